@@ -1,0 +1,1 @@
+"""Describe one stage of a decision problem; compile it and solve it by SDDP."""

@@ -1,0 +1,83 @@
+"""The whole compiled model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+
+from specc.errors import Location
+from specc.model.noise import Label
+from specc.model.stage import Stage
+
+Sense = Literal["minimize", "maximize"]
+
+
+def element_name(name: str, labels: Sequence[Label] = (), lag: int = 0) -> str:
+    """`volume`, `flow[SE,hub]` or, for a past value in the state, `inflow[SE,t-2]`."""
+    subscripts = [*map(str, labels), *([f"t-{lag}"] if lag else [])]
+    return f"{name}[{','.join(subscripts)}]" if subscripts else name
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A declaration that results report, with the labels of each of its indexes.
+
+    A variable is 0 at a stage that has no column of its name.
+    """
+
+    name: str
+    kind: Literal["variable", "expression", "process", "constraint"]
+    labels: tuple[tuple[Label, ...], ...] = ()
+    location: Location | None = None
+
+    @property
+    def elements(self) -> list[str]:
+        return [element_name(self.name, labels) for labels in product(*self.labels)]
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledModel:
+    """The stages, which always minimise and are already discounted, and how to tell their results.
+
+    `document` is the spec as plain data, for showing the model as mathematics. `settings` holds defaults for
+    the options of `solve`. `warnings` are for the user to read, and change nothing.
+    """
+
+    stages: tuple[Stage, ...]
+    sense: Sense = "minimize"
+    discount: float = 1.0
+    name: str = ""
+    description: str = ""
+    risk_form: Literal["expectation", "nested", "conditional", "marginal", "cumulative"] = "expectation"
+    objective_in_words: str = ""
+    objective_as_formula: str = ""
+    quantities: tuple[Quantity, ...] = ()
+    document: Mapping[str, Any] | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def sign(self) -> float:
+        """What turns a minimised value into the user's."""
+        return -1.0 if self.sense == "maximize" else 1.0
+
+    @property
+    def is_expectation(self) -> bool:
+        """Whether the objective is the mean of a sum along paths. A nested measure never is."""
+        return all(
+            stage.lifted_risk is None and (stage.risk.is_expectation or len(stage.outcomes) == 1)
+            for stage in self.stages
+        )
+
+    @property
+    def tree_size(self) -> float:
+        """The number of nodes in the scenario tree; infinite past 1e300."""
+        reached, total = np.ones(1), 0.0
+        for stage in self.stages:
+            reached = np.bincount(stage.outcomes.node, reached @ (stage.outcomes.probabilities > 0))
+            total += float(reached.sum())
+            if total > 1e300:
+                return np.inf
+        return total

@@ -1,0 +1,116 @@
+"""One stage as the kernel sees it, and what is kept beside it to answer in the user's words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from specc.arrays import Flags, Floats, Integers
+from specc.model.dynamics import Dynamics
+from specc.model.matrices import Bounds, Rows
+from specc.model.noise import Noise
+from specc.model.program import Step
+from specc.model.risk import EXPECTATION, Measure
+
+MINIMISED, COST, FUTURE = range(3)
+"""The rows of `Stage.objective`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """What can happen at a stage.
+
+    `data` has a row per outcome and a column per slot. `node` is the Markov state that each outcome
+    leads to, numbered from 0; each node has a cost-to-go of its own. `probabilities` has a row per node of
+    the last stage (one at stage 1) and a column per outcome, and every outcome is possible from some node.
+    """
+
+    data: Floats
+    node: Integers
+    probabilities: Floats
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    @property
+    def nodes(self) -> int:
+        return int(self.node.max()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Words:
+    """What the kernel never reads: the stage in the user's terms.
+
+    `program` takes noise by its names, columns by theirs, and `past:` values. Its steps give each slot
+    (`slots`, slot 0 included; empty if the model takes only its trained outcomes), each process and
+    expression (`reports`), and the past values that later reports read (`memory`, named like the state).
+    A process is a named step, and a named component of ξ if the LP reads it there, so that a replay
+    can supply it. `guards` are steps that must not be negative if the stage is to stay convex, with the
+    reason; `trained_only` says why the stage takes no other outcomes, if it does not.
+
+    `duals` gives (constraint, row, sign): a constraint's dual is the sum, over its rows, of the sign
+    times the change of the minimised objective per unit that the row's value is required to rise.
+    `added` says why the compiler added a column or row.
+    """
+
+    noise: tuple[Noise, ...] = ()
+    program: tuple[Step, ...] = ()
+    slots: tuple[int, ...] = ()
+    reports: Mapping[str, int] = field(default_factory=dict)
+    memory: Mapping[str, int] = field(default_factory=dict)
+    guards: tuple[tuple[int, str], ...] = ()
+    trained_only: str = ""
+    duals: tuple[tuple[str, int, float], ...] = ()
+    added: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Minimise `objective[MINIMISED]` with each constraint ≥ 0, or = 0 where `equality`: Guigues (4).
+
+    The state that leaves is `x[state_columns]` followed by the kept history, and `state` names it.
+    Nothing enters stage 1, and nothing leaves the last. `future` is the column of the cost-to-go θ: free, in
+    every stage but the last, and never such that a higher θ helps. `risk` weighs this stage's outcomes.
+
+    `objective[COST]` is the user's stage objective, discounted and as a cost. `objective[FUTURE]` is the
+    stage's estimate of all later ones. Both matter to the kernel only when it evaluates `lifted_risk`:
+    a nested measure of this stage's outcomes that the columns and rows already carry.
+    """
+
+    columns: tuple[str, ...]
+    lower: Bounds
+    upper: Bounds
+    constraints: Rows
+    equality: Flags
+    objective: Rows
+    dynamics: Dynamics
+    state: tuple[str, ...]
+    state_columns: Integers
+    future: int | None
+    outcomes: Outcomes
+    risk: Measure = EXPECTATION
+    lifted_risk: Measure | None = None
+    words: Words = field(default_factory=Words)
+
+    @property
+    def incoming(self) -> int:
+        """The length of the state that enters."""
+        return self.constraints.before.shape[1] + self.dynamics.incoming
+
+    def enter(
+        self, states: Floats, data: Floats, given: Mapping[str, Floats] | None = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """For each row of states and data: the incoming decisions, ξ, and the history that will leave."""
+        decided, history = np.split(states, [self.constraints.before.shape[1]], axis=1)
+        w = self.dynamics.evaluate(history, data, given)
+        return decided, w[:, self.dynamics.incoming :], w[:, self.dynamics.kept]
+
+    def describe_outcome(self, outcome: int) -> str:
+        """Such as `rain = 0, weather = dry`; empty if the stage has one outcome."""
+        parts = [
+            f"{name} = {source.labels[int(value)] if source.labels else format(value, '.6g')}"
+            for source in self.words.noise
+            if source.trained is not None
+            for name, value in zip(source.names, source.trained[outcome], strict=True)
+        ]
+        return (", ".join(parts) or f"outcome {outcome + 1}") if len(self.outcomes) > 1 else ""
