@@ -76,7 +76,8 @@ class CompiledModel:
         """The number of nodes in the scenario tree; infinite past 1e300."""
         reached, total = np.ones(1), 0.0
         for stage in self.stages:
-            reached = np.bincount(stage.outcomes.node, reached @ (stage.outcomes.probabilities > 0))
+            paths = reached @ (stage.outcomes.probabilities > 0)
+            reached = np.bincount(stage.outcomes.node, paths).astype(float)
             total += float(reached.sum())
             if total > 1e300:
                 return np.inf
