@@ -1,0 +1,181 @@
+"""What the declaration sections hold: files, noise, processes, variables and constraints."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
+
+from specc.spec.values import (
+    FORMULA,
+    Formula,
+    Initial,
+    Inline,
+    Labels,
+    Part,
+    Text,
+    check_entries,
+    to_python,
+)
+
+_INITIAL = "The values before stage 1: one formula for all of them, or a mapping by stage, {0: 7, -1: 5}."
+_WHERE = "A condition on the indexes, `t` and parameters. Where it is false, "
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+
+
+class TableFile(Part):
+    """A table, and how to read it where the file itself does not tell."""
+
+    file: Text = Field(description="A CSV or .xlsx file, relative to the spec that names it.")
+    sheet: Text | None = Field(None, description="The sheet of an .xlsx file that has several.")
+    encoding: Text | None = Field(None, description="The code page of a file not in Unicode: cp1252.")
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if it is ambiguous.")
+
+
+class SetFile(TableFile):
+    """A set whose labels are the distinct cells of a column, in order."""
+
+    column: Text | None = Field(None, description="The column of labels. Default: the set's name.")
+
+
+class ParameterFile(TableFile):
+    """A parameter read from a table. An index's column bears the index's name or its set's."""
+
+    column: Text | None = Field(
+        None, description="The column of values. Default: the parameter's name, else `value`."
+    )
+    default: Formula | None = Field(None, description="The number or label for entries that the file lacks.")
+
+
+class NoisePart(Part):
+    first: Inline | None = Field(None, description="The value at stage 1, which is then known.")
+    initial: Initial | None = Field(None, description=_INITIAL)
+
+
+class ValuesNoise(NoisePart):
+    """A number drawn from a list. With indexes, the components are independent."""
+
+    values: list[Formula] = Field(min_length=1, description="The possible values: numbers or formulas.")
+    probabilities: list[Formula] | str | None = Field(None, description="One per value. Default: equal.")
+
+
+class DrawNoise(NoisePart):
+    """A label drawn from a set, to use as a subscript; with `transition`, a Markov chain."""
+
+    draw: Text = Field(description="The set to draw a label from.")
+    probabilities: list[Formula] | str | None = Field(
+        None, description="A list, or a parameter's name. Default: equal. For a chain, those of stage 1."
+    )
+    transition: Text | None = Field(
+        None, description="The parameter `switch[from, to]` of a Markov chain; it may have a time index."
+    )
+
+
+class DistributionNoise(NoisePart):
+    """Continuous noise. Other keys are the arguments of the scipy.stats distribution."""
+
+    model_config = ConfigDict(extra="allow", json_schema_extra={"additionalProperties": FORMULA})
+
+    distribution: Text = Field(description="`normal`, `lognormal`, `uniform` or a scipy.stats name.")
+    mean: Formula | None = Field(None, description="The mean of a normal distribution.")
+    sd: Formula | None = Field(None, description="The standard deviation of a normal distribution.")
+    mu: Formula | None = Field(None, description="The mean of the logarithm of a lognormal distribution.")
+    sigma: Formula | None = Field(None, description="The standard deviation of that logarithm.")
+    low: Formula | None = Field(None, description="The lower end of a uniform distribution.")
+    high: Formula | None = Field(None, description="The upper end of a uniform distribution.")
+    covariance: Text | None = Field(
+        None, description="A parameter that replaces `sd` or `sigma` for a correlated vector."
+    )
+
+    @property
+    def arguments(self) -> dict[str, str | int | float]:
+        """Every argument that was given, named or free; `covariance` is not one."""
+        others = ("distribution", "covariance", "first", "initial")
+        return {name: value for name, value in self if value is not None and name not in others}
+
+    @model_validator(mode="after")
+    def _check_free_arguments(self) -> Self:
+        free = self.model_extra or {}
+        for name, value in free.items():
+            if isinstance(value := to_python(value), list | dict | None):
+                raise ValueError(f"needs a number or a formula for `{name}`")
+            free[name] = check_entries(value)
+        return self
+
+
+class Process(Part):
+    """What the world does, whatever is decided. A bare formula is short for `equals`."""
+
+    _short_form: ClassVar[dict[str, Any]] = FORMULA
+
+    equals: Formula = Field(description="A formula in noise, parameters and processes, now or earlier.")
+    initial: Initial | None = Field(None, description=_INITIAL)
+    first: Formula | None = Field(None, description="A formula that replaces `equals` at stage 1.")
+
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        return data if isinstance(data, Mapping | Part) else {"equals": data}
+
+
+class Variable(Part):
+    """A continuous decision. Left empty, it is any nonnegative number."""
+
+    _short_form: ClassVar[dict[str, Any]] = {"type": "null"}
+
+    lower: Formula = Field(0, description="The lower bound, which may be random; `-inf` for none.")
+    upper: Formula = Field(
+        default_factory=lambda: math.inf, description="The upper bound, which may be random. Default: none."
+    )
+    initial: Initial | None = Field(None, description=_INITIAL)
+    where: Formula | None = Field(None, description=_WHERE + "the variable is 0.")
+
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        return {} if data is None else data
+
+
+class Constraint(Part):
+    """A relation that every stage keeps. A bare relation is short for `holds`."""
+
+    _short_form: ClassVar[dict[str, Any]] = {"type": "string"}
+
+    holds: Formula = Field(description="A relation with `==`, `<=` or `>=`, which may chain.")
+    where: Formula | None = Field(None, description=_WHERE + "the constraint is left out.")
+
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        return data if isinstance(data, Mapping | Part) else {"holds": data}
+
+
+def _noise_form(data: Any) -> str | None:
+    keys = data.model_fields_set if isinstance(data, Part) else data if isinstance(data, Mapping) else ()
+    return next((f"<{form}>" for form in ("values", "draw", "distribution") if form in keys), None)
+
+
+def _parameter_form(data: Any) -> str:
+    if isinstance(data, Mapping):
+        # A label may be called `file`, and `file` may be misspelt.
+        names_file = isinstance(data.get("file"), str) or hasattr(data.get("file"), "__fspath__")
+        names_table = any(isinstance(v, str) and v.lower().endswith(_TABLE_SUFFIXES) for v in data.values())
+        return "<file>" if names_file or names_table else "<inline>"
+    return "<file>" if isinstance(data, Part) else "<inline>"
+
+
+SetSource = Annotated[
+    Annotated[Labels, Tag("<inline>")] | Annotated[SetFile, Tag("<file>")],
+    Discriminator(lambda data: "<file>" if isinstance(data, Mapping | Part) else "<inline>"),
+]
+Parameter = Annotated[
+    Annotated[Inline, Tag("<inline>")] | Annotated[ParameterFile, Tag("<file>")],
+    Discriminator(_parameter_form),
+]
+Noise = Annotated[
+    Annotated[ValuesNoise, Tag("<values>")]
+    | Annotated[DrawNoise, Tag("<draw>")]
+    | Annotated[DistributionNoise, Tag("<distribution>")],
+    Discriminator(
+        _noise_form,
+        custom_error_type="noise_form",
+        custom_error_message="needs one of the keys `values`, `draw` and `distribution`",
+    ),
+]

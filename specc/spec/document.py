@@ -1,0 +1,82 @@
+"""A loaded spec, with the place where each value was written and the tables that it names."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any
+
+from specc.errors import Location
+from specc.spec.declarations import ParameterFile, SetFile, TableFile
+from specc.spec.draft import Draft
+from specc.spec.keys import parse_key
+from specc.spec.language import Spec
+from specc.spec.lookup import read_entries, read_labels
+from specc.spec.tables import Table, read_file
+from specc.spec.values import Label, to_python
+
+
+@dataclass(frozen=True)
+class Document:
+    """A complete, validated spec. `warnings` grows as its tables are read."""
+
+    spec: Spec
+    name: str
+    stages: int
+    _draft: Draft
+    warnings: list[str] = field(default_factory=list)
+    _tables: dict[tuple[object, ...], Table] = field(default_factory=dict)
+
+    def locate(self, *path: str | int) -> Location:
+        """Where the value at `path` of the spec was written, or else its nearest ancestor."""
+        return self._draft.place(path).location
+
+    def plain(self) -> dict[str, Any]:
+        """The merged spec as data for JSON, without the folders of this machine."""
+        data = to_python(self.spec)
+        for section in ("sets", "parameters"):
+            for key, source in getattr(self.spec, section).items():
+                if isinstance(source, TableFile) and PurePath(source.file).is_absolute():
+                    data[section][key]["file"] = PurePath(source.file).name
+        return {key: _for_json(value) for key, value in data.items()}
+
+    def read_set(self, key: str) -> tuple[Label, ...]:
+        """The labels of the set declared under `key`, in order."""
+        source = self.spec.sets[key]
+        if not isinstance(source, SetFile):
+            return tuple(source)
+        table = self._table("sets", key, source)
+        return read_labels(table, parse_key(key).name, source.column, self.locate("sets", key))
+
+    def read_table(
+        self, key: str, labels: Sequence[Sequence[Label]]
+    ) -> dict[tuple[Label, ...], float | int | Label]:
+        """The entries of the `{file: ...}` parameter under `key`, given the labels of each index.
+
+        A `stage` index also gives the entries of stages that are in the file and not in its labels.
+        """
+        source = self.spec.parameters[key]
+        if not isinstance(source, ParameterFile):
+            raise TypeError(f"{key} is not read from a file")
+        table = self._table("parameters", key, source)
+        entries, warnings = read_entries(table, parse_key(key), source, labels, self.locate("parameters", key))
+        self.warnings.extend(warning for warning in warnings if warning not in self.warnings)
+        return entries
+
+    def _table(self, section: str, key: str, source: TableFile) -> Table:
+        place = self._draft.place((section, key, "file"))
+        path = place.find(source.file)
+        identity = (path, source.sheet, source.encoding, source.decimal)
+        if identity not in self._tables:
+            self._tables[identity] = read_file(
+                path, source.sheet, encoding=source.encoding, decimal=source.decimal, named_at=place.location
+            )
+        return self._tables[identity]
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _for_json(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_for_json(item) for item in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value

@@ -1,0 +1,110 @@
+"""The spec as a whole."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from specc.errors import InputError
+from specc.spec import limits
+from specc.spec.declarations import Constraint, Noise, Parameter, Process, SetSource, Variable
+from specc.spec.keys import parse_key
+from specc.spec.settings import Risk, Sampling, SolveDefaults
+from specc.spec.values import (
+    LABELS,
+    Formula,
+    Label,
+    Part,
+    Text,
+    Whole,
+    check_labels,
+    check_whole,
+    checked,
+    to_python,
+)
+
+VERSION = 1
+SECTIONS = ("sets", "parameters", "noise", "processes", "variables", "expressions", "constraints")
+
+
+def check_extends(value: Any) -> list[str]:
+    paths = value if isinstance(value, list) else [value]
+    if not all(isinstance(path, str | os.PathLike) and path for path in paths):
+        raise ValueError("must be the path of a spec, or a list of paths")
+    return list(map(os.fspath, paths))
+
+
+def _check_seasons(value: Any) -> list[Label]:
+    if isinstance(value, int | float):
+        if not 1 <= check_whole(value) <= limits.STAGES:
+            raise ValueError(f"must be a count from 1 to the limit of {limits.STAGES:,}, or a list of labels")
+        value = f"1..{int(value)}"
+    if not (labels := check_labels(value)):
+        raise ValueError("is empty")
+    return labels
+
+
+def _check_key(key: str) -> str:
+    try:
+        parse_key(key)
+    except InputError as error:
+        raise ValueError(f"{error.problems[0].message}\n{error.problems[0].remedy}") from None
+    return key
+
+
+_Key = Annotated[str, AfterValidator(_check_key)]
+_Paths = Annotated[
+    list[str], *checked(check_extends, {"type": ["string", "array"], "items": {"type": "string"}})
+]
+_Seasons = Annotated[
+    list[Label], *checked(_check_seasons, {"anyOf": [{"type": "integer", "minimum": 1}, *LABELS["anyOf"]]})
+]
+
+
+def _section(description: str) -> Any:
+    return Field(default_factory=dict, description=description)
+
+
+class Spec(Part):
+    """One stage of a decision problem. Declarations are keyed `name` or `name[set, i in set]`."""
+
+    specc: Whole = Field(VERSION, ge=1, le=VERSION, description="The version of the language.")
+    name: Text | None = Field(None, description="The model's name. Default: the file's.")
+    description: Text | None = Field(None, description="What the model is about.")
+    extends: _Paths = Field(
+        default_factory=list, description="A spec to start from, or a list of them; later ones win."
+    )
+    stages: Whole | None = Field(None, ge=1, le=limits.STAGES, description="The number of stages, `T`.")
+    seasons: _Seasons | None = Field(
+        None, description="A count, or a list of labels. Stage 1 is the first season, and they repeat."
+    )
+    discount: Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)] = Field(
+        1.0, description="Stage `t`'s objective is multiplied by `discount ** (t-1)`."
+    )
+    sets: dict[_Key, SetSource] = _section("Sets of labels: a list, a range such as 1..12, or {file: ...}.")
+    parameters: dict[_Key, Parameter] = _section(
+        "Known data: a number, a formula, a list, a mapping by label, or {file: ...}."
+    )
+    noise: dict[_Key, Noise] = _section("What is drawn at each stage, before the variables are chosen.")
+    processes: dict[_Key, Process] = _section("What the world does, whatever is decided.")
+    variables: dict[_Key, Variable] = _section("The decisions of a stage.")
+    expressions: dict[_Key, Formula] = _section("Named formulas, usable like variables, and reported.")
+    constraints: dict[_Key, Constraint] = _section("The relations that each stage keeps.")
+    minimize: Formula | None = Field(None, description="The stage's cost.")
+    maximize: Formula | None = Field(None, description="The stage's gain, in place of `minimize`.")
+    risk: Risk = Field(default_factory=Risk, description="The attitude to risk. Default: the expectation.")
+    sampling: Sampling = Field(default_factory=Sampling, description="How continuous noise is sampled.")
+    solve: SolveDefaults = Field(
+        default_factory=SolveDefaults, description="Defaults for the options of `specc solve`."
+    )
+
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        return to_python(data) if isinstance(data, Mapping) else data
+
+    @model_validator(mode="after")
+    def _check_one_objective(self) -> Self:
+        if self.minimize is not None and self.maximize is not None:
+            raise ValueError("has both `minimize` and `maximize`\nKeep one.")
+        return self

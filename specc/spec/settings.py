@@ -1,0 +1,99 @@
+"""The sections that are not declarations: `risk`, `sampling` and `solve`."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
+
+from specc.spec import limits
+from specc.spec.values import Formula, Number, Part, Whole
+
+
+class CVaR(Part):
+    """One term of the risk measure: the mean of the worst outcomes."""
+
+    tail: Formula = Field(description="The share of worst outcomes that is averaged; 0 is the worst case.")
+    weight: Formula = Field(1, description="This term's share. The rest goes to the expectation.")
+
+
+class Spectrum(Part):
+    """A step function on [0, 1], worst outcomes first, nonincreasing, with integral 1."""
+
+    breaks: list[Formula] = Field(description="Where the steps change, in rising order.")
+    levels: list[Formula] = Field(description="The height of each step: one more than there are breaks.")
+
+
+def _as_list(data: Any) -> Any:
+    return data if isinstance(data, list | tuple) else [data]
+
+
+class Risk(Part):
+    """The attitude to risk. With neither `cvar` nor `spectrum`, the measure is the expectation."""
+
+    form: Literal["nested", "conditional", "marginal", "cumulative"] = Field(
+        "nested", description="How the measure is applied across stages."
+    )
+    cvar: Annotated[list[CVaR], BeforeValidator(_as_list, json_schema_input_type=CVaR | list[CVaR])] = Field(
+        default_factory=list, description="One CVaR term, or a list of them."
+    )
+    spectrum: Spectrum | None = Field(None, description="A spectral measure, in place of `cvar`.")
+    stage_weight: Formula | None = Field(
+        None, description="The weight of stage `t`'s term, for the forms other than `nested`."
+    )
+    lift: StrictBool = Field(False, description="Under `nested`, carry the CVaR threshold as a state.")
+
+    @model_validator(mode="after")
+    def _check_measure(self) -> Self:
+        if self.cvar and self.spectrum:
+            raise ValueError("has both `cvar` and `spectrum`\nKeep one: `--set risk.cvar=null` drops `cvar`.")
+        asks_for_measure = self.form != "nested" or self.lift or self.stage_weight is not None
+        if asks_for_measure and not self.cvar and not self.spectrum:
+            raise ValueError(
+                "has no measure\nAdd `cvar: {tail: 0.05, weight: 0.2}` or `spectrum`; "
+                "for the expectation, leave `risk` out."
+            )
+        if self.form == "nested" and self.stage_weight is not None:
+            raise ValueError(
+                "has a `stage_weight`, which the form `nested` does not use\n"
+                "Remove it, or choose the form `conditional`, `marginal` or `cumulative`."
+            )
+        return self
+
+
+class Sampling(Part):
+    """How continuous noise becomes a finite set of outcomes."""
+
+    outcomes: Whole = Field(100, ge=1, le=limits.SAMPLED_OUTCOMES, description="Draws per stage.")
+    seed: Whole = Field(0, ge=0, description="The seed of the draws.")
+    method: Literal["monte_carlo", "sobol", "latin_hypercube"] = Field(
+        "monte_carlo", description="How the draws are spread."
+    )
+
+
+class SolveDefaults(Part):
+    """Defaults for the options of `specc solve`. A hyphen may stand for an underscore."""
+
+    iterations: Whole | None = Field(None, ge=0, description="Stop after this many iterations.")
+    time_limit: Number | None = Field(None, gt=0, description="Stop after this many seconds.")
+    gap: Number | None = Field(None, ge=0, description="Stop at this relative gap; 0 never tests it.")
+    seed: Whole | None = Field(None, ge=0, description="The seed of the forward passes.")
+    threads: Whole | None = Field(None, ge=1, description="The number of threads.")
+    forward_passes: Whole | None = Field(None, ge=1, description="Forward passes per iteration.")
+    lp: Literal["auto", "simplex", "highs"] | None = Field(None, description="The LP back end.")
+    sampler: Literal["uniform", "biased"] | None = Field(None, description="How paths are drawn.")
+    certify: StrictBool | None = Field(None, description="End with a proven bound from the other side.")
+    decay: Literal["harmonic", "none", "halving"] | None = Field(
+        None, description="How the biased sampler forgets early iterations."
+    )
+    backward_sample: Whole | None = Field(
+        None, ge=1, description="The number of outcomes that a backward pass solves at each stage."
+    )
+
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        options = {str(name).replace("-", "_"): value for name, value in data.items()}
+        if len(options) < len(data):
+            raise ValueError("gives an option twice, with a hyphen and with an underscore")
+        return options
