@@ -1,0 +1,199 @@
+"""Whether a compiled model keeps the promises that the kernel relies on.
+
+Each function yields faults lazily, and later checks assume that earlier ones passed: read only the first.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import get_args
+
+import numpy as np
+
+from specc.arrays import Flags, Floats, Integers
+from specc.model.compiled import CompiledModel
+from specc.model.dynamics import AtomKind, Dynamics
+from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.noise import Chain, Discrete, Gaussian, Noise
+from specc.model.program import FUNCTIONS, Step
+from specc.model.risk import Measure
+from specc.model.stage import FUTURE, Outcomes, Stage
+
+Faults = Iterator[str]
+_ROUNDING = 1e-6
+_ARGUMENTS = {"input": 0, "select": 3} | dict.fromkeys(
+    ("lookup", "abs", "exp", "log", "sqrt", "sin", "cos"), 1
+)
+
+
+def faults(model: CompiledModel) -> Faults:
+    """What is wrong with the model; nothing, if it is whole."""
+    if not model.stages:
+        yield "it has no stages"
+    if model.sense not in ("minimize", "maximize"):
+        yield f"its sense is {model.sense!r}"
+    if model.risk_form not in ("expectation", "nested", "conditional", "marginal", "cumulative"):
+        yield f"its risk form is {model.risk_form!r}"
+    if not 0 <= model.discount < np.inf:
+        yield f"its discount is {model.discount}"
+    for quantity in model.quantities:
+        if quantity.kind not in ("variable", "expression", "process", "constraint"):
+            yield f"{quantity.name} is of the kind {quantity.kind!r}"
+    programs: set[int] = set()
+    for t, (previous, stage) in enumerate(zip((None, *model.stages), model.stages, strict=False), start=1):
+        yield from (f"stage {t}: {fault}" for fault in _stage(stage, previous, t == len(model.stages)))
+        if id(stage.words.program) not in programs:
+            programs.add(id(stage.words.program))
+            yield from (f"stage {t}: {fault}" for fault in _program(stage.words.program))
+
+
+def _within(indexes: Integers | Sequence[int], size: int) -> bool:
+    return not len(indexes) or bool(np.min(indexes) >= 0 and np.max(indexes) < size)
+
+
+def _are_chances(probabilities: Floats) -> bool:
+    return bool((probabilities >= 0).all() and (abs(probabilities.sum(axis=-1) - 1) <= _ROUNDING).all())
+
+
+def _stage(stage: Stage, previous: Stage | None, last: bool) -> Faults:
+    yield from _outcomes(stage.outcomes, previous.outcomes.nodes if previous else 1)
+    data, columns = stage.outcomes.data, len(stage.columns)
+    finite = np.isfinite(data).all(axis=0)
+    yield from _bounds("lower", stage.lower, columns, data)
+    yield from _bounds("upper", stage.upper, columns, data)
+    yield from _dynamics(stage.dynamics, len(previous.dynamics.kept) if previous else 0, finite)
+    widths = columns, len(previous.state_columns) if previous else 0, len(stage.dynamics.names)
+    yield from _rows("constraints", stage.constraints, widths, finite)
+    yield from _rows("objective", stage.objective, widths, finite)
+    if len(stage.objective.names) != FUTURE + 1:
+        yield f"the objective has {len(stage.objective.names)} rows"
+    if len(stage.equality) != len(stage.constraints.names):
+        yield "not every row is marked as an equality or an inequality"
+    if not _within(stage.state_columns, columns):
+        yield "the state holds a column that does not exist"
+    if len(stage.state) != len(stage.state_columns) + len(stage.dynamics.kept):
+        yield "the state's names do not match its length"
+    if last and (stage.state or stage.future is not None):
+        yield "it is the last, yet it has a future"
+    if not last and (stage.future is None or not 0 <= stage.future < columns):
+        yield "it has no column for the cost-to-go"
+    for measure in (stage.risk, stage.lifted_risk):
+        if measure is not None and not _is_measure(measure):
+            yield "the tails and weights of its risk measure are not shares of 1"
+    yield from _words(stage)
+
+
+def _outcomes(outcomes: Outcomes, nodes_before: int) -> Faults:
+    count = len(outcomes)
+    if not outcomes.data.size or (outcomes.data[:, 0] != 1).any():
+        yield "it has no outcomes, or their slot 0 is not 1"
+    if len(outcomes.node) != count or outcomes.node.min() < 0:
+        yield "not every outcome leads to a node"
+    if outcomes.probabilities.shape != (nodes_before, count):
+        yield f"the probabilities have shape {outcomes.probabilities.shape}, not {(nodes_before, count)}"
+    if not _are_chances(outcomes.probabilities):
+        yield "the probabilities are negative or do not sum to 1"
+    if not outcomes.probabilities.any(axis=0).all():
+        yield "an outcome is possible from no node"
+
+
+def _bounds(side: str, bounds: Bounds, columns: int, data: Floats) -> Faults:
+    if len(bounds.base) != columns or len(bounds.columns) != len(bounds.slots):
+        yield f"the {side} bounds do not match the columns"
+    if not _within(bounds.columns, columns) or not _within(bounds.slots, data.shape[1]):
+        yield f"a random {side} bound names a column or a slot that does not exist"
+    if np.isnan(bounds.at(data[0])).any() or np.isnan(data[:, bounds.slots]).any():
+        yield f"one of the {side} bounds is not a number"
+
+
+def _matrix(name: str, matrix: RandomMatrix, shape: tuple[int, int], finite_slots: Flags) -> Faults:
+    if matrix.shape != shape:
+        yield f"the matrix {name} has shape {matrix.shape}, not {shape}"
+    if not len(matrix.rows) == len(matrix.columns) == len(matrix.slots) == len(matrix.coefficients):
+        yield f"the terms of the matrix {name} are incomplete"
+    limits = (matrix.rows, shape[0]), (matrix.columns, shape[1]), (matrix.slots, len(finite_slots))
+    if not all(_within(indexes, size) for indexes, size in limits):
+        yield f"the matrix {name} names a row, a column or a slot that does not exist"
+    if not (np.isfinite(matrix.coefficients).all() and finite_slots[matrix.slots].all()):
+        yield f"an entry of the matrix {name} is not finite"
+
+
+def _rows(name: str, rows: Rows, widths: tuple[int, int, int], finite_slots: Flags) -> Faults:
+    matrices = {"now": rows.now, "before": rows.before, "given": rows.given}
+    for (part, matrix), width in zip(matrices.items(), widths, strict=True):
+        yield from _matrix(f"{name}.{part}", matrix, (len(rows.names), width), finite_slots)
+
+
+def _dynamics(dynamics: Dynamics, history: int, finite_slots: Flags) -> Faults:
+    size, matrix = len(dynamics.names), dynamics.matrix
+    if not size:
+        yield "the process vector lacks its constant"
+    yield from _matrix("of the processes", matrix, (size, history + size), finite_slots)
+    if (matrix.rows == 0).any() or (matrix.columns - history >= matrix.rows).any():
+        yield "a process reads itself or a later one"
+    if not _within(dynamics.kept, history + size):
+        yield "the history keeps a value that does not exist"
+    for atom in dynamics.atoms:
+        counted = len(atom.arguments) == 1 or (len(atom.arguments) > 1 and atom.kind in ("max", "min"))
+        ordered = atom.target < size and _within(atom.arguments, atom.target)
+        if not (atom.kind in get_args(AtomKind) and counted and ordered and np.isfinite(atom.exponent)):
+            yield f"the function that gives process {atom.target} is malformed"
+
+
+def _is_measure(measure: Measure) -> bool:
+    shares = (*measure.tails, *measure.weights, sum(measure.weights))
+    return len(measure.tails) == len(measure.weights) and all(0 <= x <= 1 + _ROUNDING for x in shares)
+
+
+def _words(stage: Stage) -> Faults:
+    words = stage.words
+    steps = [*words.slots, *words.reports.values(), *words.memory.values(), *(s for s, _ in words.guards)]
+    if not _within(steps, len(words.program)):
+        yield "a slot or a report reads a step that does not exist"
+    if len(words.slots) not in (0, stage.outcomes.data.shape[1]):
+        yield "the program does not give every slot"
+    if not _within([row for _, row, _ in words.duals], len(stage.equality)):
+        yield "a dual reads a row that does not exist"
+    for source in words.noise:
+        if not (_has_law(source) and _has_values(source, len(stage.outcomes))):
+            yield f"the noise {', '.join(source.names[:1])} is malformed"
+
+
+def _has_law(source: Noise) -> bool:
+    law, size = source.law, len(source.names)
+    if isinstance(law, Discrete):
+        fits = law.values.shape == (len(law.probabilities), size)
+        return fits and _are_chances(law.probabilities) and _are_labels(law.values, source)
+    if isinstance(law, Chain):
+        fits = source.labels is None or law.transition.shape[1] == len(source.labels)
+        return fits and bool((law.transition >= 0).all())
+    if isinstance(law, Gaussian):
+        fits = len(law.mean) == len(law.factor) == size
+        return fits and bool(np.isfinite(law.mean).all() and np.isfinite(law.factor).all())
+    import scipy.stats
+
+    known = hasattr(getattr(scipy.stats, law.distribution, None), "ppf")
+    return known and all(np.size(values) in (1, size) for values in law.arguments.values())
+
+
+def _has_values(source: Noise, outcomes: int) -> bool:
+    trained = source.trained
+    return trained is None or (
+        trained.shape == (outcomes, len(source.names)) and _are_labels(trained, source)
+    )
+
+
+def _are_labels(values: Floats, source: Noise) -> bool:
+    return source.labels is None or bool(((values >= 0) & (values < len(source.labels))).all())
+
+
+def _program(steps: Sequence[Step]) -> Faults:
+    for index, step in enumerate(steps):
+        count = len(step.arguments)
+        if step.operation == "linear":
+            fits = len(step.constants) == count + 1
+        elif step.operation in ("max", "min"):
+            fits = count > 0
+        else:
+            known = step.operation in FUNCTIONS or step.operation in _ARGUMENTS
+            fits = known and count == _ARGUMENTS.get(step.operation, 2)
+        if not fits or not all(0 <= argument < index for argument in step.arguments):
+            yield f"step {index} of its program ({step.operation}) is malformed"
