@@ -1,0 +1,113 @@
+"""Linear expressions that Python's operators can build, and an LP made of them."""
+
+from math import inf
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import csr_array
+
+
+class Linear:
+    """`constant + Σ coefficient · symbol`, with no zero coefficient."""
+
+    __slots__ = ("constant", "terms")
+
+    def __init__(self, terms, constant=0.0):
+        self.terms = {symbol: coefficient for symbol, coefficient in terms.items() if coefficient}
+        self.constant = constant
+
+    def __add__(self, other):
+        other, terms = linear(other), dict(self.terms)
+        for symbol, coefficient in other.terms.items():
+            terms[symbol] = terms.get(symbol, 0.0) + coefficient
+        return simplest(terms, self.constant + other.constant)
+
+    def __mul__(self, factor):
+        if isinstance(factor, Linear):
+            raise TypeError("a product of unknowns is not linear")
+        return simplest({symbol: c * factor for symbol, c in self.terms.items()}, self.constant * factor)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __truediv__(self, divisor):
+        return self * (1 / divisor)
+
+    def __neg__(self):
+        return self * -1
+
+    def __sub__(self, other):
+        return self + -other
+
+    def __rsub__(self, other):
+        return -self + other
+
+
+def linear(value):
+    return value if isinstance(value, Linear) else Linear({}, value)
+
+
+def simplest(terms, constant):
+    result = Linear(terms, constant)
+    return result if result.terms else constant
+
+
+class Program:
+    """An LP whose symbols are column numbers."""
+
+    def __init__(self):
+        self.bounds, self.inequalities, self.equalities = [], [], []
+
+    def column(self, lower=-inf, upper=inf):
+        self.bounds.append((lower, upper))
+        return Linear({len(self.bounds) - 1: 1.0})
+
+    def at_most(self, left, right):
+        row = linear(left - right)
+        if row.constant != -inf:
+            self.inequalities.append(row)
+
+    def equal(self, left, right):
+        self.equalities.append(linear(left - right))
+
+    def maximum(self, values):
+        """A column above every value. It is their maximum wherever less of it is never worse."""
+        top = self.column()
+        for value in values:
+            self.at_most(value, top)
+        return top
+
+    def minimize(self, objective):
+        """The least value: `inf` if the LP is infeasible, and `-inf` if it is unbounded."""
+        value = self.column()
+        self.equal(value, objective)
+        costs = np.zeros(len(self.bounds))
+        costs[-1] = 1
+        result = self._solve(costs, presolve=True)
+        if result.status == 0:
+            return result.fun
+        # Presolve cannot always tell infeasible from unbounded, so ask each question alone.
+        feasibility = self._solve(0 * costs, presolve=False)
+        if feasibility.status == 2:
+            return inf
+        assert feasibility.status == 0, feasibility.message
+        ray = self._solve(costs, presolve=False, ray=True)
+        if ray.status == 0 and ray.fun < -0.5:
+            return -inf
+        result = self._solve(costs, presolve=False)
+        assert result.status == 0, result.message
+        return result.fun
+
+    def _solve(self, costs, presolve, ray=False):
+        """With `ray`, over the directions of recession, in which the objective falls by at most 1."""
+        bounds = np.array(self.bounds, float)
+        if ray:
+            bounds[np.isfinite(bounds)] = 0
+            bounds[-1, 0] = -1
+        arguments = []
+        for rows in (self.inequalities, self.equalities):
+            entries = [(i, j, c) for i, row in enumerate(rows) for j, c in row.terms.items()]
+            i, j, c = np.array(entries).reshape(-1, 3).T
+            arguments.append(csr_array((c, (i.astype(int), j.astype(int))), shape=(len(rows), len(costs))))
+            arguments.append(np.array([0.0 if ray else -row.constant for row in rows]))
+        tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+        return linprog(costs, *arguments, bounds=bounds, options={"presolve": presolve, **tolerances})
