@@ -1,0 +1,254 @@
+"""The whole scenario tree as one LP.
+
+A plain expectation weighs each node's cost by its path's probability. Otherwise every node keeps its
+cost-to-go column, and a row ties that to the measure of its children, after Rockafellar and Uryasev.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from specc.arrays import Flags, Floats, Integers
+from specc.errors import InputError
+from specc.exchange.linear import LinearProgram, Name, check_range, suffix_of, write_program
+from specc.exchange.names import Names
+from specc.exchange.units import in_safe_units
+from specc.files import PathLike
+from specc.model.compiled import CompiledModel
+from specc.model.matrices import Rows
+from specc.model.stage import MINIMISED, Stage
+
+MOST_ENTRIES = 10_000_000
+"""The most rows, columns and coefficients in all: a file of some hundreds of megabytes."""
+ROUNDING = 1e-15
+"""A coefficient this much smaller than the largest of its row and of its column is a rounded 0."""
+ONE = 0
+"""The column that stands for the constant 1 while the LP is built."""
+
+
+def write_tree(model: CompiledModel, path: PathLike) -> None:
+    """Write the whole tree as an `.mps` or `.lp` file, whose optimum is the model's."""
+    suffix_of(path)
+    program = in_safe_units(tree_program(model))
+    check_range(program)
+    write_program(program, path, model.name)
+
+
+def tree_program(model: CompiledModel) -> LinearProgram:
+    """The tree's LP, in the model's own sense and units."""
+    _check_size(model)
+    draft = _Draft()
+    levels = list(_levels(model, draft))
+    if model.is_expectation and not any(map(constrains_future, model.stages)):
+        objective, unused = _expected_cost(levels), [level.future for level in levels[:-1]]
+    else:
+        objective, unused = _measure(draft, levels[0], ["0"]), []
+        for level, children in zip(levels, levels[1:], strict=False):
+            measure = _measure(draft, children, level.places)
+            tie = _join(_each(level.future, 1.0), measure.times(-1.0))
+            draft.add_rows(tie, [level.names.new("cost_to_go")], level.places, equality=True)
+    return draft.finish(model, objective, unused)
+
+
+def constrains_future(stage: Stage) -> bool:
+    """Whether the cost-to-go column stands in a row."""
+    return stage.future is not None and bool((stage.constraints.now.columns == stage.future).any())
+
+
+class _Terms(NamedTuple):
+    """Affine functions of the LP's columns, as triplets."""
+
+    rows: Integers
+    columns: Integers
+    values: Floats
+
+    def times(self, factor: float) -> "_Terms":
+        return self._replace(values=self.values * factor)
+
+    def sums(self, groups: Integers, weights: Floats) -> "_Terms":
+        """The weighted sum of the functions in each group."""
+        return _Terms(groups[self.rows], self.columns, self.values * weights[self.rows])
+
+
+def _each(columns: Integers, values: Floats | float) -> _Terms:
+    """Function k is `values[k]` times column `columns[k]`."""
+    return _Terms(np.arange(len(columns)), columns, values * np.ones(len(columns)))
+
+
+def _join(*parts: _Terms) -> _Terms:
+    return _Terms(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class _Draft:
+    """An LP that grows. Its rows are functions that must be at least 0, or equal to it."""
+
+    def __init__(self) -> None:
+        self.columns: list[Name] = [("1", "")]
+        self.bounds: list[Floats] = [np.ones((2, 1))]
+        self.rows: list[Name] = []
+        self.terms: list[_Terms] = []
+        self.equality: list[Flags] = []
+
+    def add_columns(
+        self, names: Sequence[str], places: Sequence[str], lower: Floats | float, upper: Floats | float
+    ) -> Integers:
+        """The new columns' numbers, with a row per place."""
+        shape, first = (len(places), len(names)), len(self.columns)
+        self.columns += [(name, place) for place in places for name in names]
+        self.bounds.append(np.array([np.broadcast_to(bound, shape).ravel() for bound in (lower, upper)]))
+        return np.arange(first, len(self.columns)).reshape(shape)
+
+    def add_rows(
+        self, terms: _Terms, names: Sequence[str], places: Sequence[str], equality: Flags | bool = False
+    ) -> None:
+        self.terms.append(terms._replace(rows=terms.rows + len(self.rows)))
+        self.rows += [(name, place) for place in places for name in names]
+        self.equality.append(np.broadcast_to(equality, (len(places), len(names))).ravel())
+
+    def finish(self, model: CompiledModel, objective: _Terms, unused: list[Integers]) -> LinearProgram:
+        rows, columns, values = _join(*self.terms)
+        matrix = csr_array((values, (rows, columns)), (len(self.rows), len(self.columns)))
+        rhs = 0.0 - matrix[:, [ONE]].toarray()[:, 0]
+        cost = 0.0 + model.sign * np.bincount(objective.columns, objective.values, len(self.columns))
+        binding = np.flatnonzero(rhs != -np.inf)
+        kept = np.delete(np.arange(len(self.columns)), np.concatenate([[ONE], *unused]))
+        lower, upper = np.hstack(self.bounds)[:, kept]
+        return LinearProgram(
+            sense=model.sense,
+            cost=cost[kept],
+            offset=float(cost[ONE]),
+            matrix=_without_zeros(matrix[binding][:, kept]),
+            rhs=rhs[binding],
+            row_upper=np.where(np.concatenate(self.equality), rhs, np.inf)[binding],
+            lower=lower,
+            upper=upper,
+            rows=[self.rows[k] for k in binding],
+            columns=[self.columns[k] for k in kept],
+        )
+
+
+def _without_zeros(matrix: csr_array) -> csr_array:
+    if matrix.nnz:
+        sizes = abs(matrix).tocoo()
+        in_row, in_column = (sizes.max(axis=axis).toarray().ravel() for axis in (1, 0))
+        matrix.data[sizes.data < ROUNDING * np.minimum(in_row[sizes.row], in_column[sizes.col])] = 0
+        matrix.eliminate_zeros()
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """The nodes of one stage: each one's parent, probability given that, columns and objective."""
+
+    stage: Stage
+    names: Names
+    places: list[str]
+    parent: Integers
+    probability: Floats
+    columns: Integers
+    objective: _Terms
+
+    @property
+    def future(self) -> Integers:
+        return self.columns[:, self.stage.future]
+
+
+def _levels(model: CompiledModel, draft: _Draft) -> Iterator[_Level]:
+    """Give every node its stage's columns and rows."""
+    markov, paths = np.zeros(1, np.int64), [""]
+    history, state = np.zeros((1, 0)), np.zeros((1, 0), np.int64)
+    for t, stage in enumerate(model.stages, 1):
+        branches = csr_array(stage.outcomes.probabilities)[markov].tocoo()
+        parent, outcome = branches.row.astype(np.int64), branches.col
+        forks = np.bincount(parent) > 1
+        paths = [paths[i] + (f".{k + 1}" if forks[i] else "") for i, k in zip(parent, outcome, strict=True)]
+        places = [f"{t}{path}" for path in paths]
+        data = stage.outcomes.data[outcome]
+        w = stage.dynamics.evaluate(history[parent], data)
+        column_names, row_names = Names(), Names()
+        columns = draft.add_columns(
+            [*map(column_names.new, stage.columns)], places, stage.lower.at(data), stage.upper.at(data)
+        )
+        at_nodes = columns, state[parent], w[:, stage.dynamics.incoming :], data
+        rows = [*map(row_names.new, stage.constraints.names)]
+        draft.add_rows(_repeat(stage.constraints, *at_nodes), rows, places, stage.equality)
+        objectives = _repeat(stage.objective, *at_nodes)
+        node, kind = np.divmod(objectives.rows, len(stage.objective.names))
+        objective = _Terms(*(part[kind == MINIMISED] for part in objectives._replace(rows=node)))
+        names = Names([*stage.columns, *rows])
+        yield _Level(stage, names, places, parent, branches.data, columns, objective)
+        markov, history = stage.outcomes.node[outcome], w[:, stage.dynamics.kept]
+        state = columns[:, stage.state_columns]
+
+
+def _repeat(rows: Rows, now: Integers, before: Integers, xi: Floats, data: Floats) -> _Terms:
+    """A stage's rows once for each node, given the LP's columns that the node reads."""
+    first_row = len(rows.names) * np.arange(len(data))[:, None]
+    parts = [
+        _Terms(
+            (first_row + matrix.rows).ravel(),
+            columns[:, matrix.columns].ravel(),
+            (matrix.coefficients * data[:, matrix.slots]).ravel(),
+        )
+        for matrix, columns in ((rows.now, now), (rows.before, before))
+    ]
+    constants = rows.given.times(xi, data).ravel()
+    return _join(*parts, _each(np.full(len(constants), ONE), constants))
+
+
+def _expected_cost(levels: list[_Level]) -> _Terms:
+    parts, weights = [], np.ones(1)
+    for level in levels:
+        weights = weights[level.parent] * level.probability
+        parts.append(level.objective.sums(np.zeros_like(level.parent), weights))
+        if level.stage.future is not None:
+            nodes, columns, values = level.objective
+            weights = weights * np.bincount(nodes, values * (columns == level.future[nodes]), len(weights))
+    return _join(*parts)
+
+
+def _measure(draft: _Draft, level: _Level, parents: list[str]) -> _Terms:
+    """For each parent, a function whose least value is the measure of its children's objectives."""
+    risk = level.stage.risk
+    pairs = zip(risk.tails, risk.weights, strict=True)
+    cvars = [
+        (tail, weight) for tail, weight in pairs if weight and tail < 1 and len(level.stage.outcomes) > 1
+    ]
+    mean_weight = max(0.0, 1 - sum(weight for _, weight in cvars))
+    parts = [level.objective.sums(level.parent, mean_weight * level.probability)]
+    for tail, weight in cvars:
+        names = [level.names.new("next_value_at_risk")]
+        threshold = draft.add_columns(names, parents, -np.inf, np.inf)[:, 0]
+        parts.append(_each(threshold, weight))
+        cover = [_each(threshold[level.parent], 1.0), level.objective.times(-1.0)]
+        # A tail that every outcome fills by itself is the worst case, where nothing may exceed the threshold.
+        if tail > level.probability.min():
+            excess = draft.add_columns([level.names.new("excess")], level.places, 0.0, np.inf)[:, 0]
+            cover.append(_each(excess, 1.0))
+            parts.append(_each(excess, weight / tail).sums(level.parent, level.probability))
+        draft.add_rows(_join(*cover), [level.names.new("tail")], level.places)
+    return _join(*parts)
+
+
+def _check_size(model: CompiledModel) -> None:
+    nodes = model.tree_size
+    size = f"{nodes:,.0f}" if nodes < 1e15 else f"{nodes:.3g}" if np.isfinite(nodes) else "over 1e+300"
+    problem = f"the scenario tree has {size} nodes"
+    if nodes <= MOST_ENTRIES:
+        reached, entries = np.ones(1), 0.0
+        for stage in model.stages:
+            reached = np.bincount(stage.outcomes.node, reached @ (stage.outcomes.probabilities > 0))
+            rows, cost = stage.constraints, stage.objective
+            terms = len(rows.now.rows) + len(rows.before.rows) + len(rows.names) + len(stage.columns)
+            terms += (1 + len(stage.risk.tails)) * (len(cost.now.rows) + len(cost.before.rows)) // 2
+            entries += reached.sum() * terms
+        if entries <= MOST_ENTRIES:
+            return
+        problem += f" and about {entries:,.0f} rows, columns and coefficients"
+    raise InputError(
+        f"{problem}: too large to write as one LP, which may hold {MOST_ENTRIES:,} entries",
+        "Use fewer stages or outcomes (--set stages=3), or export to .sof.json, which lists each stage once.",
+    )
