@@ -1,0 +1,39 @@
+# yaml-language-server: $schema=../schemas/specc.schema.json
+#
+# A battery buys power when it is cheap and sells when it is dear. A price multiplies a decision, so it
+# cannot be an autoregressive process: a Markov chain is how prices remember their past.
+name: battery
+description: A day of arbitrage in four-hour blocks, on a market that is calm, windy or tight.
+stages: 6
+
+sets:
+  market: [windy, calm, tight]
+
+parameters:
+  daily_shape[stage]: [42, 55, 70, 58, 105, 66]  # per MWh
+  level[market]: {windy: 0.45, calm: 1, tight: 2.2}
+  # A row for the state that is left, a column for the one that is entered.
+  switch[before in market, after in market]:
+    windy: [0.7, 0.3, 0]
+    calm: [0.2, 0.65, 0.15]
+    tight: [0, 0.5, 0.5]
+  efficiency: 0.93  # each way
+  wear: 4  # per MWh sold
+
+noise:
+  regime: {draw: market, transition: switch, first: calm}
+
+# This reads only parameters and today's noise, so it is known and may multiply a variable.
+processes:
+  price: daily_shape * level[regime]
+
+variables:
+  charge: {upper: 100, initial: 30}  # MWh
+  buy: {upper: 60}
+  sell: {upper: 60}
+
+constraints:
+  energy: charge == charge[t-1] + efficiency * buy - sell / efficiency
+  ready_for_tomorrow: {holds: charge >= 30, where: t == T}
+
+maximize: price * (sell - buy) - wear * sell
