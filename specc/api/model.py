@@ -1,5 +1,10 @@
 """The public face of a compiled model."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from specc.api.matrices import Cvar, compile_matrices
+from specc.api.stage import Stage, numbered
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
 from specc.model.file import save_model
@@ -10,6 +15,32 @@ class Model:
 
     def __init__(self, compiled: CompiledModel) -> None:
         self._compiled = compiled
+
+    @classmethod
+    def from_matrices(
+        cls,
+        stages: Sequence[Mapping[str, Any]],
+        *,
+        sense: Sense = "minimize",
+        discount: float = 1.0,
+        cvar: Cvar | None = None,
+        name: str = "",
+    ) -> "Model":
+        """A model from a dict of dense or sparse arrays for each stage.
+
+            objective  c @ x + constant
+                       A @ x + B @ x_previous >= b
+                       C @ x + E @ x_previous == d          lower <= x <= upper
+
+        Only `c` is required. `lower` defaults to 0 and `upper` to inf; either may be one number for all.
+        `B` and `E` have a column per column of the previous stage, and the nonzero ones are the state.
+        `columns`, `inequalities` and `equalities` give names. `outcomes` is a list of dicts, each replacing
+        any of the arrays, with a `probability` unless all are equal. Stages are independent.
+
+        `cvar`, such as `{"tail": 0.05, "weight": 0.2}` or a list of such, is a nested measure of each
+        stage's outcomes; a stage's own `cvar` replaces it. Stage t counts `discount ** (t - 1)` times.
+        """
+        return cls(compile_matrices(stages, sense, discount, cvar, name))
 
     @property
     def name(self) -> str:
@@ -30,6 +61,10 @@ class Model:
     def warnings(self) -> tuple[str, ...]:
         """What the compiler thought odd but allowed."""
         return self._compiled.warnings
+
+    def stage(self, t: int) -> Stage:
+        """The matrices of stage `t`, from 1 to `stages`."""
+        return Stage(self._compiled, numbered(t, "this model", "stage", 1, self.stages))
 
     def save(self, path: PathLike) -> None:
         """Write the model, atomically, as a file that `specc.load` or numpy alone can read."""

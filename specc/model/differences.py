@@ -157,8 +157,8 @@ def _processes(a: Stage, b: Stage, entering: tuple[str, ...]) -> Findings:
 
 def _functions(a: Stage, b: Stage, entering: tuple[str, ...]) -> Findings:
     order = _positions(a.constraints.names, b.constraints.names)
-    for row in np.flatnonzero(a.equality != b.equality[order]):
-        yield f"the constraint {a.constraints.names[row]} differs", "an equality in only one of them"
+    for i in np.flatnonzero(a.equality != b.equality[order]):
+        yield f"the constraint {a.constraints.names[i]} differs", "an equality in only one of them"
     for row, term, example in _terms(a.constraints, b.constraints, a, b, entering):
         yield f"the constraint {row} differs", f"{term}: {example}"
     # Only the order of the objective's rows has a meaning.

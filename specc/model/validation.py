@@ -56,7 +56,7 @@ def _are_chances(probabilities: Floats) -> bool:
 def _stage(stage: Stage, previous: Stage | None, last: bool) -> Faults:
     yield from _outcomes(stage.outcomes, previous.outcomes.nodes if previous else 1)
     data, columns = stage.outcomes.data, len(stage.columns)
-    finite = np.isfinite(data).all(axis=0)
+    finite = np.asarray(np.isfinite(data).all(axis=0))
     yield from _bounds("lower", stage.lower, columns, data)
     yield from _bounds("upper", stage.upper, columns, data)
     yield from _dynamics(stage.dynamics, len(previous.dynamics.kept) if previous else 0, finite)
