@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
-from specc.errors import Location
+from specc.errors import InputError, Location
 from specc.spec.declarations import ParameterFile, SetFile, TableFile
 from specc.spec.draft import Draft
 from specc.spec.keys import parse_key
@@ -25,6 +26,7 @@ class Document:
     stages: int
     _draft: Draft
     warnings: list[str] = field(default_factory=list)
+    _sets: dict[str, tuple[Label, ...]] = field(default_factory=dict)
     _tables: dict[tuple[object, ...], Table] = field(default_factory=dict)
 
     def locate(self, *path: str | int) -> Location:
@@ -45,8 +47,11 @@ class Document:
         source = self.spec.sets[key]
         if not isinstance(source, SetFile):
             return tuple(source)
-        table = self._table("sets", key, source)
-        return read_labels(table, parse_key(key).name, source.column, self.locate("sets", key))
+        if key not in self._sets:
+            table, name = self._table("sets", key, source), source.column or parse_key(key).name
+            written = [labels for labels in self.spec.sets.values() if isinstance(labels, list)]
+            self._sets[key] = read_labels(table, name, [*written, self.spec.seasons or []], self._warn)
+        return self._sets[key]
 
     def read_table(
         self, key: str, labels: Sequence[Sequence[Label]]
@@ -59,9 +64,19 @@ class Document:
         if not isinstance(source, ParameterFile):
             raise TypeError(f"{key} is not read from a file")
         table = self._table("parameters", key, source)
-        entries, warnings = read_entries(table, parse_key(key), source, labels, self.locate("parameters", key))
-        self.warnings.extend(warning for warning in warnings if warning not in self.warnings)
-        return entries
+        location = self.locate("parameters", key)
+        return read_entries(table, parse_key(key), source, labels, self._all_sets, location, self._warn)
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _all_sets(self) -> list[Sequence[Label]]:
+        sets: list[Sequence[Label]] = [self.spec.seasons or []]
+        for key in self.spec.sets:
+            with suppress(InputError):  # told when that set itself is read
+                sets.append(self.read_set(key))
+        return sets
 
     def _table(self, section: str, key: str, source: TableFile) -> Table:
         place = self._draft.place((section, key, "file"))
@@ -71,6 +86,8 @@ class Document:
             self._tables[identity] = read_file(
                 path, source.sheet, encoding=source.encoding, decimal=source.decimal, named_at=place.location
             )
+            for warning in self._tables[identity].warnings:
+                self._warn(warning)
         return self._tables[identity]
 
 

@@ -118,7 +118,9 @@ def check_formula(value: Any) -> str | int | float:
 
 def check_label(value: Any) -> Label:
     if isinstance(value, bool | float) or value is None:
-        raise ValueError(f"has {shown(value)} where a label, a text or an integer, belongs\nPut it in quotes.")
+        raise ValueError(
+            f"has {shown(value)} where a label, a text or an integer, belongs\nPut it in quotes."
+        )
     if not isinstance(value, str | int):
         raise ValueError(f"has {shown(value)} where a label, a text or an integer, belongs")
     return value

@@ -1,0 +1,144 @@
+"""From a file to a `Table`: split the text, and find the header among titles and notes."""
+
+import csv
+import io
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from specc.errors import InputError, Location
+from specc.files import PathLike
+from specc.spec import limits
+from specc.spec.tables.cells import clean, fold, readings
+from specc.spec.tables.table import TITLE_ROWS, Row, Table
+from specc.spec.tables.workbook import read_sheet
+from specc.spec.text import decode, read_bytes
+from specc.spec.wording import shown
+
+_DELIMITERS = ("\t", ";", "|", ",")  # a tie goes to the one least likely inside a cell
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "soma", "suma", "totale", "totaal"}
+_ENCODING = "Save it as CSV UTF-8, or name its code page: `encoding: cp1250` beside `file`, or `--encoding`."
+
+
+def read_file(
+    path: PathLike,
+    sheet: str | None = None,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    named_at: Location | None = None,
+) -> Table:
+    """Read delimited text or an .xlsx workbook. The contents tell which, not the name."""
+    file, data = str(path), read_bytes(Path(path), limits.TABLE_BYTES, named_at)
+    if decimal not in (None, ".", ","):
+        raise InputError(f"{shown(decimal)} is not a decimal mark", "Give `.` or `,`.", named_at)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        message = "this is an old .xls workbook, or one with a password"
+        raise InputError(message, "Save it as .xlsx without a password, or as CSV.", Location(file))
+    if data.startswith(b"PK\x03\x04"):
+        rows, delimiter, warnings = read_sheet(data, file, sheet), "", list[str]()
+    elif sheet is not None:
+        raise InputError(f"{file} is text, and has no sheets", "Remove `sheet`.", named_at)
+    else:
+        text, warnings = decode(data, file, _ENCODING, encoding)
+        rows, delimiter = _split(text, file)
+    if not rows:
+        raise InputError("the table is empty", "Give it a header and rows.", Location(file))
+    header_at = _find_header(rows)
+    while len(rows) > header_at + 2 and (kind := _footer(rows, header_at)):
+        note = rows.pop()
+        warnings.append(f"{file}:{note.line}: {shown(note.filled[0])} is left out as {kind} under the table.")
+    return Table(file, tuple(rows), header_at, delimiter, decimal, tuple(warnings))
+
+
+def _split(text: str, file: str) -> tuple[list[Row], str]:
+    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
+        text, delimiter = text[declared.end() :], declared[1]
+    else:
+        delimiter = _find_delimiter(text[:100_000])
+    if text.count(delimiter) + 4 * text.count("\n") > limits.TABLE_CELLS:
+        message = f"the table passes the limit of {limits.TABLE_CELLS:,} cells"
+        raise InputError(message, "Keep only the rows that the model reads.", Location(file))
+    rows, line = [], 1
+    try:
+        for last_line, cells in _records(text, delimiter):
+            if any(cleaned := tuple(map(clean, cells))):
+                rows.append(Row(line, cleaned))
+            line = last_line + 1
+    except csv.Error as error:
+        remedy = 'Close the quote. Inside quotes, write a quote twice: "6"" pipe".'
+        raise InputError(f"this row's quotes do not match: {error}", remedy, Location(file, line)) from None
+    return rows, delimiter
+
+
+def _records(text: str, delimiter: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    elif '" ' in text:
+        text = re.sub(rf'(?m)(?<=[^"{re.escape(delimiter)}\n]") +(?={re.escape(delimiter)}|$)', "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    return ((reader.line_num, cells) for cells in reader)
+
+
+def _find_delimiter(sample: str) -> str:
+    """The delimiter that cuts the most rows into the same number of cells."""
+
+    def widths(delimiter: str) -> list[int]:
+        records = islice(_records(sample, delimiter, strict=False), 300)
+        return [len(cells) for _, cells in records if "".join(cells).strip() and cells[0][:2] != "# "]
+
+    def agreement(delimiter: str) -> float:
+        found = widths(delimiter)
+        split = [width for width in found if width > 1]
+        if not split:
+            return 0
+        # Rows may omit their empty last cells, so being split at all counts most.
+        return (len(split) + Counter(split).most_common(1)[0][1] / 2) / len(found)
+
+    scores = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
+    best = max(scores, key=scores.__getitem__)
+    aligned = len(set(widths(" "))) == 1 and re.search(r" -?[0-9]", sample) and widths(" ")[0] > 1
+    return best if scores[best] else " " if aligned else ","
+
+
+def _find_header(rows: Sequence[Row]) -> int:
+    """The first row that is about as full as the data. Titles are shorter, or stand apart."""
+    early = rows[: TITLE_ROWS + 200]
+    counts = sorted(len(row.filled) for row in early)
+    usual = counts[len(counts) * 3 // 4]
+    enough = min(usual, max(2, usual - 1))  # the corner above the row labels may be empty
+    full = [n for n, row in enumerate(early[:TITLE_ROWS]) if len(row.filled) >= enough]
+    return full[0] if full else 0
+
+
+def _footer(rows: Sequence[Row], header_at: int) -> str:
+    """What the last row is, if it is plainly not data."""
+    last, width = rows[-1], len(rows[header_at].filled)
+    first = last.filled[0]
+    if not isinstance(first, str) or readings(first):
+        return ""
+    if fold(first).rstrip(":") in _TOTALS and _sums_up(rows[header_at + 1 : -1], last):
+        return "a total"
+    apart = last.line > rows[-2].line + 1 and rows[header_at + 2].line == rows[header_at + 1].line + 1
+    prose = ": " in first or len(first.split()) > 3
+    if len(last.filled) == 1 and (
+        (width > 1 and prose) or (apart and (prose or (width > 1 and " " in first)))
+    ):
+        return "a note"
+    return ""
+
+
+def _sums_up(rows: Sequence[Row], total: Row) -> bool:
+    def number(row: Row, column: int, mark: str) -> float:
+        return readings(cell).get(mark, 0) if isinstance(cell := row.cell(column), str) else cell
+
+    return any(
+        math.isclose(
+            number(total, n, mark) or math.nan, sum(number(row, n, mark) for row in rows), rel_tol=1e-3
+        )
+        for n in range(len(total.cells))
+        for mark in ".,"
+    )

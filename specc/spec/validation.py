@@ -1,0 +1,198 @@
+"""Check a draft against the language, and say what is wrong in the user's terms."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from pydantic import ValidationError
+
+from specc.errors import InputError, Problem
+from specc.spec import declarations, settings
+from specc.spec.draft import Draft
+from specc.spec.keys import bare_name
+from specc.spec.language import SECTIONS, VERSION, Spec
+from specc.spec.values import Part
+from specc.spec.wording import did_you_mean, listed, shown
+
+_MOST_PROBLEMS = 50
+# The part of the language that a mapping is, by its path less the name of the declaration.
+_PARTS: dict[tuple[str, ...], type[Part]] = {
+    (): Spec,
+    ("sets", "<file>"): declarations.SetFile,
+    ("parameters", "<file>"): declarations.ParameterFile,
+    ("noise", "<values>"): declarations.ValuesNoise,
+    ("noise", "<draw>"): declarations.DrawNoise,
+    ("processes",): declarations.Process,
+    ("variables",): declarations.Variable,
+    ("constraints",): declarations.Constraint,
+    ("risk",): settings.Risk,
+    ("risk", "cvar"): settings.CVaR,
+    ("risk", "spectrum"): settings.Spectrum,
+    ("sampling",): settings.Sampling,
+    ("solve",): settings.SolveDefaults,
+}
+_TAGS = ("<inline>", "<file>", "<values>", "<draw>", "<distribution>", "[key]")
+_OTHER_WORDS = {
+    "min": "lower", "lb": "lower", "max": "upper", "ub": "upper", "init": "initial", "start": "initial",
+    "if": "where", "when": "where", "alpha": "tail", "lambda": "weight", "horizon": "stages",
+    "objective": "minimize", "probs": "probabilities", "params": "parameters", "vars": "variables",
+}  # fmt: skip
+_INTEGER_WORDS = {"integer", "integers", "int", "binary", "binaries", "bin", "bool", "boolean", "integral"}
+_CYCLE_KEYS = {"cycle", "cycles", "cyclic", "infinite", "infinite_horizon", "loop", "periodic", "horizon"}
+_ENDLESS = {"inf", "+inf", "infinite", "infinity", "∞", "forever", "cycle", "cyclic", "unbounded"}
+_NO_INTEGERS = (
+    "integer and binary variables are not supported yet",
+    "Remove this to solve the continuous relaxation; for a binary variable, add `upper: 1`.",
+)
+_NO_CYCLES = (
+    "an infinite or cyclic horizon is not supported yet",
+    "Give a long finite horizon with `stages`, with `seasons` for what repeats and a `discount` below 1.",
+)
+_NEEDS = {
+    "dict_type": "a mapping, `key: value`",
+    "model_type": "a mapping, `key: value`",
+    "list_type": "a list",
+    "string_type": "a text",
+    "bool_type": "true or false",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "literal_error": "{expected}",
+    "greater_than": "above {gt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than_equal": "at most the limit of {le:,}",
+}
+
+
+def check_version(draft: Draft) -> None:
+    """A newer language may mean anything by the rest of the file, so nothing else is judged."""
+    version = draft.data.get("specc")
+    try:
+        newer = float(version or 0) > VERSION
+    except (TypeError, ValueError, OverflowError):
+        return  # reported with the other problems
+    if newer:
+        raise InputError(
+            f"this spec is written in version {version} of the language, and this specc reads version {VERSION}",
+            "Upgrade it: pip install --upgrade specc-sddp.",
+            draft.place(["specc"]).location,
+        )
+
+
+def repeated_names(draft: Draft) -> Iterator[Problem]:
+    """Two keys of one section with the same bare name, of which a merge would keep one."""
+    for section in SECTIONS:
+        seen: dict[str, Any] = {}
+        for key in entries if isinstance(entries := draft.data.get(section), dict) else ():
+            if (first := seen.setdefault(bare_name(key), key)) != key:
+                message = (
+                    f"`{bare_name(key)}` is repeated: it is also at {draft.place([section, first]).location}"
+                )
+                yield Problem(message, "Rename or remove one of them.", draft.place([section, key]).location)
+
+
+def validate(draft: Draft) -> Spec:
+    """The complete spec in `draft`, or an error with all its problems."""
+    check_version(draft)
+    try:
+        spec = Spec.model_validate(draft.data)
+    except ValidationError as error:
+        details = error.errors(include_url=False)[:_MOST_PROBLEMS]
+        problems = [problem for detail in details for problem in _explain(detail, details, draft)]
+        misspelt = " ".join(problem.remedy for problem in problems if "Did you mean" in problem.remedy)
+        problems += [problem for key, problem in _lacking(draft) if f"`{key}`" not in misspelt]
+        raise InputError.of(problems) from None
+    if lacking := [problem for _, problem in _lacking(draft)]:
+        raise InputError.of(lacking)
+    return spec
+
+
+def _lacking(draft: Draft) -> Iterator[tuple[str, Problem]]:
+    """What a file that is only extended may leave out, and a whole spec may not."""
+    location = draft.root.location
+    if draft.data.get("stages") is None:
+        yield "stages", Problem("the spec has no `stages`", "Add their number: `stages: 12`.", location)
+    if draft.data.get("minimize") is None and draft.data.get("maximize") is None:
+        problem = Problem(
+            "the spec has no objective", "Add `minimize:` or `maximize:` with a formula.", location
+        )
+        yield "maximize" if did_you_mean("maximize", set(draft.data) - {"maximize"}) else "minimize", problem
+
+
+def _explain(
+    detail: Mapping[str, Any], others: Sequence[Mapping[str, Any]], draft: Draft
+) -> Iterator[Problem]:
+    kind, given = detail["type"], detail["input"]
+    path = [step for step in detail["loc"] if step not in _TAGS]
+    if len(path) > 3 and path[2] == "probabilities":
+        # Each side of `list or text` complains; the list's complaint is the one to tell.
+        if path.pop(3) == "str":
+            return
+    subject = _subject(path)
+    remedy = ""
+    if unsupported := _unsupported(path, given, kind):
+        message, remedy = f"{subject}: {unsupported[0]}", unsupported[1]
+    elif kind in ("extra_forbidden", "invalid_key"):
+        message = f"{_subject(path[:-1])} has an unknown key, {shown(path[-1])}"
+        remedy = _suggest(path[-1], _keys_of(detail["loc"][:-1]))
+    elif kind == "missing":
+        siblings = [o["loc"][-1] for o in others if o["loc"][:-1] == detail["loc"][:-1] and o is not detail]
+        if did_you_mean(path[-1], siblings):
+            return  # told as a misspelt key
+        message, remedy = f"{_subject(path[:-1])} needs the key `{path[-1]}`", "Add it."
+    elif kind == "value_error":
+        message, _, remedy = str(detail["ctx"]["error"]).partition("\n")
+        message = message if "[key]" in detail["loc"] else f"{subject} {message}"
+        path = path or ["maximize"]
+    elif kind == "noise_form":
+        message = f"{subject} {detail['msg']}"
+        hints = (did_you_mean(key, ["values", "draw", "distribution"]) for key in _keys(given))
+        remedy = next(filter(None, hints), "For example: {values: [0, 5], probabilities: [0.3, 0.7]}.")
+    elif kind == "too_short":
+        message, remedy = f"{subject} is empty", "Give at least one value."
+    elif kind in _NEEDS:
+        message = f"{subject} must be {_NEEDS[kind].format(**detail.get('ctx', {}))}, not {shown(given)}"
+        if kind == "literal_error":
+            remedy = did_you_mean(given, detail["ctx"]["expected"].split("'")[1::2])
+        elif kind == "model_type":
+            remedy = f"Its keys are {listed(_keys_of(detail['loc']))}."
+    else:
+        message = f"{subject}: {detail['msg']}"
+    yield Problem(message, remedy, draft.place(path).location)
+
+
+def _keys(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, dict) else []
+
+
+def _subject(path: Sequence[Any]) -> str:
+    words = [
+        bare_name(step) if n == 1 else str(step) for n, step in enumerate(path) if not isinstance(step, int)
+    ]
+    return f"`{'.'.join(words)}`" if words else "the spec"
+
+
+def _keys_of(loc: Sequence[Any]) -> list[str]:
+    steps = [*loc[:1], *loc[2:]] if loc and loc[0] in SECTIONS else loc
+    part = _PARTS.get(tuple(step for step in steps if isinstance(step, str)))
+    return list(part.model_fields) if part else []
+
+
+def _suggest(key: Any, keys: list[str]) -> str:
+    if _OTHER_WORDS.get(key) in keys:
+        return f"Did you mean `{_OTHER_WORDS[key]}`?"
+    return did_you_mean(key, keys) or f"The keys here are {listed(keys, 20)}."
+
+
+def _unsupported(path: Sequence[Any], given: Any, kind: str) -> tuple[str, str] | None:
+    key = str(path[-1]).lower().replace("-", "_") if path else ""
+    word = given.lower() if isinstance(given, str) else "inf" if given == math.inf else ""
+    unknown = kind == "extra_forbidden"
+    if len(path) == 1 and (word in _ENDLESS or (isinstance(given, dict) and set(given) & _CYCLE_KEYS)):
+        return _NO_CYCLES if key in _CYCLE_KEYS | {"stages"} else None
+    if len(path) == 1 and unknown and key in _CYCLE_KEYS - {"horizon"}:
+        return _NO_CYCLES
+    if (len(path) == 1 and unknown) or (path and path[0] == "variables"):
+        says_integer = word.removeprefix("nonnegative").strip() in _INTEGER_WORDS
+        if (unknown and key in _INTEGER_WORDS | {"discrete", "integrality"}) or says_integer:
+            return _NO_INTEGERS
+    return None
