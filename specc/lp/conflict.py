@@ -1,0 +1,47 @@
+"""Which rows and bounds make an infeasible LP so."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.lp.cuts import Cuts
+from specc.lp.highs import NEGLIGIBLE, HighsSolver, elastic
+from specc.lp.problem import StageLP
+
+DEAR = 1e4
+"""What breaking a row costs beside breaking a cut, so that a row breaks only if it must."""
+
+
+@dataclass(frozen=True, eq=False)
+class Conflict:
+    """The rows and bounds in the proof. `x` is the closest point; if it `keeps_rows`, only cuts fail."""
+
+    rows: Integers
+    lower: dict[int, float]
+    upper: dict[int, float]
+    x: Floats
+    keeps_rows: bool
+
+
+def find_conflict(lp: StageLP, pools: Sequence[Cuts], inputs: Floats) -> Conflict:
+    lp, inputs = lp.fixed_at(inputs), inputs[: lp.parameters]
+    count, height = len(lp.cost), len(lp.equality)
+
+    def conflict(rows: Integers, lower: Integers, upper: Integers, x: Floats, keeps_rows: bool) -> Conflict:
+        limits = [{int(j): float(side[j]) for j in at} for side, at in ((lp.lower, lower), (lp.upper, upper))]
+        return Conflict(rows, limits[0], limits[1], x, keeps_rows)
+
+    if len(crossed := np.flatnonzero(lp.scaled.lower > lp.scaled.upper + NEGLIGIBLE)):
+        return conflict(crossed[:0], crossed, crossed, lp.lower, False)
+    answers = HighsSolver(elastic(lp), (), relief=True).solve(inputs[None])
+    keeps_rows = bool(answers.values[0] <= NEGLIGIBLE)
+    if keeps_rows:
+        answers = HighsSolver(elastic(lp, DEAR), pools, relief=True).solve(inputs[None])
+    duals = answers.gradient[0, :height] * lp.scales.rows
+    push = duals @ lp.scaled.matrix
+    x = answers.x[0, :count]
+    at_lower, at_upper = (push < -1e-7) & np.isclose(x, lp.lower), (push > 1e-7) & np.isclose(x, lp.upper)
+    rows = np.flatnonzero(abs(duals) > 1e-7)
+    return conflict(rows, np.flatnonzero(at_lower), np.flatnonzero(at_upper), x, keeps_rows)

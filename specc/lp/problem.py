@@ -1,0 +1,106 @@
+"""The question that both back ends take, and the answer that they give."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from specc.arrays import Flags, Floats, Integers
+
+OPTIMAL, INFEASIBLE, UNBOUNDED, IN_DOUBT = range(4)
+COST, LOWER, UPPER, ENTRY = range(4)
+
+TOLERANCE = 1e-9
+"""Of feasibility and optimality, in scaled units."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The size of a unit of each column, of each row and of the objective. Powers of two lose no digits."""
+
+    columns: Floats
+    rows: Floats
+    money: float
+
+
+@dataclass(frozen=True, eq=False)
+class StageLP:
+    """Minimise `cost · x` within bounds and cuts, with `matrix @ x` ≥ rhs, or = rhs where `equality`.
+
+    Each solve has a row of inputs: the rhs, then `history` numbers that only the cuts read, then a value for
+    each of `changes`. A change is (kind, row, column), and replaces a cost, a bound or a matrix entry.
+    `cut_columns` are the cost-to-go and then the state, or empty at the last stage.
+    """
+
+    matrix: csr_array
+    equality: Flags
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    scales: Scales
+    cut_columns: Integers
+    history: int = 0
+    changes: Integers = field(default_factory=lambda: np.zeros((0, 3), np.int64))
+
+    @property
+    def parameters(self) -> int:
+        """How many inputs the value is convex in: the rhs and the history."""
+        return len(self.equality) + self.history
+
+    @property
+    def cut_width(self) -> int:
+        return len(self.cut_columns) + self.history + 1
+
+    @cached_property
+    def scaled(self) -> "StageLP":
+        """The same LP with numbers near 1. Its `scales` still tell the way back."""
+        units, matrix = self.scales.columns, self.matrix.copy()
+        matrix.data *= units[matrix.indices] / np.repeat(self.scales.rows, np.diff(matrix.indptr))
+        cost = self.cost * units / self.scales.money
+        return replace(self, matrix=matrix, cost=cost, lower=self.lower / units, upper=self.upper / units)
+
+    @cached_property
+    def input_factors(self) -> Floats:
+        """What turns a row of inputs into one for the scaled LP."""
+        kinds, rows, columns = self.changes.T
+        units = self.scales.columns[columns]
+        factors = np.where(kinds == COST, units / self.scales.money, 1 / units)
+        entries = kinds == ENTRY
+        factors[entries] = units[entries] / self.scales.rows[rows[entries]]
+        return np.concatenate([1 / self.scales.rows, np.ones(self.history), factors])
+
+    def fixed_at(self, inputs: Floats) -> "StageLP":
+        """The LP with the changes of one row of inputs made for good."""
+        vectors = {COST: self.cost.copy(), LOWER: self.lower.copy(), UPPER: self.upper.copy()}
+        matrix = self.matrix.tolil()
+        for (kind, row, column), value in zip(self.changes, inputs[self.parameters :], strict=True):
+            if kind == ENTRY:
+                matrix[row, column] = value
+            else:
+                vectors[kind][column] = value
+        cost, lower, upper = vectors.values()
+        changes = self.changes[:0]
+        return replace(self, matrix=csr_array(matrix), cost=cost, lower=lower, upper=upper, changes=changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """A row per solve, in the user's units. `gradient` is the value's, in the rhs and the history.
+
+    Where the status is INFEASIBLE, the value and gradient are those of the least violation, in scaled units.
+    """
+
+    status: Integers
+    values: Floats
+    gradient: Floats
+    x: Floats
+
+    @classmethod
+    def empty(cls, count: int, lp: StageLP) -> "Answers":
+        shapes = count, (count, lp.parameters), (count, len(lp.cost))
+        return cls(np.full(count, IN_DOUBT), *map(np.zeros, shapes))
+
+    def put(self, rows: Integers, other: "Answers") -> None:
+        self.status[rows], self.values[rows] = other.status, other.values
+        self.gradient[rows], self.x[rows] = other.gradient, other.x
