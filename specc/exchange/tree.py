@@ -6,6 +6,7 @@ cost-to-go column, and a row ties that to the measure of its children, after Roc
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ def tree_program(model: CompiledModel) -> LinearProgram:
         objective, unused = _expected_cost(levels), [level.future for level in levels[:-1]]
     else:
         objective, unused = _measure(draft, levels[0], ["0"]), []
-        for level, children in zip(levels, levels[1:], strict=False):
+        for level, children in pairwise(levels):
             measure = _measure(draft, children, level.places)
             tie = _join(_each(level.future, 1.0), measure.times(-1.0))
             draft.add_rows(tie, [level.names.new("cost_to_go")], level.places, equality=True)

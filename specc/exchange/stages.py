@@ -1,0 +1,156 @@
+"""The compiled model of an imported policy graph.
+
+A stage has the columns and rows of all its subproblems, matched by name; what differs reads a slot.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import prod
+from typing import Literal
+
+import numpy as np
+
+from specc.errors import InputError, Location
+from specc.exchange.graph import Layer
+from specc.exchange.names import Names
+from specc.exchange.slots import Slots
+from specc.exchange.subproblem import Affine, Column, Row, Term, Value
+from specc.model.compiled import CompiledModel, Quantity, Sense
+from specc.model.dynamics import Dynamics
+from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.noise import Label
+from specc.model.stage import COST, FUTURE, MINIMISED, Outcomes, Stage, Words
+from specc.model.validation import faults
+
+_ABSENT = Column({}, {})
+_Terms = list[tuple[int, Term, int, float]]
+"""Row, what is multiplied, slot and coefficient."""
+
+
+def build_model(layers: Sequence[Layer], sense: Sense, file: str, discount: float = 1.0) -> CompiledModel:
+    """The model, without its name. Stage 1 must read no state."""
+    used = list(dict.fromkeys(outcome.subproblem for layer in layers for outcome in layer.outcomes))
+    names = Names(name for subproblem in used for name in subproblem.columns)
+    future, node = names.new("future"), names.new("node")
+    random = dict.fromkeys(name for subproblem in used for name in subproblem.random)
+    aliases = {name: names.new(name) for name in random}
+    slots = [Slots(layer, node, aliases) for layer in layers]
+    states = [list(dict.fromkeys(s for each in stage.subproblems for s in each.entering)) for stage in slots]
+    sign = -1.0 if sense == "maximize" else 1.0
+    stages = [
+        _stage(layer, slots[t], states[t], states[t + 1], future, sign * discount**t)
+        for t, layer in enumerate(layers[:-1])
+    ]
+    stages.append(_stage(layers[-1], slots[-1], states[-1], [], None, sign * discount ** len(stages)))
+    variables = (name for each in used for name, column in each.columns.items() if not column.added)
+    constraints = (name for stage in stages for name, _, _ in stage.words.duals)
+    discounted, factor = ("", "") if discount == 1 else (" discounted", f"{discount:g}^(t-1) ")
+    model = CompiledModel(
+        tuple(stages),
+        sense,
+        discount,
+        objective_in_words=f"{sense} the expected{discounted} total of the stages' objectives",
+        objective_as_formula=f"E[Σ {factor}c_t]",
+        quantities=(*_quantities(variables, "variable"), *_quantities(constraints, "constraint")),
+    )
+    if fault := next(faults(model), None):
+        raise InputError(f"the numbers overflow: {fault}", "Use smaller units.", Location(file))
+    return model
+
+
+def _stage(
+    layer: Layer, slots: Slots, entering: list[str], leaving: list[str], future: str | None, weight: float
+) -> Stage:
+    variants = slots.subproblems
+    declared = {name: column for variant in variants for name, column in variant.columns.items()}
+    columns = [[variant.columns.get(name, _ABSENT) for variant in variants] for name in declared]
+    names = [*declared, *([future] if future else [])]
+    columns += [[Column()]] if future else []
+    positions: dict[Term, int] = {("now", name): k for k, name in enumerate(names)}
+    positions |= {("before", name): k for k, name in enumerate(entering)}
+    rows = {key: row for variant in variants for key, row in variant.rows.items()}
+    signs = [-1.0 if relation == "<=" else 1.0 for _, relation in rows]
+    terms: _Terms = []
+    for k, key in enumerate(rows):
+        terms += _terms(slots, k, [variant.rows.get(key, Row({})).function for variant in variants], signs[k])
+    objectives = [variant.objective for variant in variants]
+    costs = _terms(slots, MINIMISED, objectives, weight) + _terms(slots, COST, objectives, weight)
+    if future:
+        costs += [(row, ("now", future), 0, 1.0) for row in (MINIMISED, FUTURE)]
+    lower = _bounds(slots, [[column.lower for column in each] for each in columns])
+    upper = _bounds(slots, [[column.upper for column in each] for each in columns])
+    widths = {"now": len(names), "before": len(entering), "given": 1}
+    carriers = {state: name for variant in variants for state, name in variant.leaving.items()}
+    added = {name: column.added for name, column in declared.items() if column.added}
+    added |= {name: row.added for (name, _), row in rows.items() if row.added}
+    duals = [(name, k, signs[k]) for k, ((name, _), row) in enumerate(rows.items()) if not row.added]
+    return Stage(
+        columns=tuple(names),
+        lower=lower,
+        upper=upper,
+        constraints=_rows(tuple(map(Names().new, (name for name, _ in rows))), terms, positions, widths),
+        equality=np.array([relation == "==" for _, relation in rows], bool),
+        objective=_rows(("minimised", "cost", "future"), costs, positions, widths),
+        dynamics=Dynamics(),
+        state=tuple(leaving),
+        state_columns=np.array([positions["now", carriers[state]] for state in leaving], np.int64),
+        future=len(names) - 1 if future else None,
+        outcomes=Outcomes(slots.data(), layer.node, layer.probabilities),
+        words=Words(slots.noise, slots.program, slots.steps, duals=tuple(duals), added=added),
+    )
+
+
+def _terms(slots: Slots, row: int, functions: Sequence[Affine], factor: float) -> _Terms:
+    return [
+        (row, term, slot, factor * coefficient)
+        for term in dict.fromkeys(term for function in functions for term in function)
+        for slot, coefficient in slots.terms([function.get(term, {}) for function in functions])
+    ]
+
+
+def _rows(
+    names: tuple[str, ...], terms: _Terms, positions: Mapping[Term, int], widths: Mapping[str, int]
+) -> Rows:
+    matrices = {
+        kind: RandomMatrix.of(
+            (len(names), width),
+            [
+                (row, positions.get(term, 0), slot, value)
+                for row, term, slot, value in terms
+                if term[0] == kind
+            ],
+        )
+        for kind, width in widths.items()
+    }
+    return Rows(names, **matrices)
+
+
+def _bounds(slots: Slots, bounds: Sequence[Sequence[Value]]) -> Bounds:
+    varying = [
+        k for k, values in enumerate(bounds) if any(values[0]) or any(value != values[0] for value in values)
+    ]
+    return Bounds(
+        np.array([values[0].get((), 0.0) for values in bounds], float),
+        np.array(varying, np.int64),
+        np.array([slots.whole(bounds[k]) for k in varying], np.int64),
+    )
+
+
+def _quantities(names: Iterable[str], kind: Literal["variable", "constraint"]) -> Iterator[Quantity]:
+    """Names such as `x[1]` and `x[2]` make one indexed quantity, if they fill a whole table."""
+    families: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        families.setdefault(name.partition("[")[0], []).append(name)
+    for family, members in families.items():
+        subscripts = [[*map(_label, name[len(family) + 1 : -1].split(","))] for name in members]
+        labels = tuple(tuple(dict.fromkeys(index)) for index in zip(*subscripts, strict=False))
+        labels = tuple(tuple(sorted(i)) if all(isinstance(k, int) for k in i) else i for i in labels)
+        table = Quantity(family, kind, labels)
+        if family and prod(map(len, labels)) == len(members) and set(table.elements) == set(members):
+            yield table
+        else:
+            yield from (Quantity(name, kind) for name in members)
+
+
+def _label(text: str) -> Label:
+    return int(text) if re.fullmatch(r"-?[0-9]{1,18}", text) else text
