@@ -1,15 +1,17 @@
 """A JSON file being read: its content, and the problems found in it, each with its line."""
 
+import gzip
 import json
 import re
+import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from specc.errors import InputError, Location, Problem
 from specc.files import PathLike
@@ -18,6 +20,7 @@ Place = tuple[str | int, ...]
 """The keys and positions that lead to a value."""
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Probability = Annotated[float, Field(ge=0, le=1 + 1e-6)]
+Whole = Annotated[int, BeforeValidator(lambda x: int(x) if isinstance(x, float) and x.is_integer() else x)]
 T = TypeVar("T")
 
 MOST_PROBLEMS = 20
@@ -29,7 +32,7 @@ _OBJECT_FOLLOWS = re.compile(rb"\s*:\s*(?=\{)")
 class Shape(BaseModel):
     """An object of a format. Its validator is built on first use, which keeps imports quick."""
 
-    model_config = ConfigDict(strict=True, frozen=True, defer_build=True)
+    model_config = ConfigDict(strict=True, frozen=True, extra="forbid", defer_build=True)
 
 
 class Document:
@@ -40,6 +43,10 @@ class Document:
         self._found: dict[tuple[Place, str], str] = {}
         try:
             self._bytes = Path(path).read_bytes()
+            if self._bytes.startswith(b"\x1f\x8b"):
+                self._bytes = gzip.decompress(self._bytes)
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise self._unreadable(f"this gzip file is damaged: {error}", "Copy or pack it again.") from error
         except OSError as error:
             raise self._unreadable(f"cannot read this file: {error.strerror}", "Check its path.") from error
         self.content = self._parse(shared)
@@ -51,10 +58,10 @@ class Document:
         if self._found:
             raise self._error()
 
-    def checked(self, shape: TypeAdapter[T], value: Any, place: Place = ()) -> T:
+    def checked(self, shape: type[T], value: Any, place: Place = ()) -> T:
         """The value in its shape. Reading cannot go on without that."""
         try:
-            return shape.validate_python(value)
+            return cast(T, _validator(cast(Hashable, shape)).validate_python(value))
         except ValidationError as error:
             for fault in error.errors():
                 self.complain((*place, *fault["loc"]), _explain(fault["type"], fault["msg"], fault["input"]))
@@ -105,6 +112,11 @@ class Document:
         return self._text.count("\n", 0, position) + 1
 
 
+@cache
+def _validator(shape: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(shape)
+
+
 def _without_repeats(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(pairs)
     if len(members) < len(pairs):
@@ -114,7 +126,7 @@ def _without_repeats(pairs: Sequence[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _parse_sharing(content: bytes, key: str) -> Any:
-    """Nearly all of a large lattice is the same successors again and again, so cut those out before parsing."""
+    """Most of a large lattice is the same successors again and again, so cut those out before parsing."""
     needle, pieces, copied, position = json.dumps(key).encode(), [], 0, 0
     numbers: dict[bytes, int] = {}
     while (position := content.find(needle, position)) >= 0:
@@ -162,10 +174,10 @@ def _explain(kind: str, message: str, value: Any) -> str:
     if kind == "missing":
         return "this key is missing"
     if kind == "extra_forbidden":
-        return "the format has no such key"
+        return "specc knows no such key, and will not guess what it means"
     if kind in ("model_type", "dict_type"):
         message = "should be an object"
-    return f"{message.removeprefix('Input ')}, not {brief(value)}"
+    return f"{message.removeprefix('Input ').removeprefix('Value error, ')}, not {brief(value)}"
 
 
 def brief(value: Any) -> str:

@@ -1,7 +1,8 @@
 """From a policy graph without cycles to the fewest outcomes and Markov nodes that each stage needs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -43,18 +44,24 @@ def rescaled(probabilities: Mapping[str, float]) -> Successors:
     return {name: probability / total for name, probability in probabilities.items() if probability > 0}
 
 
-def reached(root: Successors, nodes: Mapping[str, Node]) -> list[list[str]]:
+def fingerprint(probabilities: Floats) -> bytes:
+    """The same for distributions that differ by rounding. That is relative, so rare outcomes count."""
+    # π moves round numbers such as 0.5 away from the edges, where the last bit would decide.
+    fractions, exponents = np.frexp(probabilities * np.pi)
+    return bytes(fractions.round(12).tobytes() + exponents.tobytes())
+
+
+def reached(root: Successors, nodes: Mapping[str, Node]) -> Iterator[list[str]]:
     """The nodes that can be met at each stage, in the file's order."""
-    order, stages, edges = {name: k for k, name in enumerate(nodes)}, [], [root]
+    order, edges = {name: k for k, name in enumerate(nodes)}, [root]
     while names := sorted(set().union(*edges), key=order.__getitem__):
-        stages.append(names)
+        yield names
         edges = list({id(nodes[name].successors): nodes[name].successors for name in names}.values())
-    return stages
 
 
-def collapse(root: Successors, nodes: Mapping[str, Node]) -> list[Layer]:
+def collapse(root: Successors, nodes: Mapping[str, Node], horizon: int) -> list[Layer]:
     """Last stage first: outcomes merge if they read the same values and lead to the same future."""
-    stages, layers = reached(root, nodes), []
+    stages, layers = list(islice(reached(root, nodes), horizon)), []
     future = dict.fromkeys(stages[-1], 0)
     for t in reversed(range(len(stages))):
         outcomes, node, chances = _outcomes(stages[t], nodes, future)
@@ -100,9 +107,7 @@ def _futures(
         pairs = [(k, edge * chance) for name, edge in successors.items() for k, chance in chances[name]]
         outcomes, probabilities = zip(*pairs, strict=True)
         row = np.bincount(outcomes, probabilities, count).astype(float)
-        # The order of a sum moves its last bits. Rounding is relative, so a rare outcome still counts.
-        fractions, exponents = np.frexp(row * np.pi)
-        number = by_content.setdefault(fractions.round(12).tobytes() + exponents.tobytes(), len(rows))
+        number = by_content.setdefault(fingerprint(row), len(rows))
         by_identity[id(successors)] = number
         if number == len(rows):
             rows.append(row)

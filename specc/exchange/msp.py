@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field
 
 from specc.errors import InputError, Location
-from specc.exchange.document import Document, Finite, Probability, Shape
+from specc.exchange.document import Document, Finite, Probability, Shape, Whole
 from specc.exchange.graph import TOLERANCE, Node, Successors, collapse, reached, rescaled
 from specc.exchange.msp_problem import read_problem
 from specc.exchange.stages import build_model
@@ -20,8 +21,8 @@ FORMAT = "MSPFormat"
 PROBLEM, LATTICE = "problem.json", "lattice.json"
 
 
-class _Node(Shape, extra="forbid"):
-    stage: int = Field(ge=0)
+class _Node(Shape):
+    stage: Whole = Field(ge=0)
     state: dict[str, Finite]
     # Checked apart, once for all the nodes that share it.
     successors: Any
@@ -35,27 +36,28 @@ def read_msp(path: PathLike) -> CompiledModel:
         raise InputError("this is not the name of an MSPFormat problem", remedy, Location(str(path)))
     problem = read_problem(Document(path, FORMAT))
     lattice = Path(path).with_name(name[: -len(PROBLEM)] + LATTICE)
+    if not lattice.exists() and (packed := lattice.with_name(f"{lattice.name}.gz")).exists():
+        lattice = packed
     if not lattice.exists():
         remedy = f"Put the lattice beside the problem, as {lattice.name}."
         raise InputError("the problem's lattice is missing", remedy, Location(str(lattice)))
     root, nodes = _read_lattice(Document(lattice, FORMAT, shared="successors"), problem.subproblems)
-    model = build_model(collapse(root, nodes), problem.sense, str(path))
+    model = build_model(collapse(root, nodes, len(problem.subproblems)), problem.sense, str(path))
     return replace(model, name=problem.name or name[: -len(PROBLEM)].rstrip("."), warnings=problem.warnings)
 
 
 def _read_lattice(
     document: Document, subproblems: Sequence[Subproblem]
 ) -> tuple[Successors, dict[str, Node]]:
-    lattice = document.checked(TypeAdapter(dict[str, _Node]), document.content)
+    lattice = document.checked(dict[str, _Node], document.content)
     stages = {name: node.stage for name, node in lattice.items()}
     root = rescaled({name: 1.0 for name, stage in stages.items() if stage == 0})
     if not root:
         document.complain((), "no node is at stage 0")
     edges: dict[tuple[int, int], Successors] = {}
-    probabilities = TypeAdapter(dict[str, Probability])
     for name, node in lattice.items():
         if (key := (node.stage, id(node.successors))) not in edges:
-            written = document.checked(probabilities, node.successors, (name, "successors"))
+            written = document.checked(dict[str, Probability], node.successors, (name, "successors"))
             edges[key] = _successors(document, name, written, stages)
     document.stop_if_wrong()
     last = len(subproblems) - 1
@@ -64,7 +66,7 @@ def _read_lattice(
         for name, n in lattice.items()
     }
     mismatch = f"The problem ends at stage {last}. Check that the two files belong together."
-    for t, names in enumerate(reached(root, nodes)[: last + 1]):
+    for t, names in enumerate(islice(reached(root, nodes), last + 1)):
         for name in names:
             if bool(nodes[name].successors) != (t < last):
                 verb = "ends at" if t < last else "goes on after"

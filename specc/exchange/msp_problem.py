@@ -5,9 +5,9 @@ from math import copysign, inf, isfinite, isnan
 from sys import float_info
 from typing import Any, Literal, NamedTuple
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field
 
-from specc.exchange.document import Document, Place, Shape, brief
+from specc.exchange.document import Document, Place, Shape, Whole, brief
 from specc.exchange.names import Names
 from specc.exchange.subproblem import (
     CONSTANT,
@@ -34,29 +34,29 @@ INFINITIES = {"inf": inf, "+inf": inf, "-inf": -inf}
 DEEPEST = 100
 
 
-class _Term(Shape, extra="allow"):
+class _Term(Shape):
     name: str
-    stage: int
+    stage: Whole
     coefficient: Any
 
 
-class _Constraint(Shape, extra="allow"):
+class _Constraint(Shape):
     name: str = ""
     type: Literal["EQ", "LEQ", "GEQ"]
     lhs: list[_Term]
     rhs: Any
 
 
-class _Variable(Shape, extra="allow"):
+class _Variable(Shape):
     name: str = Field(min_length=1)
-    stage: int = Field(ge=0, le=100_000)
+    stage: Whole = Field(ge=0, le=100_000)
     obj: Any
     lb: Any
     ub: Any
     type: Literal["CONTINUOUS", "INTEGER", "BINARY"] = "CONTINUOUS"
 
 
-class _File(Shape, extra="allow"):
+class _File(Shape):
     version: str = VERSION
     name: str = ""
     maximize: bool
@@ -83,7 +83,7 @@ class _Stage:
 
 
 def read_problem(document: Document) -> ProblemFile:
-    file = document.checked(TypeAdapter(_File), document.content)
+    file = document.checked(_File, document.content)
     stages = [_Stage() for _ in range(1 + max(variable.stage for variable in file.variables))]
     for k, variable in enumerate(file.variables):
         _declare(document, ("variables", k), variable, stages[variable.stage])
@@ -103,7 +103,10 @@ def read_problem(document: Document) -> ProblemFile:
         _constrain(document, constraints, stages, t)
     document.stop_if_wrong()
     subproblems = [Subproblem(s.columns, s.rows, affine(s.costs), s.leaving) for s in stages]
-    return ProblemFile(file.name, "maximize" if file.maximize else "minimize", subproblems, _warnings(file))
+    warnings = (f"The file is of version {file.version!r}, and is read as {VERSION!r}.",) * (
+        file.version != VERSION
+    )
+    return ProblemFile(file.name, "maximize" if file.maximize else "minimize", subproblems, warnings)
 
 
 def _declare(document: Document, place: Place, variable: _Variable, stage: _Stage) -> None:
@@ -193,17 +196,3 @@ def _evaluate(written: Any, depth: int) -> Value:
         case [only] if depth:
             return _evaluate(only, depth - 1)
     raise ValueError(f"cannot read {brief(written)} as a value")
-
-
-def _warnings(file: _File) -> tuple[str, ...]:
-    parts = [
-        file,
-        *file.variables,
-        *file.constraints,
-        *(term for row in file.constraints for term in row.lhs),
-    ]
-    unknown = sorted({key for part in parts for key in part.model_extra or ()})
-    warnings = [f"MSPFormat has no key {key!r}, so it is not read." for key in unknown]
-    if file.version != VERSION:
-        warnings.append(f"The file is of version {file.version!r}, and is read as {VERSION!r}.")
-    return tuple(warnings)

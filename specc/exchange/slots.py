@@ -13,6 +13,12 @@ from specc.model.noise import Chain, Discrete, Noise
 from specc.model.program import Step, run
 
 
+def _is_labelled(layer: Layer) -> bool:
+    """Whether the random values alone fail to tell the outcome and its probability."""
+    subproblems = {outcome.subproblem for outcome in layer.outcomes}
+    return len(subproblems) > 1 or len(layer.probabilities) > 1 or bool(layer.node.any())
+
+
 class Slots:
     """Hands out slots for values that are given once for each of `subproblems`.
 
@@ -20,7 +26,7 @@ class Slots:
     `node`, and looks them up. `aliases` gives each random value a name that no column has.
     """
 
-    def __init__(self, layer: Layer, node: str, aliases: dict[str, str]) -> None:
+    def __init__(self, layer: Layer, previous: Layer | None, node: str, aliases: dict[str, str]) -> None:
         self._node = node
         self.subproblems = list(dict.fromkeys(outcome.subproblem for outcome in layer.outcomes))
         positions = {subproblem: k for k, subproblem in enumerate(self.subproblems)}
@@ -31,10 +37,16 @@ class Slots:
         names = tuple(aliases[name] for name in random)
         table = np.array([[values.get(name, 0.0) for name in random] for *_, values in layer.outcomes], float)
         self.noise: tuple[Noise, ...] = ()
-        if len(self.subproblems) > 1 or len(layer.probabilities) > 1 or layer.node.any():
+        if _is_labelled(layer):
             labels = tuple(map(Names().new, (outcome.label for outcome in layer.outcomes)))
             trained = np.arange(len(labels), dtype=float)[:, None]
-            self.noise = (Noise((node,), Chain(layer.probabilities), trained, labels),)
+            # A chain has a row for each label left. Where nothing is remembered, this is a plain draw.
+            law: Chain | Discrete = Discrete(trained, layer.probabilities[0])
+            if previous and previous.node.any():
+                law = Chain(layer.probabilities[previous.node])
+            elif layer.node.any():
+                law = Chain(layer.probabilities)
+            self.noise = (Noise((node,), law, trained, labels),)
             steps = [self._lookup(values.tolist(), name) for name, values in zip(names, table.T, strict=True)]
         else:
             steps = [self._step(Step("input", name=name)) for name in names]

@@ -3,9 +3,8 @@
 A stage has the columns and rows of all its subproblems, matched by name; what differs reads a slot.
 """
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from math import prod
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -15,10 +14,10 @@ from specc.exchange.graph import Layer
 from specc.exchange.names import Names
 from specc.exchange.slots import Slots
 from specc.exchange.subproblem import Affine, Column, Row, Term, Value
+from specc.model.assembly import FUTURE_NAME, FUTURE_REASON, quantities_of
 from specc.model.compiled import CompiledModel, Quantity, Sense
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, RandomMatrix, Rows
-from specc.model.noise import Label
 from specc.model.stage import COST, FUTURE, MINIMISED, Outcomes, Stage, Words
 from specc.model.validation import faults
 
@@ -31,10 +30,11 @@ def build_model(layers: Sequence[Layer], sense: Sense, file: str, discount: floa
     """The model, without its name. Stage 1 must read no state."""
     used = list(dict.fromkeys(outcome.subproblem for layer in layers for outcome in layer.outcomes))
     names = Names(name for subproblem in used for name in subproblem.columns)
-    future, node = names.new("future"), names.new("node")
+    future, node = names.new(FUTURE_NAME), names.new("node")
     random = dict.fromkeys(name for subproblem in used for name in subproblem.random)
     aliases = {name: names.new(name) for name in random}
-    slots = [Slots(layer, node, aliases) for layer in layers]
+    pairs = zip((None, *layers), layers, strict=False)
+    slots = [Slots(layer, previous, node, aliases) for previous, layer in pairs]
     states = [list(dict.fromkeys(s for each in stage.subproblems for s in each.entering)) for stage in slots]
     sign = -1.0 if sense == "maximize" else 1.0
     stages = [
@@ -83,6 +83,7 @@ def _stage(
     carriers = {state: name for variant in variants for state, name in variant.leaving.items()}
     added = {name: column.added for name, column in declared.items() if column.added}
     added |= {name: row.added for (name, _), row in rows.items() if row.added}
+    added |= {future: FUTURE_REASON} if future else {}
     duals = [(name, k, signs[k]) for k, ((name, _), row) in enumerate(rows.items()) if not row.added]
     return Stage(
         columns=tuple(names),
@@ -137,20 +138,7 @@ def _bounds(slots: Slots, bounds: Sequence[Sequence[Value]]) -> Bounds:
 
 
 def _quantities(names: Iterable[str], kind: Literal["variable", "constraint"]) -> Iterator[Quantity]:
-    """Names such as `x[1]` and `x[2]` make one indexed quantity, if they fill a whole table."""
-    families: dict[str, list[str]] = {}
-    for name in dict.fromkeys(names):
-        families.setdefault(name.partition("[")[0], []).append(name)
-    for family, members in families.items():
-        subscripts = [[*map(_label, name[len(family) + 1 : -1].split(","))] for name in members]
-        labels = tuple(tuple(dict.fromkeys(index)) for index in zip(*subscripts, strict=False))
-        labels = tuple(tuple(sorted(i)) if all(isinstance(k, int) for k in i) else i for i in labels)
-        table = Quantity(family, kind, labels)
-        if family and prod(map(len, labels)) == len(members) and set(table.elements) == set(members):
-            yield table
-        else:
-            yield from (Quantity(name, kind) for name in members)
-
-
-def _label(text: str) -> Label:
-    return int(text) if re.fullmatch(r"-?[0-9]{1,18}", text) else text
+    """Numbered labels are put in order, since a file may list `x[10]` before `x[2]`."""
+    for quantity in quantities_of(names, kind):
+        labels = (tuple(sorted(i)) if all(isinstance(k, int) for k in i) else i for i in quantity.labels)
+        yield replace(quantity, labels=tuple(labels))

@@ -1,7 +1,7 @@
 """One node's LP, as both readers leave it: its numbers are polynomials in the node's random values."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 from typing import Literal
@@ -98,6 +98,30 @@ class Subproblem:
         values = [value for function in self._functions() for value in function.values()]
         values += [bound for column in self.columns.values() for bound in (column.lower, column.upper)]
         return tuple(dict.fromkeys(name for value in values for product in value for name in product))
+
+    def carrying(self, state: str, column: str, source: Affine) -> "Subproblem":
+        """With a new column, equal to `source`, in which the state leaves."""
+        reason = f"carries the state {state} to the next stage"
+        return replace(
+            self,
+            columns={**self.columns, column: Column(added=reason)},
+            rows={**self.rows, (column, "=="): copying(column, source, reason)},
+            leaving={**self.leaving, state: column},
+        )
+
+    def starting_from(self, state: Mapping[str, float]) -> "Subproblem":
+        """With numbers in place of the state that enters."""
+
+        def fixed(function: Affine) -> Affine:
+            return affine(
+                (CONSTANT, multiply(value, number(state[name])))
+                if kind == "before"
+                else ((kind, name), value)
+                for (kind, name), value in function.items()
+            )
+
+        rows = {key: replace(row, function=fixed(row.function)) for key, row in self.rows.items()}
+        return replace(self, rows=rows, objective=fixed(self.objective))
 
     def _functions(self) -> Iterator[Affine]:
         yield from (row.function for row in self.rows.values())

@@ -241,7 +241,8 @@ def _check_size(model: CompiledModel) -> None:
     if nodes <= MOST_ENTRIES:
         reached, entries = np.ones(1), 0.0
         for stage in model.stages:
-            reached = np.bincount(stage.outcomes.node, reached @ (stage.outcomes.probabilities > 0))
+            paths = reached @ (stage.outcomes.probabilities > 0)
+            reached = np.bincount(stage.outcomes.node, paths).astype(float)
             rows, cost = stage.constraints, stage.objective
             terms = len(rows.now.rows) + len(rows.before.rows) + len(rows.names) + len(stage.columns)
             terms += (1 + len(stage.risk.tails)) * (len(cost.now.rows) + len(cost.before.rows)) // 2

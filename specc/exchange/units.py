@@ -74,4 +74,4 @@ def _middles(sizes: Floats, groups: Integers, count: int) -> Floats:
     least, greatest = np.full(count, 1e9), np.full(count, -1e9)
     np.minimum.at(least, groups, sizes)
     np.maximum.at(greatest, groups, sizes)
-    return (least + greatest) / 2
+    return np.asarray((least + greatest) / 2)

@@ -19,6 +19,7 @@ from specc.model.risk import Measure
 from specc.model.stage import Outcomes, Stage, Words
 
 FUTURE_NAME = "cost_to_go"
+FUTURE_REASON = "the value of all later stages, which the cuts bound"
 NOISE_NAME = "outcome"
 
 
@@ -63,8 +64,8 @@ def assemble(plain: Sequence[PlainStage], sense: Sense, discount: float, name: s
         _stage(stage, sign * discount**index, entering, leaving)
         for index, (stage, entering, leaving) in enumerate(zip(plain, reads, [*reads[1:], None], strict=True))
     )
-    variables = _quantities((name for stage in plain for name in stage.columns), "variable")
-    constraints = _quantities((name for stage in stages for name in stage.constraints.names), "constraint")
+    variables = quantities_of((name for stage in plain for name in stage.columns), "variable")
+    constraints = quantities_of((name for stage in stages for name in stage.constraints.names), "constraint")
     model = CompiledModel(stages, sense, discount, name, quantities=(*variables, *constraints))
     return _with_objective_told(model)
 
@@ -163,11 +164,11 @@ def _words(plain: PlainStage, data: Floats, has_future: bool) -> Words:
         program=(Step("input", name=NOISE_NAME), Step("linear", constants=(1.0,)), *lookups),
         slots=tuple(range(1, data.shape[1] + 1)),
         duals=tuple((name, row, 1.0) for row, name in enumerate(plain.inequalities + plain.equalities)),
-        added={FUTURE_NAME: "the value of all later stages, which the cuts bound"} if has_future else {},
+        added={FUTURE_NAME: FUTURE_REASON} if has_future else {},
     )
 
 
-def _quantities(names: Iterable[str], kind: Literal["variable", "constraint"]) -> list[Quantity]:
+def quantities_of(names: Iterable[str], kind: Literal["variable", "constraint"]) -> list[Quantity]:
     """Names such as `flow[a,b]` make one indexed quantity, where that is a reasonably full table."""
     families: dict[str, dict[str, list[str]]] = {}
     for name in names:

@@ -1,0 +1,135 @@
+"""Writing StochOptFormat 1.0: a subproblem for each stage, and a node for each of its Markov states."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.errors import InputError, Problem
+from specc.exchange.graph import fingerprint
+from specc.exchange.mof_export import Written, state_names, write_stage
+from specc.exchange.tree import constrains_future
+from specc.files import PathLike, replacing
+from specc.model.compiled import CompiledModel
+from specc.model.stage import Outcomes
+
+TREE_INSTEAD = "Export the whole tree to .mps or .lp, which holds it"
+
+
+def write_sof(model: CompiledModel, path: PathLike) -> None:
+    """Write a `.sof.json` file whose optimum is the model's. The costs in it are already discounted."""
+    if problems := list(_obstacles(model)):
+        raise InputError.of(problems)
+    states = list(dict.fromkeys(name for stage in model.stages for name in state_names(stage)))
+    written = [
+        write_stage(stage, previous, states, model.sense)
+        for previous, stage in zip((None, *model.stages), model.stages, strict=False)
+    ]
+    root, nodes = _graph(model, written)
+    content = {
+        "version": {"major": 1, "minor": 0},
+        **({"name": model.name} if model.name else {}),
+        **({"description": model.description} if model.description else {}),
+        "root": {"state_variables": written[0].feasible_state, "successors": root},
+        "nodes": nodes,
+        "subproblems": {f"stage_{t}": stage.entry for t, stage in enumerate(written, 1)},
+        # Optional in the schema, but SDDP.jl asks for it.
+        "validation_scenarios": [],
+    }
+    try:
+        text = "".join(_lines(content))
+    except ValueError as error:
+        raise InputError("a number of the model overflows", "Use smaller units.") from error
+    with replacing(path) as scratch:
+        scratch.write_text(text + "\n", encoding="ascii", newline="\n")
+
+
+def _obstacles(model: CompiledModel) -> Iterator[Problem]:
+    if not model.is_expectation or any(map(constrains_future, model.stages)):
+        yield Problem(
+            "StochOptFormat cannot hold nested risk: its objective is an expectation",
+            f"{TREE_INSTEAD}; or drop the risk, or give it the form conditional, marginal or cumulative.",
+        )
+    functions = {
+        f"{stage.dynamics.names[atom.target]} ({atom.kind})": None
+        for stage in model.stages
+        if stage.dynamics.incoming
+        for atom in stage.dynamics.atoms
+    }
+    if functions:
+        yield Problem(
+            f"StochOptFormat cannot hold a convex process, one that is not linear in its past: "
+            f"{', '.join(list(functions)[:5])}",
+            f"{TREE_INSTEAD}, or make the process linear.",
+        )
+
+
+class _Node(NamedTuple):
+    """The Markov state that a node stands for, and its outcomes with their probabilities."""
+
+    markov: int
+    outcomes: Integers
+    probabilities: Floats
+
+
+def _graph(model: CompiledModel, written: list[Written]) -> tuple[dict[str, float], dict[str, Any]]:
+    """The root's successors, and the nodes."""
+    root: dict[str, Any] = {}
+    nodes: dict[str, Any] = {}
+    sources = [(root, 0)]
+    for t, (stage, subproblem) in enumerate(zip(model.stages, written, strict=True), 1):
+        found, edges = _split(stage.outcomes)
+        names = [f"{t}.{k}" for k in range(1, len(found) + 1)] if len(found) > 1 else [str(t)]
+        for source, markov in sources:
+            source["successors"] = {names[k]: min(chance, 1.0) for k, chance in edges[markov].items()}
+        for name, node in zip(names, found, strict=True):
+            nodes[name] = {"subproblem": f"stage_{t}", "realizations": _realizations(node, subproblem)}
+        sources = [(nodes[name], node.markov) for name, node in zip(names, found, strict=True)]
+    return root["successors"], nodes
+
+
+def _split(outcomes: Outcomes) -> tuple[list[_Node], list[dict[int, float]]]:
+    """A stage's nodes, and the edges to them from each Markov state of the last stage.
+
+    A node's noise cannot depend on the node before, so a state has one node for each law that it is met with.
+    """
+    nodes: list[_Node] = []
+    numbers: dict[tuple[int, bytes], int] = {}
+    edges: list[dict[int, float]] = [{} for _ in outcomes.probabilities]
+    for markov in range(outcomes.nodes):
+        members = np.flatnonzero(outcomes.node == markov)
+        for successors, chances in zip(edges, outcomes.probabilities[:, members], strict=True):
+            if total := float(chances.sum()):
+                number = numbers.setdefault((markov, fingerprint(chances / total)), len(nodes))
+                if number == len(nodes):
+                    nodes.append(_Node(markov, members[chances > 0], chances[chances > 0] / total))
+                successors[number] = total
+    return nodes, edges
+
+
+def _realizations(node: _Node, subproblem: Written) -> list[dict[str, Any]]:
+    if not subproblem.random:
+        return []
+    table = np.column_stack(list(subproblem.random.values()))[node.outcomes]
+    return [
+        {"probability": probability, "support": dict(zip(subproblem.random, values, strict=True))}
+        for probability, values in zip(node.probabilities.tolist(), table.tolist(), strict=True)
+    ]
+
+
+def _lines(value: Any, indent: str = "") -> Iterator[str]:
+    """JSON with one line for each variable, constraint and realization."""
+    inner = indent + "  "
+    if isinstance(value, dict) and any(isinstance(member, dict | list) for member in value.values()):
+        for k, (key, member) in enumerate(value.items()):
+            yield f"{',' if k else '{'}\n{inner}{json.dumps(key)}: "
+            yield from _lines(member, inner)
+        yield f"\n{indent}}}"
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        yield (
+            "[" + ",".join(f"\n{inner}{json.dumps(item, allow_nan=False)}" for item in value) + f"\n{indent}]"
+        )
+    else:
+        yield json.dumps(value, allow_nan=False)
