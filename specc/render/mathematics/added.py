@@ -1,0 +1,61 @@
+"""What the compiler worked out by itself: the state, the added columns and rows, and the sizes."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from typing import TypeVar
+
+from specc.model.compiled import CompiledModel
+from specc.model.differences import stages_in_words
+from specc.model.stage import Stage
+from specc.render.mathematics.page import Section, Table, left_out, some
+
+K = TypeVar("K", bound=Hashable)
+_MOST_ROWS = 40
+_MOST_NAMES = 8
+
+
+def added_sections(model: CompiledModel) -> list[Section]:
+    state = "All that a stage hands to the next. The value of the later stages is a function of it."
+    added = "These columns and rows are in the stages' linear programs, beside those that were declared."
+    sizes = by_stages(
+        [(len(s.columns), len(s.equality), len(s.state), len(s.outcomes))] for s in model.stages
+    )
+    return [
+        _reasons("The state", state, "Leaves", map(_state, model.stages)),
+        _reasons("What the compiler added", added, "At", (s.words.added.items() for s in model.stages)),
+        _section(
+            "Sizes",
+            "The linear program of each stage, without its cuts.",
+            {"At": 0.4, "Columns": 0.15, "Rows": 0.15, "State": 0.15, "Outcomes": 0.15},
+            [[stages_in_words(stages), *(f"{n:,}" for n in size)] for size, stages in sizes.items()],
+        ),
+    ]
+
+
+def by_stages(items_of_stages: Iterable[Iterable[K]]) -> dict[K, list[int]]:
+    """The stages that hold each item."""
+    stages: dict[K, list[int]] = {}
+    for t, items in enumerate(items_of_stages, start=1):
+        for item in dict.fromkeys(items):
+            stages.setdefault(item, []).append(t)
+    return stages
+
+
+def _state(stage: Stage) -> Iterator[tuple[str, str]]:
+    for name, column in zip(stage.state, stage.state_columns, strict=False):
+        yield name, stage.words.added.get(stage.columns[column], "a decision that a later stage reads")
+    for name in stage.state[len(stage.state_columns) :]:
+        yield name, stage.words.added.get(name, "a value of a process or of noise that a later stage reads")
+
+
+def _reasons(title: str, opening: str, when: str, reasons: Iterable[Iterable[tuple[str, str]]]) -> Section:
+    """One line for all the names that have the same reason at the same stages."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for (name, reason), stages in by_stages(reasons).items():
+        groups.setdefault((stages_in_words(stages), reason), []).append(name)
+    rows = [[some(names, _MOST_NAMES), *group] for group, names in groups.items()]
+    return _section(title, opening, {"Name": 0.36, when: 0.2, "Why": 0.44}, rows)
+
+
+def _section(title: str, opening: str, columns: dict[str, float], rows: list[list[str]]) -> Section:
+    table = Table([[heading] for heading in columns], rows[:_MOST_ROWS], list(columns.values()))
+    return Section(title, [opening], table=table, closing=left_out(lines=len(rows) - _MOST_ROWS))
