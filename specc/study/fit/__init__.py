@@ -1,0 +1,1 @@
+"""From records to a periodic autoregressive process, written as a spec to extend."""
