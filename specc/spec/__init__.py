@@ -1,8 +1,9 @@
 """From text and tables to a validated `Spec`, in which every value knows its file and line.
 
-`load` gives the compiler one normal form. Sets and seasons are lists of labels (or a `SetFile`); a parameter is
-a `ParameterFile`, or a number, a text, or nested lists and dicts of those; processes, variables and constraints
-are always their models; `risk.cvar` is a list, empty under the expectation; true and false are 1 and 0.
+`load` gives the compiler one normal form. Sets and seasons are lists of labels (or a `SetFile`); a parameter
+is a `ParameterFile`, or a number, a text, or nested lists and dicts of those; processes, variables and
+constraints are always their models; `risk.cvar` is a list, empty under the expectation; true and false are
+1 and 0.
 """
 
 from specc.spec.declarations import (

@@ -15,14 +15,14 @@ from specc.spec.draft import Draft, Place, merge
 from specc.spec.language import Spec, check_extends
 from specc.spec.overrides import apply_overrides
 from specc.spec.text import decode, read_bytes
-from specc.spec.validation import check_version, repeated_names, validate
+from specc.spec.validation import check_version, reordered_sets, repeated_names, validate
 from specc.spec.values import to_python
 from specc.spec.wording import shown
 from specc.spec.yaml_text import parse_yaml
 
 
 def load(source: PathLike | Mapping[str, Any] | Spec, overrides: Mapping[str, Any] | None = None) -> Document:
-    """Read a spec with all that it extends. The files that a dict names are relative to the working folder."""
+    """Read a spec with all that it extends. A dict's files are relative to the working folder."""
     reading = _Reading()
     try:
         if isinstance(source, str | os.PathLike):
@@ -95,4 +95,5 @@ class _Reading:
             message = f"`extends` passes the limit of {limits.EXTENDS_FILES} files"
             raise InputError(message, "Join some of the files.", place.location)
         bases = [self.file(place.find(file), place.part(n).location, chain) for n, file in enumerate(files)]
+        self.warnings.extend(reordered_sets(bases))
         return reduce(merge, [*bases, draft])

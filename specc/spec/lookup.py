@@ -10,7 +10,8 @@ from specc.errors import InputError, Location, Problem
 from specc.spec import limits
 from specc.spec.declarations import ParameterFile
 from specc.spec.keys import Index, Key
-from specc.spec.tables import Cell, Row, Table, fold, label_matcher, label_of, read_dates
+from specc.spec.tables import Cell, Row, Table, fold, label_matcher, label_of, month_of, read_dates
+from specc.spec.tables.table import TITLE_ROWS
 from specc.spec.values import Label, check_entries
 from specc.spec.wording import did_you_mean, listed, shown
 
@@ -59,15 +60,28 @@ class _Axis:
     match: Callable[[Cell], Label | None]
 
     @classmethod
-    def of(cls, index: Index, labels: Sequence[Label]) -> "_Axis":
+    def of(cls, table: Table, index: Index, labels: Sequence[Label]) -> "_Axis":
         def any_stage(cell: Cell) -> Label | None:
             return label if isinstance(label := label_of(cell), int) else None
 
+        if index.set == "season":
+            return cls(index, labels, _season_matcher(table, labels))
         return cls(index, labels, any_stage if index.set == "stage" else label_matcher(labels))
 
     @property
     def names(self) -> list[str]:
         return [name for name in (self.index.alias, self.index.set) if name]
+
+
+def _season_matcher(table: Table, labels: Sequence[Label]) -> Callable[[Cell], Label | None]:
+    """Where the year starts in January, a month's name and its number mean the same season."""
+    match, months = label_matcher(labels), list(range(1, 13))
+    if list(map(month_of, labels)) == months:
+        return lambda cell: labels[int(n) - 1] if (n := label_of(cell)) in months else match(cell)
+    early = (cell for row in table.lines[: TITLE_ROWS + 1] for cell in row.cells)
+    if list(labels) == months and next(filter(None, map(month_of, early)), None) == 1:
+        return lambda cell: match(cell) or month_of(cell)
+    return match
 
 
 def read_entries(
@@ -83,7 +97,7 @@ def read_entries(
     if math.prod(map(len, labels)) > limits.TABLE_ENTRIES:
         message = f"`{key.name}` has more entries than the limit of {limits.TABLE_ENTRIES:,}"
         raise InputError(message, "Use smaller sets, or fewer indexes.", location)
-    axes = [_Axis.of(index, members) for index, members in zip(key.indexes, labels, strict=True)]
+    axes = [_Axis.of(table, index, members) for index, members in zip(key.indexes, labels, strict=True)]
     value_names = [source.column] if source.column else [key.name, "value"]
     table = table.headed_by([name for axis in axes for name in axis.names] or value_names)
     columns = _index_columns(table, axes)
@@ -219,9 +233,8 @@ def _keyed_rows(
             first, row = next(iter(stray.items()))
             names = listed((cell if cell != "" else None for cell in stray), 5)
             hint = did_you_mean(first, axis.labels) if isinstance(label_of(first), str) else ""
-            warnings.append(
-                f"{table.locate(row)}: rows are ignored for {names}, not in `{axis.index.set}`. {hint}".strip()
-            )
+            warning = f"{table.locate(row)}: rows are ignored for {names}, not in `{axis.index.set}`. {hint}"
+            warnings.append(warning.strip())
 
 
 def _label_cells(table: Table, axis: _Axis, column: int) -> Sequence[Cell]:
@@ -248,8 +261,9 @@ def _values(table: Table, cells: dict[tuple[Label, ...], tuple[Row, int]], sets:
         row, column = cells[entry]
         if value is None and not numbers and row.cell(column) in known:
             value = row.cell(column)  # `NA` may be North America
-        elif isinstance(value, str) and (value := respelt.get(value, value)) not in known:
-            if holds_numbers or re.fullmatch(r"#[A-Z/0]+[!?]|#+", str(value)):
+        elif isinstance(value, str):
+            value = respelt.get(value, value)
+            if value not in known and (holds_numbers or re.fullmatch(r"#[A-Z/0]+[!?]|#+", str(value))):
                 problems.extend(table.not_a_number(row, column).problems)
         if value is not None:
             entries[entry] = value

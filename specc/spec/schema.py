@@ -7,11 +7,17 @@ from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from specc.spec.language import SECTIONS, Spec
 from specc.spec.settings import SolveDefaults
 
+# Behind a validator, pydantic leaves a bound under its own name, which no editor knows.
+_BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum"}
+
 
 class _Generator(GenerateJsonSchema):
     def model_schema(self, schema: Any) -> JsonSchemaValue:
         result = super().model_schema(schema)
         properties = result["properties"]
+        for field in properties.values():
+            for option in field.get("anyOf", [field]):
+                option.update({word: option.pop(bound) for bound, word in _BOUNDS.items() if bound in option})
         if schema["cls"] is SolveDefaults:
             properties |= {name.replace("_", "-"): value for name, value in properties.items()}
         if schema["cls"] is Spec:

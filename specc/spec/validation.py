@@ -1,17 +1,19 @@
 """Check a draft against the language, and say what is wrong in the user's terms."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 from typing import Any
 
 from pydantic import ValidationError
 
 from specc.errors import InputError, Problem
-from specc.spec import declarations, settings
+from specc.spec import declarations, limits, settings
 from specc.spec.draft import Draft
 from specc.spec.keys import bare_name
 from specc.spec.language import SECTIONS, VERSION, Spec
-from specc.spec.values import Part
+from specc.spec.values import RANGE, Part
 from specc.spec.wording import did_you_mean, listed, shown
 
 _MOST_PROBLEMS = 50
@@ -72,7 +74,7 @@ def check_version(draft: Draft) -> None:
         return  # reported with the other problems
     if newer:
         raise InputError(
-            f"this spec is written in version {version} of the language, and this specc reads version {VERSION}",
+            f"this spec is in version {version} of the language, and this specc reads version {VERSION}",
             "Upgrade it: pip install --upgrade specc-sddp.",
             draft.place(["specc"]).location,
         )
@@ -82,7 +84,7 @@ def repeated_names(draft: Draft) -> Iterator[Problem]:
     """Two keys of one section with the same bare name, of which a merge would keep one."""
     for section in SECTIONS:
         seen: dict[str, Any] = {}
-        for key in entries if isinstance(entries := draft.data.get(section), dict) else ():
+        for key in _section(draft, section):
             if (first := seen.setdefault(bare_name(key), key)) != key:
                 message = (
                     f"`{bare_name(key)}` is repeated: it is also at {draft.place([section, first]).location}"
@@ -90,9 +92,40 @@ def repeated_names(draft: Draft) -> Iterator[Problem]:
                 yield Problem(message, "Rename or remove one of them.", draft.place([section, key]).location)
 
 
+def reordered_sets(bases: Sequence[Draft]) -> Iterator[str]:
+    """Where a later base lists a set in another order, an earlier one's lists land on other labels."""
+    for earlier, later in combinations(bases, 2):
+        for name, labels in _section(later, "sets").items():
+            old = _section(earlier, "sets").get(name)
+            if not isinstance(old, list) or not isinstance(labels, list) or old == labels:
+                continue
+            for key, value in _section(earlier, "parameters").items():
+                if isinstance(value, list) and name in re.findall(r"\w+", str(key))[1:]:
+                    yield (
+                        f"{later.place(['sets', name]).location}: this changes the labels of `{name}` or their "
+                        f"order, which the list `{bare_name(key)}` follows. Check the order of `extends`."
+                    )
+
+
+def _section(draft: Draft, name: str) -> dict[Any, Any]:
+    return entries if isinstance(entries := draft.data.get(name), dict) else {}
+
+
+def _check_ranges(draft: Draft) -> None:
+    """A short text stands for many labels, so they are counted before any is made."""
+    total = 0
+    for name, labels in _section(draft, "sets").items():
+        if isinstance(labels, str) and (ends := RANGE.fullmatch(labels)):
+            total += min(max(int(ends[2]) - int(ends[1]) + 1, 0), limits.SET_SIZE)
+            if total > limits.RANGE_LABELS:
+                message = f"the ranges together pass the limit of {limits.RANGE_LABELS:,} labels"
+                raise InputError(message, "Use smaller sets.", draft.place(["sets", name]).location)
+
+
 def validate(draft: Draft) -> Spec:
     """The complete spec in `draft`, or an error with all its problems."""
     check_version(draft)
+    _check_ranges(draft)
     try:
         spec = Spec.model_validate(draft.data)
     except ValidationError as error:
@@ -123,10 +156,8 @@ def _explain(
 ) -> Iterator[Problem]:
     kind, given = detail["type"], detail["input"]
     path = [step for step in detail["loc"] if step not in _TAGS]
-    if len(path) > 3 and path[2] == "probabilities":
-        # Each side of `list or text` complains; the list's complaint is the one to tell.
-        if path.pop(3) == "str":
-            return
+    if len(path) > 3 and path[2] == "probabilities" and path.pop(3) == "str":
+        return  # each side of `list or text` complains, and the list's complaint is the one to tell
     subject = _subject(path)
     remedy = ""
     if unsupported := _unsupported(path, given, kind):

@@ -48,7 +48,7 @@ def to_python(data: Any) -> Any:
             spend(len(value))
             return {key_of(key): convert(item, depth + 1) for key, item in value.items()}
         if isinstance(value, list | tuple | range):
-            spend(len(value))
+            spend(len(value[: limits.PYTHON_VALUES + 1]))  # a range may be too long for `len`
             return [convert(item, depth + 1) for item in value]
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 

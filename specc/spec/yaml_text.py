@@ -12,7 +12,7 @@ from specc.errors import InputError, Location, Problem
 from specc.spec import limits
 from specc.spec.draft import Place
 from specc.spec.wording import shown
-from specc.spec.yaml_typing import QUOTE_IT, explain_syntax, mend_spaces, straighten_quotes
+from specc.spec.yaml_typing import QUOTE_IT, explain_syntax, mend_spaces, straighten_quotes, too_deep
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,300}")
@@ -90,8 +90,7 @@ class _Builder:
     def _node(self, event: Any, depth: int, in_flow: bool) -> tuple[Any, Place]:
         place, before = Place(self._at(event), self.folder), self.count
         if depth > limits.NESTING:
-            message = f"the YAML is nested deeper than the limit of {limits.NESTING} levels"
-            raise InputError(message, "Check the brackets.", place.location)
+            raise too_deep(place.location)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 message = f"the alias `*{event.anchor}` names no anchor that is complete before it"
@@ -158,6 +157,9 @@ class _Builder:
             value, inner = self._node(next(self.events), depth, in_flow)
             if in_flow and value is None and self._follows_digit(event) and isinstance(key, int | float):
                 raise self._comma_in_number(event)
+            if in_flow and value is None and re.match(r"\w+:\S", str(key)):
+                message = f"a colon needs a space after it, in {shown(key)}"
+                raise InputError(message, "Write `key: value`.", self._at(event))
             if key in entries:
                 message = (
                     f"the key {shown(key)} is repeated: it is also on line {place.parts[key].location.line}"

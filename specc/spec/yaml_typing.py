@@ -5,6 +5,7 @@ import re
 import yaml
 
 from specc.errors import InputError, Location
+from specc.spec import limits
 
 QUOTE_IT = 'If this is a formula, put the formula in quotes: {upper: "max(cap[r], 0)"}.'
 _LOOKALIKES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | {"\u2212": "-"})
@@ -39,6 +40,11 @@ def straighten_quotes(text: str) -> str:
     return "\n".join(map(straighten, text.split("\n")))
 
 
+def too_deep(location: Location) -> InputError:
+    message = f"the YAML is nested deeper than the limit of {limits.NESTING} levels"
+    return InputError(message, "Check the brackets.", location)
+
+
 def explain_syntax(error: yaml.YAMLError, text: str, file: str) -> InputError:
     """The parser's complaint, in terms of the usual mistakes."""
     lines = text.split("\n")
@@ -47,6 +53,8 @@ def explain_syntax(error: yaml.YAMLError, text: str, file: str) -> InputError:
     context = getattr(error, "context", None) or ""
     if "block" in context:
         numbers = numbers[:1]  # the start of a block says nothing of a fault inside it
+    if "nesting depth" in str(getattr(error, "problem", "")):  # the parser looks ahead, and has a limit too
+        return too_deep(Location(file, numbers[0] + 1))
     for number in numbers:
         line = lines[number][:1000].partition(" #")[0]
         for pattern, message, remedy in _HINTS:

@@ -9,6 +9,7 @@ from specc.spec.values import Label
 
 Cell: TypeAlias = str | int | float  # trimmed text, empty for no value; a workbook's numbers stay numbers
 
+UNCOMPUTED = "#FORMULA!"  # stands for a workbook's formula that has no stored result
 _MISSING = {
     "",
     "na",

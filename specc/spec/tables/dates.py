@@ -38,7 +38,8 @@ _MONTH_OF = {
     if name[:length] != "jui"
 }
 _TIME = re.compile(
-    r"(?:T|,? (?:at )?)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[AP]M)? ?(?:Z|UTC|GMT|[-+][0-9:]{2,5})?$",
+    r"(?:T|,? (?:at )?)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?"
+    r"(?:[AP]M)? ?(?:Z|UTC|GMT|[-+][0-9:]{2,5})?$",
     re.I,
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.I)
@@ -80,16 +81,14 @@ def read_dates(table: "Table", column: int, day_first: bool | None = None) -> li
         return candidates[0] if rows else []
     if candidates:
         at = next(n for n, pair in enumerate(zip(*candidates[:2], strict=True)) if pair[0] != pair[1])
-        message = f"the date {shown(rows[at].cell(column))} is ambiguous: {candidates[0][at]} or {candidates[1][at]}"
+        fault = f"is ambiguous: {candidates[0][at]} or {candidates[1][at]}"
     else:
         first = next((found for _, found in proofs if len(found) == 1), proofs[0][1])
         at = next((n for n, found in proofs if not found.keys() & first.keys()), proofs[0][0])
-        message = (
-            f"the date {shown(rows[at].cell(column))} has its day and month in another order than the rest"
-        )
+        fault = "has its day and month in another order than the rest"
     raise InputError(
-        message,
-        "Write dates as 2024-01-31, or give `--day-first` or `--month-first`.",
+        f"the date {shown(rows[at].cell(column))} {fault}",
+        "Write dates as 2024-01-31. `fit` also takes `--day-first` or `--month-first`.",
         table.locate(rows[at]),
     )
 
@@ -113,7 +112,7 @@ def _parts(cell: Cell) -> Parts:
         for word in words
         if word.lower() not in {"st", "nd", "rd", "th", "of", "de", "m", "年", "月", "日"}
     ]
-    if not all(word.isascii() and word.isdigit() or month_of(word) for word in words):
+    if not all((word.isascii() and word.isdigit()) or month_of(word) for word in words):
         return []
     return [(word, False) if word.isdigit() else (str(month_of(word)), True) for word in words]
 
@@ -157,4 +156,4 @@ def _in_year(date: datetime.date, year: int) -> datetime.date:
 def _is_regular(dates: Sequence[datetime.date]) -> bool:
     """Whether the dates run evenly through more than a year, which a wrong reading does not."""
     steps = sorted((b - a).days for a, b in pairwise(sorted(set(dates))))
-    return len(steps) > 12 and steps[len(steps) * 19 // 20] <= 1.2 * steps[0]
+    return len(steps) > 12 and sum(steps) <= 2 * len(steps) * steps[0]

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from specc.errors import InputError, Location
-from specc.spec.tables.cells import Cell, fold, is_missing, label_of, readings
+from specc.spec.tables.cells import UNCOMPUTED, Cell, fold, is_missing, label_of, readings
 from specc.spec.tables.dates import month_of
 from specc.spec.values import Label
 from specc.spec.wording import did_you_mean, listed, shown
@@ -118,8 +119,8 @@ class Table:
             message = f"{shown(cell)} is not a number with the decimal mark `{mark}`"
             raise InputError(message, "Correct the cell, or `decimal`.", self.locate(row))
         raise InputError(
-            f"{shown(cell)} is ambiguous: {numbers['.']} with a decimal point, {numbers[',']} with a decimal comma",
-            'Name the decimal mark: `decimal: "."` or `decimal: ","` beside `file`, or the option `--decimal`.',
+            f"{shown(cell)} is ambiguous: {numbers['.']} with a decimal point, {numbers[',']} with a comma",
+            'Name the mark: `decimal: "."` or `decimal: ","` beside `file`, or the option `--decimal`.',
             self.locate(row),
         )
 
@@ -130,6 +131,9 @@ class Table:
         return None if value is None else float(value)
 
     def not_a_number(self, row: Row, column: int) -> InputError:
+        if row.cell(column) == UNCOMPUTED:
+            message = f"a formula in the column {shown(self.header[column])} has never been computed"
+            return InputError(message, "Open the workbook in a spreadsheet, and save it.", self.locate(row))
         message = f"{shown(row.cell(column))} in the column {shown(self.header[column])} is not a number"
         return InputError(
             message, "Write the number alone; leave the cell empty if it is missing.", self.locate(row)
@@ -168,7 +172,7 @@ class Table:
 
 def _has_split_number(row: Row) -> bool:
     texts = list(map(str, row.cells))
-    return any(a.lstrip("-").isdigit() and b[:1].isdigit() for a, b in zip(texts, texts[1:], strict=False))
+    return any(a.lstrip("-").isdigit() and b[:1].isdigit() for a, b in pairwise(texts))
 
 
 def label_matcher(labels: Iterable[Label]) -> Callable[[Cell], Label | None]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from specc.errors import InputError, Location
 from specc.spec import limits
-from specc.spec.tables.cells import Cell, clean, fold
+from specc.spec.tables.cells import UNCOMPUTED, Cell, clean, fold
 from specc.spec.tables.table import Row
 from specc.spec.wording import did_you_mean, listed, shown
 
@@ -37,7 +37,8 @@ def read_sheet(data: bytes, file: str, sheet: str | None) -> list[Row]:
 
 
 def _too_large(file: str) -> InputError:
-    message = f"unpacked, the workbook passes the limit of {limits.TABLE_BYTES // 10**6} MB or {limits.TABLE_CELLS:,} cells"
+    limit = f"{limits.TABLE_BYTES // 10**6} MB or {limits.TABLE_CELLS:,} cells"
+    message = f"unpacked, the workbook passes the limit of {limit}"
     return InputError(message, "Save the table alone, as CSV.", Location(file))
 
 
@@ -72,9 +73,6 @@ def _rows(values: Any, formulas: Any, file: str) -> Iterator[Row]:
         cells = tuple(_cell(cell, source) for cell, source in zip(row, written, strict=True))
         if any(cell != "" for cell in cells):
             yield Row(line, cells)
-
-
-UNCOMPUTED = "#FORMULA!"
 
 
 def _cell(cell: Any, source: Any) -> Cell:
