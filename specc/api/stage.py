@@ -221,7 +221,10 @@ class Stage:
 
     def _evaluate(self, history: ArrayLike) -> Floats:
         names = self._previous.state[len(self._previous.state_columns) :] if self._previous else ()
-        values = np.asarray(history)
+        try:
+            values = np.asarray(history)
+        except ValueError:  # rows of different lengths, refused below
+            values = np.asarray(None)
         if values.shape != (len(names),) or values.dtype.kind not in "iuf" or not np.isfinite(values).all():
             wanted = f"a finite number for each of {', '.join(names)}" if names else "no history"
             raise InputError(

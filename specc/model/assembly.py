@@ -118,13 +118,14 @@ def _stage(plain: PlainStage, scale: float, entering: Integers, leaving: Integer
     theta = [] if leaving is None else [1.0]
     columns = (*plain.columns, *[FUTURE_NAME for _ in theta])
     names = plain.inequalities + plain.equalities
+    sides = slots.matrix([coo_array(np.append(o.b, o.d)[:, None]) for o in outcomes], 1)
     constraints = Rows(
         names,
         slots.matrix([vstack([o.A, o.C], format="coo") for o in outcomes], len(columns)),
         slots.matrix(
             [vstack([o.B, o.E], format="csc")[:, entering].tocoo() for o in outcomes], len(entering)
         ),
-        slots.matrix([coo_array(-np.append(o.b, o.d)[:, None]) for o in outcomes], 1),
+        replace(sides, coefficients=-sides.coefficients),
     )
     # The three rows are what is minimised, the stage's own cost, and the future's.
     own, future = np.array([[scale], [scale], [0.0]]), np.outer([1.0, 0.0, 1.0], theta)

@@ -5,6 +5,7 @@ Every field is spelled out here and in `fields.py`, so that renaming an attribut
 
 import json
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
 from numpy.typing import NDArray
@@ -108,12 +109,12 @@ def _read_stages(entries: list[dict[str, int]], parts: list[Any], unpacker: Unpa
 
 
 def _quantity_entry(quantity: Quantity) -> dict[str, Any]:
-    location = quantity.location
+    location = quantity.location  # written without its folder, so that the bytes are the same anywhere
     return {
         "name": quantity.name,
         "kind": quantity.kind,
         "labels": quantity.labels,
-        "location": location and {"file": location.file, "line": location.line},
+        "location": location and {"file": PurePath(location.file).name, "line": location.line},
     }
 
 

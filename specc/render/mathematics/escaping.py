@@ -53,6 +53,8 @@ _LATEX = (
         '"': r"\textquotedbl{}",
         "`": r"\textasciigrave{}",
         "…": r"\dots{}",
+        "′": r"\ensuremath{{}'}",
+        "″": r"\ensuremath{{}'{}'}",
     }
     | {low: rf"\textsubscript{{{k}}}" for k, low in enumerate("₀₁₂₃₄₅₆₇₈₉")}
 )

@@ -4,6 +4,7 @@ from specc.render.mathematics import escaping
 from specc.render.mathematics.notation import (
     CLOSING,
     OPENING,
+    WIDE,
     Cases,
     Fraction,
     Limits,
@@ -56,7 +57,7 @@ def _node(node: Node) -> str:
 
 
 def _case(value: Math, condition: Math) -> str:
-    *first, last = cell_lines(value)
+    *first, last = (WIDE * bool(k) + line for k, line in enumerate(cell_lines(value)))
     cells = [*((line, ()) for line in first), (last, condition)]
     return "".join(f"<mtr><mtd>{_row(left)}</mtd><mtd>{_row(right)}</mtd></mtr>" for left, right in cells)
 

@@ -98,9 +98,14 @@ class _Symbols:
         return _terms(rows.now, row, self.columns, scale) + _terms(rows.before, row, self.decided, scale)
 
 
+def _leaving(stage: Stage) -> list[str]:
+    """The state, with each decision under its column's name: other formats give it a second one."""
+    return [*(stage.columns[j] for j in stage.state_columns), *stage.state[len(stage.state_columns) :]]
+
+
 def _stage(model: CompiledModel, t: int) -> Section:
     stage = model.stages[t - 1]
-    entering = [_symbol(text, _BEFORE) for text in model.stages[t - 2].state] if t > 1 else []
+    entering = [_symbol(text, _BEFORE) for text in _leaving(model.stages[t - 2])] if t > 1 else []
     decided, rows = stage.constraints.before.shape[1], stage.constraints
     symbols = _Symbols(
         [_symbol(text, _NOW) for text in stage.columns],

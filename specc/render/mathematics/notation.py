@@ -147,7 +147,7 @@ def _node_width(node: Node) -> float:
 
 
 def cell_lines(value: Math) -> list[Math]:
-    return lines(value, LINE / 2)
+    return lines(value, 0.65 * LINE)
 
 
 def lines(row: Math, limit: float = LINE) -> list[Math]:
