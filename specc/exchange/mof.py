@@ -23,7 +23,6 @@ from specc.exchange.subproblem import (
 from specc.model.compiled import element_name
 
 Limits = tuple[float, float]
-ONLY_LINEAR = "specc solves linear programs: write the model without it."
 
 
 class State(Shape):
@@ -162,7 +161,8 @@ class _Reader:
 
     def _parsed(self, place: Place, written: mof.Typed, shapes: Mapping[str, type[Shape]]) -> Shape | None:
         if written.type not in shapes:
-            self._document.complain((*place, "type"), f"specc cannot read {written.type!r}", ONLY_LINEAR)
+            remedy = f"specc solves linear programs. Use one of {', '.join(shapes)}."
+            self._document.complain((*place, "type"), f"specc cannot read {written.type!r}", remedy)
             return None
         return self._document.checked(shapes[written.type], written.model_extra, place)
 
@@ -214,7 +214,7 @@ class _Reader:
                 known, other = sorted((self.variable(place, name) for name in names), key=_is_decided)
                 if _is_decided(known) and term.coefficient:
                     message = f"the quadratic term {names[0]!r} * {names[1]!r} has no random factor"
-                    self._document.complain(place, message, ONLY_LINEAR)
+                    self._document.complain(place, message, "specc solves linear programs: leave it out.")
                 # The format's function is ½ xᵀQx, and one term stands for both Q[i, j] and Q[j, i].
                 weight = term.coefficient / 2 if names[0] == names[1] else term.coefficient
                 factor = multiply(number(weight), known.get(CONSTANT, {}))

@@ -102,7 +102,8 @@ def _split(outcomes: Outcomes) -> tuple[list[_Node], list[dict[int, float]]]:
         members = np.flatnonzero(outcomes.node == markov)
         for successors, chances in zip(edges, outcomes.probabilities[:, members], strict=True):
             if total := float(chances.sum()):
-                number = numbers.setdefault((markov, fingerprint(chances / total)), len(nodes))
+                law = fingerprint(chances / total) if len(members) > 1 else b""
+                number = numbers.setdefault((markov, law), len(nodes))
                 if number == len(nodes):
                     nodes.append(_Node(markov, members[chances > 0], chances[chances > 0] / total))
                 successors[number] = total
