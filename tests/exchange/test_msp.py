@@ -9,42 +9,10 @@ import pytest
 from specc.errors import InputError
 from specc.exchange import read_msp
 from specc.model.validation import faults
-from tests.exchange.files import msp_shop, put, read_pair, row, variable
+from tests.exchange.files import msp_shop, put, read_pair, variable
 from tests.exchange.literal import msp_optimum
 from tests.exchange.optimum import tree_optimum
-
-
-def random_pair(rng, is_independent):
-    """Every kind of value in every place, and lags of up to three. A dear slack keeps each row feasible."""
-    stages, maximize = rng.randint(1, 4), rng.random() < 0.5
-
-    def value():
-        steps = [{"ADD": "a"}, {"ADD": [{"ADD": 1}, {"MUL": "b"}]}, {"MUL": -0.5}, {"ADD": [0.0]}]
-        return rng.choice([[rng.randint(-3, 3)], ["a"], steps, [{"MUL": "a"}, {"MUL": "b"}]])
-
-    variables, rows = [], []
-    for t in range(stages):
-        for name in rng.sample(["x", "y[1]", "y[2]", "a", "node"], 3):
-            lower, upper = rng.choice([-2, 0, [{"ADD": "b"}, {"MUL": -1}]]), rng.choice([4, "a"])
-            variables.append(variable(name, t, value(), lower, upper))
-        for kind in ("EQ", "LEQ", "GEQ"):
-            terms = [(v["name"], v["stage"], value()) for v in rng.choices(variables, k=4)]
-            rows.append(row([*terms, (f"up{kind}", t, 1), (f"down{kind}", t, -1)], kind, value()))
-    for t in range(stages):
-        names = [side + kind for side in ("up", "down") for kind in ("EQ", "LEQ", "GEQ")]
-        variables += [variable(name, t, -5 if maximize else 5) for name in names]
-    ids = [[f"{k}{t}" for k in range(rng.randint(1, 3))] for t in range(stages)]
-    nodes = []
-    for t, (names, following) in enumerate(zip(ids, [*ids[1:], []], strict=True)):
-        for name in names:
-            if name == names[0] or not is_independent:
-                weights = [rng.randint(k == 0, 2) for k in range(len(following))]
-            successors = {k: w / sum(weights) for k, w in zip(following, weights, strict=True)}
-            state = {"a": rng.randint(1, 2), "b": rng.randint(0, 2), "unused": rng.random()}
-            nodes.append((name, {"stage": t, "state": state, "successors": successors}))
-    for listed in (variables, rows, nodes):
-        rng.shuffle(listed)
-    return {"maximize": maximize, "variables": variables, "constraints": rows}, dict(nodes)
+from tests.exchange.random_files import random_pair
 
 
 @pytest.mark.parametrize("seed", range(30))
