@@ -21,7 +21,7 @@ from tests.shared import ROOT
 ODD = '50% & <b>$5</b> #1 {a}_b^c ~ \\end "q" `x` *y* [z](u) | São φ 水 🌧'
 ODD_SPEC = {
     "name": ODD,
-    "description": f"- {ODD}\n\n# {''.join(map(chr, range(0xA1, 0x250)))}\x07",
+    "description": f"- {ODD}\n\n# {' '.join(map(chr, range(0xA1, 0x250)))}\x07",
     "stages": 2,
     "sets": {"região": [ODD, "[x]", "*", 7]},
     "parameters": {"水_價[região]": {ODD: 1, "[x]": 2e-7, "*": 3, 7: 4}},
@@ -70,6 +70,7 @@ def bare(latex):
         ("a in range(b)", r"a\in\lbrace0,\dots,b-1\rbrace"),
         ("0 <= abs(x) <= sqrt(inf)", r"0\le\lvertx_{t}\rvert\le\sqrt{\infty}"),
         ("not (a or b) and (c or a)", "not(aorb)and(cora)"),
+        ("north/east", "north/east"),
         ("(a > 1) * b", r"(a>1)\cdotb"),
         ("a if t > 1 else b", r"\left\lbrace\begin{array}{ll}a&ift>1\\{}b&otherwise\end{array}\right."),
     ],

@@ -89,7 +89,7 @@ class Typesetter:
     def __call__(self, formula: str | float, least: Binding = Binding.OR) -> Math:
         """The formula, in brackets if it binds less tightly than `least`."""
         tree = parse(str(formula))
-        if tree is None or (isinstance(tree, ast.Name) and not self.knows(tree.id)):
+        if tree is None or self._is_label(tree):
             return word(str(formula))
         return self._operand(tree, least) if least > Binding.OR else self._piece(tree)[0]
 
@@ -108,6 +108,12 @@ class Typesetter:
         if identifier not in self.local and self.timed.get(identifier) == len(subscripts):
             subscripts = [*subscripts, self.now]
         return script(symbol(identifier), joined(subscripts))
+
+    def _is_label(self, tree: ast.expr) -> bool:
+        """`north-east` parses as a difference, but of nothing that was declared."""
+        nodes = list(ast.walk(tree))
+        names = [node.id for node in nodes if isinstance(node, ast.Name)]
+        return bool(names) and not any(map(self.knows, names)) and ast.Call not in map(type, nodes)
 
     def _operand(self, node: ast.expr, least: Binding = Binding.OR) -> Math:
         return _held(self._piece(node), least)[0]

@@ -26,7 +26,7 @@ def noise_entries(declared: Declared, source: Source) -> Iterator[Entry]:
         support = symbol(source["draw"]) if "draw" in source else _several(declared, source["values"], "{}")
         yield Entry(declared.symbol + sign("∈") + support + scope, [*_chances(declared, source), *alone])
     if known is not None:
-        value = _first(declared, known, is_label="draw" in source)
+        value = _first(declared, known)
         yield Entry(declared.at(number(1)) + sign("=") + value + declared.for_all())
 
 
@@ -83,12 +83,10 @@ def _distribution(declared: Declared, source: Source) -> Math:
     return word(source["distribution"]) + fenced(joined(arguments))
 
 
-def _first(declared: Declared, value: Any, is_label: bool) -> Math:
+def _first(declared: Declared, value: Any) -> Math:
     if isinstance(value, Mapping):
-        pairs = (word(key) + sign(":") + _first(declared, item, is_label) for key, item in value.items())
+        pairs = (word(key) + sign(":") + _first(declared, item) for key, item in value.items())
         return fenced(joined(pairs))
     if isinstance(value, list):
-        return fenced(joined(_first(declared, item, is_label) for item in value))
-    if is_label and isinstance(value, str) and not declared.typeset.knows(value.partition("[")[0]):
-        return word(value)
+        return fenced(joined(_first(declared, item) for item in value))
     return declared.typeset.at(number(1))(value)
