@@ -62,9 +62,9 @@ _IN_T1_FONTS = (set(map(chr, range(0xA1, 0x17F))) - set("ĦħĸĿŀŉŦŧ")) | s
 
 
 def plain(text: str) -> str:
-    """On one line, without control characters or halves of characters."""
+    """On one line, with `?` for control characters and for what is left of broken ones."""
     text = re.sub(r"\s+", " ", unicodedata.normalize("NFC", text))
-    return "".join("\ufffd" if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
+    return "".join("?" if unicodedata.category(c) in ("Cc", "Cs") or c == "\ufffd" else c for c in text)
 
 
 def latex(text: str) -> str:
