@@ -27,36 +27,42 @@ class TableFile(Part):
     """A table, and how to read it where the file itself does not tell."""
 
     file: Text = Field(description="A CSV or .xlsx file, relative to the spec that names it.")
-    sheet: Text | None = Field(None, description="The sheet of an .xlsx file that has several.")
-    encoding: Text | None = Field(None, description="The code page of a file not in Unicode: cp1252.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark, if it is ambiguous.")
+    sheet: Text | None = Field(default=None, description="The sheet of an .xlsx file that has several.")
+    encoding: Text | None = Field(default=None, description="The code page of a file not in Unicode: cp1252.")
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="The decimal mark, if it is ambiguous."
+    )
 
 
 class SetFile(TableFile):
     """A set whose labels are the distinct cells of a column, in order."""
 
-    column: Text | None = Field(None, description="The column of labels. Default: the set's name.")
+    column: Text | None = Field(default=None, description="The column of labels. Default: the set's name.")
 
 
 class ParameterFile(TableFile):
     """A parameter read from a table. An index's column bears the index's name or its set's."""
 
     column: Text | None = Field(
-        None, description="The column of values. Default: the parameter's name, else `value`."
+        default=None, description="The column of values. Default: the parameter's name, else `value`."
     )
-    default: Formula | None = Field(None, description="The number or label for entries that the file lacks.")
+    default: Formula | None = Field(
+        default=None, description="The number or label for entries that the file lacks."
+    )
 
 
 class NoisePart(Part):
-    first: Inline | None = Field(None, description="The value at stage 1, which is then known.")
-    initial: Initial | None = Field(None, description=_INITIAL)
+    first: Inline | None = Field(default=None, description="The value at stage 1, which is then known.")
+    initial: Initial | None = Field(default=None, description=_INITIAL)
 
 
 class ValuesNoise(NoisePart):
     """A number drawn from a list. With indexes, the components are independent."""
 
     values: list[Formula] = Field(min_length=1, description="The possible values: numbers or formulas.")
-    probabilities: list[Formula] | str | None = Field(None, description="One per value. Default: equal.")
+    probabilities: list[Formula] | str | None = Field(
+        default=None, description="One per value. Default: equal."
+    )
 
 
 class DrawNoise(NoisePart):
@@ -64,10 +70,12 @@ class DrawNoise(NoisePart):
 
     draw: Text = Field(description="The set to draw a label from.")
     probabilities: list[Formula] | str | None = Field(
-        None, description="A list, or a parameter's name. Default: equal. For a chain, those of stage 1."
+        default=None,
+        description="A list, or a parameter's name. Default: equal. For a chain, those of stage 1.",
     )
     transition: Text | None = Field(
-        None, description="The parameter `switch[from, to]` of a Markov chain; it may have a time index."
+        default=None,
+        description="The parameter `switch[from, to]` of a Markov chain; it may have a time index.",
     )
 
 
@@ -77,14 +85,16 @@ class DistributionNoise(NoisePart):
     model_config = ConfigDict(extra="allow", json_schema_extra={"additionalProperties": FORMULA})
 
     distribution: Text = Field(description="`normal`, `lognormal`, `uniform` or a scipy.stats name.")
-    mean: Formula | None = Field(None, description="The mean of a normal distribution.")
-    sd: Formula | None = Field(None, description="The standard deviation of a normal distribution.")
-    mu: Formula | None = Field(None, description="The mean of the logarithm of a lognormal distribution.")
-    sigma: Formula | None = Field(None, description="The standard deviation of that logarithm.")
-    low: Formula | None = Field(None, description="The lower end of a uniform distribution.")
-    high: Formula | None = Field(None, description="The upper end of a uniform distribution.")
+    mean: Formula | None = Field(default=None, description="The mean of a normal distribution.")
+    sd: Formula | None = Field(default=None, description="The standard deviation of a normal distribution.")
+    mu: Formula | None = Field(
+        default=None, description="The mean of the logarithm of a lognormal distribution."
+    )
+    sigma: Formula | None = Field(default=None, description="The standard deviation of that logarithm.")
+    low: Formula | None = Field(default=None, description="The lower end of a uniform distribution.")
+    high: Formula | None = Field(default=None, description="The upper end of a uniform distribution.")
     covariance: Text | None = Field(
-        None, description="A parameter that replaces `sd` or `sigma` for a correlated vector."
+        default=None, description="A parameter that replaces `sd` or `sigma` for a correlated vector."
     )
 
     @property
@@ -109,8 +119,8 @@ class Process(Part):
     _short_form: ClassVar[dict[str, Any]] = FORMULA
 
     equals: Formula = Field(description="A formula in noise, parameters and processes, now or earlier.")
-    initial: Initial | None = Field(None, description=_INITIAL)
-    first: Formula | None = Field(None, description="A formula that replaces `equals` at stage 1.")
+    initial: Initial | None = Field(default=None, description=_INITIAL)
+    first: Formula | None = Field(default=None, description="A formula that replaces `equals` at stage 1.")
 
     @classmethod
     def _expand(cls, data: Any) -> Any:
@@ -122,12 +132,12 @@ class Variable(Part):
 
     _short_form: ClassVar[dict[str, Any]] = {"type": "null"}
 
-    lower: Formula = Field(0, description="The lower bound, which may be random; `-inf` for none.")
+    lower: Formula = Field(default=0, description="The lower bound, which may be random; `-inf` for none.")
     upper: Formula = Field(
         default_factory=lambda: math.inf, description="The upper bound, which may be random. Default: none."
     )
-    initial: Initial | None = Field(None, description=_INITIAL)
-    where: Formula | None = Field(None, description=_WHERE + "the variable is 0.")
+    initial: Initial | None = Field(default=None, description=_INITIAL)
+    where: Formula | None = Field(default=None, description=_WHERE + "the variable is 0.")
 
     @classmethod
     def _expand(cls, data: Any) -> Any:
@@ -140,7 +150,7 @@ class Constraint(Part):
     _short_form: ClassVar[dict[str, Any]] = {"type": "string"}
 
     holds: Formula = Field(description="A relation with `==`, `<=` or `>=`, which may chain.")
-    where: Formula | None = Field(None, description=_WHERE + "the constraint is left out.")
+    where: Formula | None = Field(default=None, description=_WHERE + "the constraint is left out.")
 
     @classmethod
     def _expand(cls, data: Any) -> Any:

@@ -8,11 +8,12 @@ from pathlib import PurePath
 from typing import Any
 
 from specc.errors import InputError, Location
+from specc.spec.contents import read_labels
 from specc.spec.declarations import ParameterFile, SetFile, TableFile
 from specc.spec.draft import Draft
 from specc.spec.keys import parse_key
 from specc.spec.language import Spec
-from specc.spec.lookup import read_entries, read_labels
+from specc.spec.lookup import read_entries
 from specc.spec.tables import Table, read_file
 from specc.spec.values import Label, to_python
 

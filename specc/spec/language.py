@@ -1,5 +1,6 @@
 """The spec as a whole."""
 
+import math
 import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
@@ -15,6 +16,7 @@ from specc.spec.values import (
     LABELS,
     Formula,
     Label,
+    Number,
     Part,
     Text,
     Whole,
@@ -45,6 +47,12 @@ def _check_seasons(value: Any) -> list[Label]:
     return labels
 
 
+def _check_finite(value: float) -> float:
+    if math.isinf(value):
+        raise ValueError("must be a finite number")
+    return value
+
+
 def _check_key(key: str) -> str:
     try:
         parse_key(key)
@@ -69,18 +77,21 @@ def _section(description: str) -> Any:
 class Spec(Part):
     """One stage of a decision problem. Declarations are keyed `name` or `name[set, i in set]`."""
 
-    specc: Whole = Field(VERSION, ge=1, le=VERSION, description="The version of the language.")
-    name: Text | None = Field(None, description="The model's name. Default: the file's.")
-    description: Text | None = Field(None, description="What the model is about.")
+    specc: Whole = Field(default=VERSION, ge=1, le=VERSION, description="The version of the language.")
+    name: Text | None = Field(default=None, description="The model's name. Default: the file's.")
+    description: Text | None = Field(default=None, description="What the model is about.")
     extends: _Paths = Field(
         default_factory=list, description="A spec to start from, or a list of them; later ones win."
     )
-    stages: Whole | None = Field(None, ge=1, le=limits.STAGES, description="The number of stages, `T`.")
-    seasons: _Seasons | None = Field(
-        None, description="A count, or a list of labels. Stage 1 is the first season, and they repeat."
+    stages: Whole | None = Field(
+        default=None, ge=1, le=limits.STAGES, description="The number of stages, `T`."
     )
-    discount: Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)] = Field(
-        1.0, description="Stage `t`'s objective is multiplied by `discount ** (t-1)`."
+    seasons: _Seasons | None = Field(
+        default=None,
+        description="A count, or a list of labels. Stage 1 is the first season, and they repeat.",
+    )
+    discount: Annotated[Number, AfterValidator(_check_finite)] = Field(
+        default=1.0, gt=0, description="Stage `t`'s objective is multiplied by `discount ** (t-1)`."
     )
     sets: dict[_Key, SetSource] = _section("Sets of labels: a list, a range such as 1..12, or {file: ...}.")
     parameters: dict[_Key, Parameter] = _section(
@@ -91,8 +102,8 @@ class Spec(Part):
     variables: dict[_Key, Variable] = _section("The decisions of a stage.")
     expressions: dict[_Key, Formula] = _section("Named formulas, usable like variables, and reported.")
     constraints: dict[_Key, Constraint] = _section("The relations that each stage keeps.")
-    minimize: Formula | None = Field(None, description="The stage's cost.")
-    maximize: Formula | None = Field(None, description="The stage's gain, in place of `minimize`.")
+    minimize: Formula | None = Field(default=None, description="The stage's cost.")
+    maximize: Formula | None = Field(default=None, description="The stage's gain, in place of `minimize`.")
     risk: Risk = Field(default_factory=Risk, description="The attitude to risk. Default: the expectation.")
     sampling: Sampling = Field(default_factory=Sampling, description="How continuous noise is sampled.")
     solve: SolveDefaults = Field(

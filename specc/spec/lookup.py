@@ -1,4 +1,4 @@
-"""Sets and parameters out of tables, by the language's rules for files."""
+"""Which cell of a table holds which entry of a parameter, by the language's rules for files."""
 
 import math
 import re
@@ -8,47 +8,13 @@ from itertools import islice, product
 
 from specc.errors import InputError, Location, Problem
 from specc.spec import limits
+from specc.spec.contents import Entries, Sets, Warn, read_values
 from specc.spec.declarations import ParameterFile
 from specc.spec.keys import Index, Key
 from specc.spec.tables import Cell, Row, Table, fold, label_matcher, label_of, month_of, read_dates
 from specc.spec.tables.table import TITLE_ROWS
 from specc.spec.values import Label, check_entries
 from specc.spec.wording import did_you_mean, listed, shown
-
-Entries = dict[tuple[Label, ...], float | int | Label]
-Warn = Callable[[str], None]
-Sets = Callable[[], Sequence[Sequence[Label]]]  # called only when a table holds texts
-
-
-def read_labels(table: Table, name: str, sets: Sequence[Sequence[Label]], warn: Warn) -> tuple[Label, ...]:
-    """The distinct cells of the column `name`, in order."""
-    table = table.headed_by([name])
-    column = table.column(name)
-    rows = {label: row for row in table.rows if (label := table.label(row, column)) is not None}
-    if not rows:
-        raise InputError(f"the column {shown(name)} has no labels", "Add rows under it.", table.locate())
-    if len(rows) > limits.SET_SIZE:
-        message = f"the column {shown(name)} has {len(rows):,} labels, over the limit of {limits.SET_SIZE:,}"
-        raise InputError(message, "Use a smaller set.", table.locate())
-    spellings: dict[str, Label] = {}
-    for label, row in rows.items():
-        if (first := spellings.setdefault(fold(label), label)) != label:
-            warn(f"{table.locate(row)}: {shown(first)} and {shown(label)} are taken as two labels.")
-    if fold(last := list(rows)[-1]) in ("total", "sum", "average", "mean"):
-        warn(f"{table.locate(rows[last])}: {shown(last)} is taken as a label of {shown(name)}.")
-    respelt = _respell(list(rows), sets)
-    return tuple(respelt.get(label, label) for label in rows) if len(spellings) == len(rows) else tuple(rows)
-
-
-def _respell(labels: Sequence[Label], sets: Sequence[Sequence[Label]]) -> dict[Label, Label]:
-    """The spellings of a set that holds all of `labels`, so that `home[p] == r` does not fail on case."""
-    if not any(set(labels) <= set(members) for members in sets):
-        for members in sets:
-            match = label_matcher(members)
-            found = {label: member for label in labels if (member := match(label)) is not None}
-            if len(found) == len(labels):
-                return found
-    return {}
 
 
 @dataclass(frozen=True)
@@ -122,7 +88,7 @@ def read_entries(
             cells[entry] = row, column
     for warning in warnings:
         warn(warning)
-    entries = _values(table, cells, sets)
+    entries = read_values(table, cells, sets, warn)
     missing = (entry for entry in product(*labels) if entry not in entries)
     if source.default is not None:
         return entries | dict.fromkeys(missing, check_entries(source.default))
@@ -243,30 +209,3 @@ def _label_cells(table: Table, axis: _Axis, column: int) -> Sequence[Cell]:
     if dated and all(cells) and all(axis.match(cell) is None for cell in cells):
         return [str(date) for date in read_dates(table, column)]
     return cells
-
-
-def _values(table: Table, cells: dict[tuple[Label, ...], tuple[Row, int]], sets: Sets) -> Entries:
-    """The cells as numbers or labels, without the missing ones."""
-    values = {entry: table.value(row, column) for entry, (row, column) in cells.items()}
-    numbers = [value for value in values.values() if isinstance(value, int | float)]
-    if len(numbers) == len(values):
-        return {entry: value for entry, value in values.items() if value is not None}
-    known = {label for members in sets() for label in members}
-    texts = [value for value in values.values() if isinstance(value, str)]
-    holds_numbers = len(numbers) >= len(texts) or any(isinstance(number, float) for number in numbers)
-    respelt = _respell(list(dict.fromkeys(texts)), sets())
-    entries: Entries = {}
-    problems: list[Problem] = []
-    for entry, value in values.items():
-        row, column = cells[entry]
-        if value is None and not numbers and row.cell(column) in known:
-            value = row.cell(column)  # `NA` may be North America
-        elif isinstance(value, str):
-            value = respelt.get(value, value)
-            if value not in known and (holds_numbers or re.fullmatch(r"#[A-Z/0]+[!?]|#+", str(value))):
-                problems.extend(table.not_a_number(row, column).problems)
-        if value is not None:
-            entries[entry] = value
-    if problems:
-        raise InputError.of(problems[:10])
-    return entries

@@ -13,7 +13,7 @@ class CVaR(Part):
     """One term of the risk measure: the mean of the worst outcomes."""
 
     tail: Formula = Field(description="The share of worst outcomes that is averaged; 0 is the worst case.")
-    weight: Formula = Field(1, description="This term's share. The rest goes to the expectation.")
+    weight: Formula = Field(default=1, description="This term's share. The rest goes to the expectation.")
 
 
 class Spectrum(Part):
@@ -31,16 +31,18 @@ class Risk(Part):
     """The attitude to risk. With neither `cvar` nor `spectrum`, the measure is the expectation."""
 
     form: Literal["nested", "conditional", "marginal", "cumulative"] = Field(
-        "nested", description="How the measure is applied across stages."
+        default="nested", description="How the measure is applied across stages."
     )
     cvar: Annotated[list[CVaR], BeforeValidator(_as_list, json_schema_input_type=CVaR | list[CVaR])] = Field(
         default_factory=list, description="One CVaR term, or a list of them."
     )
-    spectrum: Spectrum | None = Field(None, description="A spectral measure, in place of `cvar`.")
+    spectrum: Spectrum | None = Field(default=None, description="A spectral measure, in place of `cvar`.")
     stage_weight: Formula | None = Field(
-        None, description="The weight of stage `t`'s term, for the forms other than `nested`."
+        default=None, description="The weight of stage `t`'s term, for the forms other than `nested`."
     )
-    lift: StrictBool = Field(False, description="Under `nested`, carry the CVaR threshold as a state.")
+    lift: StrictBool = Field(
+        default=False, description="Under `nested`, carry the CVaR threshold as a state."
+    )
 
     @model_validator(mode="after")
     def _check_measure(self) -> Self:
@@ -63,30 +65,32 @@ class Risk(Part):
 class Sampling(Part):
     """How continuous noise becomes a finite set of outcomes."""
 
-    outcomes: Whole = Field(100, ge=1, le=limits.SAMPLED_OUTCOMES, description="Draws per stage.")
-    seed: Whole = Field(0, ge=0, description="The seed of the draws.")
+    outcomes: Whole = Field(default=100, ge=1, le=limits.SAMPLED_OUTCOMES, description="Draws per stage.")
+    seed: Whole = Field(default=0, ge=0, description="The seed of the draws.")
     method: Literal["monte_carlo", "sobol", "latin_hypercube"] = Field(
-        "monte_carlo", description="How the draws are spread."
+        default="monte_carlo", description="How the draws are spread."
     )
 
 
 class SolveDefaults(Part):
     """Defaults for the options of `specc solve`. A hyphen may stand for an underscore."""
 
-    iterations: Whole | None = Field(None, ge=0, description="Stop after this many iterations.")
-    time_limit: Number | None = Field(None, gt=0, description="Stop after this many seconds.")
-    gap: Number | None = Field(None, ge=0, description="Stop at this relative gap; 0 never tests it.")
-    seed: Whole | None = Field(None, ge=0, description="The seed of the forward passes.")
-    threads: Whole | None = Field(None, ge=1, description="The number of threads.")
-    forward_passes: Whole | None = Field(None, ge=1, description="Forward passes per iteration.")
-    lp: Literal["auto", "simplex", "highs"] | None = Field(None, description="The LP back end.")
-    sampler: Literal["uniform", "biased"] | None = Field(None, description="How paths are drawn.")
-    certify: StrictBool | None = Field(None, description="End with a proven bound from the other side.")
+    iterations: Whole | None = Field(default=None, ge=0, description="Stop after this many iterations.")
+    time_limit: Number | None = Field(default=None, gt=0, description="Stop after this many seconds.")
+    gap: Number | None = Field(default=None, ge=0, description="Stop at this relative gap; 0 never tests it.")
+    seed: Whole | None = Field(default=None, ge=0, description="The seed of the forward passes.")
+    threads: Whole | None = Field(default=None, ge=1, description="The number of threads.")
+    forward_passes: Whole | None = Field(default=None, ge=1, description="Forward passes per iteration.")
+    lp: Literal["auto", "simplex", "highs"] | None = Field(default=None, description="The LP back end.")
+    sampler: Literal["uniform", "biased"] | None = Field(default=None, description="How paths are drawn.")
+    certify: StrictBool | None = Field(
+        default=None, description="End with a proven bound from the other side."
+    )
     decay: Literal["harmonic", "none", "halving"] | None = Field(
-        None, description="How the biased sampler forgets early iterations."
+        default=None, description="How the biased sampler forgets early iterations."
     )
     backward_sample: Whole | None = Field(
-        None, ge=1, description="The number of outcomes that a backward pass solves at each stage."
+        default=None, ge=1, description="The number of outcomes that a backward pass solves at each stage."
     )
 
     @classmethod

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_FENCED = re.compile(r"(\n*)```\w*(\n.*\n)```", re.DOTALL)
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f]")
 # What text in another code page, or partly in UTF-8, looks like when it is read as Windows-1252.
 _NOT_WESTERN = re.compile(
@@ -73,6 +74,8 @@ def decode(data: bytes, file: str, remedy: str, encoding: str | None = None) -> 
         warnings = _check_western(text, file, remedy)
     text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x1a\x00")
+    if fenced := _FENCED.fullmatch(text.rstrip()):  # pasted from a web page with its code fence
+        text = fenced[1] + fenced[2]
     if control := _CONTROL.search(text):
         raise InputError(
             f"this is not plain text: it holds the control character {shown(control[0])}",

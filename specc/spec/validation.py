@@ -95,6 +95,12 @@ def repeated_names(draft: Draft) -> Iterator[Problem]:
 def reordered_sets(bases: Sequence[Draft]) -> Iterator[str]:
     """Where a later base lists a set in another order, an earlier one's lists land on other labels."""
     for earlier, later in combinations(bases, 2):
+        first, second = (draft.data.get("seasons") for draft in (earlier, later))
+        if isinstance(first, list) and isinstance(second, list) and first[1:] and first[:1] != second[:1]:
+            yield (
+                f"{later.place(['seasons']).location}: this changes the season of stage 1 from "
+                f"{shown(first[0])}. Check the order of `extends`."
+            )
         for name, labels in _section(later, "sets").items():
             old = _section(earlier, "sets").get(name)
             if not isinstance(old, list) or not isinstance(labels, list) or old == labels:
@@ -102,8 +108,8 @@ def reordered_sets(bases: Sequence[Draft]) -> Iterator[str]:
             for key, value in _section(earlier, "parameters").items():
                 if isinstance(value, list) and name in re.findall(r"\w+", str(key))[1:]:
                     yield (
-                        f"{later.place(['sets', name]).location}: this changes the labels of `{name}` or their "
-                        f"order, which the list `{bare_name(key)}` follows. Check the order of `extends`."
+                        f"{later.place(['sets', name]).location}: this changes `{name}` "
+                        f"under the list `{bare_name(key)}`. Check the order of `extends`."
                     )
 
 

@@ -82,6 +82,13 @@ def checked(check: Callable[[Any], Any], schema: dict[str, Any]) -> tuple[Any, A
     return BeforeValidator(lambda value: check(to_python(value))), WithJsonSchema(schema)
 
 
+def _unquoted(value: Any) -> Any:
+    """Where only a number can stand, quotes around one change nothing."""
+    if isinstance(value, str) and re.fullmatch(r"-?[0-9]{1,18}(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?", value):
+        return int(value) if value.isdigit() else float(value)
+    return value
+
+
 def check_number(value: Any) -> int | float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"must be a number, not {shown(value)}")
@@ -109,10 +116,11 @@ def check_formula(value: Any) -> str | int | float:
         return int(value)
     if isinstance(value, int | float):
         return check_number(value)
-    remedy = {
+    remedies: dict[type, str] = {
         list: "For a value per index or stage, declare a parameter with that list and name it here.",
         dict: "For a value per label, declare a parameter and name it here. Quote a formula with a colon.",
-    }.get(type(value), "")
+    }
+    remedy = remedies.get(type(value), "")
     raise ValueError(f"must be a number or a formula, not {shown(value)}\n{remedy}")
 
 
@@ -175,7 +183,7 @@ def check_text(value: Any) -> str:
     return str(value)
 
 
-FORMULA = {"type": ["string", "number", "boolean"]}
+FORMULA: dict[str, Any] = {"type": ["string", "number", "boolean"]}
 LABEL = {"type": ["string", "integer"]}
 LABELS = {
     "anyOf": [
@@ -185,8 +193,8 @@ LABELS = {
 }
 _INITIAL = {"type": "object", "propertyNames": {"pattern": "^(0|-[0-9]+)$"}, "additionalProperties": FORMULA}
 
-Number = Annotated[float, BeforeValidator(lambda value: check_number(to_python(value)))]
-Whole = Annotated[int, BeforeValidator(lambda value: check_whole(to_python(value)))]
+Number = Annotated[float, BeforeValidator(lambda value: check_number(_unquoted(to_python(value))))]
+Whole = Annotated[int, BeforeValidator(lambda value: check_whole(_unquoted(to_python(value))))]
 Text = Annotated[str, *checked(check_text, {"type": ["string", "number"]})]
 Formula = Annotated[str | int | float, *checked(check_formula, FORMULA)]
 Labels = Annotated[list[Label], *checked(check_labels, LABELS)]

@@ -53,9 +53,10 @@ def fitted(tmp_path):
         {f"{x} flow.csv": wide(x, range(1, 13)) for x in VALUES},
         {f"{x}.csv": wide(x, [*MONTHS, "Total"], ",99") for x in VALUES},
         {f"flow-{x}.csv": long(labels=[x]).replace(x, "value") for x in VALUES},
+        {f"{x}.csv": "\n".join(",".join(row.split(",")[::-1]) for row in wide(x).split()) for x in VALUES},
         {"N.csv": wide("N"), "other.csv": long(labels=["NE"])},
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_layouts(fitted, files):
     result = fitted(files).to_dict()

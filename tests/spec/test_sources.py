@@ -55,6 +55,12 @@ def test_a_set_that_is_reordered_under_a_list_is_told(write):
     assert not load(write("top.yaml", "extends: [other.yaml, base.yaml]\n")).warnings
 
 
+def test_a_base_that_moves_the_first_season_is_told(write):
+    write("base.yaml", BASE + "seasons: [wet, dry]\n")
+    write("other.yaml", "seasons: [dry, wet]\n")
+    assert "from `wet`" in load(write("top.yaml", "extends: [base.yaml, other.yaml]\n")).warnings[0]
+
+
 def test_a_circle_and_a_missing_base(write, refusal):
     write("b.yaml", "extends: a.yaml\n")
     assert "a.yaml → b.yaml → a.yaml" in refusal(load, write("a.yaml", "extends: b.yaml\n"))

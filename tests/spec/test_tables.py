@@ -43,6 +43,9 @@ def table(write, read):
         CLEAN + "\nSource: the annual report\n",
         CLEAN + "Total,1250.25,7\n",
         CLEAN.upper(),
+        f"```csv\n{CLEAN}```\n",
+        CLEAN.replace("size\n", "size\n,($/MWh),[MW]\n"),
+        CLEAN.replace("1250.5", "１２５０．５"),
         CLEAN.replace("ê", "e\u0302"),
         ",plant,cost\n0,Três,1250.5\n1,Angra,-0.25\n",
         "value,plant\n1.2505E+03,Três\n−.25,Angra\n",
@@ -109,6 +112,12 @@ def test_cells_that_are_labels_take_the_spelling_of_their_set(table):
     assert table("plant,home\nTrês,n\nAngra,NA\n", "home[plant]") == {("Três",): "N", ("Angra",): "NA"}
 
 
+def test_a_misspelt_label_among_the_values_is_told(table):
+    warnings = []
+    table("plant,twin\nTrês,Angra.\nAngra,Três\n", "twin[plant]", warnings=warnings)
+    assert warnings[0].endswith("t.csv:2: `Angra.` is in no set. Did you mean `Angra`?")
+
+
 def test_merged_label_cells_are_not_skipped(table, refusal):
     content = "plant,season,cost\nTrês,Jan,1\n,Feb,2\n"
     assert "only some of the labels" in refusal(table, content, "cost[plant, season]", "default: 0")
@@ -145,6 +154,7 @@ def test_workbooks(table, refusal, tmp_path):
     ):
         book.active.append(row)
     book.create_sheet("Empty")
+    book.create_sheet("Read me", 0).append(["Prices of 2024"])
     book.save(tmp_path / "t.csv")  # the contents tell the format
     assert table(None) == COSTS
     other = book.create_sheet("Next year")

@@ -57,6 +57,8 @@ def test_scalars_follow_yaml_1_2(read, text, value):
         SPEC.replace("-x", "\u2212x"),
         f"---\n{SPEC}...\n",
         SPEC.rstrip(),
+        f"```yaml\n{SPEC}```\n",
+        SPEC.replace("2", "'2'") + 'discount: "0.9"',
     ],
 )
 def test_a_spec_means_the_same_however_it_was_saved(write, data):
@@ -104,6 +106,7 @@ def test_anchors_and_merge_keys(read):
         ("variables:\n  x: {initial: {1: 5}}", 4, "not a stage before the first"),
         ("maximize: x", 3, "both"),
         ("discount: 0", 3, "above 0"),
+        ("discount: .inf", 3, "finite"),
         ("---\nname: other", 3, "second YAML document"),
         ("specc: 2\nnovelty: 1", 3, "version 2"),
         ("variables:\n  x: {integer: true}", 4, "integer and binary variables are not supported"),

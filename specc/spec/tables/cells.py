@@ -31,6 +31,8 @@ _MISSING = {
 _WORDS = {"true": 1, "false": 0, "-inf": -math.inf, "-infinity": -math.inf, "-∞": -math.inf} | dict.fromkeys(
     ("inf", "+inf", "infinity", "∞"), math.inf
 )
+_PLAIN = str.maketrans("−–－．，０１２３４５６７８９", "---.,0123456789")
+_USUAL = re.compile(r"-?[0-9]+(?:\.(?![0-9]{3}$)[0-9]+)?")  # most cells, which need none of the rules
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}(?:\.0{1,2})?")
 _CURRENCY = re.compile(r"(?:R|US)?[$€£¥₹] ?| [$€£¥₹]$")
 
@@ -72,7 +74,9 @@ def readings(text: str) -> dict[str, int | float]:
     """The number that `text` is under each decimal mark that can read it."""
     if len(text) > 100:
         return {}
-    text = text.replace("−", "-").replace("–", "-")
+    if _USUAL.fullmatch(text):
+        return {".": float(text)} if "." in text else dict.fromkeys(".,", int(text))
+    text = text if text.isascii() else text.translate(_PLAIN)
     if text.lower() in _WORDS:
         return dict.fromkeys(".,", _WORDS[text.lower()])
     text = _CURRENCY.sub("", text, count=1)

@@ -12,7 +12,7 @@ from pathlib import Path
 from specc.errors import InputError, Location
 from specc.files import PathLike
 from specc.spec import limits
-from specc.spec.tables.cells import clean, fold, readings
+from specc.spec.tables.cells import Cell, clean, fold, readings
 from specc.spec.tables.table import TITLE_ROWS, Row, Table
 from specc.spec.tables.workbook import read_sheet
 from specc.spec.text import decode, read_bytes
@@ -39,7 +39,7 @@ def read_file(
         message = "this is an old .xls workbook, or one with a password"
         raise InputError(message, "Save it as .xlsx without a password, or as CSV.", Location(file))
     if data.startswith(b"PK\x03\x04"):
-        rows, delimiter, warnings = read_sheet(data, file, sheet), "", list[str]()
+        (rows, warnings), delimiter = read_sheet(data, file, sheet), ""
     elif sheet is not None:
         raise InputError(f"{file} is text, and has no sheets", "Remove `sheet`.", named_at)
     else:
@@ -48,6 +48,8 @@ def read_file(
     if not rows:
         raise InputError("the table is empty", "Give it a header and rows.", Location(file))
     header_at = _find_header(rows)
+    if len(rows) > header_at + 2 and _holds_units(*rows[header_at + 1 : header_at + 3]):
+        warnings.append(f"{file}:{rows.pop(header_at + 1).line}: this row is left out as one of units.")
     while len(rows) > header_at + 2 and (kind := _footer(rows, header_at)):
         note = rows.pop()
         warnings.append(f"{file}:{note.line}: {shown(note.filled[0])} is left out as {kind} under the table.")
@@ -112,6 +114,16 @@ def _find_header(rows: Sequence[Row]) -> int:
     enough = min(usual, max(2, usual - 1))  # the corner above the row labels may be empty
     full = [n for n, row in enumerate(early[:TITLE_ROWS]) if len(row.filled) >= enough]
     return full[0] if full else 0
+
+
+def _holds_units(row: Row, below: Row) -> bool:
+    """Whether a row has only dashes and texts such as (MW), one of them above a number."""
+
+    def is_number(cell: Cell) -> bool:
+        return not isinstance(cell, str) or bool(readings(cell))
+
+    bracketed = all(re.fullmatch(r"[(\[].*[)\]]|-", str(cell)) and not is_number(cell) for cell in row.filled)
+    return bracketed and any(cell and is_number(below.cell(n)) for n, cell in enumerate(row.cells))
 
 
 def _footer(rows: Sequence[Row], header_at: int) -> str:

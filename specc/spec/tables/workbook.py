@@ -14,8 +14,8 @@ from specc.spec.tables.table import Row
 from specc.spec.wording import did_you_mean, listed, shown
 
 
-def read_sheet(data: bytes, file: str, sheet: str | None) -> list[Row]:
-    """The rows that are not empty, with the values that the spreadsheet last computed."""
+def read_sheet(data: bytes, file: str, sheet: str | None) -> tuple[list[Row], list[str]]:
+    """The rows that are not empty, with the values that the spreadsheet last computed; and warnings."""
     import openpyxl
 
     try:
@@ -27,8 +27,8 @@ def read_sheet(data: bytes, file: str, sheet: str | None) -> list[Row]:
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
                 for computed in (True, False)
             )
-            title = _choose(values.worksheets, file, sheet)
-            return list(_rows(values[title], formulas[title], file))
+            title, notes = _choose(values.worksheets, file, sheet)
+            return list(_rows(values[title], formulas[title], file)), notes
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails anywhere in the zip and XML readers
@@ -42,26 +42,31 @@ def _too_large(file: str) -> InputError:
     return InputError(message, "Save the table alone, as CSV.", Location(file))
 
 
-def _choose(sheets: list[Any], file: str, wanted: str | None) -> str:
+def _choose(sheets: list[Any], file: str, wanted: str | None) -> tuple[str, list[str]]:
     for sheet in sheets:
         sheet.reset_dimensions()  # some programs state them wrongly, which would cut the table short
     titles: list[str] = [sheet.title for sheet in sheets]
     if wanted is not None:
-        if found := [title for title in titles if title == wanted] or [
-            t for t in titles if fold(t) == fold(wanted)
-        ]:
-            return found[0]
+        found = [title for title in titles if fold(title) == fold(wanted)]
+        if found:
+            return wanted if wanted in found else found[0], []
         remedy = did_you_mean(wanted, titles) or f"The sheets are {listed(titles)}."
         raise InputError(f"there is no sheet {shown(wanted)}", remedy, Location(file))
-    used: list[str] = [
-        sheet.title
-        for sheet in sheets
-        if sheet.sheet_state == "visible" and any(any(row) for row in sheet.iter_rows(values_only=True))
-    ]
+    widths = {sheet.title: _width(sheet) for sheet in sheets if sheet.sheet_state == "visible"}
+    used = [title for title, width in widths.items() if width]
+    tables = [title for title in used if widths[title] > 1]
+    if len(used) > 1 and len(tables) == 1:
+        return tables[0], [f"{file}: the sheet {shown(tables[0])} is read; `sheet` chooses another."]
     if len(used) > 1:
         remedy = f"Choose one: `sheet: {used[0]}` beside `file`, or the option `--sheet`."
         raise InputError(f"the workbook has several sheets: {listed(used)}", remedy, Location(file))
-    return (used or titles)[0]
+    return (used or titles)[0], []
+
+
+def _width(sheet: Any) -> int:
+    """The most cells that an early row fills. A sheet of notes has one."""
+    rows = sheet.iter_rows(max_row=1000, values_only=True)
+    return max((sum(cell is not None for cell in row) for row in rows), default=0)
 
 
 def _rows(values: Any, formulas: Any, file: str) -> Iterator[Row]:

@@ -82,8 +82,8 @@ def _cautions(record: Record, process: Process, quality: Quality, outcomes: int)
     seasons, end = record.seasons, last_period(record)
     if process.regression.depth and (end + 1) % len(seasons):
         yield (
-            f"The record ends in the season {seasons[end % len(seasons)]} and stage 1 is {seasons[0]}, so the "
-            f"process starts from the seasons' means. To go on from the record, give "
+            f"The record ends in the season {seasons[end % len(seasons)]} and stage 1 is {seasons[0]}, so "
+            f"the process starts from the seasons' means. To go on from the record, give "
             f"`--start {seasons[(end + 1) % len(seasons)]}`."
         )
     elif np.isnan(record.values[end + 1 - process.regression.depth : end + 1]).any():
@@ -97,5 +97,5 @@ def _cautions(record: Record, process: Process, quality: Quality, outcomes: int)
     for label, rate, old, new in zip(record.labels, rates, quality.record.sd, quality.model.sd, strict=True):
         if rate >= 0.99:
             yield f"{shown(label)} hardly returns to its mean. Look for a trend in its record."
-        if old > 0 and not 1 / _SD_RATIO < new / old < _SD_RATIO and process.regression.sd.any():
-            yield f"The process of {shown(label)} has {new / old:.2f} times the standard deviation of its record."
+        if old > 0 and not 1 / _SD_RATIO < new / old < _SD_RATIO:
+            yield f"{shown(label)} has {new / old:.2f} times the standard deviation of its record."

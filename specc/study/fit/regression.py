@@ -53,7 +53,7 @@ def regress(record: Record, order: int | None, nonnegative: bool = False) -> Reg
     """Without `order`, BIC chooses it. `nonnegative` allows only coefficients that keep the sign."""
     values, depth = record.by_season, HIGHEST_ORDER if order is None else order
     for season, series in np.argwhere(np.isfinite(values).sum(axis=0) < 3)[:1]:
-        raise _too_short(record, season, series, order)
+        raise _too_short(record, season, series, None)
     mean = np.nanmean(values, axis=0)
     sd = np.nanstd(values, axis=0, ddof=1)
     sd[sd <= 1e-12 * abs(mean)] = 0
@@ -84,7 +84,7 @@ def _best_order(now: Floats, before: Floats, shares: Floats | None) -> int:
 
     def bic(lags: int) -> float:
         errors = now[rows] - before[rows, :lags] @ _least_squares(now[rows], before[rows, :lags], shares)
-        return float(len(rows) * np.log(max(np.mean(errors**2), 1e-20)) + lags * np.log(len(rows)))
+        return float(len(rows) * np.log(np.mean(errors**2) + 1e-20) + lags * np.log(len(rows)))
 
     return min([0, *tried], key=bic)
 

@@ -38,8 +38,7 @@ def season_columns(table: Table, any_names: bool) -> dict[int, Label]:
     months = {n: MONTHS[month - 1] for n, text in names.items() if (month := month_of(text))}
     numbers = {n: int(match[1]) for n, text in names.items() if (match := _NUMBERED.fullmatch(fold(text)))}
     if len(months) >= 6:
-        _check_months(table, list(months.values()))
-        return dict(months)
+        return _in_order_of_time(table, months)
     by_year = table.find(*_YEARS) is not None and table.find(*_SEASONS, besides=numbers) is None
     if by_year and len(numbers) >= 4 and sorted(numbers.values()) == list(range(1, len(numbers) + 1)):
         in_order = sorted(numbers, key=numbers.__getitem__)
@@ -47,14 +46,19 @@ def season_columns(table: Table, any_names: bool) -> dict[int, Label]:
     return {n: label_of(text) for n, text in names.items()} if any_names else {}
 
 
-def _check_months(table: Table, months: list[str]) -> None:
+def _in_order_of_time(table: Table, columns: dict[int, str]) -> dict[int, Label]:
+    """Months that run on from any one are a year that starts there; shuffled, they are a calendar year."""
+    months = tuple(columns.values())
     first = MONTHS.index(months[0])
-    if tuple(months) != MONTHS[first:] + MONTHS[:first]:
+    if sorted(months) != sorted(MONTHS):
         raise InputError(
-            f"the header's months are {', '.join(months)}: not all twelve, once each and in order",
-            "Give each month a column, in the order of time. The year may start in any month.",
+            f"the header's months are {', '.join(months)}: not all twelve, once each",
+            "Give each month a column, even if it is empty.",
             table.locate(),
         )
+    if months == MONTHS[first:] + MONTHS[:first]:
+        return dict(columns)
+    return dict(sorted(columns.items(), key=lambda item: MONTHS.index(item[1])))
 
 
 def year_column(table: Table) -> int:

@@ -44,7 +44,7 @@ def write_files(fitted: Fitted, names: Names, folder: Path, force: bool) -> tupl
         raise InputError(message, "Give a folder that you may write to.", Location(str(folder))) from None
     if foreign:
         raise InputError(
-            f"this would replace {', '.join(map(str, foreign))}, which `fit` did not write, or which has changed",
+            f"this would replace {', '.join(map(str, foreign))}, which you wrote or changed",
             "Choose another folder or `--name`, or give `--force`.",
         )
     for path, text in reversed(list(zip(paths, texts, strict=True))):
@@ -86,7 +86,7 @@ def _spec(fitted: Fitted, names: Names, columns: Sequence[str]) -> str:
     equals = f"{shock} * ({forecast})" if process.form == "multiplicative" else f"{shock} + {forecast}"
     lines = [
         "# Name this file first in a model's `extends`, so that the model's own sets and seasons win.",
-        f"seasons: {_flow(record.seasons)}",
+        f"seasons: {_flow(record.seasons).removeprefix('1..')}",
         "\nsets:",
         *([f"  {index}: {_flow(record.labels)}"] if index else []),
         f"  {name}_outcome: 1..{max(map(len, process.shocks))}",
