@@ -1,1 +1,61 @@
-"""Describe one stage of a decision problem; compile it and solve it by SDDP."""
+"""Describe one stage of a decision problem in YAML; compile it and solve it by SDDP.
+
+The names in `__all__` are the public API. Everything in the subpackages is private, and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from specc.errors import InfeasibleError, InputError, SolverError, SpeccError, UnboundedError
+
+__version__ = "0.1.0"
+
+# Each name is imported when it is first used, so that `specc --help` loads no numerical library.
+_HOMES = {
+    "Check": "api.checking",
+    "Fit": "api.fitting",
+    "Gap": "api.policy",
+    "Interrupted": "api.solving",
+    "Model": "api.model",
+    "Policy": "api.policy",
+    "Progress": "api.solving",
+    "Spec": "spec",
+    "Stage": "api.stage",
+    "check": "api.checking",
+    "compile": "api.sources",
+    "export": "api.exporting",
+    "fit": "api.fitting",
+    "load": "api.sources",
+    "schema": "api.exporting",
+    "solve": "api.solving",
+}
+
+__all__ = ["InfeasibleError", "InputError", "SolverError", "SpeccError", "UnboundedError"]
+__all__ += _HOMES
+
+if TYPE_CHECKING:
+    from specc.api.checking import Check as Check
+    from specc.api.checking import check as check
+    from specc.api.exporting import export as export
+    from specc.api.exporting import schema as schema
+    from specc.api.fitting import Fit as Fit
+    from specc.api.fitting import fit as fit
+    from specc.api.model import Model as Model
+    from specc.api.policy import Gap as Gap
+    from specc.api.policy import Policy as Policy
+    from specc.api.solving import Interrupted as Interrupted
+    from specc.api.solving import Progress as Progress
+    from specc.api.solving import solve as solve
+    from specc.api.sources import compile as compile
+    from specc.api.sources import load as load
+    from specc.api.stage import Stage as Stage
+    from specc.spec import Spec as Spec
+else:
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'specc' has no attribute {name!r}")
+        return getattr(import_module(f"specc.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return sorted(__all__)

@@ -1,0 +1,76 @@
+"""The `specc` command: arguments and printing. Heavy imports wait in the commands, to keep help quick."""
+
+import logging
+import sys
+import traceback
+from collections.abc import Sequence
+
+import click
+
+import specc
+from specc.cli import fit, models, solve
+from specc.cli.launcher import Launcher
+
+INTERRUPTED = 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(specc.__version__, prog_name="specc")
+def commands() -> None:
+    """Describe one stage of a decision problem in YAML; compile it and solve it by SDDP.
+
+    A SOURCE is a spec, a compiled model, a .sof.json or an MSPFormat .problem.json.
+    A POLICY is what `specc solve -o` wrote.
+    """
+
+
+for command in (
+    models.check,
+    models.compile_,
+    models.export,
+    models.schema,
+    solve.solve,
+    fit.fit,
+):
+    commands.add_command(command)
+
+
+class _Notices(logging.Handler):
+    """The library's notices, each told once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self._told:
+            self._told.add(record.getMessage())
+            click.echo(record.getMessage(), err=True)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit code."""
+    launcher, log, notices = Launcher(), logging.getLogger("specc"), _Notices()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console's code page may lack a user's label
+            stream.reconfigure(errors="backslashreplace")
+    log.setLevel(logging.INFO if launcher.leads else logging.WARNING)
+    log.addHandler(notices)
+    try:
+        return int(commands.main(arguments, "specc", standalone_mode=False, obj=launcher) or 0)
+    except click.ClickException as error:
+        if launcher.leads:
+            error.show()
+        return 2
+    except (click.Abort, KeyboardInterrupt):
+        return launcher.fail("Interrupted.", INTERRUPTED)
+    except specc.SpeccError as error:
+        return launcher.fail(f"error: {error}", error.exit_code)
+    except MemoryError:
+        return launcher.fail("error: out of memory. Try fewer stages, outcomes or paths.", 1)
+    except Exception:
+        return launcher.fail(
+            f"{traceback.format_exc()}error: this is a fault in specc, not in your input.", 1
+        )
+    finally:
+        log.removeHandler(notices)

@@ -23,17 +23,18 @@ class Cuts:
     def columns(self) -> Floats:
         return self.table[:, : len(self)]
 
-    def extend(self, columns: Floats) -> None:
-        """Add cuts, always leaving room for one more."""
-        start = len(self)
-        end = start + columns.shape[1]
-        if end >= self.table.shape[1]:
+    def reserve(self, count: int) -> None:
+        """Make room for so many more cuts."""
+        if (end := self.used.item() + count) > self.table.shape[1]:
             # An odd number of cache lines a row, so that the rows do not evict each other.
             table = np.zeros((len(self.table), end * 3 // 32 * 16 + 24))
-            table[:, :start] = self.columns
+            table[:, : len(self)] = self.columns
             self.table = table
-        self.table[:, start:end] = columns
-        self.used[0] = end
+
+    def extend(self, columns: Floats) -> None:
+        self.reserve(columns.shape[1])
+        self.table[:, len(self) : len(self) + columns.shape[1]] = columns
+        self.used[0] += columns.shape[1]
 
     def take(self) -> Floats:
         """Empty the pool, and return what it held."""

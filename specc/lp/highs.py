@@ -89,7 +89,7 @@ class HighsSolver:
             if rays == 2:
                 return Answer(UNBOUNDED, -np.inf)
         raise SolverError(
-            f"HiGHS could not solve a stage reliably, by any of {len(rungs) + 1} methods (last: {outcome.name}).\n"
+            f"HiGHS could not solve a stage reliably, in {len(rungs) + 1} ways (last: {outcome.name}).\n"
             "  Look for numbers of very different sizes in one constraint, or in the objective."
         )
 
@@ -141,7 +141,7 @@ class HighsSolver:
         return loaded
 
     def _load_more_cuts(self) -> bool:
-        """Only the whole pool shows that an LP is unbounded, but the newest cuts mostly show that it is not."""
+        """Only the whole pool shows that an LP is unbounded, but the newest cuts mostly show it is not."""
         for newest in (8, 64, None):
             loaded = [self._load(pool.columns[:, ::-1][:, :newest]) for pool in self.pools]
             if any(loaded):

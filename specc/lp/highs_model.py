@@ -112,7 +112,7 @@ class HighsModel:
         return self.highs.getModelStatus()
 
     def certified(self, tolerance: float) -> tuple[float, Floats, Floats] | None:
-        """The value, x and the row duals, if our own copy of the data shows them feasible and without a gap."""
+        """The value, x and the row duals, if our copy of the data shows them feasible and with no gap."""
         solution = self.highs.getSolution()
         x = np.minimum(np.maximum(solution.col_value, self.lower), self.upper)
         y = np.array(solution.row_dual)

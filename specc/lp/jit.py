@@ -1,6 +1,7 @@
 """How functions are compiled by numba, and cached."""
 
 import hashlib
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -44,14 +45,14 @@ def _fingerprint() -> str:
 
 
 @contextmanager
-def announcing(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if anything in the block has to be compiled, and not just loaded."""
-    waiting = [announce]
+def announcing() -> Iterator[None]:
+    """Log a line if anything in the block has to be compiled, and not just loaded."""
+    waiting = ["Compiling the LP solver for this machine. It takes under a minute, once."]
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: Any) -> None:
             if waiting:
-                waiting.pop()()
+                logging.getLogger("specc").info(waiting.pop())
 
         def on_end(self, _: Any) -> None:
             pass

@@ -1,4 +1,4 @@
-"""The simplex's data: a scaled stage LP laid out in flat arrays, and the basis that is kept between solves."""
+"""The simplex's data: a scaled stage LP laid out in flat arrays, and the basis kept between solves."""
 
 from math import inf
 from typing import Any, NamedTuple

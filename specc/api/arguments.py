@@ -1,0 +1,60 @@
+"""Checks of the arguments of public functions. Each passes None through."""
+
+import math
+from collections.abc import Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from specc.errors import InputError, Location
+from specc.files import PathLike, check_writable
+
+
+def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> Any:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        allowed = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
+        raise InputError(f"{name} cannot be {value!r}", f"Give a whole number {allowed}.")
+    return int(value)
+
+
+def amount(name: str, value: Any) -> Any:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{name} cannot be {value!r}", "Give a finite number of at least 0.")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Sequence[str]) -> Any:
+    if value is not None and value not in choices:
+        raise InputError(f"{name} cannot be {value!r}", f"Choose one of {', '.join(choices)}.")
+    return value
+
+
+def check_output(output: PathLike, *inputs: object) -> None:
+    """Fail before the work if `output` cannot be written, or would replace one of the inputs."""
+    check_writable(output)
+    target = Path(output)
+    for source in inputs:
+        if (
+            isinstance(source, str | Path)
+            and target.exists()
+            and Path(source).exists()
+            and target.samefile(source)
+        ):
+            raise InputError(
+                "the output would replace the input", "Give another name.", Location(str(output))
+            )
+
+
+def for_json(value: Any) -> Any:
+    """Plain data, with None for what is not finite."""
+    if isinstance(value, dict):
+        return {key: for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(item) for item in value]
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None
+    return value

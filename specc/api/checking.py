@@ -1,0 +1,62 @@
+"""What a source compiles to."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from specc.api.sources import Source, compile
+from specc.sddp.scaling import choose_scales, typical_histories
+from specc.sddp.telling import listed
+
+
+@dataclass(frozen=True)
+class Check:
+    """The lists have an entry per stage. `state` has the names that leave it."""
+
+    name: str
+    stages: int
+    state: list[list[str]]
+    outcomes: list[int]
+    rows: list[int]
+    columns: list[int]
+    objective: str
+    objective_in_words: str
+    warnings: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `specc check --json` prints."""
+        return dict(vars(self))
+
+    def summary(self) -> str:
+        """What `specc check` prints."""
+        digits = sum(map(math.log10, self.outcomes))
+        paths = f"{math.prod(self.outcomes):,}" if digits < 9 else f"1e{math.ceil(digits)}"
+        lines = [f"{self.name or 'The model'} compiles: {self.stages} stages, and at most {paths} paths.", ""]
+        lines += [self.objective, self.objective_in_words, ""]
+        lines.append(f"{'stages':<10}{'outcomes':>9}{'rows':>7}{'columns':>9}  state that leaves")
+        sizes = zip(self.outcomes, self.rows, self.columns, self.state, strict=True)
+        runs = [(key, [t for t, _ in run]) for key, run in groupby(enumerate(sizes, 1), lambda item: item[1])]
+        table = [
+            f"{f'{run[0]} to {run[-1]}' if len(run) > 1 else run[0]:<10}{outcomes:>9}{rows:>7}{columns:>9}"
+            f"  {listed(state, 12) or '(none)'}"
+            for (outcomes, rows, columns, state), run in runs
+        ]
+        return "\n".join(lines + (table if len(table) <= 24 else [*table[:16], "...", *table[-6:]]))
+
+
+def check(source: Source, set: Mapping[str, Any] | None = None) -> Check:
+    """Compile, and tell the sizes, the state and the objective."""
+    model = compile(source, set)._compiled
+    return Check(
+        name=model.name,
+        stages=len(model.stages),
+        state=[list(stage.state) for stage in model.stages],
+        outcomes=[len(stage.outcomes) for stage in model.stages],
+        rows=[len(stage.equality) for stage in model.stages],
+        columns=[len(stage.columns) for stage in model.stages],
+        objective=model.objective_as_formula,
+        objective_in_words=model.objective_in_words,
+        warnings=[*model.warnings, *choose_scales(model, typical_histories(model))[1]],
+    )

@@ -1,0 +1,140 @@
+"""The public face of a trained policy."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from specc.api.arguments import for_json
+from specc.api.model import Model
+from specc.files import PathLike
+from specc.lp.problem import OPTIMAL
+from specc.model.compiled import Sense
+from specc.sddp.actor import Actor
+from specc.sddp.kernel import BackEnd, Kernel, back_end
+from specc.sddp.policy import Status, Trained
+from specc.sddp.policy_file import save_policy
+
+
+@dataclass(frozen=True)
+class Gap:
+    """How far the policy may be from the best. The optimum lies between `Policy.bound` and `policy_bound`:
+    surely if `kind` is `certified`, and with `confidence` if it is `statistical`. `note` gives the method,
+    or why the gap is `unavailable`; then the numbers are None."""
+
+    kind: Literal["certified", "statistical", "unavailable"]
+    value: float | None
+    policy_bound: float | None
+    confidence: float | None
+    note: str
+
+
+def gap_of(trained: Trained) -> Gap:
+    evidence = trained.evidence
+    if not math.isfinite(trained.gap):
+        return Gap("unavailable", None, None, None, evidence.note)
+    policy_bound = trained.model.sign * evidence.upper + 0.0
+    return Gap(evidence.kind, trained.gap, policy_bound, evidence.confidence, evidence.note)
+
+
+class Policy:
+    """A rule for deciding at every stage. `specc.solve` and `specc.load` make one."""
+
+    def __init__(self, trained: Trained, kernel: Kernel | None = None) -> None:
+        self._trained = trained
+        self._kernels = {kernel.compiled: kernel} if kernel else {}
+
+    @cached_property
+    def model(self) -> Model:
+        """The model that was trained on."""
+        return Model(self._trained.model)
+
+    @property
+    def sense(self) -> Sense:
+        """`minimize` or `maximize`."""
+        return self._trained.model.sense
+
+    @property
+    def status(self) -> Status:
+        """Why training ended: `optimal`, `converged`, `stalled`, a limit, or `interrupted`."""
+        return self._trained.status
+
+    @property
+    def bound(self) -> float:
+        """No policy is better than this: a lower bound under `minimize`, an upper one under `maximize`."""
+        return self._trained.model.sign * self._trained.bound + 0.0
+
+    @property
+    def gap(self) -> Gap:
+        """The other side of the optimum, and what it is worth."""
+        return gap_of(self._trained)
+
+    @property
+    def iterations(self) -> int:
+        """All iterations, those before a resume included; as are `seconds`, `lp_solves` and `history`."""
+        return len(self._trained.history)
+
+    @property
+    def seconds(self) -> float:
+        """The time of training and its stopping tests, without any compilation."""
+        return self._trained.seconds
+
+    @property
+    def lp_solves(self) -> int:
+        """The number of stage LPs solved."""
+        return self._trained.lp_solves
+
+    @property
+    def history(self) -> list[tuple[float, float]]:
+        """(seconds, bound) after each iteration."""
+        return [(seconds, self._trained.model.sign * bound + 0.0) for seconds, bound in self._trained.history]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What seemed odd about the model, though it is allowed."""
+        return self._trained.model.warnings + self._trained.warnings
+
+    @cached_property
+    def first_stage(self) -> dict[str, float] | None:
+        """What to do now: each variable's value at stage 1. None if that stage is random."""
+        model = self._trained.model
+        if len(model.stages[0].outcomes) > 1:
+            return None
+        kernel = next(iter(self._kernels.values()), None) or self._kernel(1)
+        solution = Actor(kernel).act_on(0, np.zeros(0), np.zeros(1, np.int64))
+        if solution.status[0] != OPTIMAL:  # interrupted between a feasibility cut and the next bound
+            return None
+        values = dict(zip(model.stages[0].columns, solution.answers.x[0].tolist(), strict=True))
+        names = [
+            name for quantity in model.quantities if quantity.kind == "variable" for name in quantity.elements
+        ]
+        return {name: values.get(name, 0.0) + 0.0 for name in names}
+
+    def save(self, path: PathLike) -> None:
+        """Write the policy with its model, atomically. `specc.load` reads it."""
+        save_policy(self._trained, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `specc solve --json` prints."""
+        keys = "status", "sense", "bound", "iterations", "seconds", "lp_solves", "first_stage", "history"
+        found = {key: getattr(self, key) for key in keys} | {"gap": asdict(self.gap)}
+        return dict(for_json(found | {"lp_fallbacks": self._trained.fallbacks}))
+
+    def summary(self) -> str:
+        """What `specc solve` prints."""
+        from specc.api.summaries import policy_summary
+
+        return policy_summary(self)
+
+    def __repr__(self) -> str:
+        return f"<specc.Policy: {self.status}, bound {self.bound:.8g} after {self.iterations} iterations>"
+
+    def _kernel(self, solves: float, lp: BackEnd = "auto") -> Kernel:
+        """The policy's stages and cuts, on the back end that suits about so many solves."""
+        lp = back_end(lp, self._trained.model, solves)
+        if (lp == "simplex") not in self._kernels:
+            kernel = self._kernels[lp == "simplex"] = Kernel(self._trained.model, lp, self._trained.cuts)
+            kernel.load_compiled_code()
+        return self._kernels[lp == "simplex"]

@@ -1,0 +1,184 @@
+"""Training a policy."""
+
+import os
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from specc.api.arguments import amount, check_output, one_of, whole
+from specc.api.policy import Gap, Policy, gap_of
+from specc.api.sources import Source, as_policy, compile
+from specc.arrays import Floats
+from specc.errors import InputError, SolverError
+from specc.files import PathLike
+from specc.model.archive import is_archive
+from specc.model.compiled import CompiledModel
+from specc.model.differences import differences
+from specc.sddp.crew import Crew
+from specc.sddp.options import Options
+from specc.sddp.policy import Trained
+from specc.sddp.policy_file import save_policy
+from specc.sddp.sampling import DECAYS
+from specc.sddp.stopping import default_gap
+from specc.sddp.training import Training
+
+CHECKPOINT_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback sees after each iteration. `gap` is that of the last test."""
+
+    iteration: int
+    seconds: float
+    bound: float
+    gap: Gap
+    lp_solves: int
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during `solve`. `policy` is what had been learnt by then."""
+
+    def __init__(self, policy: Policy) -> None:
+        super().__init__()
+        self.policy = policy
+
+
+def solve(
+    source: Source,
+    *,
+    set: Mapping[str, Any] | None = None,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    forward_passes: int | None = None,
+    lp: Literal["auto", "simplex", "highs"] | None = None,
+    sampler: Literal["uniform", "biased"] | None = None,
+    decay: Literal["harmonic", "none", "halving"] | None = None,
+    weights_from: Policy | PathLike | None = None,
+    backward_sample: int | None = None,
+    resume: Policy | PathLike | None = None,
+    certify: bool | None = None,
+    output: PathLike | None = None,
+    mpi: bool = False,
+    callback: Callable[[Progress], object] | None = None,
+) -> Policy:
+    """Train a policy on a model, or on anything that `specc.compile` takes.
+
+    The options are those of `specc solve`; None leaves one to the spec's `solve:` section, or to its default.
+    `output` is saved every minute, at the end and on Ctrl-C. With `mpi`, every rank makes the same call.
+    `callback` runs after each iteration, and stops the training by returning True.
+    """
+    model = compile(source, set)._compiled
+    given = {
+        "iterations": whole("iterations", iterations),
+        "time_limit": amount("time_limit", time_limit),
+        "gap": amount("gap", gap),
+        "seed": whole("seed", seed),
+        "threads": whole("threads", threads, 1, 1024),
+        "forward_passes": whole("forward_passes", forward_passes, 1, 10_000),
+        "lp": one_of("lp", lp, ("auto", "simplex", "highs")),
+        "sampler": one_of("sampler", sampler, ("uniform", "biased")),
+        "decay": one_of("decay", decay, list(DECAYS)),
+        "backward_sample": whole("backward_sample", backward_sample, 1),
+        "certify": certify,
+    }
+    chosen = {name: value for name, value in [*model.settings.items(), *given.items()] if value is not None}
+    threads, certify = chosen.pop("threads", 1), chosen.pop("certify", False)
+    if weights_from is not None:
+        chosen |= {"frequencies": _frequencies(as_policy(weights_from), model, sampler), "sampler": "biased"}
+    options, earlier = Options(**chosen), None if resume is None else _resumable(as_policy(resume), model)
+
+    with make_crew(threads, mpi) as crew:
+        output = output if crew.leads else None
+        if output is not None:
+            check_output(
+                output, None if isinstance(source, str | os.PathLike) and is_archive(source) else source
+            )
+        training = Training(model, options, crew, earlier)
+        trained, policy = training.trained, Policy(training.trained, training.kernel)
+        watch = _Watch(output, callback)
+        try:
+            training.run(watch)
+            if certify and trained.status != "interrupted":
+                watch.save(trained)
+                _certify(training)
+        except (KeyboardInterrupt, SolverError) as error:
+            if trained.history:
+                watch.save(trained)
+            if isinstance(error, SolverError):
+                raise
+            raise Interrupted(policy) from None
+        watch.save(trained)
+    return policy
+
+
+def make_crew(threads: int, mpi: bool = False) -> Crew:
+    if not mpi:
+        return Crew(threads)
+    from specc.sddp.ranks import Ranks
+
+    return Ranks(threads)
+
+
+class _Watch:
+    def __init__(self, output: PathLike | None, callback: Callable[[Progress], object] | None) -> None:
+        self._output, self._callback, self._saved = output, callback, time.monotonic()
+
+    def __call__(self, trained: Trained) -> bool:
+        if time.monotonic() - self._saved >= CHECKPOINT_SECONDS:
+            self.save(trained)
+        if self._callback is None:
+            return False
+        bound = trained.model.sign * trained.bound
+        answer = self._callback(
+            Progress(len(trained.history), trained.seconds, bound, gap_of(trained), trained.lp_solves)
+        )
+        return answer is True or answer is np.True_
+
+    def save(self, trained: Trained) -> None:
+        self._saved = time.monotonic()
+        if self._output is not None:
+            save_policy(trained, self._output)
+
+
+def _certify(training: Training) -> None:
+    from specc.study.certify import certify
+
+    trained = training.trained
+    if trained.evidence.kind != "certified":
+        trained.evidence = certify(training.kernel, trained, training.crew)
+    if trained.evidence.kind == "certified" and trained.gap <= default_gap(
+        trained.model, training.options.gap
+    ):
+        trained.status = "optimal"
+
+
+def _resumable(policy: Policy, model: CompiledModel) -> Trained:
+    if found := differences(policy._trained.model, model):
+        raise InputError(
+            "the policy was trained on a different model (values are the policy's, then this one's):\n    "
+            + "\n    ".join(found),
+            "Give the same spec and --set options as then, or train afresh without --resume.",
+        )
+    return policy._trained
+
+
+def _frequencies(policy: Policy, model: CompiledModel, sampler: str | None) -> list[Floats]:
+    counted = policy._trained.frequencies
+    if sampler == "uniform":
+        raise InputError("weights_from biases the sampler, and `uniform` does not", "Leave one of them out.")
+    if not any(table.any() for table in counted):
+        raise InputError(
+            "that policy has no bad outcomes on record", "Give one that was trained under nested risk."
+        )
+    if [table.shape for table in counted] != [stage.outcomes.probabilities.shape for stage in model.stages]:
+        raise InputError(
+            "that policy has other stages or outcomes", "Give one that was trained on the same tree."
+        )
+    return counted

@@ -1,0 +1,85 @@
+"""Options and printing that several commands share."""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Protocol, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class Told(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def summary(self) -> str: ...
+
+
+def _overrides(
+    context: click.Context, option: click.Parameter, texts: Sequence[str]
+) -> dict[str, Any] | None:
+    if not texts:
+        return None
+    from specc.spec import parse_overrides
+
+    return parse_overrides(texts)
+
+
+set_option = click.option(
+    "--set",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_overrides,
+    help="Change the spec: risk.cvar.weight=0.5.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+seed_option = click.option("--seed", type=int, metavar="N", help="Of the random paths. Default 0.")
+threads_option = click.option("--threads", type=int, metavar="K", help="Default 1.")
+lp_option = click.option("--lp", type=click.Choice(["auto", "simplex", "highs"]), help="The LP back end.")
+
+_TRAINING = (
+    click.option("--iterations", type=int, metavar="N", help="Stop after N iterations."),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this time."),
+    click.option(
+        "--gap",
+        type=float,
+        metavar="G",
+        help="Stop at this gap: 1e-6 on a small tree, else 0.01. 0 never tests.",
+    ),
+    seed_option,
+    threads_option,
+    click.option(
+        "--forward-passes", type=int, metavar="H", help="Paths per iteration. Default one per thread."
+    ),
+    lp_option,
+    click.option(
+        "--sampler",
+        type=click.Choice(["uniform", "biased"]),
+        help="Default biased under nested risk, else uniform.",
+    ),
+    click.option(
+        "--decay", type=click.Choice(["harmonic", "none", "halving"]), help="How biased sampling forgets."
+    ),
+    click.option(
+        "--backward-sample", type=int, metavar="N", help="Solve N outcomes a stage; price the rest."
+    ),
+)
+
+
+def training_options(command: Command) -> Command:
+    for option in reversed(_TRAINING):
+        command = option(command)
+    return command
+
+
+def output_option(metavar: str, text: str, required: bool = True) -> Callable[[Command], Command]:
+    return click.option("-o", "--output", metavar=metavar, required=required, help=text)
+
+
+def show(result: Told, as_json: bool) -> None:
+    click.echo(json.dumps(result.to_dict(), allow_nan=False) if as_json else result.summary())
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        click.echo(f"warning: {warning}", err=True)

@@ -1,0 +1,48 @@
+"""Progress on standard error: a live line on a terminal, and plain lines in a pipe."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from specc import Progress
+
+Display = Callable[["Progress"], None]
+
+
+def _line(progress: "Progress") -> str:
+    from specc.api.summaries import percent
+
+    gap = "" if progress.gap.value is None else f"  gap {percent(progress.gap.value)} ({progress.gap.kind})"
+    return f"iteration {progress.iteration:>5}  bound {progress.bound:<14.8g} {progress.seconds:7.1f} s{gap}"
+
+
+@contextmanager
+def progress_display(shown: bool = True) -> Iterator[Display]:
+    if not shown:
+        yield lambda progress: None
+    elif sys.stderr.isatty():
+        from rich.console import Console
+
+        with Console(stderr=True).status("preparing") as status:
+            yield lambda progress: status.update(_line(progress))
+    else:
+        yield _PlainLines()
+
+
+class _PlainLines:
+    """A line whenever the iterations have doubled, or five seconds have passed."""
+
+    def __init__(self) -> None:
+        self._iteration, self._seconds = 0, 0.0
+
+    def __call__(self, progress: "Progress") -> None:
+        if (
+            not self._iteration <= progress.iteration < 2 * self._iteration
+            or progress.seconds >= self._seconds + 5
+        ):
+            self._iteration, self._seconds = progress.iteration, progress.seconds
+            click.echo(_line(progress), err=True)

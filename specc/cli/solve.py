@@ -1,0 +1,76 @@
+"""The command that trains."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+import specc
+from specc.cli.launcher import Launcher
+from specc.cli.options import json_option, output_option, set_option, show, training_options, warn
+from specc.cli.progress import progress_display
+
+
+@click.command()
+@click.argument("source")
+@output_option("POLICY", "Save the policy here: every minute, at the end, and on Ctrl-C.", required=False)
+@set_option
+@training_options
+@click.option("--weights-from", metavar="POLICY", help="Bias the sampler by that policy's bad outcomes.")
+@click.option("--resume", metavar="POLICY", help="Go on from this policy; the limits count from there.")
+@click.option("--certify/--no-certify", default=None, help="End with a proven bound from the other side.")
+@json_option
+@click.pass_obj
+def solve(launcher: Launcher, source: str, set: dict[str, Any] | None, as_json: bool, **options: Any) -> int:
+    """Train a policy. With no option, it ends by itself."""
+    from specc.api.arguments import check_output
+
+    launcher.join()
+    output = options["output"]
+    if output is not None and launcher.leads:
+        check_output(output, None if source == options["resume"] else source)
+    model = specc.compile(source, set)
+    warn(model.warnings * launcher.leads)
+    with _stop_signals(launcher.mpi) as asked_to_stop, progress_display(launcher.leads) as display:
+
+        def watch(progress: specc.Progress) -> bool:
+            display(progress)
+            return asked_to_stop.is_set()
+
+        try:
+            policy = specc.solve(model, mpi=launcher.mpi, callback=watch, **options)
+        except specc.Interrupted as interruption:
+            policy = interruption.policy
+            if not policy.iterations:
+                raise
+    if launcher.leads:
+        warn(policy.warnings[len(model.warnings) :])
+        show(policy, as_json)
+        if output is not None:
+            click.echo(f"Saved the policy as {output}", err=True)
+    return 130 if policy.status == "interrupted" or asked_to_stop.is_set() else 0
+
+
+@contextmanager
+def _stop_signals(together: bool) -> Iterator[threading.Event]:
+    """Ctrl-C and SIGTERM stop at once; but MPI ranks stop together, at the end of the iteration.
+
+    Later signals are ignored, so that they cannot cut the saving short.
+    """
+    asked = threading.Event()
+
+    def stop(number: int, frame: object) -> None:
+        first = not asked.is_set()
+        asked.set()
+        if first and not together:
+            raise KeyboardInterrupt
+
+    earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield asked
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)

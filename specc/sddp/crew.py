@@ -1,0 +1,43 @@
+"""Who does the work. Tasks are numbered and results come in order, so the crew never changes an answer."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Self, TypeVar
+
+Result = TypeVar("Result")
+
+
+class Crew:
+    """The threads of one process."""
+
+    leads = True
+    """Whether this process is the one that prints and saves."""
+
+    def __init__(self, threads: int = 1) -> None:
+        self.size = threads
+        self._pool = ThreadPoolExecutor(threads) if threads > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def mine(self, count: int) -> range:
+        """The tasks that this process does."""
+        return range(count)
+
+    def map(self, task: Callable[[int], Result], count: int) -> list[Result]:
+        return self._run(task, range(count))
+
+    def agree(self, seconds: float, stop: bool) -> tuple[float, bool]:
+        """One clock and one decision to stop, for all processes."""
+        return seconds, stop
+
+    def _run(self, task: Callable[[int], Result], numbers: Sequence[int]) -> list[Result]:
+        if not self._pool or len(numbers) < 2:
+            return [task(number) for number in numbers]
+        futures = [self._pool.submit(task, number) for number in numbers]
+        wait(futures)  # no task may still be running when another's error is raised
+        return [future.result() for future in futures]

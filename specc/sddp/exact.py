@@ -1,0 +1,73 @@
+"""The policy's exact value on the whole tree, which is a proven bound from the other side."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.sddp.actor import Actor
+from specc.sddp.branching import Branches, branch, distinct
+
+SMALL_TREE = 50_000
+MOST_STATES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """The distinct states that enter a stage. `child` is each branch's place in the next layer, or -1."""
+
+    states: Floats
+    nodes: Integers
+    branches: Branches
+    child: Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """For each stage: the policy's true cost from each state on, and the risk weights of its branches."""
+
+    layers: list[Layer]
+    values: list[Floats]
+    weights: list[Floats]
+
+    @property
+    def value(self) -> float:
+        return float(self.values[0][0])
+
+    def worst_states(self) -> list[tuple[int, Floats, int]]:
+        """Stage, state and node where the cuts' errors make up most of the gap, last stage first."""
+        found, reach = [], np.ones(1)
+        for t, (layer, after) in enumerate(zip(self.layers, self.values[1:], strict=False)):
+            followed = layer.child >= 0
+            children, shares = layer.child[followed], (reach[:, None] * self.weights[t])[followed]
+            errors = np.maximum(after[children] - layer.branches.later[followed], 0.0)
+            scores = np.bincount(children, shares * np.where(np.isinf(errors), 0.0, errors), len(after))
+            ranked = np.argsort(-scores, kind="stable")
+            most = ranked[scores[ranked].cumsum() - scores[ranked] < 0.95 * scores.sum()]
+            chosen = np.concatenate([np.flatnonzero(np.isinf(after)), most])[:MOST_STATES]
+            entered, reach = self.layers[t + 1], np.bincount(children, shares, len(after))
+            found += [(t + 1, entered.states[k], int(entered.nodes[k])) for k in chosen]
+        return found[::-1]
+
+
+def evaluate(actor: Actor) -> Evaluation:
+    """The value is infinite if the policy fails on any path."""
+    stages, layers = actor.kernel.model.stages, []
+    states, nodes = np.zeros((1, 0)), np.zeros(1, np.int64)
+    for t, stage in enumerate(stages):
+        branches = branch(actor, t, states, nodes)
+        layers.append(Layer(states, nodes, branches, np.full(branches.now.shape, -1)))
+        if stage.future is not None:
+            going = ((branches.probabilities > 0) & np.isfinite(branches.now)).nonzero()
+            states, nodes, layers[-1].child[going] = distinct(
+                branches.leaving[going], stage.outcomes.node[going[1]]
+            )
+
+    values, weights = [np.zeros(0)], []
+    for stage, layer in zip(stages[::-1], layers[::-1], strict=True):
+        totals = layer.branches.now + np.append(values[-1], 0.0)[layer.child]
+        failed = np.isinf(totals)
+        totals = np.where(failed, 0.0, totals)
+        weights.append((stage.lifted_risk or stage.risk).reweight(totals, layer.branches.probabilities))
+        values.append(np.where(failed.any(axis=1), np.inf, (weights[-1] * totals).sum(axis=1)))
+    return Evaluation(layers, values[:0:-1], weights[::-1])

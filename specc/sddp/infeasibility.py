@@ -1,0 +1,95 @@
+"""Saying why a model or a path is infeasible: the constraints, the stage and the outcomes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.errors import InfeasibleError
+from specc.lp.conflict import Conflict, find_conflict
+from specc.lp.problem import INFEASIBLE
+from specc.model.compiled import CompiledModel
+from specc.sddp.kernel import Kernel
+from specc.sddp.lane import Lane
+from specc.sddp.subproblem import Posed
+from specc.sddp.telling import listed, located
+
+
+def explain_infeasibility(lane: Lane) -> InfeasibleError:
+    """From an infeasible first stage, follow the decisions that come closest until constraints clash."""
+    model, state, node = lane.kernel.model, np.zeros(0), 0
+    outcomes, earlier, clash = [], [], ""
+    for t, stage in enumerate(model.stages):
+        possible = stage.outcomes.probabilities[node].nonzero()[0]
+        solution = lane.solve(t, state, possible)
+        violations = np.where(solution.status == INFEASIBLE, solution.values, 0.0)
+        if not violations.any():
+            break
+        outcome = int(possible[violations.argmax()])
+        node = int(stage.outcomes.node[outcome])
+        posed = solution.subproblem.pose(state, stage.outcomes.data[outcome, None])
+        conflict = find_conflict(solution.subproblem.lp, lane.pools(t, node), posed.inputs[0])
+        if told := stage.describe_outcome(outcome):
+            outcomes.append(f"stage {t + 1}: {told}")
+        clash = _clash(model, t, conflict, posed)
+        if not conflict.keeps_rows:
+            break
+        earlier += [stage.constraints.names[row] for row in conflict.rows]
+        state = np.concatenate([conflict.x[stage.state_columns], posed.w[0, stage.dynamics.kept]])
+
+    lines = [f"The model is infeasible. {clash}"]
+    if outcomes:
+        lines.append("  This happens under the outcomes")
+        lines += [f"    {line}" for line in _shortened(outcomes)]
+    if earlier:
+        lines.append(
+            f"  The earlier stages cannot prevent it, given {located(model, 'constraint', earlier)}."
+        )
+    lines.append("Loosen one of these, or add a variable for the shortfall and give it a cost.")
+    return InfeasibleError("\n".join(lines))
+
+
+def explain_step(kernel: Kernel, t: int, node: int, posed: Posed, row: int = 0) -> str:
+    """Why the policy has no decision for one row of a posed stage."""
+    conflict = find_conflict(kernel.subproblems[t].lp, [kernel.cuts[t][node]], posed.inputs[row])
+    return _clash(kernel.model, t, conflict, posed, row)
+
+
+def _clash(model: CompiledModel, t: int, conflict: Conflict, posed: Posed, row: int = 0) -> str:
+    stage = model.stages[t]
+    names = [stage.constraints.names[index] for index in conflict.rows]
+    bounds = [f"{stage.columns[j]} >= {value:g}" for j, value in conflict.lower.items()]
+    bounds += [f"{stage.columns[j]} <= {value:g}" for j, value in conflict.upper.items()]
+    parts = [f"the constraints {located(model, 'constraint', names)}"] * bool(names)
+    parts += [f"the bounds {listed(bounds)}"] * bool(bounds)
+    if conflict.keeps_rows:
+        lines = [f"At stage {t + 1}, no decision keeps the later stages feasible"]
+        lines[0] += f", given {' and '.join(parts)}." if parts else "."
+    else:
+        lines = [f"At stage {t + 1}, {' and '.join(parts)} cannot all hold."]
+    before = stage.constraints.before
+    read = np.unique(before.columns[np.isin(before.rows, conflict.rows)])
+    if len(read):
+        entering = [f"{model.stages[t - 1].state[j]} = {posed.decided[row, j]:.6g}" for j in read]
+        lines.append(f"  Stage {t} leaves {listed(entering)}.")
+    return "\n".join(lines + _negative_processes(model, t, conflict, posed.xi[row]))
+
+
+def _negative_processes(model: CompiledModel, t: int, conflict: Conflict, xi: Floats) -> list[str]:
+    stage, given = model.stages[t], model.stages[t].constraints.given
+    processes = {quantity.name for quantity in model.quantities if quantity.kind == "process"}
+    negative = [
+        f"{stage.dynamics.names[j]} = {xi[j]:.6g}"
+        for j in np.unique(given.columns[np.isin(given.rows, conflict.rows)])
+        if xi[j] < 0 and stage.dynamics.names[j].partition("[")[0] in processes
+    ]
+    if not negative:
+        return []
+    return [
+        f"  A process is negative here: {listed(negative)}. Additive noise can do that to a positive series;",
+        "  make the noise multiplicative, or add a slack variable with a penalty.",
+    ]
+
+
+def _shortened(lines: Sequence[str]) -> Sequence[str]:
+    return lines if len(lines) <= 12 else [*lines[:3], f"({len(lines) - 11} more stages)", *lines[-8:]]

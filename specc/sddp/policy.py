@@ -1,0 +1,53 @@
+"""What training yields: cuts, and how good they are known to be."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.lp.cuts import Cuts
+from specc.model.compiled import CompiledModel
+
+Status = Literal["optimal", "converged", "stalled", "iteration_limit", "time_limit", "interrupted"]
+
+FLOOR = 1e-3
+"""For a gap, a bound nearer to 0 than this share of a small cost counts as that far."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A bound on the optimum from the side opposite to the cuts'. `note` says how it came, or why not."""
+
+    kind: Literal["certified", "statistical", "unavailable"]
+    note: str
+    upper: float = np.inf
+    confidence: float | None = None
+
+
+@dataclass(eq=False)
+class Trained:
+    """`history` has (seconds, bound) per iteration. `frequencies` count each outcome's times in the tail."""
+
+    model: CompiledModel
+    cuts: list[list[Cuts]]
+    money: float
+    bound: float = -np.inf
+    status: Status = "interrupted"
+    evidence: Evidence = Evidence("unavailable", "the policy was not tested")
+    history: list[tuple[float, float]] = field(default_factory=list)
+    seconds: float = 0.0
+    lp_solves: int = 0
+    fallbacks: int = 0
+    frequencies: list[Floats] = field(default_factory=list)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def magnitude(self) -> float:
+        """What gaps are relative to."""
+        return max(abs(self.bound), FLOOR * self.money)
+
+    @property
+    def gap(self) -> float:
+        upper = self.evidence.upper
+        return abs(upper - self.bound) / self.magnitude if np.isfinite(upper + self.bound) else np.inf

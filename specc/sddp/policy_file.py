@@ -1,0 +1,85 @@
+"""The policy's file: the model's, with the cuts and the record of the training. See docs/format.md."""
+
+from typing import Any, get_args
+
+import numpy as np
+
+from specc.files import PathLike
+from specc.model.archive import Archive, write_archive
+from specc.model.file import model_from_parts, model_parts
+from specc.sddp.kernel import no_cuts
+from specc.sddp.policy import Evidence, Status, Trained
+
+
+def save_policy(trained: Trained, path: PathLike) -> None:
+    header, arrays = model_parts(trained.model)
+    evidence = trained.evidence
+    header["policy"] = {
+        "status": trained.status,
+        "bound": trained.bound,
+        "money": trained.money,
+        "gap_kind": evidence.kind,
+        "gap_note": evidence.note,
+        "policy_bound": evidence.upper,
+        "confidence": evidence.confidence,
+        "seconds": trained.seconds,
+        "lp_solves": trained.lp_solves,
+        "fallbacks": trained.fallbacks,
+        "warnings": list(trained.warnings),
+    }
+    pools = [pool for pools in trained.cuts for pool in pools]
+    arrays["policy_cut_counts"] = np.array([len(pool) for pool in pools], np.int64)
+    arrays["policy_cuts"] = np.concatenate([pool.columns.T.ravel() for pool in pools])
+    arrays["policy_history"] = np.array(trained.history, float).reshape(-1, 2)
+    arrays["policy_frequencies"] = np.concatenate([[], *(table.ravel() for table in trained.frequencies)])
+    write_archive(path, "policy", header, arrays)
+
+
+def policy_from_archive(archive: Archive) -> Trained:
+    try:
+        return _read(archive, archive.header["policy"])
+    except KeyError as error:
+        raise archive.damaged(f"the field {error} is missing") from error
+    except (TypeError, ValueError) as error:
+        raise archive.damaged(f"its policy makes no sense: {error}") from error
+
+
+def _read(archive: Archive, header: dict[str, Any]) -> Trained:
+    model, arrays = model_from_parts(archive), archive.arrays
+    if header["status"] not in get_args(Status):
+        raise ValueError(f"there is no status {header['status']!r}")
+    cuts = no_cuts(model)
+    pools = [pool for pools in cuts for pool in pools]
+    shapes = [
+        (count, len(pool.table)) for count, pool in zip(arrays["policy_cut_counts"], pools, strict=True)
+    ]
+    for pool, table in zip(pools, _tables(arrays["policy_cuts"], shapes), strict=True):
+        pool.extend(table.T)
+    counted = arrays["policy_frequencies"]
+    shapes = [stage.outcomes.probabilities.shape for stage in model.stages if len(counted)]
+    confidence = None if header["confidence"] is None else float(header["confidence"])
+    return Trained(
+        model,
+        cuts,
+        money=float(header["money"]),
+        bound=float(header["bound"]),
+        status=header["status"],
+        evidence=Evidence(
+            header["gap_kind"], str(header["gap_note"]), float(header["policy_bound"]), confidence
+        ),
+        history=[(seconds, bound) for seconds, bound in arrays["policy_history"].tolist()],
+        seconds=float(header["seconds"]),
+        lp_solves=int(header["lp_solves"]),
+        fallbacks=int(header["fallbacks"]),
+        frequencies=_tables(counted, shapes),
+        warnings=tuple(map(str, header["warnings"])),
+    )
+
+
+def _tables(numbers: Any, shapes: list[Any]) -> list[Any]:
+    ends = np.cumsum([0, *(rows * columns for rows, columns in shapes)])
+    if ends[-1] != len(numbers) or not np.isfinite(numbers).all():
+        raise ValueError("an array has the wrong length, or is not finite")
+    return [
+        numbers[start:end].reshape(shape) for start, end, shape in zip(ends, ends[1:], shapes, strict=False)
+    ]

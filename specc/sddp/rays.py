@@ -1,0 +1,115 @@
+"""Settling whether a model is unbounded: it is if it is feasible, and gains with its constants set to 0."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.errors import UnboundedError
+from specc.lp.problem import OPTIMAL
+from specc.model.compiled import CompiledModel
+from specc.model.dynamics import Dynamics
+from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.stage import Outcomes, Stage, Words
+from specc.sddp.actor import Actor
+from specc.sddp.kernel import Kernel
+from specc.sddp.policy import Trained
+from specc.sddp.sampling import next_outcomes
+from specc.sddp.scaling import INFINITE
+from specc.sddp.telling import listed, located
+
+GAIN = 1e-8
+"""The least gain along a ray of length 1 that is not rounding, in small costs."""
+
+
+def refuse_if_unbounded(kernel: Kernel, train: Callable[[CompiledModel], Trained]) -> None:
+    """Raises InfeasibleError or UnboundedError, or returns if the model has no ray."""
+    model = kernel.model
+    stages = [_directions(s.stage, s.lp.scales.columns) for s in kernel.subproblems]
+    directions = train(replace(model, stages=tuple(stages)))
+    evidence = directions.evidence
+    # Where no test is possible, the settled bound of this box-shaped model has to serve.
+    gain = -(evidence.upper if evidence.kind == "certified" else directions.bound)
+    if gain > GAIN * min(subproblem.lp.scales.money for subproblem in kernel.subproblems):
+        train(replace(model, stages=tuple(map(_without_objective, model.stages))))
+        raise UnboundedError(_describe_ray(model, Actor(Kernel(directions.model, "highs", directions.cuts))))
+
+
+def _without_objective(stage: Stage) -> Stage:
+    rows = stage.objective
+    now = rows.now.select(rows.now.columns == stage.future)
+    objective = Rows(rows.names, now, RandomMatrix.of(rows.before.shape), RandomMatrix.of(rows.given.shape))
+    if stage.future is not None:
+        objective = replace(objective, now=RandomMatrix.of(now.shape, [(0, stage.future, 0, 1.0)]))
+    return replace(stage, objective=objective, lifted_risk=None)
+
+
+def _directions(stage: Stage, units: Floats) -> Stage:
+    """The stage's recession cone, cut off one unit away. Outcomes that no longer differ are merged."""
+    reach = units.copy()
+    if stage.future is not None:
+        reach[stage.future] = np.inf
+    data = stage.outcomes.data
+    matrices = [m for rows in (stage.constraints, stage.objective) for m in (rows.now, rows.before)]
+    read = np.isin(np.arange(data.shape[1]), np.concatenate([[0], *(matrix.slots for matrix in matrices)]))
+    tables, bounds = [np.where(read, data, 0.0)], []
+    for side, sign in ((stage.lower, -1), (stage.upper, 1)):
+        first = sum(table.shape[1] for table in tables)
+        tables.append(sign * reach[side.columns] * (abs(data[:, side.slots]) >= INFINITE))
+        base = np.where(abs(side.base) >= INFINITE, sign * reach, 0.0)
+        bounds.append(Bounds(base, side.columns, first + np.arange(len(side.columns))))
+    merged, place = np.unique(np.column_stack([*tables, stage.outcomes.node]), axis=0, return_inverse=True)
+    chances = np.array([np.bincount(place.ravel(), row) for row in stage.outcomes.probabilities])
+
+    def homogeneous(rows: Rows) -> Rows:
+        return replace(rows, given=RandomMatrix.of((len(rows.names), 1)))
+
+    return replace(
+        stage,
+        lower=bounds[0],
+        upper=bounds[1],
+        constraints=homogeneous(stage.constraints),
+        objective=homogeneous(stage.objective),
+        dynamics=Dynamics(),
+        state=stage.state[: len(stage.state_columns)],
+        outcomes=Outcomes(merged[:, :-1], merged[:, -1].astype(np.int64), chances),
+        words=Words(),
+    )
+
+
+def _describe_ray(model: CompiledModel, actor: Actor, paths: int = 200) -> str:
+    """The variables that move on the sampled path that gains most."""
+    random, states, nodes = np.random.default_rng(0), np.zeros(0), np.zeros(paths, np.int64)
+    totals, moves = np.zeros(paths), []
+    for t, stage in enumerate(actor.kernel.model.stages):
+        outcomes = next_outcomes(stage, nodes, random.random(paths))
+        solution = actor.act_on(t, states, outcomes)
+        totals += actor.costs(solution)[0]
+        scaled = solution.answers.x / solution.subproblem.lp.scales.columns
+        moves.append(
+            (np.sign(scaled) * (abs(scaled) > 1e-7) * (solution.status == OPTIMAL)[:, None]).astype(np.int8)
+        )
+        states, nodes = solution.leaving, stage.outcomes.node[outcomes]
+
+    lines, moving = [], []
+    for t, (stage, move) in enumerate(zip(model.stages, moves, strict=True), start=1):
+        ray = {
+            name: step
+            for j, (name, step) in enumerate(zip(stage.columns, move[totals.argmin()], strict=True))
+            if step and j != stage.future and name not in stage.words.added
+        }
+        if ray:
+            moving += ray
+            lines.append(
+                f"  stage {t}: " + listed([f"{name} {'rises' if ray[name] > 0 else 'falls'}" for name in ray])
+            )
+    more = [f"  and so on, at {len(lines) - 4} more stages"] if len(lines) > 4 else []
+    return "\n".join(
+        [
+            "The model is unbounded: the objective improves for ever, with every constraint kept, as",
+            *lines[:4],
+            *more,
+            f"Give a bound or a cost to {located(model, 'variable', moving)}, or check the objective's signs.",
+        ]
+    )

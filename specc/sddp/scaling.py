@@ -1,0 +1,138 @@
+"""Units in which each stage's numbers are near 1. Rows and columns of one name share a unit at all stages."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from specc.arrays import Floats, Integers
+from specc.lp.problem import Scales
+from specc.model.compiled import CompiledModel
+from specc.model.matrices import RandomMatrix
+from specc.model.stage import MINIMISED, Stage
+
+INFINITE = 1e20
+WIDEST = 33
+"""In bits: coefficients further apart than this, even after scaling, earn a warning."""
+
+
+class Logs(NamedTuple):
+    """The log2 size of numbers, each at a row and a column of the table of names."""
+
+    rows: Integers
+    columns: Integers
+    sizes: Floats
+
+    @classmethod
+    def averaged(cls, parts: Iterable["Logs"], names: int) -> "Logs":
+        rows, columns, sizes = map(np.concatenate, zip(*parts, strict=True))
+        keys, group, counts = np.unique(rows * names + columns, return_inverse=True, return_counts=True)
+        return cls(keys // names, keys % names, np.bincount(group, sizes) / counts)
+
+
+def typical_histories(model: CompiledModel) -> list[Floats]:
+    """The history that enters each stage on a middling path."""
+    histories = [np.zeros(0)]
+    for stage in model.stages[:-1]:
+        data = stage.outcomes.data
+        kept = stage.dynamics.evaluate(histories[-1], data)[:, stage.dynamics.kept]
+        histories.append(kept[np.argsort(abs(kept).sum(axis=1))[len(data) // 2]])
+    return histories
+
+
+def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[list[Scales], list[str]]:
+    """The scales of each stage, and a warning if no units can bring the coefficients together."""
+    names: dict[tuple[str, str], int] = {}
+
+    def number(kind: str, labels: Sequence[str]) -> Integers:
+        return np.array([names.setdefault((kind, label), len(names)) for label in labels], np.int64)
+
+    rows = [number("row", stage.constraints.names) for stage in model.stages]
+    columns = [number("column", stage.columns) for stage in model.stages]
+    discounts = np.maximum(np.arange(len(rows)) * np.log2(max(model.discount, 1e-300)), -800)
+    entries, amounts, costs = [], [], []
+    for t, stage in enumerate(model.stages):
+        entering = columns[t - 1][model.stages[t - 1].state_columns] if t else columns[0][:0]
+        entries += [_terms(stage, stage.constraints.now, rows[t], columns[t], stage.future)]
+        entries += [_terms(stage, stage.constraints.before, rows[t], entering)]
+        amounts += _amounts(stage, histories[t], rows[t], columns[t])
+        for matrix, owners, skipped in (
+            (stage.objective.now, columns[t], stage.future),
+            (stage.objective.before, entering, None),
+        ):
+            terms = _terms(stage, matrix.select(matrix.rows == MINIMISED), np.zeros(1, int), owners, skipped)
+            costs.append(terms._replace(sizes=terms.sizes - discounts[t]))
+    matrix_logs, amount_logs, cost_logs = (
+        Logs.averaged(parts, max(1, len(names))) for parts in (entries, amounts, costs)
+    )
+    units = np.round(_balance(matrix_logs, amount_logs, len(names)))
+    typical_costs = cost_logs.sizes + units[cost_logs.columns]
+    # The cheaper costs decide, so that a large penalty does not hide them under the tolerance.
+    money = float(np.quantile(typical_costs, 0.25)) if len(typical_costs) else 0.0
+
+    scales = []
+    for t, stage in enumerate(model.stages):
+        stage_money, column_units = 2.0 ** round(money + discounts[t]), 2.0 ** units[columns[t]]
+        if stage.future is not None:
+            column_units[stage.future] = stage_money
+        scales.append(Scales(column_units, 2.0 ** units[rows[t]], stage_money))
+    labels = [label for _, label in names]
+    return scales, _too_wide(matrix_logs, units, labels) + _too_wide(
+        cost_logs, units, labels, "the objective"
+    )
+
+
+def _terms(
+    stage: Stage, matrix: RandomMatrix, rows: Integers, columns: Integers, skipped: int | None = None
+) -> Logs:
+    sizes = abs(matrix.coefficients) * abs(stage.outcomes.data).max(axis=0)[matrix.slots]
+    kept = (sizes > 0) & (matrix.columns != skipped)
+    return Logs(rows[matrix.rows[kept]], columns[matrix.columns[kept]], np.log2(sizes[kept]))
+
+
+def _amounts(stage: Stage, history: Floats, rows: Integers, columns: Integers) -> list[Logs]:
+    """The right-hand sides and the bounds, which tell how large the solution is."""
+    data = stage.outcomes.data[:: 1 + len(stage.outcomes) // 200]
+    xi = stage.dynamics.evaluate(history, data)[:, stage.dynamics.incoming :]
+    tables = stage.constraints.given.times(xi, data), stage.lower.at(data), stage.upper.at(data)
+    found = []
+    for table, owners in zip(tables, (rows, columns, columns), strict=True):
+        sizes = np.where(abs(table) < INFINITE, abs(table), 0.0).max(axis=0)
+        found.append(Logs(owners[sizes > 0], owners[sizes > 0], np.log2(sizes[sizes > 0])))
+    return found
+
+
+def _balance(entries: Logs, amounts: Logs, count: int) -> Floats:
+    """Log units that bring the entries to 1 by least squares, and each connected part's amounts about 1."""
+    from scipy.sparse.csgraph import connected_components
+    from scipy.sparse.linalg import spsolve
+
+    terms = np.arange(len(entries.sizes))
+    signs, ends = np.repeat([1.0, -1.0], len(terms)), np.concatenate([entries.rows, entries.columns])
+    incidence = csr_array((signs, (np.tile(terms, 2), ends)), (len(terms), count))
+    # A long row, such as a sum of costs, says less about each of its columns than a short one.
+    weighted = incidence.T @ diags_array(1 / np.bincount(entries.rows, minlength=count)[entries.rows])
+    normal = csr_array(weighted @ incidence + diags_array(np.full(count, 1e-9)))
+    units: Floats = np.atleast_1d(spsolve(normal.tocsc(), weighted @ entries.sizes)) if count else np.zeros(0)
+
+    parts, part_of = connected_components(normal, directed=False)
+    levels, owners = amounts.sizes - units[amounts.rows], part_of[amounts.rows]
+    ranked, counts = levels[np.lexsort((levels, owners))], np.bincount(owners, minlength=parts)
+    lower_medians = np.zeros(parts)
+    lower_medians[counts > 0] = ranked[(np.cumsum(counts) - counts + (counts - 1) // 2)[counts > 0]]
+    return np.asarray(units + lower_medians[part_of])
+
+
+def _too_wide(logs: Logs, units: Floats, names: Sequence[str], place: str = "") -> list[str]:
+    scaled = logs.sizes + units[logs.columns] - (0 if place else units[logs.rows])
+    if not len(scaled) or np.ptp(scaled) <= WIDEST:
+        return []
+    small, large = (
+        f"about {2 ** logs.sizes[k]:.0e} on {names[logs.columns[k]]} in {place or names[logs.rows[k]]}"
+        for k in (scaled.argmin(), scaled.argmax())
+    )
+    return [
+        f"Coefficients lie very far apart, in any units: {small}, and {large}. "
+        "The smaller may be lost in rounding; drop it, or lower the larger."
+    ]

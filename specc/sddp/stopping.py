@@ -1,0 +1,169 @@
+"""When training has done its job, and what can be said of the policy then.
+
+Effort is counted in LP solves and not in seconds, so that a run can be repeated.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from specc.model.compiled import CompiledModel
+from specc.sddp.actor import Actor
+from specc.sddp.crew import Crew
+from specc.sddp.estimates import can_estimate, estimate
+from specc.sddp.exact import SMALL_TREE, evaluate
+from specc.sddp.iteration import TESTING
+from specc.sddp.lane import Lane
+from specc.sddp.options import Options
+from specc.sddp.policy import Evidence, Status, Trained
+from specc.sddp.refine import refine
+
+CONFIDENCE = 0.95
+FEWEST_PATHS, MOST_TEST_EFFORT = 512, 1e8
+
+
+class Rule(Protocol):
+    solves: int
+
+    def judge(self, trained: Trained, effort: float, last: bool) -> Status | None:
+        """After an iteration: a status to stop with. `effort` is the training's so far; `last` says that a
+        limit is reached. A rule that tests the policy leaves what it found in `trained.evidence`."""
+
+
+def default_gap(model: CompiledModel, gap: float | None) -> float:
+    return gap if gap is not None else 1e-6 if model.tree_size <= SMALL_TREE else 0.01
+
+
+def stopping_rule(lane: Lane, options: Options, crew: Crew, done: int) -> Rule:
+    model = lane.kernel.model
+    gap = default_gap(model, options.gap)
+    if gap == 0:
+        return Untested()
+    if model.tree_size <= SMALL_TREE:
+        return WholeTree(lane, gap)
+    if can_estimate(model):
+        return Sampled(lane, gap, [options.seed, TESTING, done], crew)
+    return StableBound(gap)
+
+
+class Untested:
+    solves = 0
+
+    def judge(self, trained: Trained, effort: float, last: bool) -> Status | None:
+        trained.evidence = Evidence("unavailable", "a gap of 0 asks for no test")
+        return None
+
+
+class WholeTree:
+    """Evaluates the policy exactly, and refines the cuts where it falls short."""
+
+    def __init__(self, lane: Lane, gap: float) -> None:
+        self.lane, self.gap, self.actor = lane, gap, Actor(lane.kernel)
+        self.solves, self._due, self._cuts = 0, lane.kernel.model.tree_size / 4, -1
+
+    def judge(self, trained: Trained, effort: float, last: bool) -> Status | None:
+        if effort < self._due and not last:
+            return None
+        evaluation = evaluate(self.actor)
+        self._due, self.solves = effort + (self.actor.solves - self.solves) / 2, self.actor.solves
+        if np.isfinite(evaluation.value):
+            trained.evidence = Evidence("certified", "the policy's exact value", evaluation.value)
+        else:
+            trained.evidence = Evidence("unavailable", "the policy is still infeasible on some paths")
+        if trained.gap <= self.gap:
+            return "optimal"
+        if last:
+            return None
+        for t, state, node in evaluation.worst_states():
+            refine(self.lane, t, state, node)
+        cuts, self._cuts = self._cuts, _count_cuts(trained)
+        return "stalled" if cuts == self._cuts else None
+
+
+class StableBound:
+    """Stops if the bound rose by under a tenth of the gap in the last tenth of the run, or 50 iterations."""
+
+    solves = 0
+
+    def __init__(self, gap: float) -> None:
+        self.gap = gap
+        self._bounds: list[float] = []
+        self._cuts: list[int] = []
+
+    def judge(self, trained: Trained, effort: float, last: bool) -> Status | None:
+        trained.evidence = Evidence(
+            "unavailable", "under nested risk a simulated mean bounds nothing; `--certify` can give a bound"
+        )
+        return "stalled" if self.is_stable(trained) and not last else None
+
+    def is_stable(self, trained: Trained) -> bool:
+        self._bounds.append(trained.bound)
+        self._cuts.append(_count_cuts(trained))
+        window = max(50, len(trained.history) // 10)
+        if len(self._bounds) <= window:
+            return False
+        start = -window - 1
+        # A bound that has never moved is a flat start, as long as the passes still learn something.
+        never_moved = trained.bound - trained.history[0][1] <= 1e-9 * trained.magnitude
+        if never_moved and self._cuts[start] < self._cuts[-1]:
+            return False
+        return trained.bound - self._bounds[start] <= self.gap / 10 * trained.magnitude
+
+
+class Sampled:
+    """Stops when the upper end of a confidence interval is within the gap: Shapiro's Remark 1.
+
+    Test k may be wrong with a share 1 / (k (k + 1)) of the risk, so that together they keep the confidence.
+    """
+
+    def __init__(self, lane: Lane, gap: float, seed: list[int], crew: Crew) -> None:
+        self.kernel, self.gap, self.seed, self.crew = lane.kernel, gap, seed, crew
+        model = lane.kernel.model
+        self._stable = StableBound(gap)
+        branches = [1 if model.is_expectation else len(stage.outcomes) for stage in model.stages]
+        # A simulated solve starts further from its optimum than one of a backward pass.
+        self._path_effort = (4 if model.is_expectation else 2) * sum(branches)
+        self.solves, self._tests, self._spent = 0, 0, 0.0
+        self._paths, self._not_before, self._hopeless = FEWEST_PATHS, 0.0, False
+
+    def judge(self, trained: Trained, effort: float, last: bool) -> Status | None:
+        stable = self._stable.is_stable(trained)
+        affordable = int((effort / 3 - self._spent) / self._path_effort)
+        last_chance = last or (stable and self._hopeless)
+        if not last_chance and (affordable < self._paths or effort < self._not_before):
+            return None
+        self._test(trained, max(FEWEST_PATHS // 2, min(affordable, self._paths)))
+        self._not_before = 1.3 * effort
+        # An upper end below the bound is a sample that missed something, and proves nothing.
+        if trained.gap <= self.gap and trained.evidence.upper >= trained.bound - 1e-7 * trained.magnitude:
+            return "converged"
+        return "stalled" if last_chance and not last and self._hopeless else None
+
+    def _test(self, trained: Trained, paths: int) -> None:
+        self._tests += 1
+        risk = (1 - CONFIDENCE) / (self._tests * (self._tests + 1))
+        found = estimate(self.kernel, paths, [*self.seed, self._tests], self.crew)
+        self.solves, self._spent = self.solves + found.solves, self._spent + found.paths * self._path_effort
+        self._hopeless = False
+        if not np.isfinite(found.mean):
+            trained.evidence = Evidence("unavailable", "the policy is still infeasible on some paths")
+            return
+        method = "simulated" if self.kernel.model.is_expectation else "conditionally sampled"
+        upper = found.mean + found.margin(risk)
+        trained.evidence = Evidence("statistical", f"{found.paths:,} {method} paths", upper, CONFIDENCE)
+        if upper < trained.bound - 1e-7 * trained.magnitude:
+            trained.evidence = Evidence(
+                "unavailable", f"{found.paths:,} {method} paths missed the costly ones"
+            )
+            self._paths = 4 * found.paths
+            return
+        allowed, excess = self.gap * trained.magnitude, max(0.0, found.mean - trained.bound)
+        if excess - found.margin(0.1) > allowed:
+            return  # it takes more training, not more paths
+        needed = found.paths * (1.3 * found.margin(risk / 2) / max(allowed - excess, allowed / 2)) ** 2
+        self._hopeless = needed * self._path_effort > MOST_TEST_EFFORT
+        self._paths = int(np.clip(needed, FEWEST_PATHS, 16 * found.paths))
+
+
+def _count_cuts(trained: Trained) -> int:
+    return sum(pool.used.item() for pools in trained.cuts for pool in pools)
