@@ -1,0 +1,5 @@
+"""From a loaded spec to a compiled model, by a chain of small passes. Start at `model.py`, then `stage.py`."""
+
+from specc.compiler.model import compile_spec
+
+__all__ = ["compile_spec"]

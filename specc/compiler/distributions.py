@@ -1,0 +1,158 @@
+"""Continuous laws from their arguments."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.compiler import limits
+from specc.compiler.declarations import Declaration, Labels, normal
+from specc.compiler.problems import ToldError
+from specc.compiler.scope import Scope
+from specc.formula.arithmetic import number
+from specc.formula.term import FormulaError, LimitError, Term
+from specc.model.compiled import element_name
+from specc.model.noise import Discrete, Gaussian, Named, Noise
+from specc.spec.wording import did_you_mean, listed, shown
+
+_GAUSSIAN = {"normal": ("mean", "sd"), "lognormal": ("mu", "sigma")}
+_ROUNDING = 1e-6
+
+
+def continuous(noise: Declaration, t: int, scope: Scope) -> Iterator[Noise]:
+    """One source per component, or one for all if they are correlated."""
+    body, elements = noise.body, list(noise.elements())
+    _check_arguments(noise, scope)
+    names = tuple(element_name(noise.name, labels) for labels in elements)
+    values = [
+        {name: _finite(noise, name, labels, t, scope) for name in body.arguments} for labels in elements
+    ]
+    if body.covariance is None:
+        for name, arguments in zip(names, values, strict=True):
+            yield Noise((name,), _law(body.distribution, arguments, noise.term))
+    elif elements:
+        mean = np.array([arguments.get(_GAUSSIAN[body.distribution][0], 0) for arguments in values], float)
+        yield Noise(names, _gaussian(mean, _factor(noise, elements, t, scope), body.distribution))
+
+
+def parameter_at(
+    name: str, labels: Labels, indexes: int, t: int, term: Term, scope: Scope
+) -> tuple[Declaration, Callable[[Labels], float]]:
+    """A parameter that a noise names, and its entries. It may have the noise's own indexes first."""
+    if normal(name) in scope.catalog.broken:
+        raise ToldError
+    parameters = scope.catalog.section("parameters")
+    parameter = scope.catalog.declared.get(normal(name))
+    if parameter is None or parameter not in parameters:
+        remedy = did_you_mean(name, [p.name for p in parameters]) or "Declare it under `parameters`."
+        raise FormulaError(term, f"names {shown(name)}, which is not a parameter", remedy)
+    if len(parameter.indexes) not in (indexes, indexes + len(labels)):
+        reason = f"needs a parameter with {indexes} {'index' if indexes == 1 else 'indexes'} besides time"
+        raise FormulaError(term, reason, f"`{parameter.name}` has {len(parameter.indexes)}.")
+    read, own = scope.reader(normal(name), term), labels if len(parameter.indexes) > indexes else ()
+    return parameter, lambda rest: number(read(t, own + rest), term)
+
+
+def _finite(noise: Declaration, argument: str, labels: Labels, t: int, scope: Scope) -> float:
+    path = (*noise.path, argument)
+    if not math.isfinite(value := scope.number(path, t, labels)):
+        raise FormulaError(scope.term(path), "is infinite", "Give a finite number.")
+    return value
+
+
+def _signature(noise: Declaration, scope: Scope) -> tuple[Sequence[str], Sequence[str]]:
+    """The arguments that a distribution needs, and those that it may also have."""
+    name = noise.body.distribution
+    if name in _GAUSSIAN:
+        centre, spread = _GAUSSIAN[name]
+        return [spread if noise.body.covariance is None else "covariance"], [centre]
+    if name == "uniform":
+        return ["low", "high"], []
+    import scipy.stats
+
+    families = (scipy.stats.rv_continuous, scipy.stats.rv_discrete)
+    known = {key: value for key, value in vars(scipy.stats).items() if isinstance(value, families)}
+    if name not in known:
+        remedy = (
+            did_you_mean(name, [*_GAUSSIAN, *known])
+            or "Use `normal`, `lognormal`, `uniform` or a scipy.stats name."
+        )
+        raise FormulaError(
+            scope.term((*noise.path, "distribution")), f"is {shown(name)}, which is unknown", remedy
+        )
+    shapes = (known[name].shapes or "").replace(",", " ").split()
+    return shapes, ["loc", "scale"] if isinstance(known[name], families[0]) else ["loc"]
+
+
+def _check_arguments(noise: Declaration, scope: Scope) -> None:
+    needed, optional = _signature(noise, scope)
+    given = [*noise.body.arguments, *["covariance"] * (noise.body.covariance is not None)]
+    takes = f"Here `{noise.body.distribution}` takes {listed([*needed, *optional])}."
+    for name in given:
+        if name not in (*needed, *optional):
+            raise FormulaError(
+                scope.term((*noise.path, name)), "is not an argument of this distribution", takes
+            )
+    if missing := [name for name in needed if name not in given]:
+        raise FormulaError(noise.term, f"lacks {listed(missing)}", takes)
+
+
+def _law(distribution: str, arguments: Mapping[str, float], term: Term) -> Discrete | Gaussian | Named:
+    if distribution in _GAUSSIAN:
+        centre, spread = _GAUSSIAN[distribution]
+        if arguments[spread] < 0:
+            raise FormulaError(term, f"has a `{spread}` of {arguments[spread]:g}", "Give none below 0.")
+        mean, factor = np.array([arguments.get(centre, 0)], float), np.array([[arguments[spread]]], float)
+        return _gaussian(mean, factor, distribution)
+    if distribution == "uniform":
+        low, high = arguments["low"], arguments["high"]
+        if low > high:
+            raise FormulaError(term, f"has a `low` of {low:g}, above its `high` of {high:g}", "Swap them.")
+        if low == high:
+            return Discrete(np.array([[low]], float), np.ones(1))
+        arguments = {"loc": low, "scale": high - low}
+    law = Named(distribution, {name: np.array([value], float) for name, value in arguments.items()})
+    with np.errstate(all="ignore"):
+        if distribution != "uniform" and not np.isfinite(law.quantiles(np.array([[0.5]]))).all():
+            given = ", ".join(f"{name} = {value:g}" for name, value in arguments.items())
+            remedy = f"See scipy.stats.{distribution} for the values that it takes."
+            raise FormulaError(term, f"is not a distribution at {given}", remedy)
+    return law
+
+
+def _gaussian(mean: Floats, factor: Floats, distribution: str) -> Discrete | Gaussian:
+    if factor.any():
+        return Gaussian(mean, factor, distribution == "lognormal")
+    with np.errstate(over="ignore"):
+        return Discrete((np.exp(mean) if distribution == "lognormal" else mean)[None], np.ones(1))
+
+
+def _factor(noise: Declaration, elements: list[Labels], t: int, scope: Scope) -> Floats:
+    """A matrix F with F Fᵀ the covariance."""
+    term = scope.term((*noise.path, "covariance"))
+    if not noise.indexes:
+        raise FormulaError(
+            term, "is for a vector", "Give the noise an index, or give its standard deviation."
+        )
+    if noise.size > limits.CORRELATED:
+        reason = f"correlates {noise.size:,} components, over the limit of {limits.CORRELATED:,}"
+        raise LimitError.at(term, reason, "Use a few independent factors, and combine them in a process.")
+    _, read = parameter_at(noise.body.covariance, (), 2 * len(noise.indexes), t, term, scope)
+    covariance = np.array([[read(one + other) for other in elements] for one in elements], float)
+    if not np.isfinite(covariance).all():
+        raise FormulaError(term, "has an infinite entry", "Give finite numbers.")
+    # Judged as correlations, so that the units of the components do not matter.
+    spread = np.sqrt(abs(np.diag(covariance)))
+    scale = np.where(spread > 0, spread, 1.0)
+    correlation = covariance / np.outer(scale, scale)
+    if abs(correlation - correlation.T).max() > _ROUNDING:
+        raise FormulaError(term, "is not symmetric", "Give the same entry for [a, b] and for [b, a].")
+    try:
+        return np.asarray(scale[:, None] * np.linalg.cholesky(correlation), float)
+    except np.linalg.LinAlgError:
+        variances, directions = np.linalg.eigh(correlation)
+    if variances[0] < -_ROUNDING * len(elements):
+        reason = "is not positive semidefinite: some sum of the components would have a negative variance"
+        raise FormulaError(term, reason, "Check its entries, or estimate them all from the same records.")
+    return np.asarray(scale[:, None] * directions * np.sqrt(np.maximum(variances, 0)), float)

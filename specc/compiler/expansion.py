@@ -1,0 +1,143 @@
+"""Write out one stage: a column per variable, a row per constraint, and the cost."""
+
+from collections.abc import Iterator
+from math import inf, isfinite
+
+from specc.compiler.declarations import Declaration, Labels, normal
+from specc.compiler.draft import Column, Draft, Row, TailRow
+from specc.compiler.scope import Scope
+from specc.formula.arithmetic import add, number, numeric, power
+from specc.formula.forms import Form, Numeric, as_form, nodes_under
+from specc.formula.relations import Relation
+from specc.formula.term import FormulaError, Term
+from specc.model.compiled import element_name
+
+_Block = tuple[list[Column], list[Row]]
+
+
+class Expansion:
+    """Writes out any stage. What is the same at every stage is written once."""
+
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
+        self._steady: dict[Declaration, _Block] = {}
+        self._chosen: dict[Declaration, list[Labels]] = {}
+
+    def draft(self, t: int) -> Draft:
+        blocks = [self._variable(variable, t) for variable in self._scope.catalog.section("variables")]
+        rows = [
+            row for constraint in self._scope.catalog.constraints for row in self._constraint(constraint, t)
+        ]
+        return Draft(
+            columns=tuple(column for columns, _ in blocks for column in columns),
+            rows=(
+                *(row for row in rows if isinstance(row, Row)),
+                *(row for _, more in blocks for row in more),
+            ),
+            cost=_cost(self._scope, t),
+            tail_rows=tuple(row for row in rows if isinstance(row, TailRow)),
+        )
+
+    def _variable(self, variable: Declaration, t: int) -> _Block:
+        if variable in self._steady:
+            return self._steady[variable]
+        scope, columns, rows = self._scope, [], []
+        for labels, form in scope.columns(variable, t).items():
+            name = element_name(variable.name, labels)
+            try:
+                bounds = [_bound(variable, side, labels, t, scope) for side in ("lower", "upper")]
+            except FormulaError as error:
+                scope.problems.add(error, t, name)
+                bounds = [-inf, inf]
+            for k, (side, sign) in enumerate((("lower", 1), ("upper", -1))):
+                if isinstance(bound := bounds[k], Form) and not bound.known:
+                    reason = f"the {side} bound of {name}, which depends on the past or on variables"
+                    row_name, term = (
+                        element_name(f"{variable.name}.{side}", labels),
+                        scope.term((*variable.path, side)),
+                    )
+                    rows.append(Row(row_name, sign * (form - bound), False, reason, term))
+                    bounds[k] = -sign * inf
+            columns.append(Column(name, bounds[0], bounds[1]))
+        is_steady = scope.formulas.are_steady((*variable.path, "lower"), (*variable.path, "upper"))
+        if is_steady and normal(variable.name) not in scope.formulas.varying:
+            self._steady[variable] = columns, rows
+        return columns, rows
+
+    def _constraint(self, constraint: Declaration, t: int) -> Iterator[Row | TailRow]:
+        scope, path = self._scope, (*constraint.path, "holds")
+        if constraint not in self._chosen or not scope.formulas.are_steady((*constraint.path, "where")):
+            self._chosen[constraint] = scope.chosen(constraint, t)
+        for labels in self._chosen[constraint] if path in scope.relations else ():
+            try:
+                yield from _rows(constraint, scope.relations[path], labels, t)
+            except FormulaError as error:
+                scope.problems.add(error, t, element_name(constraint.name, labels))
+
+
+def check_finite(form: Form, term: Term) -> None:
+    if not all(map(isfinite, form.terms.values())):
+        raise FormulaError(
+            term, "has an infinite term", "Keep `inf` to bounds, and to a side of an inequality."
+        )
+
+
+def _bound(variable: Declaration, side: str, labels: Labels, t: int, scope: Scope) -> Numeric:
+    path = (*variable.path, side)
+    bound = numeric(scope.evaluate(path, t, labels), scope.term(path))
+    if isinstance(bound, Form) and not isfinite(bound.constant):
+        bound = bound.constant
+    if bound == (inf if side == "lower" else -inf):
+        raise FormulaError(scope.term(path), f"is {bound}, which no number keeps", "Change its sign.")
+    if isinstance(bound, Form):
+        check_finite(bound, scope.term(path))
+    return bound
+
+
+def _rows(constraint: Declaration, relation: Relation, labels: Labels, t: int) -> Iterator[Row | TailRow]:
+    bindings, term = constraint.bind(labels, t), constraint.term
+    sides = [numeric(side(bindings), term) for side in relation.sides]
+    name, is_chain = element_name(constraint.name, labels), len(relation.signs) > 1
+    for k, sign in enumerate(relation.signs):
+        direction = -1 if sign == "<=" else 1
+        form = as_form(add(((direction, sides[k]), (-direction, sides[k + 1])), term))
+        if (form.constant == inf and sign != "==") or (form.is_constant and _holds(form.constant, sign)):
+            continue
+        check_finite(form, term)
+        # A chain's dual is that of a range: its limits move together, and the first is on the left.
+        dual = name, float(-direction if is_chain and k == 0 else direction)
+        row_name = element_name(f"{constraint.name}.{k + 1}", labels) if is_chain else name
+        row = Row(row_name, form, sign == "==", "", term, dual)
+        if relation.tail:
+            limit = sides[0] if sign == ">=" else sides[1]
+            yield TailRow(
+                constraint.name, labels, row, _tail(number(relation.tail(bindings), term), limit, term)
+            )
+        else:
+            yield row
+
+
+def _holds(constant: float, sign: str) -> bool:
+    return constant == 0 or (constant > 0 and sign != "==")
+
+
+def _tail(tail: float, limit: Numeric, term: Term) -> float:
+    if not 0 <= tail <= 1:
+        raise FormulaError(term, f"has a tail of {tail:g}", "A tail is a share of the outcomes, from 0 to 1.")
+    if any(
+        node.operation == "input" and not getattr(node, "lag", 0) for node in nodes_under([as_form(limit)])
+    ):
+        remedy = "Move that part inside: `cvar(loss - allowance, tail) <= 0`."
+        raise FormulaError(term, "has a limit on `cvar` that differs between the stage's outcomes", remedy)
+    return tail
+
+
+def _cost(scope: Scope, t: int) -> Form:
+    spec = scope.catalog.document.spec
+    path, sign = (("maximize",), -1) if spec.maximize is not None else (("minimize",), 1)
+    with scope.problems.collecting(t):
+        weight = number(power(spec.discount, t - 1, scope.term(("discount",))), scope.term(path))
+        cost = sign * weight * as_form(numeric(scope.evaluate(path, t), scope.term(path)))
+        check_finite(cost, scope.term(path))
+        return cost
+    return Form({})

@@ -1,0 +1,171 @@
+"""The law of every noise at every stage."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.compiler import limits
+from specc.compiler.declarations import Declaration, Labels, Path, normal, set_named
+from specc.compiler.distributions import continuous, parameter_at
+from specc.compiler.problems import ToldError
+from specc.compiler.scope import Scope
+from specc.compiler.tables import entries
+from specc.formula.term import FormulaError, LimitError, Term
+from specc.model.compiled import element_name
+from specc.model.noise import Chain, Discrete, Noise
+from specc.spec import DistributionNoise, DrawNoise
+from specc.spec.wording import did_you_mean, listed, shown
+
+_ROUNDING = 1e-6 * (1 + 1e-9)
+
+
+def noise_by_stage(scope: Scope) -> list[tuple[Noise, ...]]:
+    """Each stage's sources. In a chain's `transition`, the rows of labels that cannot be left may be 0."""
+    stages: list[tuple[Noise, ...]] = [()] * scope.catalog.stages
+    for noise in scope.catalog.section("noise"):
+        sources: Sequence[Noise] = ()
+        possible: dict[str, Floats] = {}
+        is_steady = _is_steady(noise, scope)
+        for t in range(1, len(stages) + 1):
+            try:
+                sources = sources if is_steady and t > 2 else list(_sources(noise, t, scope))
+                for source in sources:
+                    if isinstance(source.law, Chain):
+                        name = source.names[0]
+                        possible[name] = _step(possible.get(name, np.ones(1)), source, noise.term)
+            except FormulaError as error:
+                scope.problems.add(error, 0 if is_steady else t)
+                # NaN stands in, so that the rest of the spec can still be checked.
+                names = [element_name(noise.name, labels) for labels in noise.elements()]
+                unknown = tuple(Noise((name,), _certain(np.nan)) for name in names)
+                stages = [(*(s for s in stage if s.names[0] not in set(names)), *unknown) for stage in stages]
+                break
+            stages[t - 1] += tuple(sources)
+    return stages
+
+
+def _is_steady(noise: Declaration, scope: Scope) -> bool:
+    paths = [path for path in scope.formulas.mentions if path[:2] == noise.path and path[2] != "initial"]
+    named = [getattr(noise.body, field, None) for field in ("probabilities", "transition", "covariance")]
+    return scope.formulas.are_steady(*paths) and not any(
+        normal(name) in scope.formulas.varying for name in named if isinstance(name, str)
+    )
+
+
+def _step(possible: Floats, source: Noise, term: Term) -> Floats:
+    """From the labels that a chain may leave to those that it may enter, as flags."""
+    assert isinstance(source.law, Chain) and source.labels
+    stuck = (possible > 0) & ~source.law.transition.any(axis=1)
+    if stuck.any():
+        reason = (
+            f"has transition probabilities from {shown(source.labels[stuck.argmax()])} that sum to 0, not 1"
+        )
+        raise FormulaError(term, reason, "Make each row of the transition sum to 1.")
+    return np.asarray(possible @ source.law.transition > 0, float)
+
+
+def _certain(value: float) -> Discrete:
+    return Discrete(np.array([[value]], float), np.ones(1))
+
+
+def _sources(noise: Declaration, t: int, scope: Scope) -> Iterator[Noise]:
+    body = noise.body
+    if isinstance(body, DrawNoise):
+        yield from _draws(noise, t, scope)
+    elif t == 1 and body.first is not None:
+        for labels, path, _ in entries(body.first, noise, (*noise.path, "first"), scope.catalog):
+            yield Noise((element_name(noise.name, labels),), _certain(scope.number(path, t, labels)))
+    elif isinstance(body, DistributionNoise):
+        yield from continuous(noise, t, scope)
+    else:
+        for labels in noise.elements():
+            values = [scope.number((*noise.path, "values", k), t, labels) for k in range(len(body.values))]
+            law = _discrete(np.array(values, float), _chances(noise, labels, len(values), None, t, scope))
+            yield Noise((element_name(noise.name, labels),), law)
+
+
+def _discrete(values: Floats, chances: Floats) -> Discrete:
+    return Discrete(values[chances > 0, None], chances[chances > 0])
+
+
+def _draws(noise: Declaration, t: int, scope: Scope) -> Iterator[Noise]:
+    body: DrawNoise = noise.body
+    if normal(body.draw) in scope.catalog.broken:
+        raise ToldError
+    members = set_named(body.draw, scope.catalog.sets, noise.term)
+    if body.initial is not None:
+        remedy = "For the label of stage 1, use `first`."
+        raise FormulaError(scope.term((*noise.path, "initial")), "is for numeric noise only", remedy)
+    if noise.size * len(members) ** (2 if body.transition else 1) > limits.STAGE_NUMBERS:
+        reason = f"has more probabilities than the limit of {limits.STAGE_NUMBERS:,}"
+        raise LimitError.at(noise.term, reason, "Draw from a smaller set.")
+    if not members:
+        raise FormulaError(noise.term, f"draws from `{body.draw}`, which is empty", "Give the set a label.")
+    firsts = _first_positions(noise, members, scope) if t == 1 and body.first is not None else {}
+    for labels in noise.elements():
+        source = Noise((element_name(noise.name, labels),), _certain(0), labels=members)
+        if body.transition and t > 1:
+            yield replace(source, law=Chain(_transition(noise, labels, members, t, scope)))
+            continue
+        if firsts:
+            chances = (np.arange(len(members)) == firsts[labels]).astype(float)
+        else:
+            chances = _chances(noise, labels, len(members), members, t, scope)
+        law = (
+            Chain(chances[None])
+            if body.transition
+            else _discrete(np.arange(len(members), dtype=float), chances)
+        )
+        yield replace(source, law=law)
+
+
+def _first_positions(noise: Declaration, members: Labels, scope: Scope) -> dict[Labels, int]:
+    positions, spelt = {}, {str(label): position for position, label in enumerate(members)}
+    for labels, path, entry in entries(noise.body.first, noise, (*noise.path, "first"), scope.catalog):
+        label = scope.evaluate(path, 1, labels) if path in scope.closures else entry
+        text = str(int(label) if isinstance(label, float) and label.is_integer() else label)
+        if text not in spelt:
+            remedy = did_you_mean(label, members) or f"The labels are {listed(members)}."
+            raise FormulaError(
+                scope.term(path), f"is {shown(label)}, which is not in `{noise.body.draw}`", remedy
+            )
+        positions[labels] = spelt[text]
+    return positions
+
+
+def _chances(
+    noise: Declaration, labels: Labels, count: int, members: Labels | None, t: int, scope: Scope
+) -> Floats:
+    path: Path = (*noise.path, "probabilities")
+    given, term = noise.body.probabilities, scope.term(path)
+    if given is None:
+        return np.full(count, 1 / count)
+    if isinstance(given, str):
+        parameter, read = parameter_at(given, labels, 1, t, term, scope)
+        chances = [read((label,)) for label in (parameter.labels[-1] if members is None else members)]
+    else:
+        chances = [scope.number((*path, k), t, labels) for k in range(len(given))]
+    if len(chances) != count:
+        raise FormulaError(term, f"has {len(chances)} entries for {count} outcomes", "Give one for each.")
+    return _rescaled(np.array(chances, float), term, "")
+
+
+def _transition(noise: Declaration, labels: Labels, members: Labels, t: int, scope: Scope) -> Floats:
+    term = scope.term((*noise.path, "transition"))
+    parameter, read = parameter_at(noise.body.transition, labels, 2, t, term, scope)
+    rows = np.array([[read((left, entered)) for entered in members] for left in members], float)
+    for position in np.flatnonzero(rows.any(axis=1)):
+        where = f" in the row {shown(members[position])} of `{parameter.name}`"
+        rows[position] = _rescaled(rows[position], term, where)
+    return rows
+
+
+def _rescaled(chances: Floats, term: Term, where: str) -> Floats:
+    if (chances < 0).any():
+        raise FormulaError(term, f"has the probability {chances.min():g}{where}", "Give none below 0.")
+    if not abs(chances.sum() - 1) <= _ROUNDING:
+        reason = f"has probabilities{where} that sum to {chances.sum():.9g}, not 1"
+        raise FormulaError(term, reason, "Make them sum to 1, within 1e-6.")
+    return np.asarray(chances / chances.sum())

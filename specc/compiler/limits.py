@@ -1,0 +1,11 @@
+"""Limits on the compiled model: far above real use, and checked before the memory is spent."""
+
+ELEMENTS = 2_000_000  # of one declaration that is not a parameter
+PROCESS_VALUES = 5_000_000  # of all processes, over all stages
+OUTCOMES = 1_000_000  # of one stage
+STAGE_NUMBERS = 50_000_000  # in one of a stage's tables
+MODEL_NUMBERS = 400_000_000
+CORRELATED = 2_000  # components of one noise
+CVAR_OUTCOMES = 2_000  # of a stage that has a CVaR constraint
+CHAIN = 200_000  # values that wait for one another
+PROBLEMS = 50

@@ -1,0 +1,63 @@
+"""From forms to sparse rows and bounds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from specc.compiler.draft import Column, Draft, Row
+from specc.compiler.inputs import column
+from specc.compiler.steps import Program, Slots
+from specc.formula.forms import Form, Node, Numeric, as_form
+from specc.model.matrices import Bounds, RandomMatrix, Rows
+
+NOW, BEFORE, GIVEN = range(3)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The matrix and the column of each symbol, and the widths of the three matrices."""
+
+    places: Mapping[Node | None, tuple[int, int]]
+    widths: tuple[int, int, int]
+    slots: Slots
+
+    def rows(self, names: tuple[str, ...], forms: Sequence[Form]) -> Rows:
+        terms: tuple[list[tuple[int, int, int, float]], ...] = [], [], []
+        places, slot = self.places, self.slots.of_factor
+        for row, form in enumerate(forms):
+            for (symbol, factor), weight in form.terms.items():
+                matrix, position = places[symbol]
+                terms[matrix].append((row, position, slot(factor) if factor else 0, weight))
+        now, before, given = (
+            RandomMatrix.of((len(forms), w), part) for w, part in zip(self.widths, terms, strict=True)
+        )
+        return Rows(names, now, before, given)
+
+    def bounds(self, bounds: Sequence[Numeric]) -> Bounds:
+        random = {k: self.slots.of(bound) for k, bound in enumerate(bounds) if isinstance(bound, Form)}
+        base = np.array([0.0 if isinstance(bound, Form) else bound for bound in bounds], float)
+        return Bounds(base, np.array(list(random), np.int64), np.array(list(random.values()), np.int64))
+
+
+def without_crossed_bounds(draft: Draft, program: Program) -> Draft:
+    """An upper bound that can be below the lower becomes a row, so that infeasibility is told by its name."""
+    crossed = {k: c for k, c in enumerate(draft.columns) if _crosses(c, program)}
+    if not crossed:
+        return draft
+    columns = tuple(c._replace(upper=inf) if k in crossed else c for k, c in enumerate(draft.columns))
+    rows = []
+    for name, _, upper, _ in crossed.values():
+        stem, bracket, labels = name.partition("[")
+        reason = f"the upper bound of {name}, which can be below its lower bound"
+        rows.append(Row(f"{stem}.upper{bracket}{labels}", as_form(upper) - column(name), reason=reason))
+    return Draft(columns, (*draft.rows, *rows), draft.cost, draft.tail_rows)
+
+
+def _crosses(bounded: Column, program: Program) -> bool:
+    _, lower, upper, _ = bounded
+    if not isinstance(lower, Form) and not isinstance(upper, Form):
+        return lower > upper
+    values = program.values([program.step_of(as_form(bound)) for bound in (lower, upper)])
+    return bool((values[:, 0] > values[:, 1]).any() and np.isfinite(values).all())

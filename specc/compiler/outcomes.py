@@ -1,0 +1,150 @@
+"""A stage's outcomes: the product of the sources that matter, with Markov chains as nodes."""
+
+import math
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.compiler import limits
+from specc.formula.term import LimitError, Term
+from specc.model.noise import Chain, Discrete, Gaussian, Named, Noise
+from specc.spec import Sampling
+from specc.spec.wording import listed
+
+Reachable = Mapping[str, Integers]
+"""For each chain, the positions of the labels that it can have."""
+
+
+@dataclass(frozen=True)
+class Branches:
+    """`noise` holds the trained values. `chains` names those whose last label this stage depends on."""
+
+    noise: tuple[Noise, ...]
+    node: Integers
+    probabilities: Floats
+    chains: frozenset[str]
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    @property
+    def values(self) -> dict[str, Floats]:
+        return {
+            name: source.trained[:, k]
+            for source in self.noise
+            if source.trained is not None
+            for k, name in enumerate(source.names)
+        }
+
+
+def reachable_labels(stages: Sequence[Sequence[Noise]]) -> list[Reachable]:
+    """Entry t is for stage t. Before stage 1, every chain stands in the one row of its first law."""
+    reached: list[Reachable] = [{source.names[0]: np.zeros(1, np.int64) for source in stages[0]}]
+    for sources in stages:
+        chains = {source.names[0]: source.law for source in sources if isinstance(source.law, Chain)}
+        reached.append(
+            {
+                name: np.flatnonzero(law.transition[reached[-1][name]].any(axis=0))
+                for name, law in chains.items()
+            }
+        )
+    return reached
+
+
+def branches_of(
+    sources: Sequence[Noise],
+    read: Collection[str],
+    carried: Collection[str],
+    reachable: Sequence[Reachable],
+    sampling: Sampling,
+    t: int,
+    term: Term,
+) -> Branches:
+    """The stage branches on the noise that is `read`, and on the chains that are `carried` to the next."""
+    chosen = [s for s in sources if any(name in read or name in carried for name in s.names)]
+    chains = [source for source in chosen if isinstance(source.law, Chain)]
+    sampled = [source for source in chosen if source.is_continuous]
+    # Each factor has a table of values, a row per possibility, and a row of chances per label left.
+    factors: list[tuple[list[Noise], Floats, Floats]] = []
+    for source in chosen:
+        if isinstance(source.law, Chain):
+            left, entered = (reachable[s][source.names[0]] for s in (t - 1, t))
+            factors.append(
+                ([source], entered[:, None].astype(float), source.law.transition[np.ix_(left, entered)])
+            )
+        elif isinstance(source.law, Discrete):
+            factors.append(([source], source.law.values, source.law.probabilities[None]))
+    _check_size(
+        chosen,
+        [chances.shape for _, _, chances in factors] + [(1, sampling.outcomes)] * bool(sampled),
+        t,
+        term,
+    )
+    if sampled:
+        factors.append(
+            (sampled, _sample(sampled, sampling, t), np.full((1, sampling.outcomes), 1 / sampling.outcomes))
+        )
+    probabilities = reduce(_joint, (chances for _, _, chances in factors), np.ones((1, 1)))
+    count = stride = probabilities.shape[1]
+    node, trained = np.zeros(count, np.int64), {}
+    for members, values, _ in factors:
+        stride //= len(values)
+        rows, start = np.arange(count) // stride % len(values), 0
+        if members[0].names[0] in carried:
+            node = node * len(values) + rows
+        for source in members:
+            trained[source] = values[rows, start : (start := start + len(source.names))]
+    noise = tuple(
+        replace(source, trained=trained[source]) if source in trained else source for source in sources
+    )
+    return Branches(noise, node, probabilities, frozenset(source.names[0] for source in chains))
+
+
+def _joint(first: Floats, second: Floats) -> Floats:
+    """The Kronecker product."""
+    return (first[:, None, :, None] * second[None, :, None, :]).reshape(len(first) * len(second), -1)
+
+
+def _check_size(chosen: Sequence[Noise], shapes: Sequence[tuple[int, ...]], t: int, term: Term) -> None:
+    nodes, count = (math.prod(shape[axis] for shape in shapes) for axis in (0, 1))
+    names = [name for source in chosen for name in source.names]
+    size = f"{count:,}" if count < 1e15 else f"about 1e{math.log10(count):.0f}"
+    remedy = f"The outcomes of {listed(names, 6)} multiply. Draw joint outcomes from one set, or sample a `distribution`."
+    if count > limits.OUTCOMES:
+        raise LimitError.at(
+            term, f"gives stage {t} {size} outcomes, over the limit of {limits.OUTCOMES:,}", remedy
+        )
+    if count * max(nodes, len(names)) > limits.STAGE_NUMBERS:
+        reason = f"gives stage {t} {size} outcomes, whose table is over the limit of {limits.STAGE_NUMBERS:,} numbers"
+        raise LimitError.at(term, reason, remedy)
+
+
+def _sample(sources: Sequence[Noise], sampling: Sampling, t: int) -> Floats:
+    """All continuous noise together, from a stream that belongs to the stage."""
+    widths = [len(source.names) for source in sources]
+    uniforms = _uniforms(sampling, sum(widths), np.random.default_rng([sampling.seed, t]))
+    parts = np.split(np.clip(uniforms, 2.0**-53, 1 - 2.0**-53), np.cumsum(widths)[:-1], axis=1)
+    laws = [source.law for source in sources if isinstance(source.law, Gaussian | Named)]
+    with np.errstate(all="ignore"):
+        return np.hstack([law.quantiles(part) for law, part in zip(laws, parts, strict=True)])
+
+
+def _uniforms(sampling: Sampling, width: int, stream: np.random.Generator) -> Floats:
+    shape = sampling.outcomes, width
+    if sampling.method == "monte_carlo":
+        return stream.random(shape)
+    if sampling.method == "latin_hypercube":
+        strata = stream.permuted(np.tile(np.arange(sampling.outcomes)[:, None], width), axis=0)
+        return np.asarray((strata + stream.random(shape)) / sampling.outcomes)
+    from scipy.stats import qmc
+
+    if width > qmc.Sobol.MAXDIM:
+        reason = f"is `sobol`, which has a limit of {qmc.Sobol.MAXDIM:,} components"
+        raise LimitError.at(Term("", "sampling.method"), reason, "Use `latin_hypercube`.")
+    # A count that is no power of 2 is less even, and still better spread than Monte Carlo.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return np.asarray(qmc.Sobol(width, bits=53, rng=stream).random(sampling.outcomes), float)

@@ -1,0 +1,48 @@
+"""All that is wrong with a spec, each thing told once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from specc.compiler import limits
+from specc.errors import InputError, Problem
+from specc.formula.term import FormulaError, LimitError, Term
+
+
+class ToldError(FormulaError):
+    """Raised by whatever is read after its fault has been told."""
+
+    def __init__(self) -> None:
+        super().__init__(Term(""), "")
+
+
+class Problems:
+    """A term that fails at many stages and labels is told at the first of them."""
+
+    def __init__(self) -> None:
+        self._found: dict[object, tuple[int, Problem]] = {}
+        self.warnings: dict[object, str] = {}
+
+    def add(self, error: InputError, t: int = 0, element: str = "") -> None:
+        if isinstance(error, LimitError):
+            raise error
+        if isinstance(error, ToldError):
+            return
+        places = [f"`{element}`"] * ("[" in element) + [f"stage {t}"] * (t > 0)
+        context = f" ({', '.join(places)})" if places else ""
+        for problem in error.problems:
+            key = error.term if isinstance(error, FormulaError) else problem
+            if key not in self._found or t < self._found[key][0]:
+                self._found[key] = t, Problem(problem.message + context, problem.remedy, problem.location)
+
+    @contextmanager
+    def collecting(self, t: int = 0, element: str = "") -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.add(error, t, element)
+
+    def all(self) -> list[Problem]:
+        """In the order of their lines."""
+        found = [problem for _, problem in self._found.values()]
+        found.sort(key=lambda p: (p.location.file, p.location.line or 0) if p.location else ("", 0))
+        return found[: limits.PROBLEMS]

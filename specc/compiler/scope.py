@@ -1,0 +1,245 @@
+"""What each name means at each stage."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
+
+from specc.compiler.declarations import KINDS, Catalog, Declaration, Labels, Path, normal, set_named, term_at
+from specc.compiler.formulas import Formulas
+from specc.compiler.inputs import Input, Kind
+from specc.compiler.memo import Memo
+from specc.compiler.problems import Problems, ToldError
+from specc.compiler.tables import Table
+from specc.formula.arithmetic import number, numeric, whole
+from specc.formula.choices import as_label, by_labels
+from specc.formula.closures import Reader, Translator
+from specc.formula.forms import Drawn, Form, Label, Node, Value, as_form
+from specc.formula.loops import Closure
+from specc.formula.relations import Relation, relation
+from specc.formula.syntax import Mention
+from specc.formula.term import FormulaError, OutOfTimeError, Term
+from specc.model.compiled import element_name
+from specc.spec import DrawNoise, ParameterFile
+from specc.spec.values import check_entries
+
+
+def _told(*_: object) -> Value:
+    raise ToldError
+
+
+class Scope:
+    """Evaluates the spec's formulas. A variable, or a past value, counts its lag from the stage that reads it."""
+
+    def __init__(
+        self, catalog: Catalog, formulas: Formulas, tables: Mapping[Declaration, Table], problems: Problems
+    ) -> None:
+        self.catalog, self.formulas, self.tables, self.problems = catalog, formulas, tables, problems
+        self._memo = Memo(self._define)
+        self._inputs: dict[tuple[Declaration, Labels, int, bool], Form] = {}
+        self._draws: dict[tuple[Declaration, Labels], Drawn] = {}
+        self._columns: dict[tuple[Declaration, int], dict[Labels, Form]] = {}
+        self._curved: set[tuple[Declaration, Labels, int]] = set()
+        self._terms: dict[Path, Term] = {}
+        self.closures: dict[Path, Closure] = {}
+        self.relations: dict[Path, Relation] = {}
+        for path, written in formulas.written.items():
+            self.closures[path] = _told
+            source = written.source
+            with problems.collecting():
+                if path[2:] == ("holds",) and not isinstance(source, str):
+                    raise FormulaError(
+                        self.term(path), "is not a relation", "Compare with `==`, `<=` or `>=`."
+                    )
+                if not isinstance(source, str):
+                    self.closures[path] = _always(source)
+                elif syntax := formulas.parsed.get(path):
+                    translator = Translator(syntax, self, written.bound - {"t"})
+                    if path[2:] == ("holds",):
+                        self.relations[path] = relation(translator)
+                    else:
+                        self.closures[path] = translator.value(syntax.tree)
+
+    def term(self, path: Path) -> Term:
+        """The whole of the value at `path`, for an error about it."""
+        if path not in self._terms:
+            self._terms[path] = term_at(self.catalog.document, path)
+        return self._terms[path]
+
+    def evaluate(self, path: Path, t: int, labels: Labels = ()) -> Value:
+        owner = self.formulas.written[path].owner
+        return self.closures[path](owner.bind(labels, t) if owner else {"t": t})
+
+    def number(self, path: Path, t: int, labels: Labels = ()) -> float:
+        return number(self.evaluate(path, t, labels), self.term(path))
+
+    def members(self, name: str) -> Sequence[Label] | None:
+        return self.catalog.sets.get(name)
+
+    def is_steady(self, mention: Mention) -> bool:
+        return self.formulas.is_steady(mention)
+
+    def reader(self, name: str, term: Term) -> Reader:
+        declaration = self.catalog.declared.get(name)
+        if declaration is None:
+            if name == "season":
+                return lambda t, _: self.catalog.season(t)
+            return _always({"T": self.catalog.stages, "inf": math.inf, "pi": math.pi}[name])
+        table, clock = self.tables.get(declaration), declaration.clock
+
+        def read(t: int, subscripts: tuple[Any, ...]) -> Value:
+            # The commonest references first: an entry of a table, or a column of this stage.
+            found: Value | None = None
+            if table is not None:
+                when = () if not clock else (t,) if clock.set == "stage" else (self.catalog.season(t),)
+                found = table.get(subscripts + when)
+            elif declaration.section == "variables" and t > 0:
+                found = self.columns(declaration, t).get(subscripts)
+            return self._read(declaration, subscripts, t, term, read) if found is None else found
+
+        return read
+
+    def present(self, declaration: Declaration, labels: Labels, t: int) -> Value:
+        """The value of a variable, noise, process or expression at its own stage."""
+        if declaration.section == "variables":
+            return self.columns(declaration, t).get(labels, 0)
+        if declaration.section != "noise":
+            return self._defined(declaration, labels, t, declaration.term)
+        position = self._input(declaration, labels, 0)
+        if isinstance(declaration.body, DrawNoise):
+            if normal(declaration.body.draw) in self.catalog.broken:
+                raise ToldError
+            drawn = set_named(declaration.body.draw, self.catalog.sets, declaration.term)
+            return self._draws.setdefault((declaration, labels), Drawn(position, drawn))
+        return position
+
+    def earlier(self, past: Input, t: int) -> Form:
+        """What stage `t + 1` reads as `past`, as stage `t` has it."""
+        declaration = self.catalog.declared[normal(past.stem)]
+        if past.lag > 1:
+            return self._input(declaration, past.labels, past.lag - 1, past.curved)
+        return as_form(numeric(self.present(declaration, past.labels, t), declaration.term))
+
+    def columns(self, variable: Declaration, t: int) -> dict[Labels, Form]:
+        """The elements of a variable that exist at stage `t`."""
+        key = variable, t if normal(variable.name) in self.formulas.varying else 0
+        if key not in self._columns:
+            self._columns[key] = {
+                labels: self._input(variable, labels, 0) for labels in self.chosen(variable, t)
+            }
+        return self._columns[key]
+
+    def chosen(self, declaration: Declaration, t: int) -> list[Labels]:
+        """The elements for which `where` holds."""
+        if declaration.body.where is None:
+            return list(declaration.elements())
+        chosen = []
+        for labels in declaration.elements():
+            try:
+                if self.number((*declaration.path, "where"), t, labels):
+                    chosen.append(labels)
+            except FormulaError as error:
+                self.problems.add(error, t, element_name(declaration.name, labels))
+        return chosen
+
+    def _read(
+        self, owner: Declaration, subscripts: tuple[Any, ...], t: int, term: Term, read: Reader
+    ) -> Value:
+        count = len(owner.indexes)
+        if any(isinstance(subscript, Form | Drawn) for subscript in subscripts):
+            if any(isinstance(stage, Form) for stage in subscripts[count:]):
+                raise FormulaError(
+                    term, "has a random stage", "Use `a if condition else b` with fixed stages."
+                )
+            sets = (*owner.labels, ())
+            drawn = [
+                as_label(s, sets[n], term) if isinstance(s, Form) else s for n, s in enumerate(subscripts)
+            ]
+            return by_labels(lambda labels: read(t, labels), drawn, term)
+        labels, stage = owner.find(subscripts, term), subscripts[count] if len(subscripts) > count else t
+        if isinstance(stage, str) and owner.clock and owner.clock.set == "season":
+            seasons = self.catalog.sets["season"]
+            stage = seasons.index(stage) + 1 if stage in seasons else stage
+        if isinstance(stage, str):
+            remedy = f"`{owner.name}` has {count} {'index' if count == 1 else 'indexes'}; one more subscript is a stage."
+            raise FormulaError(term, f"has the label `{stage[:60]}` where a stage belongs", remedy)
+        if owner.section == "parameters":
+            return self._parameter(owner, labels, whole(stage, term), term)
+        return self._quantity(owner, labels, whole(stage, term), t, term)
+
+    def _parameter(self, owner: Declaration, labels: Labels, stage: int, term: Term) -> Value:
+        if isinstance(owner.body, int | float):
+            return owner.body
+        if isinstance(owner.body, str):
+            return self._defined(owner, labels, stage, term)
+        if owner not in self.tables:
+            raise ToldError
+        entry = (*labels, *self._clock(owner, stage))
+        if entry in self.tables[owner]:
+            return self.tables[owner][entry]
+        if isinstance(owner.body, ParameterFile) and owner.body.default is not None:
+            return cast(Value, check_entries(owner.body.default))
+        remedy = f"Give `{owner.name}` an entry for that stage, or keep the term away from it with `if` or `where`."
+        raise OutOfTimeError(term, f"reads stage {stage}, for which `{owner.name}` has no entry", remedy)
+
+    def _quantity(self, owner: Declaration, labels: Labels, stage: int, t: int, term: Term) -> Value:
+        if stage > t:
+            remedy = "A decision sees only the present and the past. Write the relation one stage later."
+            raise FormulaError(term, f"looks ahead to stage {stage}, which is not known yet", remedy)
+        if owner.section == "expressions":
+            if stage < t:
+                remedy = "Set a variable equal to it and read that one's past, or write the formula out."
+                raise FormulaError(term, "reads an expression of an earlier stage", remedy)
+            return self._defined(owner, labels, t, term)
+        if isinstance(owner.body, DrawNoise) and stage < t:
+            remedy = f"Declare a process for the number that you need, such as `value[{owner.name}]`, and read its past."
+            raise FormulaError(term, "reads a label that was drawn at an earlier stage", remedy)
+        if stage < 1:
+            return self._initial(owner, labels, stage, term)
+        if owner.section == "processes" and (stage == t or normal(owner.name) not in self.formulas.random):
+            return self._defined(owner, labels, stage, term)
+        if stage == t:
+            return self.present(owner, labels, t)
+        if owner.section == "variables" and labels not in self.columns(owner, stage):
+            return 0
+        return self._input(owner, labels, t - stage, (owner, labels, stage) in self._curved)
+
+    def _initial(self, owner: Declaration, labels: Labels, stage: int, term: Term) -> float:
+        for path in ((*owner.path, "initial"), (*owner.path, "initial", stage)):
+            if path in self.closures:
+                return self.number(path, stage, labels)
+        lacks = "`initial` value" + (" for it" if owner.body.initial is not None else "")
+        reason = f"reaches back to stage {stage}, and `{owner.name}`, {KINDS[owner.section]}, has no {lacks}"
+        remedy = f"Give `{owner.name}` an `initial` value, or keep the term from the first stages with `where` or `if`."
+        raise OutOfTimeError(term, reason, remedy)
+
+    def _input(self, owner: Declaration, labels: Labels, lag: int, curved: bool = False) -> Form:
+        key = owner, labels, lag, curved
+        if key not in self._inputs:
+            rank = (owner.rank, *(at[label] for at, label in zip(owner.positions, labels, strict=True)))
+            self._inputs[key] = Input(cast(Kind, owner.section), owner.name, labels, lag, rank, curved).form
+        return self._inputs[key]
+
+    def _clock(self, owner: Declaration, t: int) -> Labels:
+        return () if not owner.clock else (t,) if owner.clock.set == "stage" else (self.catalog.season(t),)
+
+    def _defined(self, owner: Declaration, labels: Labels, t: int, term: Term) -> Value:
+        return self._memo.get((owner, labels, t if normal(owner.name) in self.formulas.varying else 1), term)
+
+    def _define(self, key: tuple[Declaration, Labels, int]) -> Value:
+        owner, labels, t = key
+        if owner.section != "processes":
+            return self.evaluate(owner.path, t, (*labels, *self._clock(owner, t)))
+        field = "first" if t == 1 and owner.body.first is not None else "equals"
+        value = self.evaluate((*owner.path, field), t, labels)
+        is_label = isinstance(value, str) or (isinstance(value, Drawn) and str in map(type, value.labels))
+        if is_label or normal(owner.name) not in self.formulas.random:
+            return value
+        form = as_form(numeric(value, owner.term))
+        node = Node("linear", (form,), owner.term, name=element_name(owner.name, labels))
+        if node.curved:
+            self._curved.add(key)
+        return node.form
+
+
+def _always(value: Value) -> Callable[..., Value]:
+    return lambda *_: value

@@ -1,0 +1,125 @@
+"""One stage, pass by pass, given what the next one needs of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from specc.compiler.allowances import OUTCOME, with_allowances, with_budgets
+from specc.compiler.assembly import Parts, assemble
+from specc.compiler.convexity import Pressures, Proof, pressures_of, prove
+from specc.compiler.draft import Draft
+from specc.compiler.epigraphs import names_of, with_epigraphs
+from specc.compiler.expansion import Expansion, check_finite
+from specc.compiler.inputs import Input, in_order
+from specc.compiler.matrices import without_crossed_bounds
+from specc.compiler.measures import StageRisk, risk_at
+from specc.compiler.outcomes import Branches, Reachable, branches_of
+from specc.compiler.reports import reports_of
+from specc.compiler.risk import Plan, with_risk
+from specc.compiler.scope import Scope
+from specc.compiler.state import Needs, with_carriers
+from specc.compiler.steps import Program
+from specc.formula.forms import Form, Node, nodes_under
+from specc.formula.term import FormulaError
+from specc.model.noise import Noise
+from specc.model.stage import Stage, Words
+from specc.spec.wording import listed
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What all stages share. `noise` counts its stages from 0, and `reachable` from before the first."""
+
+    scope: Scope
+    expansion: Expansion
+    noise: Sequence[Sequence[Noise]]
+    reachable: Sequence[Reachable]
+    plan: Plan
+
+
+def build_stage(setting: Setting, t: int, needs: Needs) -> tuple[Stage | None, Needs]:
+    """The stage, and what it needs in turn. After a fault there is no stage, but the checks go on."""
+    scope = setting.scope
+    draft = with_carriers(setting.expansion.draft(t), needs, t, scope)
+    kept = _kept(needs, t, scope)
+    demands = _demands(draft, scope) + [(form, needs.pressures.get(name, {})) for name, form in kept.items()]
+    nodes = nodes_under([*(form for form, _ in demands), *draft.random_bounds])
+
+    read = {node.name for node in nodes if isinstance(node, Input) and node.known}
+    sampling, term = scope.catalog.document.spec.sampling, scope.term(("noise",))
+    branches = branches_of(setting.noise[t - 1], read, needs.chains, setting.reachable, sampling, t, term)
+    program = Program(branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}, len(branches))
+
+    proof = _prove(demands, nodes, program, t, scope)
+    reports = reports_of(scope, t, needs, program)
+    history = in_order([n for n in nodes if isinstance(n, Input) and n.lag and not n.decided])
+    pressures = {node.name: felt for node, felt in proof.pressures.items() if isinstance(node, Input)}
+    asked = Needs((), history, pressures, reports.past, branches.chains, (), len(branches) > 1)
+
+    names = names_of(nodes)
+    draft = with_budgets(without_crossed_bounds(draft, program), needs.budgets, branches)
+    with scope.problems.collecting():
+        draft, budgets = with_allowances(draft, branches, t)
+        asked = replace(asked, budgets=budgets)
+    risk = _risk(setting, t, branches)
+    objective = with_risk(
+        with_epigraphs(draft, names), setting.plan, t, risk, len(branches) > 1, needs.is_random
+    )
+    if proof.errors or len(kept) < len(needs.history):
+        return None, asked
+
+    words = Words(
+        branches.noise, reports=reports.steps, memory=reports.memory, guards=tuple(proof.guards.items())
+    )
+    parts = Parts(objective, nodes, names, history, list(kept.values()), branches, program, words)
+    stage, decisions, faults = assemble(parts, needs, scope.term(("noise",)))
+    for fault in faults:
+        scope.problems.add(fault, t)
+    return stage, replace(asked, decisions=decisions)
+
+
+def _kept(needs: Needs, t: int, scope: Scope) -> dict[str, Form]:
+    kept = {}
+    for past in needs.history:
+        try:
+            kept[past.name] = scope.earlier(past, t)
+        except FormulaError as error:
+            scope.problems.add(error, t, past.state_name)
+    return kept
+
+
+def _demands(draft: Draft, scope: Scope) -> list[tuple[Form, Pressures]]:
+    """Less of a row's form can break it, and more of the cost is worse."""
+    sense = "minimize" if ("minimize",) in scope.closures else "maximize"
+    demands = [(row.form, pressures_of(row.term, -1, row.equality)) for row in draft.all_rows]
+    return [*demands, (draft.cost, pressures_of(scope.term((sense,)), 1))]
+
+
+def _prove(
+    demands: list[tuple[Form, Pressures]], nodes: list[Node], program: Program, t: int, scope: Scope
+) -> Proof:
+    proof = prove(demands, nodes, program)
+    for node in nodes:
+        for argument in () if node.known else node.arguments:
+            try:
+                check_finite(argument, node.term)
+            except FormulaError as error:
+                proof.errors.append(error)
+    for fault in proof.errors:
+        scope.problems.add(fault, t)
+    return proof
+
+
+def _risk(setting: Setting, t: int, branches: Branches) -> StageRisk:
+    if t > 1:
+        return setting.plan.risks[t]
+    scope, form = setting.scope, setting.plan.form
+    if len(branches) > 1 and form in ("nested", "lifted"):
+        return risk_at(1, scope)
+    if len(branches) > 1:
+        names = listed(name for name, values in branches.values.items() if np.ptp(values))
+        reason = f"is `{form}`, which needs a first stage that is not random"
+        remedy = f"Give {names} a `first` value, or use the form `nested`."
+        scope.problems.add(FormulaError(scope.term(("risk", "form")), reason, remedy))
+    return StageRisk()

@@ -1,0 +1,43 @@
+"""What a stage hands back to the one before, and the columns that carry old decisions through a stage."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from specc.compiler.allowances import Budget
+from specc.compiler.convexity import Pressures
+from specc.compiler.draft import Column, Draft, Row
+from specc.compiler.inputs import Input, column
+from specc.compiler.scope import Scope
+
+
+@dataclass(frozen=True)
+class Needs:
+    """All that a stage needs of the one before. The state is `decisions`, then `history`.
+
+    `pressures` are on the history, by name. `memory` is read only for reports. `chains` are the Markov chains
+    whose last label sets the stage's probabilities.
+    """
+
+    decisions: tuple[Input, ...] = ()
+    history: tuple[Input, ...] = ()
+    pressures: Mapping[str, Pressures] = field(default_factory=dict)
+    memory: tuple[Input, ...] = ()
+    chains: frozenset[str] = frozenset()
+    budgets: tuple[Budget, ...] = ()
+    is_random: bool = False
+
+
+def column_of(past: Input) -> str:
+    """The column of the stage before that holds a past decision."""
+    return past.state_name if past.lag == 1 else f"past.{past.state_name}"
+
+
+def with_carriers(draft: Draft, needs: Needs, t: int, scope: Scope) -> Draft:
+    """A decision that is older than this stage, and read after it, passes through a column."""
+    columns, rows = [], []
+    for past in needs.decisions:
+        if past.lag > 1:
+            name, reason = column_of(past), f"carries {past.state_name} on to a later stage"
+            columns.append(Column(name, reason=reason))
+            rows.append(Row(f"carry.{past.state_name}", column(name) - scope.earlier(past, t), True, reason))
+    return draft.plus(columns, rows)

@@ -1,0 +1,109 @@
+"""From forms to the steps of a stage's program, and to their values in its outcomes."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.compiler import limits
+from specc.compiler.inputs import Input
+from specc.compiler.problems import ToldError
+from specc.formula.forms import CONSTANT, Form, Key, Node, Undefined, nodes_under
+from specc.formula.term import FormulaError, LimitError, Term
+from specc.model.program import Step, run
+
+
+class Program:
+    """Steps that grow on demand; equal ones are one. `noise` gives the inputs in each of `count` outcomes."""
+
+    def __init__(self, noise: Mapping[str, Floats], count: int) -> None:
+        self.steps: list[Step] = []
+        self.noise, self.count = noise, count
+        self.nodes: dict[Node, int] = {}
+        self._numbers: dict[Step, int] = {}
+
+    def step_of(self, form: Form) -> int:
+        for node in nodes_under([form], self.nodes):
+            if node.operation == "linear":
+                step = self._linear(node.arguments[0])._replace(name=node.name)
+            else:
+                step = Step(
+                    node.operation, tuple(map(self._ready, node.arguments)), node.constants, node.name
+                )
+            self.nodes[node] = self._add(step)
+        return self._ready(form)
+
+    def values(self, steps: Sequence[int]) -> Floats:
+        """A row per outcome and a column per step."""
+        if self.count * len(self.steps) > 4 * limits.STAGE_NUMBERS:
+            reason = f"gives a stage {self.count:,} outcomes with {len(self.steps):,} random values each, over the limit"
+            raise LimitError.at(
+                Term("", "noise"), f"{reason} of {4 * limits.STAGE_NUMBERS:,}", "Use fewer outcomes."
+            )
+        return run(self.steps, steps, self.noise, self.count)
+
+    def blame(self, form: Form, outcome: int, term: Term, describe: str) -> FormulaError:
+        """The error for a known form that is not finite in an outcome: it names the innermost such term."""
+        culprit: Node | None = None
+        forms = [form]
+        while bad := [
+            n for f in forms for _, n in f.terms if n and not np.isfinite(self._at(n.form, outcome))
+        ]:
+            culprit = bad[0]
+            forms = list(culprit.arguments)
+            if culprit.operation == "select" and not np.isnan(test := self._at(forms[0], outcome)):
+                forms = [forms[1 if test else 2]]
+        if isinstance(culprit, Undefined):
+            return culprit.error
+        value = self._at(culprit.form if culprit else form, outcome)
+        if isinstance(culprit, Input) and np.isnan(value):
+            return ToldError()
+        reason = (
+            f"{'has no value' if np.isnan(value) else f'is {value}'}{f' when {describe}' if describe else ''}"
+        )
+        remedy = "Guard it with `if`. Only a variable's `lower` or `upper` may be infinite in some outcomes."
+        return FormulaError(culprit.term if culprit and culprit.term.location else term, reason, remedy)
+
+    def _at(self, form: Form, outcome: int) -> float:
+        return float(self.values([self.step_of(form)])[outcome, 0])
+
+    def _add(self, step: Step) -> int:
+        if step not in self._numbers:
+            self._numbers[step] = len(self.steps)
+            self.steps.append(step)
+        return self._numbers[step]
+
+    def _product(self, key: Key) -> int:
+        steps = tuple(self.nodes[node] for node in key if node)
+        return steps[0] if len(steps) == 1 else self._add(Step("multiply", steps))
+
+    def _linear(self, form: Form) -> Step:
+        terms = {key: weight for key, weight in form.terms.items() if key != CONSTANT}
+        return Step("linear", tuple(map(self._product, terms)), (form.constant, *terms.values()))
+
+    def _ready(self, form: Form) -> int:
+        """The step of a form whose nodes have theirs."""
+        step = self._linear(form)
+        return step.arguments[0] if step.constants == (0, 1) else self._add(step)
+
+
+class Slots:
+    """The columns of a stage's table of outcomes. Slot 0 is 1."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self.forms: list[Form] = []
+        self.steps: dict[int, int] = {}
+        self._of_factor: dict[Node | None, int] = {None: self.of(Form({CONSTANT: 1.0}))}
+
+    def of(self, form: Form) -> int:
+        step = self._program.step_of(form)
+        if step not in self.steps:
+            self.steps[step] = len(self.forms)
+            self.forms.append(form)
+        return self.steps[step]
+
+    def of_factor(self, factor: Node | None) -> int:
+        if factor and factor not in self._of_factor:
+            self._of_factor[factor] = self.of(factor.form)
+        return self._of_factor[factor]

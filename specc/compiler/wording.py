@@ -1,0 +1,77 @@
+"""The whole objective, as a formula and in words."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from specc.compiler.measures import StageRisk
+from specc.model.risk import Measure
+
+_FORMULAS = {
+    "expectation": "E[c_1 + … + c_T]",
+    "nested": "ρ_1(c_1 + ρ_2(c_2 + … + ρ_T(c_T)))",
+    "conditional": "c_1 + Σ w_t E[ρ_t(c_t | stage t−1)]",
+    "marginal": "c_1 + Σ w_t ρ_t(c_t)",
+    "cumulative": "c_1 + (1 − Σ w_t) E[c_2 + … + c_T] + Σ w_t ρ_t(c_2 + … + c_t)",
+}
+_WORDS = {
+    "expectation": "the expected total {noun} over {stages}",
+    "nested": "the total {noun} over {stages}, with risk weighed afresh at each stage on all that is still to come",
+    "conditional": "the first {noun} plus, over {stages}, the risk of each later stage's {noun} as seen from the stage before",
+    "marginal": "the first {noun} plus, over {stages}, the risk of each later stage's {noun} as seen from the start",
+    "cumulative": "the first {noun} plus a blend of the expected later {noun} and the risk of its running total, over {stages}",
+}
+_MOST_RUNS = 4
+Risks = Sequence[tuple[int, StageRisk]]
+
+
+def as_formula(sense: str, form: str, discount: float, risks: Risks) -> str:
+    discounted = f"{discount:g}^(t−1) × " * (discount != 1)
+    parts = [f"{sense} {_FORMULAS[form]}", f"c_t = {discounted}the objective of stage t"]
+    if form != "expectation":
+        parts.append(
+            "ρ_t = " + _by_stage([(t, _symbols(risk.measure)) for t, risk in risks if risk.weight], "E")
+        )
+    if form not in ("expectation", "nested"):
+        parts.append("w_t = " + _by_stage([(t, f"{risk.weight:g}") for t, risk in risks], "0"))
+    return "; ".join(parts)
+
+
+def in_words(sense: str, form: str, discount: float, stages: int, risks: Risks) -> str:
+    noun, worst = ("cost", "dearest") if sense == "minimize" else ("gain", "lowest")
+    text = _WORDS[form].format(noun=noun, stages=f"{stages} stage{'s' * (stages > 1)}")
+    text = f"{sense.capitalize()} {text}{f', discounted by {discount:g} a stage' * (discount != 1)}."
+    if form != "expectation":
+        measures = [(t, _words(risk.measure, worst)) for t, risk in risks if risk.weight]
+        text += f" The risk measure is {_by_stage(measures, 'the expectation')}."
+    return text
+
+
+def _symbols(measure: Measure) -> str:
+    terms = [
+        (measure.mean_weight, "E"),
+        *((w, f"CVaR_{tail:g}") for tail, w in zip(measure.tails, measure.weights, strict=True)),
+    ]
+    return " + ".join(f"{weight:g} {name}".removeprefix("1 ") for weight, name in terms if weight > 1e-12)
+
+
+def _words(measure: Measure, worst: str) -> str:
+    terms = [(measure.mean_weight, "the expectation")] + [
+        (
+            weight,
+            f"the mean of the worst ({worst}) {100 * tail:g}% of outcomes"
+            if tail
+            else f"the worst ({worst}) case",
+        )
+        for tail, weight in zip(measure.tails, measure.weights, strict=True)
+    ]
+    terms = [(weight, name) for weight, name in terms if weight > 1e-12]
+    return terms[0][1] if len(terms) == 1 else " plus ".join(f"{100 * w:g}% of {name}" for w, name in terms)
+
+
+def _by_stage(texts: Sequence[tuple[int, str]], otherwise: str) -> str:
+    """One text if all stages have it; else each run of stages with its own."""
+    runs = [(text, [t for t, _ in run]) for text, run in groupby(texts, lambda pair: pair[1])]
+    if len(runs) <= 1:
+        return runs[0][0] if runs else otherwise
+    told = [f"{text} at stage{f's {ts[0]} to' * (len(ts) > 1)} {ts[-1]}" for text, ts in runs]
+    return ", ".join(told if len(told) <= _MOST_RUNS else [*told[: _MOST_RUNS - 1], "…", told[-1]])

@@ -1,0 +1,116 @@
+"""Loops over sets and ranges, at a cost in step with the terms that they yield."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from specc.formula import limits
+from specc.formula.arithmetic import numeric, whole
+from specc.formula.choices import select
+from specc.formula.forms import Drawn, Form, Label, Undefined, Value
+from specc.formula.term import FormulaError, LimitError, Term
+
+Bindings = dict[str, Any]
+"""The stage `t`, the label of each index, and `REPEATS`."""
+Closure = Callable[[Bindings], Value]
+Items = Callable[[Bindings], Sequence[Value]]
+REPEATS = "#repeats"
+"""How often the enclosing loops run what is inside them."""
+
+
+def single(element: Closure) -> Items:
+    return lambda bindings: (element(bindings),)
+
+
+def counting(arguments: list[Closure], term: Term) -> Items:
+    def numbers(bindings: Bindings) -> range:
+        ends = [whole(argument(bindings), term) for argument in arguments]
+        if ends[2:] == [0]:
+            raise FormulaError(term, "has a step of 0", "Give a step other than 0.")
+        if range(*ends)[limits.RANGE :]:
+            raise LimitError.at(term, f"is longer than the limit of {limits.RANGE:,}", "Use a shorter range.")
+        return range(*ends)
+
+    return numbers
+
+
+def loop(
+    index: str, labels: Items, test: Closure | None, body: Items, may_be_random: bool, term: Term
+) -> Items:
+    """The items of `body` for each label that passes the test. Under a random test, the others are 0."""
+
+    def run(outer: Bindings) -> list[Value]:
+        candidates, bindings = labels(outer), dict(outer)
+        bindings[REPEATS] = _within_limit(outer.get(REPEATS, 1) * len(candidates), term)
+        passed: list[tuple[Value, float | Form]] = []
+        for label in candidates:
+            bindings[index] = label
+            if truth := numeric(test(bindings), term) if test else 1:
+                passed.append((label, truth))
+        bindings[REPEATS] = outer.get(REPEATS, 1) * len(passed)
+        items: list[Value] = []
+        for label, truth in passed:
+            bindings[index] = label
+            if not isinstance(truth, Form):
+                items += body(bindings)
+            elif may_be_random:
+                items += [select(truth, item, 0, term) for item in _attempt(body, bindings)]
+            else:
+                remedy = "Only `sum` takes such a condition. Move it inside: `a if condition else b`."
+                raise FormulaError(term, "has a condition that depends on noise or on variables", remedy)
+        return items
+
+    return run
+
+
+def grouped(index: str, members: Sequence[Label], own: Closure, other: Closure, is_steady: bool) -> Items:
+    """The members whose `own` value may equal `other`. Where either is random or fails, that is all of them."""
+    groups: dict[int, dict[Value, list[Label]] | None] = {}
+
+    def group(t: int) -> dict[Value, list[Label]] | None:
+        found: dict[Value, list[Label]] = {}
+        for label in members:
+            try:
+                value = own({"t": t, index: label, REPEATS: len(members)})
+            except FormulaError:
+                return None
+            if isinstance(value, Form | Drawn):
+                return None
+            found.setdefault(value, []).append(label)
+        return found
+
+    def matching(bindings: Bindings) -> Sequence[Label]:
+        when = 0 if is_steady else bindings["t"]
+        if when not in groups:
+            groups.clear()
+            groups[when] = group(bindings["t"])
+        found, wanted = groups[when], other(bindings)
+        return members if found is None or isinstance(wanted, Form | Drawn) else found.get(wanted, ())
+
+    return matching
+
+
+def remembered(evaluate: Closure, indexes: Sequence[str]) -> Closure:
+    """For what is the same at every stage: evaluate it once for each choice of the indexes that it reads."""
+    values: dict[tuple[Value, ...], Value] = {}
+
+    def recall(bindings: Bindings) -> Value:
+        key = tuple([bindings[index] for index in indexes])
+        if key not in values:
+            values[key] = evaluate(bindings)
+        return values[key]
+
+    return recall
+
+
+def _attempt(body: Items, bindings: Bindings) -> Sequence[Value]:
+    try:
+        return body(bindings)
+    except FormulaError as error:
+        return [Undefined(error).form]
+
+
+def _within_limit(repeats: int, term: Term) -> int:
+    if repeats > limits.TERMS:
+        reason = f"runs about {repeats:,} times a stage, over the limit of {limits.TERMS:,}"
+        raise LimitError.at(term, reason, "Use smaller sets, or loop over a set of the pairs that exist.")
+    return repeats
