@@ -30,7 +30,7 @@ class _Node(Shape):
 
 def read_msp(path: PathLike) -> CompiledModel:
     """The model of a problem file and its lattice. The file's stage 0 is stage 1."""
-    name = Path(path).name
+    name = Path(path).name.removesuffix(".gz")
     if not name.lower().endswith(PROBLEM):
         remedy = f"Give X.{PROBLEM}, with X.{LATTICE} beside it."
         raise InputError("this is not the name of an MSPFormat problem", remedy, Location(str(path)))
