@@ -1,4 +1,4 @@
-# yaml-language-server: $schema=../schemas/specc.schema.json
+# yaml-language-server: $schema=../schemas/spec.schema.json
 #
 # A battery buys power when it is cheap and sells when it is dear. A price multiplies a decision, so it
 # cannot be an autoregressive process: a Markov chain is how prices remember their past.

@@ -1,4 +1,4 @@
-# yaml-language-server: $schema=../schemas/specc.schema.json
+# yaml-language-server: $schema=../schemas/spec.schema.json
 #
 # A utility builds plants one period before they run, while demand grows at an uncertain rate. Peak demand
 # must be met whatever happens, so too little building now makes a later stage infeasible. No slack is

@@ -1,4 +1,4 @@
-# yaml-language-server: $schema=../schemas/specc.schema.json
+# yaml-language-server: $schema=../schemas/spec.schema.json
 #
 # A shop orders from two suppliers: a cheap one that takes two weeks, and a dear one that takes one.
 # Orders under way are part of the state, and specc finds that from the lags.

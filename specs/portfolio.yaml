@@ -1,4 +1,4 @@
-# yaml-language-server: $schema=../schemas/specc.schema.json
+# yaml-language-server: $schema=../schemas/spec.schema.json
 #
 # Savings are spread over three funds and rebalanced each year, for a fee. The returns multiply last year's
 # holdings, so the noise is in the matrix. Try `--set risk.cvar.weight=0`: everything goes into shares.

@@ -1,4 +1,4 @@
-# yaml-language-server: $schema=../schemas/specc.schema.json
+# yaml-language-server: $schema=../schemas/spec.schema.json
 #
 # A town is supplied by one dam and one oil plant. Water is free, but what is turbined today is not there
 # in the dry season. The place to start: a spec describes one stage, and `t` runs over the stages.

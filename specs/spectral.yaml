@@ -1,4 +1,4 @@
-# yaml-language-server: $schema=../schemas/specc.schema.json
+# yaml-language-server: $schema=../schemas/spec.schema.json
 #
 # Model (1) of Guigues and Römisch, "SDDP for multistage stochastic linear programs based on spectral risk
 # measures":

@@ -1,4 +1,4 @@
-# yaml-language-server: $schema=../../schemas/specc.schema.json
+# yaml-language-server: $schema=../../schemas/spec.schema.json
 #
 # Ten years of a power system that runs mostly on water: four regions, a hundred thermal plants, and dry
 # spells that last for months. The system is invented, and make_tables.py writes its tables.
