@@ -222,7 +222,7 @@ def _block(given: Given, keys: tuple[str, str, str], columns: int, previous: int
         )
     elif before in given and previous is None:
         previous = given[before].shape[1]
-    parts = {side: right}
+    parts: dict[str, Any] = {side: right}
     for key, width, source in (
         (now, columns, "entry of c"),
         (before, previous or 0, "column of the last stage"),
@@ -245,7 +245,7 @@ def _probabilities(changes: Sequence[Given]) -> Floats:
             told = "missing" if chance is None else repr(chance)
             remedy = "Give every outcome a probability from 0 to 1, or none for equal ones."
             raise InputError(f"outcome {j}: the probability is {told}", remedy)
-    numbers = np.array(chances, float)
+    numbers: Floats = np.array(chances, float)
     if abs(numbers.sum() - 1) > 1e-6:
         raise InputError(f"the probabilities sum to {numbers.sum():.9g}", "Make them sum to 1.")
     return numbers / float(numbers.sum())
@@ -267,7 +267,7 @@ def _names(given: Given, key: str, default: str, count: int) -> tuple[str, ...]:
 
 
 def _measure(cvar: Cvar | None) -> Measure:
-    terms = [] if cvar is None else cvar if isinstance(cvar, list | tuple) else [cvar]
+    terms: Sequence[Any] = [] if cvar is None else cvar if isinstance(cvar, list | tuple) else [cvar]
     remedy = "Give cvar as {'tail': 0.05, 'weight': 0.2}, or a list of such; both are shares from 0 to 1."
     for term in terms:
         known = isinstance(term, Mapping) and "tail" in term and term.keys() <= {"tail", "weight"}

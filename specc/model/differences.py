@@ -18,6 +18,8 @@ from specc.model.stage import Stage
 
 Findings = Iterator[tuple[str, str]]
 """What differs, and an example of how. Stages that share the first are told together."""
+Entries = Iterator[tuple[str, str, Floats, Floats]]
+"""A row, a column, and that entry's value by outcome in each model."""
 
 _MOST_LINES = 12
 _ROUNDING = 1e-12  # `exp` may round its last digit otherwise on another machine
@@ -159,18 +161,22 @@ def _functions(a: Stage, b: Stage, entering: tuple[str, ...]) -> Findings:
     order = _positions(a.constraints.names, b.constraints.names)
     for i in np.flatnonzero(a.equality != b.equality[order]):
         yield f"the constraint {a.constraints.names[i]} differs", "an equality in only one of them"
-    for row, term, example in _terms(a.constraints, b.constraints, a, b, entering):
-        yield f"the constraint {row} differs", f"{term}: {example}"
+    # A row is stored as `... >= 0`. Its dual's sign turns it back to the way it was written.
+    names = _distinct(a.constraints.names)
+    written = {names[row]: sign for _, row, sign in a.words.duals}
+    for row, column, ours, theirs in _terms(a.constraints, b.constraints, a, b, entering):
+        sign = np.sign(written.get(row, 1.0)) * (1 if column else -1)
+        term = f"the coefficient of {column}, on the left" if column else "the constant, on the right"
+        yield f"the constraint {row} differs", f"{term}: {_example(sign * ours, sign * theirs)}"
     # Only the order of the objective's rows has a meaning.
     unnamed = [Rows(("", "", ""), s.objective.now, s.objective.before, s.objective.given) for s in (a, b)]
-    for _, term, example in _terms(unnamed[0], unnamed[1], a, b, entering):
-        yield "the objective differs", f"{term}, as a discounted cost: {example}"
+    for _, column, ours, theirs in _terms(unnamed[0], unnamed[1], a, b, entering):
+        term = f"the coefficient of {column}" if column else "the constant"
+        yield "the objective differs", f"{term}, as a discounted cost: {_example(ours, theirs)}"
 
 
-def _terms(
-    ours: Rows, theirs: Rows, a: Stage, b: Stage, entering: tuple[str, ...]
-) -> Iterator[tuple[str, str, str]]:
-    """The row, the term and an example of each entry that differs."""
+def _terms(ours: Rows, theirs: Rows, a: Stage, b: Stage, entering: tuple[str, ...]) -> Entries:
+    """The entries that differ, in all three matrices. The column of the constants has no name."""
     before = tuple(f"the earlier {name}" for name in entering)
     for left, right, columns in (
         (ours.now, theirs.now, (a.columns, b.columns)),
@@ -178,9 +184,9 @@ def _terms(
         (ours.given, theirs.given, (a.dynamics.names, b.dynamics.names)),
     ):
         axes = [(ours.names, columns[0]), (theirs.names, columns[1])]
-        for row, column, example in _entries(left, right, a, b, axes):
+        for row, column, in_a, in_b in _entries(left, right, a, b, axes):
             constant = left is ours.given and column == a.dynamics.names[0]
-            yield row, "its constant" if constant else f"the coefficient of {column}", example
+            yield row, "" if constant else column, in_a, in_b
 
 
 def _entries(
@@ -189,15 +195,15 @@ def _entries(
     a: Stage,
     b: Stage,
     axes: Sequence[tuple[Sequence[str], Sequence[str]]],
-) -> Iterator[tuple[str, str, str]]:
-    """The row, the column and an example of each entry that differs under some outcome."""
+) -> Entries:
+    """The entries that differ under some outcome."""
     if axes[0] == axes[1] and _identical(ours, theirs, a.outcomes.data, b.outcomes.data):
         return
     left, right = _by_name(ours, a.outcomes.data, *axes[0]), _by_name(theirs, b.outcomes.data, *axes[1])
     zero = np.zeros(len(a.outcomes))
     for key in left | right:
         if not _same(left.get(key, zero), right.get(key, zero)):
-            yield *key, _example(left.get(key, zero), right.get(key, zero))
+            yield *key, left.get(key, zero), right.get(key, zero)
 
 
 def _identical(ours: RandomMatrix, theirs: RandomMatrix, our_data: Floats, their_data: Floats) -> bool:

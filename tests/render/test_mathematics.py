@@ -117,10 +117,11 @@ def test_a_declaration_is_typeset(spec, overrides, expected, tmp_path):
 def test_the_page_tells_the_state_and_why_anything_was_added(spec, overrides, optimum):
     model = compiled(spec, overrides)
     page = ElementTree.fromstring(mathematics_html(model))
-    cells = [cell.text for cell in page.iter("td")]
+    cells = re.sub(r"\d", "", " ".join(cell.text or "" for cell in page.iter("td")))
     for stage in model.stages:
-        assert set(stage.words.added.values()) <= set(cells)
-        assert all(name in " ".join(cells) for name in stage.state)
+        for text in (*stage.state, *stage.words.added, *stage.words.added.values()):
+            assert re.sub(r"[\d`]", "", text) in cells
+    assert ("the Markov node" in cells) == (spec == "regimes.yaml")
     assert page.find(".//math/mrow/msub") is not None
 
 
@@ -129,6 +130,12 @@ def test_stages_are_told_together(tmp_path):
     assert re.search(r"\| stored\\\[Arvel\\\], .* \| stages 1 to 119 \|", page)
     assert r"\mathit{region} = \lbrace {\text{Arvel}}" in page
     assert len(page.splitlines()) < 140
+
+
+def test_a_threshold_for_each_stage_does_not_crowd_out_the_rest(tmp_path):
+    page = written(compiled("spectral.yaml", "stages=60 risk.stage_weight=0.01"), tmp_path, ".md")
+    assert "115 more lines like these" in page
+    assert "| inflow | stages 1 to 59 |" in page
 
 
 def test_a_model_without_a_spec_is_shown_from_its_matrices(tmp_path):

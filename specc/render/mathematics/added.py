@@ -1,5 +1,6 @@
 """What the compiler worked out by itself: the state, the added columns and rows, and the sizes."""
 
+import re
 from collections.abc import Hashable, Iterable, Iterator
 from typing import TypeVar
 
@@ -11,6 +12,7 @@ from specc.render.mathematics.page import Section, Table, left_out, some
 K = TypeVar("K", bound=Hashable)
 _MOST_ROWS = 40
 _MOST_NAMES = 8
+_MOST_ALIKE = 6
 
 
 def added_sections(model: CompiledModel) -> list[Section]:
@@ -45,6 +47,8 @@ def _state(stage: Stage) -> Iterator[tuple[str, str]]:
         yield name, stage.words.added.get(stage.columns[column], "a decision that a later stage reads")
     for name in stage.state[len(stage.state_columns) :]:
         yield name, stage.words.added.get(name, "a value of a process or of noise that a later stage reads")
+    if stage.future is not None and stage.outcomes.nodes > 1:
+        yield "the Markov node", "the next stage's probabilities depend on it, so each has cuts of its own"
 
 
 def _reasons(title: str, opening: str, when: str, reasons: Iterable[Iterable[tuple[str, str]]]) -> Section:
@@ -52,8 +56,19 @@ def _reasons(title: str, opening: str, when: str, reasons: Iterable[Iterable[tup
     groups: dict[tuple[str, str], list[str]] = {}
     for (name, reason), stages in by_stages(reasons).items():
         groups.setdefault((stages_in_words(stages), reason), []).append(name)
-    rows = [[some(names, _MOST_NAMES), *group] for group, names in groups.items()]
+    # Thresholds and carried values may have a line for each stage, which would crowd out all else.
+    kinds: dict[str, list[list[str]]] = {}
+    for (where, reason), names in groups.items():
+        kind = re.sub(r"\d+", "", names[0] + reason)
+        kinds.setdefault(kind, []).append([some(names, _MOST_NAMES), where, reason.replace("`", "")])
+    rows = [row for alike in kinds.values() for row in _first_and_last(alike)]
     return _section(title, opening, {"Name": 0.36, when: 0.2, "Why": 0.44}, rows)
+
+
+def _first_and_last(rows: list[list[str]]) -> list[list[str]]:
+    if len(rows) <= _MOST_ALIKE:
+        return rows
+    return [*rows[:2], ["…", "", f"{len(rows) - 3:,} more lines like these"], rows[-1]]
 
 
 def _section(title: str, opening: str, columns: dict[str, float], rows: list[list[str]]) -> Section:

@@ -22,7 +22,7 @@ from specc.render.mathematics.notation import (
     word,
 )
 from specc.render.mathematics.objective import cvar_definition
-from specc.render.mathematics.page import Entry, Prose, Section, Table, left_out, some
+from specc.render.mathematics.page import Entry, Prose, Section, Table, left_out, sentence, some
 
 Term = tuple[float, Math]
 _FIRST_STAGES = 3
@@ -37,7 +37,7 @@ _NOW, _BEFORE = name("t"), name("t") + sign("−") + number(1)
 def matrix_sections(model: CompiledModel) -> list[Section]:
     count = len(model.stages)
     shown = [t for t in range(1, count + 1) if t <= _FIRST_STAGES or t == count]
-    words = f"In words: {model.objective_in_words.rstrip('.')}. " if model.objective_in_words else ""
+    words = f"{sentence(model.objective_in_words)} " if model.objective_in_words else ""
     opening: Prose = [
         words + "This model has no spec, so it is shown from its matrices. ",
         *(

@@ -23,7 +23,7 @@ from specc.render.mathematics.notation import (
     total,
     word,
 )
-from specc.render.mathematics.page import Entry, Prose, Section
+from specc.render.mathematics.page import Entry, Prose, Section, sentence
 from specc.render.mathematics.symbols import free_letter
 
 Risk = Mapping[str, Any]
@@ -53,7 +53,7 @@ def objective_section(model: CompiledModel, document: Mapping[str, Any], typeset
     given: Prose = ["Each ", _rho(_NOW, ()), " is taken given all that was seen before stage ", _NOW, "."]
     return Section(
         "Objective" if form == "expectation" else "Objective and risk",
-        [f"In words: {model.objective_in_words.rstrip('.')}."] if model.objective_in_words else [],
+        [sentence(model.objective_in_words)] if model.objective_in_words else [],
         entries,
         closing=given if form in ("nested", "conditional") else [],
     )

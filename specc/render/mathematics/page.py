@@ -39,6 +39,10 @@ class Section:
         return bool(self.entries or (self.table and self.table.rows))
 
 
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
 def some(items: Sequence[str], most: int, separator: str = ", ") -> str:
     """The first items, and how many were left out."""
     if len(items) <= most + 1:

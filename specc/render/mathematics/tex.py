@@ -93,7 +93,7 @@ def _node(node: Node, dialect: Dialect) -> str:
         case Limits(operator, below, above):
             stack = dialect.new_row.join(_row(line, dialect) for line in below)
             stack = rf"\substack{{{stack}}}" if len(below) > 1 else stack
-            return _token(operator, dialect) + scripts(stack, above)
+            return _token(operator, dialect) + scripts(stack, above) + dialect.spaces["thin"]
         case Cases(rows, closed):
             table = dialect.new_row.join(
                 rf"{dialect.new_row}\quad ".join(_row(line, dialect) for line in cell_lines(value))
