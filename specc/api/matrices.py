@@ -131,7 +131,7 @@ def _arrays(given: Given) -> dict[str, Any]:
 def _array(key: str, value: Any) -> Any:
     """A sparse matrix for a capital letter; else a vector, or a scalar where one was given."""
     try:
-        array = value if issparse(value) else np.asarray(value)
+        array: Any = value if issparse(value) else np.asarray(value)
     except ValueError as error:
         raise InputError(f"{key} has rows of different lengths", "Give a rectangular array.") from error
     if array.dtype.kind not in "biuf" or np.ma.is_masked(value):
