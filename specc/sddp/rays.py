@@ -110,6 +110,6 @@ def _describe_ray(model: CompiledModel, actor: Actor, paths: int = 200) -> str:
             "The model is unbounded: the objective improves for ever, with every constraint kept, as",
             *lines[:4],
             *more,
-            f"Give a bound or a cost to {located(model, 'variable', moving)}, or check the objective's signs.",
+            f"Give a bound or a cost to {located(model, 'variable', moving)}, or check the signs.",
         ]
     )

@@ -59,13 +59,13 @@ class WholeTree:
 
     def __init__(self, lane: Lane, gap: float) -> None:
         self.lane, self.gap, self.actor = lane, gap, Actor(lane.kernel)
-        self.solves, self._due, self._cuts = 0, lane.kernel.model.tree_size / 4, -1
+        self.solves, self._due, self._cuts = 0, lane.kernel.model.tree_size // 8, -1
 
     def judge(self, trained: Trained, effort: float, last: bool) -> Status | None:
         if effort < self._due and not last:
             return None
         evaluation = evaluate(self.actor)
-        self._due, self.solves = effort + (self.actor.solves - self.solves) / 2, self.actor.solves
+        self._due, self.solves = effort + (self.actor.solves - self.solves) / 4, self.actor.solves
         if np.isfinite(evaluation.value):
             trained.evidence = Evidence("certified", "the policy's exact value", evaluation.value)
         else:

@@ -1,4 +1,4 @@
-"""Lays out small affine stages for `sweep_loops`, so that a pass runs without Python and without the GIL."""
+"""Lays out affine stages for `sweep_loops`, so that a pass runs without Python and without the GIL."""
 
 import numpy as np
 
@@ -6,13 +6,12 @@ from specc.arrays import Integers
 from specc.lp.cuts import Cuts
 from specc.lp.jit import announcing
 from specc.sddp import sweep_loops as loops
+from specc.sddp.gains import state_gains
 from specc.sddp.kernel import Kernel
 from specc.sddp.lane import Lane
 
-LARGEST = 300_000
-"""Outcomes × states × inputs. In a larger stage, Python's share of the time is small."""
-FAR = 2.0**200
-"""A state so large that it swamps the offsets exactly, which leaves the gains without rounding."""
+LARGEST = 200_000
+"""Outcomes × inputs. In a larger stage Python's share of the time is small, and the layout would fill memory."""
 
 
 def affine_stages(kernel: Kernel) -> dict[int, loops.Affine]:
@@ -21,18 +20,16 @@ def affine_stages(kernel: Kernel) -> dict[int, loops.Affine]:
     for t, (subproblem, tour) in enumerate(zip(kernel.subproblems, kernel.tours, strict=True)):
         stage, data = subproblem.stage, subproblem.stage.outcomes.data[tour]
         markov = len(stage.outcomes.probabilities) > 1 or stage.outcomes.nodes > 1
-        size = len(data) * (1 + stage.incoming) * (1 + len(subproblem.lp.input_factors))
-        if markov or stage.dynamics.atoms or size > LARGEST or kernel.solvers.forms[t] is None:
+        width = 1 + len(subproblem.lp.input_factors)
+        if markov or stage.dynamics.atoms or len(data) * width > LARGEST or kernel.solvers.forms[t] is None:
             continue
-        probes = np.vstack([np.zeros(stage.incoming), FAR * np.eye(stage.incoming)])
-        posed = subproblem.pose(np.repeat(probes, len(data), axis=0), np.tile(data, (len(probes), 1)))
-        inputs = np.column_stack([posed.inputs, posed.constant]).reshape(len(probes), len(data), -1)
-        columns, rows = (inputs[1:] != inputs[0]).any(axis=1).nonzero()
+        posed = subproblem.pose(np.zeros(stage.incoming), data)
+        rows, columns, gains = state_gains(stage, data, width)
         found[t] = loops.Affine(
-            offsets=inputs[0].copy(),
+            offsets=np.ascontiguousarray(np.column_stack([posed.inputs, posed.constant])),
             rows=rows.astype(np.uint32),
             columns=columns.astype(np.uint32),
-            gains=np.ascontiguousarray((inputs[1 + columns, :, rows] - inputs[0].T[rows]).T / FAR),
+            gains=gains,
             tour=tour,
             places=np.argsort(tour),
             chances=stage.outcomes.probabilities[0, tour],

@@ -65,7 +65,7 @@ class Training:
             seconds, stop = self.crew.agree(time.perf_counter() - began, stop)
             if stop:
                 return trained
-            effort = sum(self.fleet.solves) + OVERHEAD * iterations * self.kernel.compiled
+            effort = sum(self.fleet.solves) + self.root.solves + OVERHEAD * iterations * self.kernel.compiled
             limit = self._limit(iterations, seconds, effort)
             if iterations or limit:
                 status = self._guarded(self.rule.judge, trained, effort, bool(limit)) or limit

@@ -1,0 +1,1 @@
+"""Benchmarks and experiments. Run each from the project's folder: `python -m benchmarks.speed.brazil`."""
