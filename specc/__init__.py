@@ -13,12 +13,14 @@ __version__ = "0.1.0"
 # Each name is imported when it is first used, so that `specc --help` loads no numerical library.
 _HOMES = {
     "Check": "api.checking",
+    "Failure": "study.simulation.walking",
     "Fit": "api.fitting",
     "Gap": "api.policy",
     "Interrupted": "api.solving",
     "Model": "api.model",
     "Policy": "api.policy",
     "Progress": "api.solving",
+    "Results": "api.results",
     "Spec": "spec",
     "Stage": "api.stage",
     "check": "api.checking",
@@ -27,6 +29,7 @@ _HOMES = {
     "fit": "api.fitting",
     "load": "api.sources",
     "schema": "api.exporting",
+    "simulate": "api.simulating",
     "solve": "api.solving",
 }
 
@@ -43,6 +46,8 @@ if TYPE_CHECKING:
     from specc.api.model import Model as Model
     from specc.api.policy import Gap as Gap
     from specc.api.policy import Policy as Policy
+    from specc.api.results import Results as Results
+    from specc.api.simulating import simulate as simulate
     from specc.api.solving import Interrupted as Interrupted
     from specc.api.solving import Progress as Progress
     from specc.api.solving import solve as solve
@@ -50,6 +55,7 @@ if TYPE_CHECKING:
     from specc.api.sources import load as load
     from specc.api.stage import Stage as Stage
     from specc.spec import Spec as Spec
+    from specc.study.simulation.walking import Failure as Failure
 else:
 
     def __getattr__(name):

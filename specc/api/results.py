@@ -1,0 +1,212 @@
+"""The public face of a simulation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from specc.api.arguments import check_output, for_json
+from specc.arrays import Floats
+from specc.errors import InputError
+from specc.files import PathLike
+from specc.model.noise import Label
+from specc.sddp.kernel import Kernel
+from specc.study.simulation.drawing import Drawn
+from specc.study.simulation.layout import KEYS, Layout
+from specc.study.simulation.scenes import World
+from specc.study.simulation.statistics import Sample, quantiles
+from specc.study.simulation.table import arrow_table, check_format, writing
+from specc.study.simulation.walking import Block, Failure, Totals, gather, walk
+
+HELD_CELLS = 10_000_000
+"""A table up to this size is computed whole when its first quantity is asked for."""
+
+
+class Results:
+    """A policy's run along many paths. `specc.simulate` makes one.
+
+    `results["volume"]` is an array of paths by stages, then the variable's indexes. A name may also be an
+    element (`stored[SE]`), `objective`, or `dual.` and a constraint. Quantities are computed when they are
+    first asked for, by running the same paths again.
+    """
+
+    def __init__(
+        self, kernel: Kernel, world: World, threads: int, output: PathLike | None, warnings: Sequence[str]
+    ) -> None:
+        self._kernel, self._world, self._threads, self._warnings = kernel, world, threads, tuple(warnings)
+        self._held: dict[int, Floats] = {}
+        if output is None:
+            self._totals = gather(block.totals for block in walk(kernel, world, threads=threads))
+        else:
+            self._totals = self._write(output)
+
+    @property
+    def paths(self) -> int:
+        """The number of paths."""
+        return len(self._world.labels)
+
+    @property
+    def stages(self) -> int:
+        """The length of each path: the model's, or that of a shorter replay."""
+        return self._world.stages
+
+    @property
+    def path_labels(self) -> Sequence[Label]:
+        """The table's `path` for each path: 1, 2, ..., or a replay's own labels."""
+        return self._world.labels
+
+    @property
+    def totals(self) -> Floats:
+        """Each path's discounted total of the objective; NaN where the path is infeasible."""
+        return self._kernel.model.sign * self._totals.own + 0.0
+
+    @property
+    def mean(self) -> float:
+        """Of the totals. NaN if any path is infeasible, as are `sd` and `interval`."""
+        return self._sample.mean
+
+    @property
+    def sd(self) -> float:
+        """The standard deviation of the totals."""
+        return self._sample.sd
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval of the mean, by Student's t."""
+        return self._sample.interval
+
+    @property
+    def quantiles(self) -> dict[float, float]:
+        """Of the totals, by level from 0.01 to 0.99. Infeasible paths rank as the worst, and give NaN."""
+        return quantiles(self.totals, self._kernel.model.sign)
+
+    @property
+    def infeasible_paths(self) -> int:
+        """On how many paths the policy met a stage with no feasible decision."""
+        return int(np.isnan(self._totals.own).sum())
+
+    @property
+    def failures(self) -> tuple[Failure, ...]:
+        """The first few infeasible paths, explained."""
+        return self._totals.failures
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was odd about the request, though it is allowed."""
+        return self._warnings
+
+    @property
+    def names(self) -> list[str]:
+        """The declarations: `objective`, variables, expressions, processes, duals and noise."""
+        return list(self._layout.declarations)
+
+    @property
+    def columns(self) -> list[str]:
+        """The table's header: `path`, `stage`, and the elements of `names`."""
+        return [*KEYS, *self._layout.names]
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        entry = self._layout.find(name)
+        self._load(name)
+        found = np.empty((self.paths, self.stages, len(entry.places)))
+        for k, place in enumerate(entry.places):
+            found[..., k] = self._held[place]
+        found = found.reshape(self.paths, self.stages, *entry.shape)
+        if entry.places and (labels := self._layout.columns[entry.places[0]].labels):
+            return np.array([*labels, None], object)[np.nan_to_num(found, nan=-1).astype(np.int64)]
+        return found
+
+    def __contains__(self, name: object) -> bool:
+        return self._layout.entry(name) is not None
+
+    def __iter__(self) -> Any:
+        return iter(self.names)
+
+    def to_frame(self) -> Any:
+        """The whole table as a pandas DataFrame, with a row per path and stage."""
+        from importlib.util import find_spec
+
+        if not find_spec("pandas"):
+            raise InputError("to_frame needs pandas", "Install it, or write the table with `save`.")
+        self._load(*self.names)
+        table = np.stack([self._held[place] for place in range(len(self._layout.columns))], axis=2)
+        block = Block(range(self.paths), self._totals, table)
+        return arrow_table(self._layout.columns, self.path_labels, block).to_pandas()
+
+    def save(self, path: PathLike) -> None:
+        """Write the table, atomically and in bounded memory: as Parquet if the suffix says so, else CSV."""
+        check_format(path)
+        check_output(path)
+        self._write(path)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `specc simulate --json` prints."""
+        keys = "paths", "stages", "mean", "sd", "interval", "quantiles", "infeasible_paths"
+        found = {key: getattr(self, key) for key in keys} | {"failures": list(map(asdict, self.failures))}
+        found["quantiles"] = {f"{level:g}": value for level, value in self.quantiles.items()}
+        return dict(for_json(found))
+
+    def summary(self) -> str:
+        """What `specc simulate` prints."""
+        model, world = self._kernel.model, self._world
+        kind = "recorded"
+        if isinstance(world, Drawn):
+            kind = f"{'fresh draws' if world.fresh else 'on the training outcomes'}, seed {world.seed}"
+        length = f"{self.stages}" + (
+            f" of the {len(model.stages)}" if self.stages < len(model.stages) else ""
+        )
+        total = f"{'discounted ' * (model.discount != 1)}total {'cost' if model.sign > 0 else 'gain'}"
+        lines = [f"paths      {self.paths:,}, {kind}; {length} stages"]
+        if self.infeasible_paths:
+            lines.append(f"infeasible {self.infeasible_paths:,} of them, so the {total} has no mean")
+        elif self.paths == 1:
+            lines.append(f"total      {self.mean:.8g}: the {total}")
+        else:
+            lines.append(f"mean       {self.mean:.8g}: of the {total}")
+            lines.append("interval   {:.8g} to {:.8g}, with 95% confidence".format(*self.interval))
+            lines.append(f"sd         {self.sd:.6g}")
+        if self.paths > 1:
+            told = {
+                level: "infeasible" if math.isnan(q) else f"{q:.6g}" for level, q in self.quantiles.items()
+            }
+            lines.append("quantiles  " + ", ".join(f"{level:.0%}: {q}" for level, q in told.items()))
+        if model.risk_form != "expectation" and not self.infeasible_paths:
+            lines.append("The policy's bound weighs risk and these totals do not: the difference is no gap.")
+        return "\n".join([*lines, *(f"\nPath {f.path}: {f.explanation}" for f in self.failures)])
+
+    def __repr__(self) -> str:
+        told = f"{self.infeasible_paths} infeasible" if self.infeasible_paths else f"mean {self.mean:.8g}"
+        return f"<specc.Results: {self.paths} paths of {self.stages} stages, {told}>"
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout.of(self._kernel.model)
+
+    @cached_property
+    def _sample(self) -> Sample:
+        return Sample.of(self.totals)
+
+    def _load(self, *names: str) -> None:
+        """Hold these quantities, at the price of at most one more run."""
+        columns = self._layout.columns
+        wanted = {place for name in names for place in self._layout.find(name).places}
+        if self.paths * self.stages * len(columns) <= HELD_CELLS:
+            wanted = set(range(len(columns)))
+        if not (places := sorted(wanted - self._held.keys())):
+            return
+        table = np.empty((len(places), self.paths, self.stages))
+        for block in walk(self._kernel, self._world, [columns[k] for k in places], self._threads, 0):
+            table[:, block.paths.start : block.paths.stop] = block.table.transpose(2, 0, 1)
+        self._held.update(zip(places, table, strict=True))
+
+    def _write(self, path: PathLike) -> Totals:
+        columns, parts = self._layout.columns, []
+        with writing(path, columns, self.path_labels) as append:
+            for block in walk(self._kernel, self._world, columns, self._threads):
+                append(block)
+                parts.append(block.totals)
+        return gather(parts)

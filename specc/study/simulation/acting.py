@@ -1,0 +1,154 @@
+"""One stage of the policy on some paths: its decisions, and what they are in the user's words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.errors import InputError, SolverError, UnboundedError
+from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED
+from specc.model.compiled import CompiledModel
+from specc.model.program import PAST, run
+from specc.model.stage import COST, Stage
+from specc.sddp.actor import Actor
+from specc.sddp.infeasibility import explain_step
+from specc.sddp.subproblem import Solution
+from specc.spec.wording import listed
+from specc.study.simulation.layout import OBJECTIVE, Column, positions
+from specc.study.simulation.scenes import Scene, branching, describe
+
+
+def users_money(model: CompiledModel, t: int) -> float:
+    """What turns a minimised, discounted amount into the user's, in the money of this stage."""
+    return model.sign / model.discount**t
+
+
+@dataclass(frozen=True, eq=False)
+class Act:
+    """`past` has what left the last stage, by name: its state and its memory."""
+
+    actor: Actor
+    t: int
+    scene: Scene
+    past: Mapping[str, Floats]
+    solution: Solution
+
+    @property
+    def stage(self) -> Stage:
+        return self.solution.subproblem.stage
+
+    @cached_property
+    def memory(self) -> dict[str, Floats]:
+        return self._run(self.stage.words.memory)
+
+    def explain(self, row: int) -> str:
+        """Why this row has no decision."""
+        kernel, node = self.actor.kernel, int(self.scene.nodes[row])
+        outcome = describe(self.stage, self.scene.values, row)
+        told = explain_step(kernel, self.t, node, self.solution.posed, row)
+        return told + (f"\n  The stage meets {outcome}." if outcome else "")
+
+    def report(self, columns: Sequence[Column]) -> Floats:
+        """A row per path. Only those that are feasible mean anything."""
+        stage, table = self.stage, np.zeros((len(columns), len(self.scene.nodes)))
+        wanted = (c.element for c in columns if c.kind in ("expression", "process"))
+        reports = self._run(
+            {name: stage.words.reports[name] for name in wanted if name in stage.words.reports}
+        )
+        for values, column in zip(table, columns, strict=True):
+            if column.kind == "variable":
+                values[:] = self._decisions.get(column.element, 0.0)
+            elif column.kind == "constraint":
+                values[:] = self._duals.get(column.element, 0.0)
+            elif column.kind == OBJECTIVE:
+                values[:] = self.solution.objectives[:, COST] * users_money(self.actor.kernel.model, self.t)
+            elif column.kind == "noise":
+                values[:] = noise_column(stage, self.scene, column)
+            else:
+                values[:] = reports.get(column.element, np.nan)
+        return table.T + 0.0
+
+    @cached_property
+    def _decisions(self) -> dict[str, Floats]:
+        return dict(zip(self.stage.columns, self.solution.answers.x.T, strict=True))
+
+    @cached_property
+    def _duals(self) -> dict[str, Floats]:
+        priced = self.actor.price(self.t, self.solution.posed, self.scene.nodes)
+        prices = np.where(priced.status == OPTIMAL, priced.answers.gradient.T, np.nan)
+        duals: dict[str, Floats] = {}
+        money = users_money(self.actor.kernel.model, self.t)
+        for name, row, sign in self.stage.words.duals:
+            duals[name] = duals.get(name, 0.0) + sign * money * prices[row]
+        return duals
+
+    def _run(self, steps: Mapping[str, int]) -> dict[str, Floats]:
+        if not steps:
+            return {}
+        known = {PAST + name: v for name, v in self.past.items()} | self._decisions | dict(self.scene.values)
+        table = run(self.stage.words.program, list(steps.values()), known, len(self.scene.nodes))
+        return dict(zip(steps, table.T, strict=True))
+
+
+def noise_column(stage: Stage, scene: Scene, column: Column) -> Floats | float:
+    if (values := scene.values.get(column.element)) is None:
+        return np.nan
+    for source in stage.words.noise:
+        if source.labels and source.names[0] == column.element and source.labels != column.labels:
+            places = positions(column.labels or ())
+            return np.array([places[label] for label in source.labels], float)[values.astype(np.int64)]
+    return values
+
+
+def act(actor: Actor, t: int, states: Floats, memory: Mapping[str, Floats], scene: Scene) -> Act:
+    """Each row ends optimal or infeasible."""
+    stages = actor.kernel.model.stages
+    given = {name: scene.values[name] for name in stages[t].dynamics.names if name in scene.values}
+    if not np.isfinite(scene.data).all():
+        _check_determined(actor, t, states, scene, given)
+    solution = actor.act(t, states, scene.data, scene.nodes, given)
+    if len(rows := np.flatnonzero(solution.status == UNBOUNDED)):
+        outcome = describe(stages[t], scene.values, rows[0])
+        raise UnboundedError(
+            f"The policy has no best decision at stage {t + 1}{f', where {outcome}' if outcome else ''}: "
+            "under its cuts the objective improves without limit.\nTrain it longer, or bound the variables."
+        )
+    if not np.isin(solution.status, (OPTIMAL, INFEASIBLE)).all():
+        raise SolverError(f"An LP of stage {t + 1} could not be solved reliably.")
+    past = dict(zip(stages[t - 1].state if t else (), states.T, strict=True)) | dict(memory)
+    return Act(actor, t, scene, past, solution)
+
+
+def _check_determined(
+    actor: Actor, t: int, states: Floats, scene: Scene, given: Mapping[str, Floats]
+) -> None:
+    """A slot may stay unknown only if the LP reads it through a process that is given."""
+    subproblem = actor.kernel.subproblems[t]
+    stage = subproblem.stage
+    with np.errstate(invalid="ignore"):
+        posed = subproblem.pose(states, scene.data, given)
+    bounds = scene.data[:, np.concatenate([stage.lower.slots, stage.upper.slots])]
+    others = posed.inputs[:, : posed.inputs.shape[1] - bounds.shape[1]]
+    broken = np.isnan(bounds).any(axis=1) | ~np.isfinite(others).all(axis=1) | ~np.isfinite(posed.constant)
+    if not broken.any():
+        return
+    if missing := [name for name in branching(stage) if name not in scene.values]:
+        raise Undetermined(actor.kernel.model, t, missing, scene)
+    outcome = describe(stage, scene.values, int(broken.argmax()))
+    raise InputError(
+        f"the numbers of stage {t + 1} are not finite at {outcome}",
+        "Keep to values at which every formula of the spec is defined.",
+    )
+
+
+class Undetermined(InputError):
+    def __init__(self, model: CompiledModel, t: int, missing: Sequence[str], scene: Scene) -> None:
+        processes = [name for q in model.quantities if q.kind == "process" for name in q.elements]
+        instead = [name for name in processes if name not in scene.values]
+        super().__init__(
+            f"stage {t + 1} is not determined: it depends on the noise {listed(missing)}, which is not given",
+            "Give that noise"
+            + (f", or the processes that it drives, among {listed(instead)}." if instead else "."),
+        )

@@ -1,0 +1,130 @@
+"""Random paths. Each noise has a stream of its own at each stage, found by its name.
+
+So a path depends on the seed, its number and the laws alone: not on the policy, nor on the other paths.
+"""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.errors import InputError
+from specc.model.compiled import CompiledModel
+from specc.model.noise import Chain, Discrete, Noise
+from specc.model.stage import Stage
+from specc.sddp.sampling import pick
+from specc.study.simulation.scenes import Scene, branching, stage_data
+
+SAMPLE = ""
+"""The stream that picks one of a stage's joint samples of continuous noise."""
+
+
+def has_continuous_noise(model: CompiledModel) -> bool:
+    return any(_is_sampled(stage) for stage in model.stages)
+
+
+def _is_sampled(stage: Stage) -> bool:
+    return any(source.is_continuous and source.trained is not None for source in stage.words.noise)
+
+
+@dataclass(frozen=True, eq=False)
+class _Tree:
+    """A stage's outcomes in sorted order, so that each noise in turn narrows a range of them.
+
+    `starts[k]` are the places where any of the first k + 1 streams changes its value.
+    """
+
+    streams: list[str]
+    order: Integers
+    starts: list[Integers]
+    cumulative: Floats
+
+    @classmethod
+    def of(cls, stage: Stage) -> "_Tree":
+        sources = [s for s in stage.words.noise if not s.is_continuous]
+        tables = {s.names[0]: s.trained for s in sources if s.trained is not None}
+        codes = [np.unique(table, axis=0, return_inverse=True)[1].ravel() for table in tables.values()]
+        keys = np.array([*codes, np.arange(len(stage.outcomes))])
+        order = np.lexsort(keys[::-1])
+        changes = np.logical_or.accumulate(np.diff(keys[:, order], prepend=-1, append=-1) != 0)
+        cumulative = np.pad(stage.outcomes.probabilities[:, order].cumsum(axis=1), ((0, 0), (1, 0)))
+        return cls([*tables, SAMPLE], order, [np.flatnonzero(row) for row in changes], cumulative)
+
+    def outcomes(self, nodes: Integers, uniforms: list[Floats]) -> Integers:
+        found = np.zeros(len(nodes), np.int64)
+        for node in np.unique(nodes):
+            rows, cumulative = nodes == node, self.cumulative[node]
+            low, high = np.zeros(rows.sum(), np.int64), np.full(rows.sum(), len(self.order))
+            for starts, uniform in zip(self.starts, uniforms, strict=True):
+                mass = cumulative[low] + uniform[rows] * (cumulative[high] - cumulative[low])
+                mass = np.minimum(mass, np.nextafter(cumulative[high], 0))
+                group = cumulative[starts].searchsorted(mass, side="right")
+                low, high = starts[group - 1], starts[group]
+            found[rows] = self.order[low]
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """Paths of the trained outcomes; if `fresh`, with continuous noise drawn from its true law."""
+
+    model: CompiledModel
+    paths: int
+    seed: int
+    fresh: bool = False
+
+    @property
+    def labels(self) -> range:
+        return range(1, self.paths + 1)
+
+    @property
+    def stages(self) -> int:
+        return len(self.model.stages)
+
+    def scenes(self, paths: range) -> Iterator[Scene]:
+        scene = Scene({}, np.zeros(0), np.zeros(len(paths), np.int64))
+        for t in range(self.stages):
+            yield (scene := self._next(t, paths, scene))
+
+    @cached_property
+    def _trees(self) -> list[_Tree]:
+        return [_Tree.of(stage) for stage in self.model.stages]
+
+    def _next(self, t: int, paths: range, last: Scene) -> Scene:
+        stage, tree = self.model.stages[t], self._trees[t]
+        outcomes = tree.outcomes(last.nodes, [self._uniforms(t, name, paths)[:, 0] for name in tree.streams])
+        values = {name: trained[outcomes] for name, trained in branching(stage).items()}
+        for source in stage.words.noise:
+            if source.trained is None or (self.fresh and source.is_continuous):
+                width = len(source.names) if source.is_continuous else 1
+                drawn = _from_law(source, self._uniforms(t, source.names[0], paths, width), last.values)
+                values.update(zip(source.names, drawn.T, strict=True))
+        if not (self.fresh and _is_sampled(stage)):
+            return Scene(values, stage.outcomes.data[outcomes], stage.outcomes.node[outcomes])
+        if reason := stage.words.trained_only:
+            raise InputError(
+                f"stage {t + 1} cannot take fresh draws: {reason}", "Simulate on the training outcomes."
+            )
+        return Scene(values, stage_data(stage, t, values, len(paths)), stage.outcomes.node[outcomes])
+
+    def _uniforms(self, t: int, name: str, paths: range, width: int = 1) -> Floats:
+        """Strictly between 0 and 1, a row per path."""
+        key = hashlib.sha256(f"{self.seed} {t} {name}".encode()).digest()
+        bits = np.random.PCG64(int.from_bytes(key[:16])).advance(paths.start * width)
+        return (np.asarray(bits.random_raw((len(paths), width)) >> 12, float) + 0.5) / 2**52
+
+
+def _from_law(source: Noise, uniforms: Floats, last: Mapping[str, Floats]) -> Floats:
+    """In the order of `_Tree`, so that it makes no difference whether a stage branches on the noise."""
+    law = source.law
+    if isinstance(law, Discrete):
+        order = np.lexsort(law.values.T[::-1])
+        cumulative = law.probabilities[order].cumsum()
+        return law.values[order[cumulative.searchsorted(uniforms[:, 0] * cumulative[-1], side="right")]]
+    if isinstance(law, Chain):
+        left = last[source.names[0]] if len(law.transition) > 1 else np.zeros(len(uniforms))
+        return pick(law.transition.cumsum(axis=1)[left.astype(np.int64)], uniforms[:, 0])[:, None] + 0.0
+    return law.quantiles(uniforms)

@@ -1,0 +1,116 @@
+"""The policy along many paths, in blocks.
+
+The blocks depend on the model alone, and each starts from cold solvers, so threads never change a result.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.lp.problem import OPTIMAL
+from specc.model.noise import Label
+from specc.model.stage import COST
+from specc.sddp.actor import Actor
+from specc.sddp.crew import Crew
+from specc.sddp.kernel import Kernel
+from specc.study.simulation.acting import act, noise_column
+from specc.study.simulation.drawing import Drawn
+from specc.study.simulation.layout import Column
+from specc.study.simulation.scenes import World
+
+BLOCK_CELLS = 5_000_000
+MOST_PATHS = 500
+EXPLAINED = 3
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A path on which the policy had no feasible decision, the stage of that, and why."""
+
+    path: Label
+    stage: int
+    explanation: str
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """For each path, as discounted costs, and NaN where it failed.
+
+    `own` adds up the user's objective. `minimised` adds up what the stages minimise, which differs under a
+    lifted risk form: its mean is the policy's value wherever the model `is_expectation`.
+    """
+
+    own: Floats
+    minimised: Floats
+    failures: tuple[Failure, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """`table` is path × stage × column. From a failure onward it has only the noise."""
+
+    paths: range
+    totals: Totals
+    table: Floats
+
+
+def walk(
+    kernel: Kernel, world: World, columns: Sequence[Column] = (), threads: int = 1, explained: int = EXPLAINED
+) -> Iterator[Block]:
+    """The blocks in order. The first `explained` failures of all are among theirs."""
+    stages, count = kernel.model.stages[: world.stages], len(world.labels)
+    cells = sum(len(stage.columns) + len(stage.equality) + len(stage.words.reports) + 1 for stage in stages)
+    size = min(max(BLOCK_CELLS // cells, 1), MOST_PATHS)
+    blocks = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    _ = kernel.deciders, columns and kernel.solvers  # made once, before the threads ask for them
+
+    def together(batch: Sequence[range], explained: int) -> list[Block]:
+        return crew.map(lambda k: _block(Actor(kernel), world, batch[k], columns, explained), len(batch))
+
+    with Crew(threads) as crew:
+        for first in range(0, len(blocks), threads):
+            for block in together(blocks[first : first + threads], explained):
+                explained = max(0, explained - len(block.totals.failures))
+                yield block
+
+
+def gather(parts: Iterable[Totals]) -> Totals:
+    parts = list(parts)
+    failures = tuple(failure for part in parts for failure in part.failures)[:EXPLAINED]
+    return Totals(
+        np.concatenate([p.own for p in parts]), np.concatenate([p.minimised for p in parts]), failures
+    )
+
+
+def path_totals(kernel: Kernel, paths: int, seed: int, *, fresh: bool = True, threads: int = 1) -> Totals:
+    """On the paths that `simulate` draws from the same seed."""
+    world = Drawn(kernel.model, paths, seed, fresh)
+    return gather(block.totals for block in walk(kernel, world, threads=threads))
+
+
+def _block(actor: Actor, world: World, paths: range, columns: Sequence[Column], explained: int) -> Block:
+    own, minimised = np.zeros(len(paths)), np.zeros(len(paths))
+    table = np.full((len(paths), world.stages, len(columns)), np.nan)
+    alive, states = np.arange(len(paths)), np.zeros((len(paths), 0))
+    memory: dict[str, Floats] = {}
+    failed = []
+    for t, scene in enumerate(world.scenes(paths)):
+        if len(alive):
+            done = act(actor, t, states, memory, scene.select(alive))
+            solution, feasible = done.solution, done.solution.status == OPTIMAL
+            own[alive] += np.where(feasible, solution.objectives[:, COST], np.nan)
+            minimised[alive] += np.where(feasible, actor.costs(solution)[0], np.nan)
+            failed += [(alive[row], done, row) for row in np.flatnonzero(~feasible)[:explained].tolist()]
+            failed = sorted(failed, key=lambda failure: failure[0])[:explained]
+            alive, states = alive[feasible], solution.leaving[feasible]
+            if columns:
+                table[alive, t] = done.report(columns)[feasible]
+                memory = {name: values[feasible] for name, values in done.memory.items()}
+        if len(alive) < len(paths):
+            for place, column in enumerate(columns):
+                if column.kind == "noise":
+                    table[:, t, place] = noise_column(actor.kernel.model.stages[t], scene, column)
+    failures = (Failure(world.labels[paths[k]], done.t + 1, done.explain(row)) for k, done, row in failed)
+    return Block(paths, Totals(own, minimised, tuple(failures)), table)
