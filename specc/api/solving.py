@@ -151,11 +151,10 @@ def _certify(training: Training) -> None:
     from specc.study.certify import certify
 
     trained = training.trained
+    gap = default_gap(trained.model, training.options.gap)
     if trained.evidence.kind != "certified":
-        trained.evidence = certify(training.kernel, trained, training.crew)
-    if trained.evidence.kind == "certified" and trained.gap <= default_gap(
-        trained.model, training.options.gap
-    ):
+        trained.evidence = certify(training.kernel, trained, training.crew, gap)
+    if trained.evidence.kind == "certified" and trained.gap <= gap:
         trained.status = "optimal"
 
 

@@ -1,0 +1,93 @@
+"""The backward pass of upper bounds: first along the rays, and then at the chosen states."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from specc.arrays import Flags, Floats
+from specc.lp.cuts import Cuts
+from specc.lp.problem import OPTIMAL, Scales, StageLP
+from specc.sddp.kernel import Solvers
+from specc.study.certify.enclosure import Box
+from specc.study.certify.inner import Hull, InnerStage, power_of_two
+from specc.study.certify.pricing import Pricer
+from specc.study.certify.visits import Visits
+
+MOST_PULLED, MOST_WALLS = 64, 200
+STIFFNESS = 1000.0
+"""How much dearer it is to move the history than a decision, which can be chosen to suit."""
+
+
+def ray_hulls(pricer: Pricer) -> list[Hull]:
+    """For the state that enters each stage, how fast the cost can rise up and down each axis."""
+    kernel, hulls, curved = pricer.kernel, list[Hull](), False
+    for t in reversed(range(len(kernel.subproblems))):
+        stage, kin = kernel.model.stages[t], np.unique(pricer.kin[t])
+        decisions = stage.constraints.before.shape[1]
+        # A convex process is known to be convex only where it can go.
+        curved = curved or bool(stage.dynamics.atoms)
+        axes = np.diag(_units(pricer, t))[: decisions if curved else None]
+        rays = np.repeat(np.vstack([axes, -axes]), len(kin), axis=0)
+        inner = InnerStage(kernel.subproblems[t], hulls[-1] if hulls else None, kernel.compiled, True)
+        origin = np.append(np.zeros(decisions), kernel.histories[t])
+        rates = pricer.values(t, pricer.price_warily(t, inner, rays, np.resize(kin, len(rays)), origin))
+        hulls.append(Hull(rays[:0], rates[:0], rays, rates))
+    return hulls[::-1]
+
+
+def directions(hull: Hull, node: int) -> tuple[Flags, Flags]:
+    """The components along which the bound extends upward, and downward."""
+    rays = hull.rays[np.isfinite(hull.rates[:, node])]
+    return (rays > 0).any(axis=0), (rays < 0).any(axis=0)
+
+
+def bound_at(pricer: Pricer, t: int, inner: InnerStage, visits: Visits, box: Box) -> tuple[Visits, Floats]:
+    """The states that have a bound, and their values. An infeasible one is pulled to where it may have one."""
+    kept, values, walls = [], [], np.zeros((0, visits.states.shape[1] + 2))
+    for _ in range(min(3 + visits.states.shape[1], 8)):
+        priced = pricer.price_warily(t, inner, visits.states, visits.nodes, np.zeros(0))
+        found = pricer.values(t, priced)
+        bounded = np.isfinite(found[np.arange(len(found)), visits.nodes])
+        kept.append(visits[bounded])
+        values.append(found[bounded])
+        failed = np.flatnonzero(~bounded)
+        if not len(failed) or not len(priced.walls) or not visits.states.shape[1]:
+            break
+        walls = np.vstack([walls, priced.walls])
+        visits = _pulled(pricer, t, visits[failed[:: 1 + len(failed) // MOST_PULLED]], walls, box)
+    every = Visits(np.vstack([part.states for part in kept]), np.concatenate([part.nodes for part in kept]))
+    return every, np.vstack(values)
+
+
+def _units(pricer: Pricer, t: int) -> Floats:
+    """Of the state that enters stage t."""
+    before = pricer.kernel.subproblems[t - 1]
+    decided = before.lp.scales.columns[before.stage.state_columns]
+    return np.append(decided, power_of_two(abs(pricer.kernel.histories[t])))
+
+
+def _pulled(pricer: Pricer, t: int, visits: Visits, walls: Floats, box: Box) -> Visits:
+    """The nearest states in the box that are inside the walls."""
+    units, size = _units(pricer, t), visits.states.shape[1]
+    decisions = pricer.kernel.model.stages[t].constraints.before.shape[1]
+    cost = np.where(np.arange(size) < decisions, 1.0, STIFFNESS) / units
+    moved = visits[:0]
+    for node in np.unique(visits.nodes).tolist():
+        own = walls[walls[:, 0] == node, 1:]
+        own = own[np.argsort(-own[:, -1], kind="stable")]
+        own = own[np.sort(np.unique(own[:, :-1], axis=0, return_index=True)[1])][:MOST_WALLS]
+        eye, targets = np.eye(size), visits.states[visits.nodes == node]
+        lp = StageLP(
+            matrix=csr_array(np.block([[eye, eye, -eye], [own[:, :-1], np.zeros((len(own), 2 * size))]])),
+            equality=np.arange(size + len(own)) < size,
+            cost=np.concatenate([np.zeros(size), cost, cost]),
+            lower=np.append(box.low, np.zeros(2 * size)),
+            upper=np.append(box.high, np.full(2 * size, np.inf)),
+            scales=Scales(np.tile(units, 3), np.append(units, np.ones(len(own))), 1.0),
+            cut_columns=np.zeros(0, np.int64),
+        )
+        inputs = np.hstack([targets, np.tile(own[:, -1], (len(targets), 1))])
+        answers = Solvers([lp], pricer.kernel.compiled).new(0, Cuts(1)).solve(inputs)
+        pricer.effort += 3000 + 300 * len(targets)
+        states = answers.x[answers.status == OPTIMAL, :size]
+        moved |= Visits(states, np.full(len(states), node))
+    return moved

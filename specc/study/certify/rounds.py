@@ -1,0 +1,98 @@
+"""Rounds of choosing more states and bounding them all, last stage first."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from specc.sddp.crew import Crew
+from specc.sddp.kernel import Kernel
+from specc.sddp.lane import Lane
+from specc.sddp.refine import refine
+from specc.study.certify.backward import bound_at, directions, ray_hulls
+from specc.study.certify.enclosure import MOST_SIDES, Box, boxes, corners, two_sided
+from specc.study.certify.inner import Hull, InnerStage
+from specc.study.certify.pricing import EFFORT, NoBound, Pricer
+from specc.study.certify.visits import Visits, visit
+
+FIRST_STATES, MOST_STATES = 8, 4096
+LEAST_GROWTH, MOST_GROWTH = 1.2, 2.5
+MOST_REFINED = 32
+
+
+def upper_bounds(kernel: Kernel, crew: Crew) -> Iterator[tuple[float, int]]:
+    """Each round's bound, if finite, and its most states at a stage. It ends by raising `NoBound`."""
+    # The states are chosen by a copy of the cuts, which learns from each round.
+    kernel = copy.copy(kernel)
+    kernel.cuts, kernel.may_be_unbounded = copy.deepcopy(kernel.cuts), False
+    pricer, lane = Pricer(kernel, crew), Lane(kernel, np.random.default_rng(0))
+    hulls, fresh = ray_hulls(pricer), visit(pricer, [], FIRST_STATES, lane.random)
+    enclosures = boxes(kernel.model, [visits.states for visits in fresh])
+    kept = anchors = [_anchors(*parts) for parts in zip(enclosures, hulls, fresh, pricer.kin, strict=True)]
+    count, allowed, began = FIRST_STATES, EFFORT / 3, pricer.effort
+    while True:
+        chosen = [
+            old | corner | Visits(new.states, kin[new.nodes])
+            for old, corner, new, kin in zip(kept, anchors, fresh, pricer.kin, strict=True)
+        ]
+        kept, inners, upper = _backward(pricer, hulls, chosen, enclosures)
+        if np.isfinite(upper):
+            allowed = EFFORT
+            yield upper, max(len(visits.nodes) for visits in kept)
+        # A round's effort grows nearly as the square of its states.
+        growth = min(MOST_GROWTH, (max(allowed - pricer.effort, 0) / (pricer.effort - began)) ** 0.55)
+        if growth < LEAST_GROWTH or count >= MOST_STATES:
+            raise NoBound(_obstacle(pricer, enclosures, hulls))
+        began = pricer.effort
+        _improve_cuts(pricer, lane, fresh)
+        fresh = visit(pricer, inners, int(count * (growth - 1)), lane.random)
+        count = int(count * growth)
+
+
+def _anchors(box: Box, hull: Hull, seen: Visits, kin: np.ndarray) -> Visits:
+    """The states that, with the rays, enclose the box at every node."""
+    middle, found = np.median(seen.states, axis=0) if len(seen.nodes) else box.low, seen[:0]
+    for node in np.unique(kin).tolist():
+        points = corners(box, middle, *directions(hull, node))
+        found |= Visits(points, np.full(len(points), node))
+    return found
+
+
+def _backward(
+    pricer: Pricer, rays: Sequence[Hull], chosen: Sequence[Visits], enclosures: Sequence[Box]
+) -> tuple[list[Visits], list[InnerStage], float]:
+    """The states that have bounds, each stage under the bounds of the next, and the bound of the whole."""
+    kept, inners, hull = list[Visits](), list[InnerStage](), None
+    for t, subproblem in reversed(list(enumerate(pricer.kernel.subproblems))):
+        inners.append(InnerStage(subproblem, hull, pricer.kernel.compiled))
+        pricer.effort += 3000 * subproblem.stage.outcomes.nodes
+        visits, values = bound_at(pricer, t, inners[-1], chosen[t], enclosures[t])
+        kept.append(visits)
+        hull = replace(rays[t], points=visits.states, values=values)
+    return kept[::-1], inners[::-1], float(values.min(initial=np.inf))
+
+
+def _improve_cuts(pricer: Pricer, lane: Lane, visited: Sequence[Visits]) -> None:
+    """Where the cuts are too low, they draw the policy to states that the best one avoids."""
+    for t in range(len(visited) - 1, 0, -1):
+        some = visited[t][:: 1 + len(visited[t].nodes) // MOST_REFINED]
+        for state, node in zip(some.states, some.nodes.tolist(), strict=True):
+            refine(lane, t, state, node)
+            pricer.effort += 500
+    pricer.count_by_cuts(lane.solves)
+    lane.solves = 0
+
+
+def _obstacle(pricer: Pricer, enclosures: Sequence[Box], hulls: Sequence[Hull]) -> str:
+    """The likeliest reason why no bound was finite."""
+    reason = "no mixture of the chosen states is feasible under every outcome"
+    for t, (box, hull) in enumerate(zip(enclosures, hulls, strict=True)):
+        for node in np.unique(pricer.kin[t]).tolist():
+            sides = two_sided(box, *directions(hull, node))
+            if sides.sum() > MOST_SIDES:
+                return f"the state is too large: it takes 2^{sides.sum()} corners to enclose it at stage {t}"
+            if (sides & box.guessed).any():
+                name = pricer.kernel.model.stages[t - 1].state[int(np.argmax(sides & box.guessed))]
+                reason = f"the state {name} is unbounded at stage {t}; give it finite bounds"
+    return reason
