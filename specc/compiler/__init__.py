@@ -1,4 +1,4 @@
-"""From a loaded spec to a compiled model, by a chain of small passes. Start at `model.py`, then `stage.py`."""
+"""From a loaded spec to a compiled model, by small passes. Start at `model.py`, then `stage.py`."""
 
 from specc.compiler.model import compile_spec
 

@@ -42,13 +42,15 @@ def with_allowances(draft: Draft, branches: Branches, t: int) -> tuple[Draft, tu
             raise FormulaError(row.term, "has a `cvar` at a first stage that is random", remedy)
         if len(branches) > 1 and tail > 0:
             if len(branches) > limits.CVAR_OUTCOMES:
-                reason = f"has a `cvar` over {len(branches):,} outcomes, over the limit of {limits.CVAR_OUTCOMES:,}"
+                reason = f"has a `cvar` over more outcomes than the limit of {limits.CVAR_OUTCOMES:,}"
                 raise LimitError.at(row.term, reason, "Use fewer outcomes: each one adds a state.")
-            parts = [row.form, column(f"{stem}.threshold", labels, 1)]
+            parts = [row.form, column(f"cvar.{stem}.threshold", labels, 1)]
             for j in range(len(branches)):
                 is_this = Node("equal", (OUTCOME.form, as_form(j))).form
                 parts.append(
-                    as_form(multiply(is_this, column(f"{stem}.allowance", (*labels, j + 1), 1), row.term))
+                    as_form(
+                        multiply(is_this, column(f"cvar.{stem}.allowance", (*labels, j + 1), 1), row.term)
+                    )
                 )
             row = row._replace(form=combine((1, part) for part in parts))
             budgets.append(Budget(stem, labels, branches.probabilities / tail, row.term))
@@ -63,20 +65,20 @@ def with_budgets(draft: Draft, budgets: Sequence[Budget], branches: Branches) ->
         name = f"`{element_name(stem, labels)}` at the next stage"
         columns.append(
             Column(
-                element_name(f"{stem}.threshold", labels),
+                element_name(f"cvar.{stem}.threshold", labels),
                 reason=f"the value at risk, less the limit, of {name}",
             )
         )
-        spent: list[Form] = [column(f"{stem}.threshold", labels)]
+        spent: list[Form] = [column(f"cvar.{stem}.threshold", labels)]
         for j, price in enumerate(prices[branches.node].T, 1):
             reason = f"how far outcome {j} may pass the value at risk of {name}"
-            columns.append(Column(element_name(f"{stem}.allowance", (*labels, j)), 0.0, reason=reason))
-            allowance = column(f"{stem}.allowance", (*labels, j))
+            columns.append(Column(element_name(f"cvar.{stem}.allowance", (*labels, j)), 0.0, reason=reason))
+            allowance = column(f"cvar.{stem}.allowance", (*labels, j))
             spent.append(as_form(multiply(lookup(OUTCOME.form, price.tolist(), term), allowance, term)))
         form = combine((-1, part) for part in spent)
         rows.append(
             Row(
-                element_name(f"{stem}.budget", labels),
+                element_name(f"cvar.{stem}.budget", labels),
                 form,
                 reason=f"keeps the CVaR limit of {name}",
                 term=term,

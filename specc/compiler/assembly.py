@@ -14,7 +14,7 @@ from specc.compiler.risk import FUTURE_COLUMN, Objective
 from specc.compiler.state import Needs, column_of
 from specc.compiler.steps import Program, Slots
 from specc.formula.forms import Form, Node
-from specc.formula.term import FormulaError, Term
+from specc.formula.term import FormulaError
 from specc.model.stage import Outcomes, Stage, Words
 
 
@@ -32,7 +32,7 @@ class Parts:
     words: Words
 
 
-def assemble(parts: Parts, needs: Needs, term: Term) -> tuple[Stage, tuple[Input, ...], list[FormulaError]]:
+def assemble(parts: Parts, needs: Needs) -> tuple[Stage, tuple[Input, ...], list[FormulaError]]:
     """The stage, the past decisions that it reads, and the faults of its data."""
     objective, program, slots = parts.objective, parts.program, Slots(parts.program)
     draft = objective.draft
@@ -82,7 +82,7 @@ def assemble(parts: Parts, needs: Needs, term: Term) -> tuple[Stage, tuple[Input
         words=words,
     )
     faults = [
-        program.blame(slots.forms[slot], outcome, term, stage.describe_outcome(outcome))
+        program.blame(slots.forms[slot], outcome, stage.describe_outcome(outcome))
         for slot, outcome in _not_finite(stage)
     ]
     return stage, decisions, faults

@@ -7,6 +7,7 @@ The pressures on a past value go on to the stage before, where it is defined: Gu
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,16 +43,16 @@ class Proof:
     errors: list[FormulaError] = field(default_factory=list)
 
     def press(self, form: Form, pressures: Pressures) -> None:
-        if not pressures or not any(symbol and symbol.curved for symbol, _ in form.terms):
+        if not any(symbol and symbol.curved for symbol, _ in form.terms):
             return
         for symbol, coefficient in form.by_symbol().items():
             if symbol and symbol.curved:
                 felt = self.pressures.setdefault(symbol, {})
-                for sign in self.signs(coefficient, symbol):
+                for sign in self.signs(symbol, coefficient) if pressures else ():
                     for direction, cause in pressures.items():
                         felt.setdefault(sign * direction, cause)
 
-    def signs(self, known: Form, reader: Node) -> Signs:
+    def signs(self, reader: Node, known: Form) -> Signs:
         if known.is_constant:
             return tuple(sign for sign in EITHER if sign * known.constant > 0)
         values = self.program.values([self.program.step_of(known)])[:, 0]
@@ -71,12 +72,11 @@ def prove(demands: Iterable[tuple[Form, Pressures]], nodes: Sequence[Node], prog
     proof = Proof(program)
     for form, pressures in demands:
         proof.press(form, pressures)
-    refused: set[Node] = set()
     for node in reversed(nodes):
-        if not node.curved or isinstance(node, Input) or node not in proof.pressures or node in refused:
+        if not node.curved or isinstance(node, Input) or node not in proof.pressures:
             continue
         felt = proof.pressures[node]
-        shape = shape_of(node, lambda known, node=node: proof.signs(known, node))  # type: ignore[misc]
+        shape = shape_of(node, partial(proof.signs, node))
         if shape is None or (node.decided and node.operation not in _OF_VARIABLES):
             proof.errors.append(_not_linear(node))
         elif shape.curvature and -shape.curvature in felt:
@@ -136,16 +136,20 @@ def _not_linear(node: Node) -> FormulaError:
 
 
 def _wrong_side(node: Node, curvature: int, cause: Cause) -> FormulaError:
-    kind, helps = ("convex", "more") if curvature == CONVEX else ("concave", "less")
+    kind, effect = ("convex", "help") if curvature == CONVEX else ("concave", "harm")
     user = "the objective" if cause.subject in ("minimize", "maximize") else f"`{cause.subject}`"
-    use = f"{user} is an equality" if cause.is_equality else f"{helps} of it can help {user}"
+    use = f"{user} is an equality" if cause.is_equality else f"more of it can {effect} {user}"
     reason = f"is {kind} in {_names(node.arguments)}, and {use}, so the model is not convex"
-    if cause.is_equality:
-        remedy = "Write an inequality, with the convex side the lesser, if the optimum keeps it tight."
-    elif node.decided:
-        remedy = "`max` and `abs` belong in a cost or on the lesser side of an inequality, and `min` in a gain or on the greater side."
-    else:
-        remedy = "A convex process may only add to the cost, as a demand does; a concave one may only take from it."
     if not node.decided:
-        remedy += " To keep an inflow positive, make it linear with multiplicative noise."
+        remedy = (
+            "A convex process may only add to the cost, as a demand does, and a concave one only take from "
+            "it; neither may enter an equality. To keep an inflow positive, use multiplicative noise."
+        )
+    elif cause.is_equality:
+        remedy = "Write an inequality, with the convex side the lesser, if the optimum keeps it tight."
+    else:
+        remedy = (
+            "`max` and `abs` belong in a cost, or on the lesser side of an inequality; "
+            "`min` belongs in a gain, or on the greater side."
+        )
     return FormulaError(node.term, reason, remedy)

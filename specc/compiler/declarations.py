@@ -39,7 +39,8 @@ def normal(name: str) -> str:
 
 def term_at(document: Document, path: Path, text: str = "") -> Term:
     """The place of a value in the spec. Without a text, errors call the value by that place."""
-    subject = ".".join(str(step).partition("[")[0].strip() for step in path if isinstance(step, str))
+    steps = path[:2] if path[2:] in (("holds",), ("equals",)) else path
+    subject = ".".join(step.partition("[")[0].strip() for step in steps if isinstance(step, str))
     return Term.quoting(text, subject, document.locate(*path))
 
 
@@ -119,7 +120,8 @@ def catalog_of(document: Document, problems: Problems) -> Catalog:
     sets: dict[str, Labels] = {"stage": tuple(range(1, document.stages + 1))}
     sets |= {"season": tuple(spec.seasons)} if spec.seasons else {}
     declared: dict[str, Declaration] = {}
-    constraints, seen, broken = [], {}, set()
+    seen: dict[str, tuple[str, Term]] = {}
+    constraints, broken = [], set()
     for section in KINDS:
         for key, body in getattr(spec, section).items():
             name, term = normal(parse_key(key).name), term_at(document, (section, key))

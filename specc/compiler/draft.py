@@ -20,7 +20,7 @@ class Column(NamedTuple):
 
 
 class Row(NamedTuple):
-    """`form >= 0`, or `== 0`. `dual` is the constraint that it stands for, and its sign in that one's dual."""
+    """`form >= 0`, or `== 0`. `dual` is the user's constraint, and the row's sign in that one's dual."""
 
     name: str
     form: Form

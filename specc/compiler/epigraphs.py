@@ -9,7 +9,7 @@ from specc.formula.forms import Node
 
 
 def names_of(nodes: Sequence[Node]) -> dict[Node, str]:
-    """A name for each function that is not linear, such as `balance.max1`, after the formula that holds it."""
+    """A name for each node that is not linear, after the formula that holds it: `balance.max1`."""
     counts: Counter[str] = Counter()
     names = {}
     for node in nodes:

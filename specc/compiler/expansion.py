@@ -8,10 +8,12 @@ from specc.compiler.draft import Column, Draft, Row, TailRow
 from specc.compiler.scope import Scope
 from specc.formula.arithmetic import add, number, numeric, power
 from specc.formula.forms import Form, Numeric, as_form, nodes_under
+from specc.formula.loops import check_growth
 from specc.formula.relations import Relation
 from specc.formula.term import FormulaError, Term
 from specc.model.compiled import element_name
 
+_ROUNDING = 1e-12
 _Block = tuple[list[Column], list[Row]]
 
 
@@ -68,9 +70,13 @@ class Expansion:
         scope, path = self._scope, (*constraint.path, "holds")
         if constraint not in self._chosen or not scope.formulas.are_steady((*constraint.path, "where")):
             self._chosen[constraint] = scope.chosen(constraint, t)
-        for labels in self._chosen[constraint] if path in scope.relations else ():
+        chosen, terms = self._chosen[constraint] if path in scope.relations else [], 0
+        for done, labels in enumerate(chosen, 1):
             try:
-                yield from _rows(constraint, scope.relations[path], labels, t)
+                for row in _rows(constraint, scope.relations[path], labels, t):
+                    terms += len((row.row if isinstance(row, TailRow) else row).form.terms)
+                    yield row
+                check_growth(terms, done, len(chosen), constraint.term)
             except FormulaError as error:
                 scope.problems.add(error, t, element_name(constraint.name, labels))
 
@@ -101,7 +107,7 @@ def _rows(constraint: Declaration, relation: Relation, labels: Labels, t: int) -
     for k, sign in enumerate(relation.signs):
         direction = -1 if sign == "<=" else 1
         form = as_form(add(((direction, sides[k]), (-direction, sides[k + 1])), term))
-        if (form.constant == inf and sign != "==") or (form.is_constant and _holds(form.constant, sign)):
+        if _always_holds(form, sides[k], sign):
             continue
         check_finite(form, term)
         # A chain's dual is that of a range: its limits move together, and the first is on the left.
@@ -117,8 +123,10 @@ def _rows(constraint: Declaration, relation: Relation, labels: Labels, t: int) -
             yield row
 
 
-def _holds(constant: float, sign: str) -> bool:
-    return constant == 0 or (constant > 0 and sign != "==")
+def _always_holds(form: Form, side: Numeric, sign: str) -> bool:
+    if sign != "==" and (form.constant == inf or (form.is_constant and form.constant >= 0)):
+        return True
+    return form.is_constant and abs(form.constant) <= _ROUNDING * abs(as_form(side).constant) < inf
 
 
 def _tail(tail: float, limit: Numeric, term: Term) -> float:

@@ -34,7 +34,7 @@ class Written:
 
     @property
     def bound(self) -> frozenset[str]:
-        return frozenset(self.owner.aliases if self.owner else ())
+        return frozenset(self.owner.aliases if self.owner else ()) - {"t"}
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,7 @@ def formulas_of(catalog: Catalog, problems: Problems) -> Formulas:
             with problems.collecting():
                 place = term_at(catalog.document, path)
                 syntax = parse(formula.source, place.subject, place.location)
-                found = [
-                    m for m in syntax.mentions() if m.role == "label" or m.name not in formula.bound - {"t"}
-                ]
+                found = syntax.mentions(bound=formula.bound)
                 faults = [fault for m in found if (fault := _fault(m, formula, catalog))]
                 for fault in faults:
                     problems.add(fault)
@@ -148,17 +146,15 @@ def _fault(mention: Mention, formula: Written, catalog: Catalog) -> FormulaError
         return FormulaError(
             term, "is a set, where a value belongs", "Use `t`." if name == "stage" else remedy
         )
-    count = len(declaration.indexes) if declaration else 0
-    if not count <= mention.subscripts <= count + bool(declaration):
-        sets = ", ".join(index.set for index in declaration.indexes) if declaration else ""
-        remedy = f"`{name}` takes a label of each of [{sets}], then optionally a stage. To add up, use `sum` with `for`."
-        remedy = (
-            remedy if count else f"`{name}` has no indexes{': it takes only a stage' * bool(declaration)}."
-        )
-        return FormulaError(
-            term, f"has too {'few' if mention.subscripts < count else 'many'} subscripts", remedy
-        )
-    return None
+    sets = [index.set for index in declaration.indexes] if declaration else []
+    if len(sets) <= mention.subscripts <= len(sets) + bool(declaration):
+        return None
+    remedy = f"`{name}` has no indexes{': it takes only a stage' * bool(declaration)}."
+    if sets:
+        remedy = f"Write `{name}[{', '.join(sets)}]` with a label for each set, then optionally a stage."
+    if mention.subscripts < len(sets):
+        return FormulaError(term, "has too few subscripts", f"{remedy} To add up, use `sum(... for ...)`.")
+    return FormulaError(term, "has too many subscripts", remedy)
 
 
 def _suggestion(name: str, formula: Written, catalog: Catalog) -> str:
@@ -169,7 +165,7 @@ def _suggestion(name: str, formula: Written, catalog: Catalog) -> str:
     if any(constraint.name == name for constraint in catalog.constraints):
         return "It is a constraint's name, which has no value."
     unnamed = [index.set for index in formula.owner.indexes if not index.alias] if formula.owner else []
-    near = did_you_mean(name, [*catalog.declared, *catalog.sets, *sorted(formula.bound), "inf"])
+    near = did_you_mean(name, [*catalog.declared, *catalog.sets, *sorted(formula.bound - {"#"}), "inf"])
     if unnamed and formula.owner and (len(name) <= 2 or not near):
         return f"If it is an index, name it in the key: `{formula.owner.name}[{name} in {unnamed[0]}]`."
     return near or f"Declare it, or use one of {listed(catalog.declared)}."
@@ -189,9 +185,10 @@ def _overreach(
     reason = f"is {kind}" if source == mention.name else f"depends on {shown(source)}, which is {kind}"
     remedy = "Only parameters, indexes and `t` may stand here."
     if formula.reach == "noise":
-        remedy = "A process is what happens whatever is decided. Use an expression, or a variable and a constraint."
-    elif len(formula.path) == 2 and formula.path[0] == "parameters":
-        remedy = f"A parameter is fixed in advance. Move it under `{'expressions' if mention.name in decided else 'processes'}`."
+        remedy = "A process happens whatever is decided. Use an expression, or a variable and a constraint."
+    elif formula.path[0] == "parameters":
+        section = "expressions" if mention.name in decided else "processes"
+        remedy = f"A parameter is fixed in advance. Move it under `{section}`."
     elif formula.path[-1] == "where":
         remedy += " To let noise switch something off, write `a if condition else 0` in a bound or a formula."
     return FormulaError(mention.term, reason, remedy)
@@ -200,7 +197,7 @@ def _overreach(
 def _reads_clock(mention: Mention, catalog: Catalog) -> bool:
     if declaration := catalog.declared.get(mention.name):
         return mention.role != "label" and mention.subscripts > len(declaration.indexes)
-    return mention.role == "value" and mention.name in ("t", "season")
+    return (mention.name, mention.role) in (("t", "value"), ("t", "either"), ("season", "value"))
 
 
 def _readers(

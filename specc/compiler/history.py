@@ -1,4 +1,4 @@
-"""The processes of a stage as `Dynamics`: what the LP reads of them, and the history that later stages read."""
+"""A stage's processes as `Dynamics`: what its LP reads of them, and the history that later stages read."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import cast

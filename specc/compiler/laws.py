@@ -1,6 +1,6 @@
 """The law of every noise at every stage."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,27 +22,29 @@ _ROUNDING = 1e-6 * (1 + 1e-9)
 
 
 def noise_by_stage(scope: Scope) -> list[tuple[Noise, ...]]:
-    """Each stage's sources. In a chain's `transition`, the rows of labels that cannot be left may be 0."""
-    stages: list[tuple[Noise, ...]] = [()] * scope.catalog.stages
-    for noise in scope.catalog.section("noise"):
-        sources: Sequence[Noise] = ()
-        possible: dict[str, Floats] = {}
-        is_steady = _is_steady(noise, scope)
-        for t in range(1, len(stages) + 1):
-            try:
-                sources = sources if is_steady and t > 2 else list(_sources(noise, t, scope))
-                for source in sources:
-                    if isinstance(source.law, Chain):
-                        name = source.names[0]
-                        possible[name] = _step(possible.get(name, np.ones(1)), source, noise.term)
-            except FormulaError as error:
-                scope.problems.add(error, 0 if is_steady else t)
-                # NaN stands in, so that the rest of the spec can still be checked.
-                names = [element_name(noise.name, labels) for labels in noise.elements()]
-                unknown = tuple(Noise((name,), _certain(np.nan)) for name in names)
-                stages = [(*(s for s in stage if s.names[0] not in set(names)), *unknown) for stage in stages]
-                break
-            stages[t - 1] += tuple(sources)
+    """Each stage's sources. In a chain's `transition`, the rows of labels that cannot be reached may be 0."""
+    each = [_at_every_stage(noise, scope) for noise in scope.catalog.section("noise")]
+    return [tuple(source for stages in each for source in stages[t]) for t in range(scope.catalog.stages)]
+
+
+def _at_every_stage(noise: Declaration, scope: Scope) -> list[list[Noise]]:
+    stages: list[list[Noise]] = []
+    possible: dict[str, Floats] = {}
+    is_steady = _is_steady(noise, scope)
+    try:
+        for t in range(1, scope.catalog.stages + 1):
+            stages.append(stages[-1] if is_steady and t > 2 else list(_sources(noise, t, scope)))
+            for source in stages[-1]:
+                if isinstance(source.law, Chain):
+                    name = source.names[0]
+                    possible[name] = _step(possible.get(name, np.ones(1)), source, noise.term)
+    except FormulaError as error:
+        scope.problems.add(error, 0 if is_steady else t)
+        # NaN stands in, so that the rest of the spec can still be checked.
+        unknown = [
+            Noise((element_name(noise.name, labels),), _certain(np.nan)) for labels in noise.elements()
+        ]
+        return [unknown] * scope.catalog.stages
     return stages
 
 
@@ -166,6 +168,6 @@ def _rescaled(chances: Floats, term: Term, where: str) -> Floats:
     if (chances < 0).any():
         raise FormulaError(term, f"has the probability {chances.min():g}{where}", "Give none below 0.")
     if not abs(chances.sum() - 1) <= _ROUNDING:
-        reason = f"has probabilities{where} that sum to {chances.sum():.9g}, not 1"
-        raise FormulaError(term, reason, "Make them sum to 1, within 1e-6.")
+        reason = f"has entries{where} that sum to {chances.sum():.9g}, not 1"
+        raise FormulaError(term, reason, "Make the probabilities sum to 1, within 1e-6.")
     return np.asarray(chances / chances.sum())

@@ -1,7 +1,8 @@
 """Limits on the compiled model: far above real use, and checked before the memory is spent."""
 
 ELEMENTS = 2_000_000  # of one declaration that is not a parameter
-PROCESS_VALUES = 5_000_000  # of all processes, over all stages
+RANDOM_VALUES = 5_000_000  # of all noise and processes, over all stages
+THRESHOLDS = 5_000_000  # in the state, over all stages
 OUTCOMES = 1_000_000  # of one stage
 STAGE_NUMBERS = 50_000_000  # in one of a stage's tables
 MODEL_NUMBERS = 400_000_000

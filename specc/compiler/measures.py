@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from specc.compiler import limits
 from specc.compiler.scope import Scope
-from specc.formula.term import FormulaError
+from specc.formula.term import FormulaError, LimitError
 from specc.model.risk import Measure
 
 _ROUNDING = 1e-6
@@ -41,6 +42,12 @@ def later_risks(scope: Scope) -> dict[int, StageRisk]:
         reason = f"sums to {total:.9g} over stages 2 to {stages}"
         remedy = "Under `cumulative` the stage weights share the objective: make them sum to at most 1."
         scope.problems.add(FormulaError(scope.term(("risk", "stage_weight")), reason, remedy))
+    carried = sum(t * len(risk.tails) for t, risk in risks.items())
+    if spec.risk.form in ("marginal", "cumulative") and carried > limits.THRESHOLDS:
+        reason = (
+            f"carries {carried:,} thresholds from stage to stage, over the limit of {limits.THRESHOLDS:,}"
+        )
+        raise LimitError.at(scope.term(("risk", "form")), reason, "Give fewer stages a `stage_weight`.")
     return risks
 
 

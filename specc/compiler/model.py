@@ -38,7 +38,7 @@ _REPORTED: dict[str, Literal["variable", "expression", "process", "constraint"]]
     "processes": "process",
     "constraints": "constraint",
 }
-_FOLDER = re.compile(r"^.*?[/\\](?=[^/\\:]+(:\d+)?: )")
+_FOLDER = re.compile(r"^[^`]*?[/\\](?=[^/\\:]+(:\d+)?: )")
 
 
 def compile_spec(document: Document) -> CompiledModel:
@@ -61,6 +61,7 @@ def compile_spec(document: Document) -> CompiledModel:
 def _compile(document: Document, problems: Problems) -> CompiledModel:
     spec, catalog = document.spec, catalog_of(document, problems)
     scope = Scope(catalog, formulas_of(catalog, problems), tables_of(catalog, problems), problems)
+    _check_random_values(scope)
     _evaluate_processes(scope)
     noise = noise_by_stage(scope)
     form = "lifted" if spec.risk.form == "nested" and spec.risk.lift else spec.risk.form
@@ -90,14 +91,18 @@ def _compile(document: Document, problems: Problems) -> CompiledModel:
     )
 
 
+def _check_random_values(scope: Scope) -> None:
+    declared = [*scope.catalog.section("noise"), *scope.catalog.section("processes")]
+    if (count := scope.catalog.stages * sum(one.size for one in declared)) > limits.RANDOM_VALUES:
+        reason = f"brings noise and processes to {count:,} values, over the limit of {limits.RANDOM_VALUES:,}"
+        largest = max(declared, key=lambda one: one.size)
+        raise LimitError.at(largest.term, reason, "Use fewer stages or smaller sets.")
+
+
 def _evaluate_processes(scope: Scope) -> None:
     """First stage first, so that each stage knows which of the past values are curved."""
-    processes, stages = scope.catalog.section("processes"), scope.catalog.stages
-    if (count := stages * sum(process.size for process in processes)) > limits.PROCESS_VALUES:
-        reason = f"has {count:,} values over all stages, over the limit of {limits.PROCESS_VALUES:,}"
-        raise LimitError.at(scope.term(("processes",)), reason, "Use fewer stages or smaller sets.")
-    for t in range(1, stages + 1):
-        for process in processes:
+    for t in range(1, scope.catalog.stages + 1):
+        for process in scope.catalog.section("processes"):
             for labels in process.elements():
                 with suppress(FormulaError):  # raised again, and told, where the process is read
                     scope.present(process, labels, t)
@@ -168,4 +173,5 @@ def _stray_labels(scope: Scope) -> Iterator[str]:
     for mention in quoted:
         if mention.name not in known and counts[mention.name] == 1:
             near = did_you_mean(mention.name, sorted(map(str, known)))
-            yield f"{mention.term.location}: the label {mention.term.text} is in no set and no table. {near}".strip()
+            place, label = mention.term.location, mention.term.text
+            yield f"{place}: the label {label} is in no set and no table. {near}".strip()

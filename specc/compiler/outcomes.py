@@ -113,13 +113,12 @@ def _check_size(chosen: Sequence[Noise], shapes: Sequence[tuple[int, ...]], t: i
     nodes, count = (math.prod(shape[axis] for shape in shapes) for axis in (0, 1))
     names = [name for source in chosen for name in source.names]
     size = f"{count:,}" if count < 1e15 else f"about 1e{math.log10(count):.0f}"
-    remedy = f"The outcomes of {listed(names, 6)} multiply. Draw joint outcomes from one set, or sample a `distribution`."
+    remedy = f"The outcomes of {listed(names, 6)} multiply. Draw them jointly from one set, or sample fewer."
     if count > limits.OUTCOMES:
-        raise LimitError.at(
-            term, f"gives stage {t} {size} outcomes, over the limit of {limits.OUTCOMES:,}", remedy
-        )
+        reason = f"gives stage {t} {size} outcomes, over the limit of {limits.OUTCOMES:,}"
+        raise LimitError.at(term, reason, remedy)
     if count * max(nodes, len(names)) > limits.STAGE_NUMBERS:
-        reason = f"gives stage {t} {size} outcomes, whose table is over the limit of {limits.STAGE_NUMBERS:,} numbers"
+        reason = f"gives stage {t} a table of outcomes over the limit of {limits.STAGE_NUMBERS:,} numbers"
         raise LimitError.at(term, reason, remedy)
 
 

@@ -11,6 +11,7 @@ from specc.formula.forms import Drawn, Form, Node, Value, as_form, nodes_under
 from specc.formula.term import FormulaError, OutOfTimeError, Term
 from specc.model.compiled import element_name
 
+EXACT_COST = "stage.cost"
 _NO_VALUE = Node("input").form
 
 
@@ -23,8 +24,10 @@ class Reports:
     past: tuple[Input, ...]
 
 
-def reports_of(scope: Scope, t: int, needs: Needs, program: Program) -> Reports:
-    forms: dict[str, Form] = {}
+def reports_of(scope: Scope, t: int, needs: Needs, program: Program, cost: Form) -> Reports:
+    """`cost` is given where the LP may not care for it, and leave the column of a `max` above its value."""
+    is_lifted = any(symbol and symbol.decided and symbol.curved for symbol, _ in cost.terms)
+    forms = {EXACT_COST: cost} if is_lifted else {}
     for declaration in (*scope.catalog.section("processes"), *scope.catalog.section("expressions")):
         for labels in declaration.elements():
             name = element_name(declaration.name, labels)

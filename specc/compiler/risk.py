@@ -160,7 +160,7 @@ def _marginal(cost: Form, plan: Plan, t: int, added: _Additions) -> Form:
 
 
 def _cumulative(cost: Form, plan: Plan, t: int, added: _Additions) -> Form:
-    """Guigues and Römisch (20), with the cost so far and a threshold merged into one state: their difference."""
+    """Guigues and Römisch (20), with one state for the cost so far and a threshold: their difference."""
     waiting = [entry for entry in plan.measured if entry[0] >= t]
     cost = added.shared(cost, len(waiting))
     parts = [(plan.mean_shares[t], cost)]

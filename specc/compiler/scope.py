@@ -28,7 +28,7 @@ def _told(*_: object) -> Value:
 
 
 class Scope:
-    """Evaluates the spec's formulas. A variable, or a past value, counts its lag from the stage that reads it."""
+    """Evaluates the spec's formulas. A lag counts from the stage at which the formula is evaluated."""
 
     def __init__(
         self, catalog: Catalog, formulas: Formulas, tables: Mapping[Declaration, Table], problems: Problems
@@ -39,6 +39,7 @@ class Scope:
         self._draws: dict[tuple[Declaration, Labels], Drawn] = {}
         self._columns: dict[tuple[Declaration, int], dict[Labels, Form]] = {}
         self._curved: set[tuple[Declaration, Labels, int]] = set()
+        self._lookups: dict[tuple[object, ...], Value] = {}
         self._terms: dict[Path, Term] = {}
         self.closures: dict[Path, Closure] = {}
         self.relations: dict[Path, Relation] = {}
@@ -53,7 +54,7 @@ class Scope:
                 if not isinstance(source, str):
                     self.closures[path] = _always(source)
                 elif syntax := formulas.parsed.get(path):
-                    translator = Translator(syntax, self, written.bound - {"t"})
+                    translator = Translator(syntax, self, written.bound)
                     if path[2:] == ("holds",):
                         self.relations[path] = relation(translator)
                     else:
@@ -154,13 +155,18 @@ class Scope:
             drawn = [
                 as_label(s, sets[n], term) if isinstance(s, Form) else s for n, s in enumerate(subscripts)
             ]
-            return by_labels(lambda labels: read(t, labels), drawn, term)
+            if owner not in self.tables:
+                return by_labels(lambda labels: read(t, labels), drawn, term)
+            key = owner, term, *drawn, *self._clock(owner, t)
+            if key not in self._lookups:
+                self._lookups[key] = by_labels(lambda labels: read(t, labels), drawn, term)
+            return self._lookups[key]
         labels, stage = owner.find(subscripts, term), subscripts[count] if len(subscripts) > count else t
         if isinstance(stage, str) and owner.clock and owner.clock.set == "season":
             seasons = self.catalog.sets["season"]
             stage = seasons.index(stage) + 1 if stage in seasons else stage
         if isinstance(stage, str):
-            remedy = f"`{owner.name}` has {count} {'index' if count == 1 else 'indexes'}; one more subscript is a stage."
+            remedy = f"After the labels of `{owner.name}`, one more subscript is a stage, such as `t-1`."
             raise FormulaError(term, f"has the label `{stage[:60]}` where a stage belongs", remedy)
         if owner.section == "parameters":
             return self._parameter(owner, labels, whole(stage, term), term)
@@ -178,7 +184,7 @@ class Scope:
             return self.tables[owner][entry]
         if isinstance(owner.body, ParameterFile) and owner.body.default is not None:
             return cast(Value, check_entries(owner.body.default))
-        remedy = f"Give `{owner.name}` an entry for that stage, or keep the term away from it with `if` or `where`."
+        remedy = f"Give `{owner.name}` an entry for that stage, or guard the term with `if` or `where`."
         raise OutOfTimeError(term, f"reads stage {stage}, for which `{owner.name}` has no entry", remedy)
 
     def _quantity(self, owner: Declaration, labels: Labels, stage: int, t: int, term: Term) -> Value:
@@ -191,7 +197,9 @@ class Scope:
                 raise FormulaError(term, "reads an expression of an earlier stage", remedy)
             return self._defined(owner, labels, t, term)
         if isinstance(owner.body, DrawNoise) and stage < t:
-            remedy = f"Declare a process for the number that you need, such as `value[{owner.name}]`, and read its past."
+            remedy = (
+                f"Declare the number that you need as a process, `value[{owner.name}]`, and read its past."
+            )
             raise FormulaError(term, "reads a label that was drawn at an earlier stage", remedy)
         if stage < 1:
             return self._initial(owner, labels, stage, term)
@@ -209,7 +217,7 @@ class Scope:
                 return self.number(path, stage, labels)
         lacks = "`initial` value" + (" for it" if owner.body.initial is not None else "")
         reason = f"reaches back to stage {stage}, and `{owner.name}`, {KINDS[owner.section]}, has no {lacks}"
-        remedy = f"Give `{owner.name}` an `initial` value, or keep the term from the first stages with `where` or `if`."
+        remedy = f"Give `{owner.name}` an `initial` value, or guard the term: `where: t > 1`."
         raise OutOfTimeError(term, reason, remedy)
 
     def _input(self, owner: Declaration, labels: Labels, lag: int, curved: bool = False) -> Form:

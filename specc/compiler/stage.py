@@ -49,10 +49,12 @@ def build_stage(setting: Setting, t: int, needs: Needs) -> tuple[Stage | None, N
     read = {node.name for node in nodes if isinstance(node, Input) and node.known}
     sampling, term = scope.catalog.document.spec.sampling, scope.term(("noise",))
     branches = branches_of(setting.noise[t - 1], read, needs.chains, setting.reachable, sampling, t, term)
-    program = Program(branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}, len(branches))
+    program = Program(
+        branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}, len(branches), term
+    )
 
     proof = _prove(demands, nodes, program, t, scope)
-    reports = reports_of(scope, t, needs, program)
+    reports = reports_of(scope, t, needs, program, draft.cost if setting.plan.form != "nested" else Form({}))
     history = in_order([n for n in nodes if isinstance(n, Input) and n.lag and not n.decided])
     pressures = {node.name: felt for node, felt in proof.pressures.items() if isinstance(node, Input)}
     asked = Needs((), history, pressures, reports.past, branches.chains, (), len(branches) > 1)
@@ -73,7 +75,7 @@ def build_stage(setting: Setting, t: int, needs: Needs) -> tuple[Stage | None, N
         branches.noise, reports=reports.steps, memory=reports.memory, guards=tuple(proof.guards.items())
     )
     parts = Parts(objective, nodes, names, history, list(kept.values()), branches, program, words)
-    stage, decisions, faults = assemble(parts, needs, scope.term(("noise",)))
+    stage, decisions, faults = assemble(parts, needs)
     for fault in faults:
         scope.problems.add(fault, t)
     return stage, replace(asked, decisions=decisions)

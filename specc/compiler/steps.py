@@ -16,9 +16,9 @@ from specc.model.program import Step, run
 class Program:
     """Steps that grow on demand; equal ones are one. `noise` gives the inputs in each of `count` outcomes."""
 
-    def __init__(self, noise: Mapping[str, Floats], count: int) -> None:
+    def __init__(self, noise: Mapping[str, Floats], count: int, term: Term) -> None:
         self.steps: list[Step] = []
-        self.noise, self.count = noise, count
+        self.noise, self.count, self._term = noise, count, term
         self.nodes: dict[Node, int] = {}
         self._numbers: dict[Step, int] = {}
 
@@ -35,14 +35,12 @@ class Program:
 
     def values(self, steps: Sequence[int]) -> Floats:
         """A row per outcome and a column per step."""
-        if self.count * len(self.steps) > 4 * limits.STAGE_NUMBERS:
-            reason = f"gives a stage {self.count:,} outcomes with {len(self.steps):,} random values each, over the limit"
-            raise LimitError.at(
-                Term("", "noise"), f"{reason} of {4 * limits.STAGE_NUMBERS:,}", "Use fewer outcomes."
-            )
+        if self.count * len(steps) > limits.STAGE_NUMBERS:
+            reason = f"gives a stage a table of outcomes over the limit of {limits.STAGE_NUMBERS:,} numbers"
+            raise LimitError.at(self._term, reason, "Use fewer outcomes.")
         return run(self.steps, steps, self.noise, self.count)
 
-    def blame(self, form: Form, outcome: int, term: Term, describe: str) -> FormulaError:
+    def blame(self, form: Form, outcome: int, describe: str) -> FormulaError:
         """The error for a known form that is not finite in an outcome: it names the innermost such term."""
         culprit: Node | None = None
         forms = [form]
@@ -62,7 +60,7 @@ class Program:
             f"{'has no value' if np.isnan(value) else f'is {value}'}{f' when {describe}' if describe else ''}"
         )
         remedy = "Guard it with `if`. Only a variable's `lower` or `upper` may be infinite in some outcomes."
-        return FormulaError(culprit.term if culprit and culprit.term.location else term, reason, remedy)
+        return FormulaError(culprit.term if culprit and culprit.term.location else self._term, reason, remedy)
 
     def _at(self, form: Form, outcome: int) -> float:
         return float(self.values([self.step_of(form)])[outcome, 0])

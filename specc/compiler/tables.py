@@ -64,7 +64,7 @@ def _entries(
 
 
 def _steps(data: list[Any] | dict[Label, Any], axes: Sequence[_Axis]) -> list[tuple[Any, Label]]:
-    """Each position or key of one level, with its label. Stages past the last may be given, and looked ahead to."""
+    """Each position or key of one level, with its label. A list by stage may go on past the last."""
     if not axes:
         remedy = "Give the declaration an index for each level, as in `price[stage]` or `cost[plant]`."
         raise ValueError(f"has {shown(data)} where one value belongs", remedy)

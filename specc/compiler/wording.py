@@ -14,11 +14,11 @@ _FORMULAS = {
     "cumulative": "c_1 + (1 − Σ w_t) E[c_2 + … + c_T] + Σ w_t ρ_t(c_2 + … + c_t)",
 }
 _WORDS = {
-    "expectation": "the expected total {noun} over {stages}",
-    "nested": "the total {noun} over {stages}, with risk weighed afresh at each stage on all that is still to come",
-    "conditional": "the first {noun} plus, over {stages}, the risk of each later stage's {noun} as seen from the stage before",
-    "marginal": "the first {noun} plus, over {stages}, the risk of each later stage's {noun} as seen from the start",
-    "cumulative": "the first {noun} plus a blend of the expected later {noun} and the risk of its running total, over {stages}",
+    "expectation": "the expected total {noun}",
+    "nested": "the total {noun}, with the risk of all that is still to come weighed afresh at each stage",
+    "conditional": "the first {noun} plus the risk of each later one, as seen from the stage before it",
+    "marginal": "the first {noun} plus the risk of each later one, as seen from the start",
+    "cumulative": "the first {noun} plus a blend of the later ones' mean and the risk of their running total",
 }
 _MOST_RUNS = 4
 Risks = Sequence[tuple[int, StageRisk]]
@@ -38,8 +38,8 @@ def as_formula(sense: str, form: str, discount: float, risks: Risks) -> str:
 
 def in_words(sense: str, form: str, discount: float, stages: int, risks: Risks) -> str:
     noun, worst = ("cost", "dearest") if sense == "minimize" else ("gain", "lowest")
-    text = _WORDS[form].format(noun=noun, stages=f"{stages} stage{'s' * (stages > 1)}")
-    text = f"{sense.capitalize()} {text}{f', discounted by {discount:g} a stage' * (discount != 1)}."
+    span = f"{stages} stage{'s' * (stages > 1)}" + f", discounted by {discount:g} a stage" * (discount != 1)
+    text = f"Over {span}, {sense} {_WORDS[form].format(noun=noun)}."
     if form != "expectation":
         measures = [(t, _words(risk.measure, worst)) for t, risk in risks if risk.weight]
         text += f" The risk measure is {_by_stage(measures, 'the expectation')}."

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 
-from specc.formula.forms import Drawn, Form, Node, Numeric, Value, as_form, combine, plain
+from specc.formula.forms import CANCELLED, Drawn, Form, Node, Numeric, Value, as_form, combine, plain
 from specc.formula.term import FormulaError, Term
 
 _EXACT = 2**53
@@ -64,6 +64,8 @@ def add(parts: Iterable[tuple[float, Value]], term: Term) -> Numeric:
             forms.append((sign, value))
         else:
             constant += sign * value
+            if abs(constant) < CANCELLED * abs(value) and isinstance(constant, float):
+                constant = 0.0
     if not forms:
         return _checked(constant, term)
     total = combine([*forms, (1, as_form(constant))])

@@ -116,7 +116,8 @@ class Translator:
             "len": lambda bindings: len(items(bindings)),
         }.get(name, lambda bindings: arithmetic.extreme(name, items(bindings), term))
         indexes, is_steady = self._reads(call)
-        return loops.remembered(gather, sorted(indexes)) if is_whole and is_steady else gather
+        repeats = is_steady or len(indexes) < len(self.bound)
+        return loops.remembered(gather, sorted(indexes), is_steady) if is_whole and repeats else gather
 
     def _set(self, node: ast.expr) -> Sequence[Label] | None:
         is_free = isinstance(node, ast.Name) and node.id not in self.bound

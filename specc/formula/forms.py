@@ -14,7 +14,8 @@ from specc.formula.term import FormulaError, Term
 Label: TypeAlias = str | int
 Key: TypeAlias = "tuple[Node | None, Node | None]"
 CONSTANT: Key = (None, None)
-_CANCELLED = 4e-16
+CANCELLED = 4e-16
+"""A sum this much smaller than one of its parts is a rounded 0."""
 
 
 class Node:
@@ -37,8 +38,8 @@ class Node:
         self.term, self.name = term or Term(name), name
         symbols = [symbol for form in arguments for symbol, _ in form.terms if symbol]
         self.known = not symbols
-        self.decided = any(symbol.decided for symbol in symbols)
-        self.curved = any(symbol.curved or operation != "linear" for symbol in symbols)
+        self.decided: bool = any(symbol.decided for symbol in symbols)
+        self.curved: bool = any(symbol.curved or operation != "linear" for symbol in symbols)
 
     @property
     def form(self) -> "Form":
@@ -122,7 +123,7 @@ def combine(parts: Iterable[tuple[float, Form]]) -> Form:
                 weight *= scale
                 if key not in terms:
                     terms[key] = weight
-                elif abs(total := terms[key] + weight) < _CANCELLED * abs(weight):
+                elif abs(total := terms[key] + weight) < CANCELLED * abs(weight):
                     del terms[key]
                 else:
                     terms[key] = total

@@ -48,7 +48,8 @@ def loop(
                 passed.append((label, truth))
         bindings[REPEATS] = outer.get(REPEATS, 1) * len(passed)
         items: list[Value] = []
-        for label, truth in passed:
+        terms = 0
+        for done, (label, truth) in enumerate(passed, 1):
             bindings[index] = label
             if not isinstance(truth, Form):
                 items += body(bindings)
@@ -57,13 +58,15 @@ def loop(
             else:
                 remedy = "Only `sum` takes such a condition. Move it inside: `a if condition else b`."
                 raise FormulaError(term, "has a condition that depends on noise or on variables", remedy)
+            if items and isinstance(items[-1], Form) and (size := len(items[-1].terms)) > 1:
+                check_growth(terms := terms + size, done, len(passed), term)
         return items
 
     return run
 
 
 def grouped(index: str, members: Sequence[Label], own: Closure, other: Closure, is_steady: bool) -> Items:
-    """The members whose `own` value may equal `other`. Where either is random or fails, that is all of them."""
+    """The members whose `own` value may equal `other`. If either is random, that is all of them."""
     groups: dict[int, dict[Value, list[Label]] | None] = {}
 
     def group(t: int) -> dict[Value, list[Label]] | None:
@@ -89,17 +92,26 @@ def grouped(index: str, members: Sequence[Label], own: Closure, other: Closure, 
     return matching
 
 
-def remembered(evaluate: Closure, indexes: Sequence[str]) -> Closure:
-    """For what is the same at every stage: evaluate it once for each choice of the indexes that it reads."""
-    values: dict[tuple[Value, ...], Value] = {}
+def remembered(evaluate: Closure, indexes: Sequence[str], is_steady: bool) -> Closure:
+    """Evaluate once for each choice of the indexes that are read: once a stage, or once for all."""
+    stages: dict[int, dict[tuple[Value, ...], Value]] = {}
 
     def recall(bindings: Bindings) -> Value:
-        key = tuple([bindings[index] for index in indexes])
+        when = 0 if is_steady else bindings["t"]
+        if when not in stages:
+            stages.clear()
+        values, key = stages.setdefault(when, {}), tuple([bindings[index] for index in indexes])
         if key not in values:
-            values[key] = evaluate(bindings)
+            values[key] = evaluate(bindings if indexes else bindings | {REPEATS: 1})
         return values[key]
 
     return recall
+
+
+def check_growth(terms: int, done: int, total: int, term: Term) -> None:
+    """Refuse early what has many terms after `done` of its `total` parts, and is heading past the limit."""
+    if terms > limits.TERMS // 20:
+        _within_limit(terms * total // done, term)
 
 
 def _attempt(body: Items, bindings: Bindings) -> Sequence[Value]:
@@ -111,6 +123,6 @@ def _attempt(body: Items, bindings: Bindings) -> Sequence[Value]:
 
 def _within_limit(repeats: int, term: Term) -> int:
     if repeats > limits.TERMS:
-        reason = f"runs about {repeats:,} times a stage, over the limit of {limits.TERMS:,}"
+        reason = f"comes to about {repeats:,} terms a stage, over the limit of {limits.TERMS:,}"
         raise LimitError.at(term, reason, "Use smaller sets, or loop over a set of the pairs that exist.")
     return repeats

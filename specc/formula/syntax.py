@@ -57,9 +57,9 @@ class Syntax:
         text = self.source[node.col_offset : node.end_col_offset][:400].decode(errors="ignore")
         return Term.quoting(text, self.subject, self.location)
 
-    def mentions(self, node: ast.expr | None = None) -> list[Mention]:
+    def mentions(self, node: ast.expr | None = None, bound: frozenset[str] = frozenset()) -> list[Mention]:
         """What the formula, or a part of it, reads. Refuses all that is outside the language."""
-        return list(self._value(node or self.tree, frozenset(), 0))
+        return list(self._value(node or self.tree, bound, 0))
 
     def _value(self, node: ast.expr, bound: frozenset[str], depth: int) -> Iterator[Mention]:
         if depth > limits.NESTING:
