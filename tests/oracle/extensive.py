@@ -14,15 +14,16 @@ def optimum(spec):
     return tree.meaning.sign * tree.program.minimize(tree.total())
 
 
-def cost_to_go(spec, t, past, thresholds=None, spent=0.0):
+def cost_to_go(spec, t, past, thresholds=None, allowance=None):
     """The least discounted cost after stage t, or `inf` if the state is infeasible. A profit is negative.
 
     `past` gives values and Markov labels by (name, labels, stage). `thresholds` gives the CVaR thresholds
-    that are already chosen and paid for, by (stage measured, term). `spent` is the cost of stages 2 to t,
-    which counts only through the excess over a threshold: its expectation is already paid, too.
+    that are already chosen and paid for, by (stage measured, term). Under `cumulative` they are what
+    is left of them after the cost so far. `allowance(noise)` says how far an outcome of stage t + 1 may pass
+    the limit of a CVaR constraint, if stage t has already shared that out.
     """
-    tree = Tree(Meaning(spec), thresholds)
-    future = tree.future(Node(tree.meaning, tree.program, t, past), spent)
+    tree = Tree(Meaning(spec), thresholds, allowance)
+    future = tree.future(Node(tree.meaning, tree.program, t, past), 0.0)
     return tree.program.minimize(future + tree.price_of_thresholds)
 
 
@@ -38,9 +39,9 @@ def process_ranges(spec):
 
 
 class Tree:
-    def __init__(self, meaning, thresholds=None):
+    def __init__(self, meaning, thresholds=None, allowance=None):
         self.meaning, self.program, self.nodes = meaning, Program(), []
-        self.fixed = thresholds or {}
+        self.fixed, self.allowance = thresholds or {}, allowance
         self.thresholds, self.price_of_thresholds = dict(self.fixed), 0.0
         self.read = set().union(*reads_by_stage(meaning).values())
 
@@ -62,7 +63,11 @@ class Tree:
         for siblings in zip(*(node.limits for node in nodes), strict=True):
             _, tail, limit = siblings[0]
             values = [(value, p) for (value, _, _), (_, p) in zip(siblings, outcomes, strict=True)]
-            self.program.at_most(self.risk(values, [(tail, 1.0)]), limit)
+            if self.allowance and not parent.parent:
+                for (value, _), (noise, _) in zip(values, outcomes, strict=True):
+                    self.program.at_most(value, limit + self.allowance(noise))
+            else:
+                self.program.at_most(self.risk(values, [(tail, 1.0)]), limit)
         self.nodes += nodes
         return children
 

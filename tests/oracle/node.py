@@ -23,12 +23,19 @@ class Node:
         if declaration.section == "variables" and not self.meaning.exists(declaration, labels, stage):
             return 0.0
         if key not in self.values:
-            self.values[key] = self.past(key) if stage < self.t else self.present(declaration, labels)
+            is_past = stage < self.t or declaration.section == "noise"
+            self.values[key] = self.past(key) if is_past else self.present(declaration, labels)
         return self.values[key]
 
     def past(self, key):
         if self.parent:
             return self.parent.read(*key)
+        # What the root is not told must not matter, so any value will do, unless it is a certain one.
+        declaration = self.meaning.declared[key[0]]
+        if declaration.section == "variables":
+            return 0.0
+        if declaration.section == "noise":
+            return self.meaning.sets[declaration.body["draw"]][0] if "draw" in declaration.body else 0.0
         return Node(self.meaning, self.program, key[2], self.values).read(*key)
 
     def present(self, declaration, labels):

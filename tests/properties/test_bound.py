@@ -1,0 +1,40 @@
+"""The bound never falls, never passes the optimum, and reaches it. A spec with no optimum is told as such."""
+
+from math import inf, isfinite
+
+import pytest
+from hypothesis import given
+
+import specc
+from tests import oracle
+from tests.properties.solving import both_back_ends, compiled, methods, near, share_of_examples, sign
+from tests.properties.strategies import specs
+
+
+def check_bound(spec, **options):
+    model, optimum = compiled(spec), oracle.optimum(spec)
+    if not isfinite(optimum):
+        with pytest.raises(specc.InfeasibleError if sign(spec) * optimum == inf else specc.UnboundedError):
+            specc.solve(model, **options)
+        return
+    policy = specc.solve(model, **options)
+    bounds = [sign(spec) * bound for _, bound in policy.history]
+    assert bounds == sorted(bounds)
+    assert bounds[-1] <= sign(spec) * optimum + 1e-7 * (1 + abs(optimum))
+    assert policy.bound == near(optimum)
+    assert (policy.status, policy.gap.kind) == ("optimal", "certified")
+    assert policy.gap.policy_bound == near(optimum)
+
+
+@both_back_ends
+@share_of_examples(1)
+@given(specs(), methods)
+def test_the_bound_rises_to_the_optimum(lp, spec, method):
+    check_bound(spec, lp=lp, **method)
+
+
+@both_back_ends
+@share_of_examples(0.2)
+@given(specs(cvar_constraints=1), methods)
+def test_the_bound_rises_to_the_optimum_under_a_cvar_constraint(lp, spec, method):
+    check_bound(spec, lp=lp, **method)
