@@ -13,6 +13,9 @@ __version__ = "0.1.0"
 # Each name is imported when it is first used, so that `specc --help` loads no numerical library.
 _HOMES = {
     "Check": "api.checking",
+    "Comparison": "api.comparing",
+    "CostToGo": "api.future",
+    "Cuts": "api.future",
     "Failure": "study.simulation.walking",
     "Fit": "api.fitting",
     "Gap": "api.policy",
@@ -23,7 +26,9 @@ _HOMES = {
     "Results": "api.results",
     "Spec": "spec",
     "Stage": "api.stage",
+    "Step": "api.deciding",
     "check": "api.checking",
+    "compare": "api.comparing",
     "compile": "api.sources",
     "export": "api.exporting",
     "fit": "api.fitting",
@@ -39,10 +44,15 @@ __all__ += _HOMES
 if TYPE_CHECKING:
     from specc.api.checking import Check as Check
     from specc.api.checking import check as check
+    from specc.api.comparing import Comparison as Comparison
+    from specc.api.comparing import compare as compare
+    from specc.api.deciding import Step as Step
     from specc.api.exporting import export as export
     from specc.api.exporting import schema as schema
     from specc.api.fitting import Fit as Fit
     from specc.api.fitting import fit as fit
+    from specc.api.future import CostToGo as CostToGo
+    from specc.api.future import Cuts as Cuts
     from specc.api.model import Model as Model
     from specc.api.policy import Gap as Gap
     from specc.api.policy import Policy as Policy

@@ -1,9 +1,10 @@
 """The public face of a trained policy."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -16,6 +17,10 @@ from specc.sddp.actor import Actor
 from specc.sddp.kernel import BackEnd, Kernel, back_end
 from specc.sddp.policy import Status, Trained
 from specc.sddp.policy_file import save_policy
+
+if TYPE_CHECKING:
+    from specc.api.deciding import Decider, Step
+    from specc.api.future import CostToGo, Cuts
 
 
 @dataclass(frozen=True)
@@ -112,6 +117,31 @@ class Policy:
         ]
         return {name: values.get(name, 0.0) + 0.0 for name in names}
 
+    def decide(
+        self, t: int, state: Mapping[str, Any] | None = None, noise: Mapping[str, Any] | None = None
+    ) -> "Step":
+        """The decision at stage `t`, from the `state` that left the stage before, under any values.
+
+        `noise` gives noise or processes, each as an element (`"inflow[SE]"`) or as a declaration with a list
+        or a mapping by label. Raises `InfeasibleError`, with the reason, if there is no decision.
+        """
+        return self._decider.decide(t, state, noise)
+
+    def cost_to_go(self, t: int, state: Mapping[str, Any] | None = None) -> "CostToGo":
+        """What the cuts expect of the stages after `t`, and its slopes, at any state that leaves `t`.
+
+        It is in stage t's money: the stage after counts `discount` times, as it does in a dual of stage t.
+        """
+        from specc.api.future import cost_to_go
+
+        return cost_to_go(self._trained, t, state)
+
+    def cuts(self, t: int, node: int | str | Mapping[str, int | str] | None = None) -> "Cuts":
+        """The cost-to-go of stage `t` as linear pieces. `node` is the Markov chain's label, if there is one."""
+        from specc.api.future import cuts
+
+        return cuts(self._trained, t, node)
+
     def save(self, path: PathLike) -> None:
         """Write the policy with its model, atomically. `specc.load` reads it."""
         save_policy(self._trained, path)
@@ -130,6 +160,12 @@ class Policy:
 
     def __repr__(self) -> str:
         return f"<specc.Policy: {self.status}, bound {self.bound:.8g} after {self.iterations} iterations>"
+
+    @cached_property
+    def _decider(self) -> "Decider":
+        from specc.api.deciding import Decider
+
+        return Decider(self._kernel(1))
 
     def _kernel(self, solves: float, lp: BackEnd = "auto") -> Kernel:
         """The policy's stages and cuts, on the back end that suits about so many solves."""

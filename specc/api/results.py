@@ -1,7 +1,7 @@
 """The public face of a simulation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from typing import Any
@@ -115,15 +115,12 @@ class Results:
         found = np.empty((self.paths, self.stages, len(entry.places)))
         for k, place in enumerate(entry.places):
             found[..., k] = self._held[place]
-        found = found.reshape(self.paths, self.stages, *entry.shape)
-        if entry.places and (labels := self._layout.columns[entry.places[0]].labels):
-            return np.array([*labels, None], object)[np.nan_to_num(found, nan=-1).astype(np.int64)]
-        return found
+        return self._layout.decode(entry, found.reshape(self.paths, self.stages, *entry.shape))
 
     def __contains__(self, name: object) -> bool:
         return self._layout.entry(name) is not None
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self.names)
 
     def to_frame(self) -> Any:

@@ -1,16 +1,20 @@
 """Running a policy along many paths."""
 
+import os
+from dataclasses import replace
 from typing import Any, Literal
 
 from specc.api.arguments import check_output, one_of, whole
 from specc.api.policy import Policy
 from specc.api.results import Results
 from specc.api.sources import as_policy
+from specc.errors import InputError, Location
 from specc.files import PathLike
 from specc.study.simulation.drawing import Drawn, has_continuous_noise
+from specc.study.simulation.replay_table import located, read_replay
 from specc.study.simulation.table import check_format
 
-PATHS, MOST_PATHS = 1000, 10**9
+PATHS, MOST_PATHS = 1000, 100_000_000
 NOTHING_FRESH = "no continuous noise matters to this model, so fresh draws are the training outcomes"
 
 
@@ -24,18 +28,45 @@ def simulate(
     output: PathLike | None = None,
     threads: int = 1,
     lp: Literal["auto", "simplex", "highs"] = "auto",
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
 ) -> Results:
-    """Run a policy along `paths` random paths: 1,000 unless told."""
+    """Run a policy along `paths` paths: by default 1,000, or all of a replay.
+
+    The paths are of the training outcomes; with `fresh`, continuous noise is drawn from its true law. The
+    same `seed` gives the same paths to any policy of the same noise.
+
+    `replay` gives recorded noise or processes instead: a file or a pandas DataFrame with the columns `path`
+    and `stage`, or a mapping from names to arrays of paths by stages. `sheet`, `encoding` and `decimal` say
+    how to read its file. `output` takes the whole table, as CSV or Parquet.
+    """
     paths, seed = whole("paths", paths, 1, MOST_PATHS), whole("seed", seed) or 0
-    threads, lp = (
-        whole("threads", threads, 1, 1024) or 1,
-        one_of("lp", lp, ("auto", "simplex", "highs")) or "auto",
-    )
+    threads = whole("threads", threads, 1, 1024) or 1
+    lp = one_of("lp", lp, ("auto", "simplex", "highs")) or "auto"
+    is_file = isinstance(replay, str | os.PathLike)
+    if fresh and replay is not None:
+        raise InputError("a replay draws nothing, so it cannot be fresh", "Give one or the other.")
+    if not is_file and (sheet, encoding, decimal) != (None, None, None):
+        raise InputError("sheet, encoding and decimal are for a replay's file", "Leave them out.")
     if output is not None:
         check_format(output)
         check_output(output, policy, replay)
     policy = as_policy(policy)
     model = policy._trained.model
-    world = Drawn(model, paths or PATHS, seed, fresh and has_continuous_noise(model))
-    warnings = [NOTHING_FRESH] * (fresh and not world.fresh)
-    return Results(policy._kernel(len(world.labels) * world.stages, lp), world, threads, output, warnings)
+    if replay is None:
+        drawn = Drawn(model, paths or PATHS, seed, bool(fresh) and has_continuous_noise(model))
+        warnings = [NOTHING_FRESH] * (bool(fresh) and not drawn.fresh)
+        return Results(policy._kernel(drawn.paths * drawn.stages, lp), drawn, threads, output, warnings)
+    try:
+        recorded, warnings = read_replay(model, replay, sheet=sheet, encoding=encoding, decimal=decimal)
+        if paths and paths > len(recorded.labels):
+            raise InputError(
+                f"{paths:,} paths are asked for, and the replay has {len(recorded.labels):,}",
+                "Leave `paths` out, to run them all.",
+            )
+        recorded = replace(recorded, labels=recorded.labels[:paths])
+        kernel = policy._kernel(len(recorded.labels) * recorded.stages, lp)
+        return Results(kernel, recorded, threads, output, warnings)
+    except InputError as error:
+        raise (located(error, Location(str(replay))) if is_file else error) from None

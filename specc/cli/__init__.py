@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import click
 
 import specc
-from specc.cli import fit, models, solve
+from specc.cli import fit, models, solve, using
 from specc.cli.launcher import Launcher
 
 INTERRUPTED = 130
@@ -30,6 +30,8 @@ for command in (
     models.export,
     models.schema,
     solve.solve,
+    using.simulate,
+    using.compare,
     fit.fit,
 ):
     commands.add_command(command)

@@ -19,6 +19,9 @@ from specc.spec.wording import listed
 from specc.study.simulation.layout import OBJECTIVE, Column, positions
 from specc.study.simulation.scenes import Scene, branching, describe
 
+EXACT_COST = "stage.cost"
+"""The report that the compiler adds where the LP's own value of the cost may be too high."""
+
 
 def users_money(model: CompiledModel, t: int) -> float:
     """What turns a minimised, discounted amount into the user's, in the money of this stage."""
@@ -43,6 +46,17 @@ class Act:
     def memory(self) -> dict[str, Floats]:
         return self._run(self.stage.words.memory)
 
+    @cached_property
+    def cost(self) -> Floats:
+        """The user's objective, as a discounted cost.
+
+        A risk form may not care about it on a good path, and then leaves the column of a `max` too high.
+        """
+        reports = self.stage.words.reports
+        if EXACT_COST in reports:
+            return self._run({EXACT_COST: reports[EXACT_COST]})[EXACT_COST]
+        return self.solution.objectives[:, COST]
+
     def explain(self, row: int) -> str:
         """Why this row has no decision."""
         kernel, node = self.actor.kernel, int(self.scene.nodes[row])
@@ -63,7 +77,7 @@ class Act:
             elif column.kind == "constraint":
                 values[:] = self._duals.get(column.element, 0.0)
             elif column.kind == OBJECTIVE:
-                values[:] = self.solution.objectives[:, COST] * users_money(self.actor.kernel.model, self.t)
+                values[:] = self.cost * users_money(self.actor.kernel.model, self.t)
             elif column.kind == "noise":
                 values[:] = noise_column(stage, self.scene, column)
             else:
@@ -106,7 +120,7 @@ def act(actor: Actor, t: int, states: Floats, memory: Mapping[str, Floats], scen
     """Each row ends optimal or infeasible."""
     stages = actor.kernel.model.stages
     given = {name: scene.values[name] for name in stages[t].dynamics.names if name in scene.values}
-    if not np.isfinite(scene.data).all():
+    if not all(np.isfinite(values).all() for values in (scene.data, *given.values())):
         _check_determined(actor, t, states, scene, given)
     solution = actor.act(t, states, scene.data, scene.nodes, given)
     if len(rows := np.flatnonzero(solution.status == UNBOUNDED)):

@@ -3,7 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.assembly import quantities_of
 from specc.model.compiled import CompiledModel, Quantity
@@ -73,6 +78,12 @@ class Layout:
             remedy = f"{near} There are {listed(self.declarations, 30)}."
             raise UnknownName(f"there is no result named {shown(name)}", remedy.strip())
         return entry
+
+    def decode(self, entry: Entry, values: Floats) -> NDArray[Any]:
+        """With labels in place of their positions, and None for a label that is not known."""
+        if entry.places and (labels := self.columns[entry.places[0]].labels):
+            return np.array([*labels, None], object)[np.nan_to_num(values, nan=-1).astype(np.int64)]
+        return values
 
     @cached_property
     def _entries(self) -> dict[str, Entry]:

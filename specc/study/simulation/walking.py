@@ -11,7 +11,6 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.model.noise import Label
-from specc.model.stage import COST
 from specc.sddp.actor import Actor
 from specc.sddp.crew import Crew
 from specc.sddp.kernel import Kernel
@@ -19,6 +18,7 @@ from specc.study.simulation.acting import act, noise_column
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import Column
 from specc.study.simulation.scenes import World
+from specc.study.simulation.unlifting import unlifted
 
 BLOCK_CELLS = 5_000_000
 MOST_PATHS = 500
@@ -60,6 +60,7 @@ def walk(
     kernel: Kernel, world: World, columns: Sequence[Column] = (), threads: int = 1, explained: int = EXPLAINED
 ) -> Iterator[Block]:
     """The blocks in order. The first `explained` failures of all are among theirs."""
+    kernel = unlifted(kernel)
     stages, count = kernel.model.stages[: world.stages], len(world.labels)
     cells = sum(len(stage.columns) + len(stage.equality) + len(stage.words.reports) + 1 for stage in stages)
     size = min(max(BLOCK_CELLS // cells, 1), MOST_PATHS)
@@ -100,7 +101,7 @@ def _block(actor: Actor, world: World, paths: range, columns: Sequence[Column], 
         if len(alive):
             done = act(actor, t, states, memory, scene.select(alive))
             solution, feasible = done.solution, done.solution.status == OPTIMAL
-            own[alive] += np.where(feasible, solution.objectives[:, COST], np.nan)
+            own[alive] += np.where(feasible, done.cost, np.nan)
             minimised[alive] += np.where(feasible, actor.costs(solution)[0], np.nan)
             failed += [(alive[row], done, row) for row in np.flatnonzero(~feasible)[:explained].tolist()]
             failed = sorted(failed, key=lambda failure: failure[0])[:explained]

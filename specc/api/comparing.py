@@ -1,0 +1,107 @@
+"""Two policies on the same paths: Shapiro's paired t-test (Remark 6)."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from specc.api.arguments import for_json, whole
+from specc.api.policy import Policy
+from specc.api.results import Results
+from specc.api.simulating import MOST_PATHS, NOTHING_FRESH, PATHS
+from specc.api.sources import as_policy
+from specc.files import PathLike
+from specc.model.compiled import Sense
+from specc.spec.wording import listed
+from specc.study.simulation.pairing import common_paths, other_differences
+from specc.study.simulation.statistics import Sample
+
+ROUNDING = 1e-9
+"""Totals that are closer than this share of the largest are equal: the LPs know no better."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`difference` is the mean of the first policy's discounted total minus the second's, with its 95%
+    `interval` and a two-sided test of 0. All are NaN if either policy has an infeasible path."""
+
+    difference: float
+    interval: tuple[float, float]
+    t: float
+    p_value: float
+    paths: int
+    fresh: bool
+    sense: Sense
+    first: Results = field(repr=False)
+    second: Results = field(repr=False)
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `specc compare --json` prints."""
+        found = {
+            key: getattr(self, key) for key in ("difference", "interval", "t", "p_value", "paths", "fresh")
+        }
+        return dict(for_json(found | {"first": self.first.to_dict(), "second": self.second.to_dict()}))
+
+    def summary(self) -> str:
+        """What `specc compare` prints."""
+        lines = [
+            f"paths       {self.paths:,} in common, {'fresh draws' if self.fresh else 'on the training outcomes'}"
+        ]
+        both = {"first": self.first, "second": self.second}
+        for name, results in both.items():
+            tail = 0.95 if self.sense == "minimize" else 0.05
+            told = f"mean {results.mean:.8g}, sd {results.sd:.6g}, {tail:.0%} quantile {results.quantiles[tail]:.6g}"
+            failed = f"infeasible on {results.infeasible_paths:,} paths"
+            lines.append(f"{name:<11} {failed if results.infeasible_paths else told}")
+        if math.isnan(self.difference):
+            lines.append("There is no mean to compare.")
+            failures = [(name, results.failures[0]) for name, results in both.items() if results.failures]
+            return "\n".join(
+                lines + [f"\nThe {name}, on path {f.path}: {f.explanation}" for name, f in failures]
+            )
+        lines.append(f"difference  {self.difference:.8g}: first minus second")
+        lines.append("interval    {:.8g} to {:.8g}, with 95% confidence".format(*self.interval))
+        lines.append(f"test        t = {self.t:.4g}, p = {self.p_value:.3g}")
+        return "\n".join([*lines, self._verdict()])
+
+    def _verdict(self) -> str:
+        low, high = self.interval
+        if low == high == 0:
+            return "The two have the same total on every path."
+        if low <= 0 <= high:
+            return "These paths do not show which is better on average."
+        better = "first" if (self.difference < 0) == (self.sense == "minimize") else "second"
+        return f"On average the {better} {'costs less' if self.sense == 'minimize' else 'earns more'}."
+
+
+def compare(
+    first: Policy | PathLike,
+    second: Policy | PathLike,
+    paths: int = PATHS,
+    *,
+    seed: int = 0,
+    fresh: bool = False,
+    threads: int = 1,
+) -> Comparison:
+    """Run two policies on the same paths, and test whether their mean totals differ.
+
+    Continuous noise is drawn afresh if `fresh`, and whenever the two were trained on different samples of it.
+    """
+    paths, seed = whole("paths", paths, 2, MOST_PATHS) or PATHS, whole("seed", seed) or 0
+    threads = whole("threads", threads, 1, 1024) or 1
+    policies = as_policy(first), as_policy(second)
+    models = [policy._trained.model for policy in policies]
+    worlds = common_paths(models[0], models[1], paths, seed, fresh)
+    one, other = (
+        Results(policy._kernel(paths * world.stages), world, threads, None, ())
+        for policy, world in zip(policies, worlds, strict=True)
+    )
+    differences = one.totals - other.totals
+    differences[abs(differences) <= ROUNDING * np.abs([one.totals, other.totals]).max()] = 0.0
+    sample, warnings = Sample.of(differences), [NOTHING_FRESH] * (bool(fresh) and not worlds[0].fresh)
+    if sections := other_differences(*models):
+        warnings.append(f"the specs differ in {listed(sections)}, so each policy runs in a system of its own")
+    numbers = sample.mean, sample.interval, sample.t, sample.p_value
+    return Comparison(*numbers, paths, worlds[0].fresh, models[0].sense, one, other, tuple(warnings))

@@ -1,0 +1,134 @@
+"""Using a policy live: the decision of one stage."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from specc.api.arguments import for_json
+from specc.api.stage import numbered
+from specc.arrays import Floats
+from specc.errors import InfeasibleError, InputError
+from specc.lp.problem import OPTIMAL
+from specc.model.compiled import CompiledModel
+from specc.model.noise import Label
+from specc.model.stage import FUTURE
+from specc.sddp.actor import Actor
+from specc.sddp.kernel import Kernel
+from specc.study.simulation.acting import Act, act, users_money
+from specc.study.simulation.given import Vocabulary, check_takes, number, state_of
+from specc.study.simulation.layout import OBJECTIVE, Layout
+from specc.study.simulation.scenes import chains, scene_at
+from specc.study.simulation.unlifting import unlifted
+
+
+class Step:
+    """One stage's decision. `Policy.decide` makes one.
+
+    `step["hydro"]` is a number, or an array over the indexes. The names are those of `Results`.
+    """
+
+    def __init__(self, done: Act, layout: Layout) -> None:
+        model, solution = done.actor.kernel.model, done.solution
+        self._stage, self._layout, self._values = done.t + 1, layout, done.report(layout.columns)[0]
+        self._cost_to_go = float(solution.objectives[0, FUTURE]) * users_money(model, done.t) + 0.0
+        numbers = dict(zip(done.stage.state, solution.leaving.T, strict=True)) | done.memory
+        self._state: dict[str, float | Label] = {
+            name: float(values[0]) + 0.0 for name, values in numbers.items() if not np.isnan(values[0])
+        }
+        self._state |= {source.names[0]: self._label(source.names[0]) for source in chains(model, done.t)}
+
+    @property
+    def stage(self) -> int:
+        """From 1."""
+        return self._stage
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """What leaves the stage, for the next `decide` or for `cost_to_go`: plain numbers and labels."""
+        return dict(self._state)
+
+    @property
+    def objective(self) -> float:
+        """This stage's, undiscounted."""
+        return float(self[OBJECTIVE])
+
+    @property
+    def cost_to_go(self) -> float:
+        """What the cuts expect of all later stages, in the user's sense and in this stage's money."""
+        return self._cost_to_go
+
+    @property
+    def duals(self) -> dict[str, float]:
+        """By constraint, such as `water[SE]`."""
+        pairs = zip(self._layout.columns, self._values.tolist(), strict=True)
+        return {column.element: value for column, value in pairs if column.kind == "constraint"}
+
+    @property
+    def names(self) -> list[str]:
+        """The declarations: `objective`, variables, expressions, processes, duals and noise."""
+        return list(self._layout.declarations)
+
+    def __getitem__(self, name: str) -> Any:
+        entry = self._layout.find(name)
+        found = self._layout.decode(entry, self._values[entry.places].reshape(entry.shape))
+        return found if entry.shape else np.asarray(found).item()
+
+    def __contains__(self, name: object) -> bool:
+        return self._layout.entry(name) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON. `values` has every element by name."""
+        found = {key: getattr(self, key) for key in ("stage", "objective", "cost_to_go", "state")}
+        return dict(for_json(found | {"values": {name: self[name] for name in self._layout.names}}))
+
+    def __repr__(self) -> str:
+        return f"<specc.Step {self.stage}: objective {self.objective:.8g}, cost-to-go {self.cost_to_go:.8g}>"
+
+    def _label(self, element: str) -> Label:
+        column = next(c for c in self._layout.columns if (c.kind, c.element) == ("noise", element))
+        label: Label = self[column.name]
+        return label
+
+
+class Decider:
+    """What every decision of a policy shares. Each has solvers of its own, so none depends on another."""
+
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel, model = unlifted(kernel), kernel.model
+        self._layout, self._world = Layout.of(model), Vocabulary.of_world(model)
+
+    def decide(self, stage: int, state: Mapping[str, Any] | None, noise: Mapping[str, Any] | None) -> Step:
+        model = self._kernel.model
+        t = numbered(stage, "this policy", "stage", 1, len(model.stages)) - 1
+        states, memory = self._entering(model, t, state)
+        given = self._world.flatten(noise, "noise")
+        check_takes(model.stages[t], t, given)
+        values = {name: np.array([number(model.stages[t], name, value)]) for name, value in given.items()}
+        done = act(Actor(self._kernel), t, states, memory, scene_at(model, t, values, 1))
+        if done.solution.status[0] != OPTIMAL:
+            raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")
+        return Step(done, self._layout)
+
+    @cached_property
+    def _states(self) -> Vocabulary:
+        return Vocabulary.of_state(self._kernel.model)
+
+    def _entering(self, model: CompiledModel, t: int, state: Any) -> tuple[Floats, dict[str, Floats]]:
+        given = self._states.flatten(state, "state")
+        if t == 0 and given:
+            raise InputError(
+                "no state enters stage 1: the spec's `initial` values are part of the model",
+                "Leave the state out; to start from other values, change them and solve again.",
+            )
+        if t == 0:
+            return np.zeros((1, 0)), {}
+        last = model.stages[t - 1]
+        memory = {
+            name: np.array([number(last, name, given[name])]) for name in last.words.memory if name in given
+        }
+        return state_of(last, t - 1, given)[None], memory

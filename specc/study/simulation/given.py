@@ -1,0 +1,142 @@
+"""Values that a user gives by name: an element, or a declaration with a list or a mapping by label."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.errors import InputError
+from specc.model.compiled import CompiledModel, Quantity, element_name
+from specc.model.noise import Label
+from specc.model.stage import Stage
+from specc.spec.wording import did_you_mean, listed, shown
+from specc.study.simulation.layout import noise_quantities
+
+
+@dataclass(frozen=True, eq=False)
+class Vocabulary:
+    """The names that may be given. `what` says what they are, for messages."""
+
+    what: str
+    quantities: Sequence[Quantity]
+    others: Sequence[str] = ()
+
+    @classmethod
+    def of_world(cls, model: CompiledModel) -> "Vocabulary":
+        processes = [q for q in model.quantities if q.kind == "process"]
+        return cls("noise or process", [*noise_quantities(model), *processes])
+
+    @classmethod
+    def of_state(cls, model: CompiledModel) -> "Vocabulary":
+        """Also what a stage has no use for, so that a caller can give the same names at every stage."""
+        declared = [q for q in model.quantities if q.kind in ("variable", "process")]
+        carried = {name: None for stage in model.stages for name in (*stage.state, *stage.words.memory)}
+        return cls("part of the state", [*declared, *noise_quantities(model)], list(carried))
+
+    @cached_property
+    def elements(self) -> dict[str, None]:
+        return dict.fromkeys([*self.others, *(name for q in self.quantities for name in q.elements)])
+
+    def find(self, name: object) -> Quantity:
+        """An element is a quantity without indexes."""
+        for spelling in (str(name), str(name).replace(", ", ",")):
+            if spelling in self.elements:
+                return Quantity(spelling, "variable")
+        for quantity in self.quantities:
+            if quantity.name == name:
+                return quantity
+        raise InputError(f"{shown(name)} is no {self.what}", self.hint(name))
+
+    def hint(self, name: object) -> str:
+        known = f"There are {listed(self.elements)}." if self.elements else "This model has none."
+        return f"{did_you_mean(name, self.elements)} {known}".strip()
+
+    def flatten(self, given: Any, argument: str) -> dict[str, Any]:
+        if given is not None and not hasattr(given, "items"):
+            raise InputError(f"{argument} cannot be {shown(given)}", "Give a mapping from names to values.")
+        pairs = () if given is None else given.items()
+        return once(pair for name, value in pairs for pair in _spread(self.find(name), (), value))
+
+
+def once(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    found = {}
+    for name, value in pairs:
+        if name in found:
+            raise InputError(f"{shown(name)} is given twice", "Give it once.")
+        found[name] = value
+    return found
+
+
+def _spread(quantity: Quantity, labels: tuple[Label, ...], value: Any) -> Iterator[tuple[str, Any]]:
+    name = element_name(quantity.name, labels)
+    if len(labels) == len(quantity.labels):
+        yield name, value
+        return
+    axis = quantity.labels[len(labels)]
+    if hasattr(value, "items"):
+        for key, item in value.items():
+            first, *rest = key if isinstance(key, tuple) and key else (key,)
+            label = axis[position(axis, first, name)]
+            yield from _spread(quantity, (*labels, label), {tuple(rest): item} if rest else item)
+    elif (isinstance(value, list | tuple) or np.ndim(value)) and len(value) == len(axis):
+        for label, item in zip(axis, value, strict=True):
+            yield from _spread(quantity, (*labels, label), item)
+    else:
+        raise InputError(
+            f"{shown(name)} needs a value for each of {listed(axis)}",
+            f"Give a list of {len(axis)} in that order, or a mapping by label.",
+        )
+
+
+def position(labels: Sequence[Label], value: object, name: str) -> int:
+    """JSON turns an integer label into text, and numpy into a float."""
+    text = str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+    texts = list(map(str, labels))
+    if text not in texts:
+        remedy = f"{did_you_mean(text, texts)} Its labels are {listed(labels)}."
+        raise InputError(f"{shown(value)} is no label of {shown(name)}", remedy.strip())
+    return texts.index(text)
+
+
+def labels_at(stage: Stage) -> Mapping[str, tuple[Label, ...]]:
+    """Of each noise that draws a label."""
+    return {source.names[0]: source.labels for source in stage.words.noise if source.labels}
+
+
+def number(stage: Stage, name: str, value: Any) -> float:
+    """The value as the stage takes it: a label is its position."""
+    if labels := labels_at(stage).get(name):
+        return float(position(labels, value, name))
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if not isinstance(value, Real) or math.isnan(value):
+        raise InputError(f"{shown(name)} cannot be {shown(value)}", "Give one number.")
+    return float(value)
+
+
+def state_of(stage: Stage, t: int, given: Mapping[str, Any]) -> Floats:
+    """The state that leaves a stage."""
+    if missing := [name for name in stage.state if name not in given]:
+        raise InputError(
+            f"the state that leaves stage {t + 1} lacks {listed(missing)}",
+            f"Give the `state` of that stage's step, or a value for each of {listed(stage.state, 30)}.",
+        )
+    state = np.array([number(stage, name, given[name]) for name in stage.state])
+    if (infinite := np.isinf(state)).any():
+        raise InputError(
+            f"{shown(stage.state[infinite.argmax()])} cannot be infinite", "Give a finite number."
+        )
+    return state
+
+
+def check_takes(stage: Stage, t: int, names: Iterable[str]) -> None:
+    """A value that the stage has no place for would be dropped in silence."""
+    known = {name for source in stage.words.noise for name in source.names}
+    known.update(stage.dynamics.names, (step.name for step in stage.words.program))
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(f"stage {t + 1} takes no value for {listed(unknown)}", "Leave it out at this stage.")

@@ -1,0 +1,171 @@
+"""Reading a replay with a row per path and stage: a file, or a data frame."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from specc.errors import InputError, Location, Problem
+from specc.files import PathLike
+from specc.model.compiled import CompiledModel
+from specc.model.noise import Label
+from specc.spec.tables import Cell, Row, Table, is_missing, label_matcher, read_file
+from specc.spec.wording import listed, shown
+from specc.study.simulation.given import Vocabulary, labels_at, position
+from specc.study.simulation.layout import KEYS, Layout, positions
+from specc.study.simulation.replaying import Recorded, from_arrays
+from specc.study.simulation.table import PARQUET, as_text
+
+
+def read_replay(model: CompiledModel, source: Any, **reading: Any) -> tuple[Recorded, list[str]]:
+    """The paths, and warnings. `reading` has the options of `read_file`."""
+    if isinstance(source, str | os.PathLike):
+        is_parquet = Path(source).suffix.lower() in PARQUET
+        table = _parquet(source) if is_parquet else read_file(source, **reading).headed_by(KEYS)
+    elif hasattr(source, "reset_index") and hasattr(source, "columns"):
+        frame = source.reset_index(drop=not set(KEYS) & set(source.index.names)).astype(object)
+        table = _table("replay", frame.columns, frame.where(frame.notna(), None).to_numpy().tolist())
+    elif isinstance(source, Mapping):
+        return from_arrays(model, source), []
+    else:
+        raise InputError(
+            f"a replay cannot be a {type(source).__name__}",
+            "Give a file, a pandas DataFrame, or a mapping from names to arrays of paths by stages.",
+        )
+    return _recorded(model, table)
+
+
+def _parquet(path: PathLike) -> Table:
+    import pyarrow.parquet
+
+    try:
+        with Path(path).open("rb") as file:
+            found = pyarrow.parquet.ParquetFile(file).read()
+    except (OSError, pyarrow.ArrowException) as error:
+        remedy = "Give the path of a Parquet or CSV file."
+        raise InputError(f"cannot read this as Parquet: {error}", remedy, Location(str(path))) from None
+    return _table(str(path), found.column_names, zip(*(c.to_pylist() for c in found.columns), strict=True))
+
+
+def _table(file: str, header: Iterable[object], rows: Iterable[Sequence[object]]) -> Table:
+    def cell(value: object) -> Cell:
+        if isinstance(value, Real):
+            return int(value) if isinstance(value, Integral) else "" if math.isnan(value) else float(value)
+        return "" if value is None else str(value)
+
+    lines = (Row(line, tuple(map(cell, row))) for line, row in enumerate([header, *rows], 1))
+    return Table(file, tuple(lines), 0, delimiter="")
+
+
+def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
+    path_at, stage_at = table.find("path"), table.column("stage")
+    columns, ignored = _columns(model, table, {path_at, stage_at})
+    paths = _paths(table, path_at, stage_at, len(model.stages))
+    first = next(iter(paths.values()))
+    tables = {name: np.empty((len(paths), len(first))) for name in columns}
+    for t, stage in enumerate(model.stages[: len(first)]):
+        for name, column in columns.items():
+            labels = labels_at(stage).get(name)
+            read = _label_reader(table, labels) if labels else table.number
+            for k, rows in enumerate(paths.values()):
+                value = read(rows[t + 1], column)
+                tables[name][k, t] = math.nan if value is None else value
+            if (empty := np.isnan(tables[name][:, t])).any() and not empty.all():
+                raise InputError(
+                    f"{shown(name)} has no value here, though other paths have one at stage {t + 1}",
+                    "At each stage, fill a column on all the paths or on none.",
+                    table.locate(list(paths.values())[empty.argmax()][t + 1]),
+                )
+    warnings = [f"{table.file}: the results {listed(ignored, 5)} are computed anew, not read."] * bool(
+        ignored
+    )
+    return Recorded.of(model, list(paths), tables), [*table.warnings, *warnings]
+
+
+def _columns(model: CompiledModel, table: Table, keys: set[int | None]) -> tuple[dict[str, int], list[str]]:
+    """Where each given name is; and the other results, as when a simulation's own table is replayed."""
+    vocabulary, layout = Vocabulary.of_world(model), Layout.of(model)
+    match = label_matcher(layout.names)
+    columns: dict[str, int] = {}
+    ignored, problems = [], []
+    for place, heading in enumerate(table.header):
+        if place in keys or not (heading or any(row.cell(place) != "" for row in table.rows)):
+            continue
+        name = match(_plain(heading)) if heading else None
+        column = None if name is None else layout.columns[layout.find(name).places[0]]
+        if column and column.kind in ("noise", "process"):
+            if column.element in columns:
+                raise table.repeated_column(column.name, columns[column.element], place)
+            columns[column.element] = place
+        elif column and table.find("objective") is not None:
+            ignored.append(heading)
+        else:
+            what = f"the column {shown(heading)}" if heading else f"column {place + 1} has no name, so it"
+            remedy = f"Rename or remove it. {vocabulary.hint(heading)}"
+            problems.append(Problem(f"{what} is no noise or process", remedy, table.locate()))
+    if problems:
+        raise InputError.of(problems[:10])
+    if not columns:
+        raise InputError(
+            "the replay has no column of noise or of a process", vocabulary.hint(""), table.locate()
+        )
+    return columns, ignored
+
+
+def _paths(table: Table, path_at: int | None, stage_at: int, horizon: int) -> dict[Label, dict[int, Row]]:
+    """Each path's rows by stage, in the order of first appearance."""
+    paths: dict[Label, dict[int, Row]] = {}
+    for row in table.rows:
+        path = 1 if path_at is None else table.label(row, path_at)
+        if path is None:
+            raise InputError("this row has no path", "Name the path in every row.", table.locate(row))
+        stage = table.value(row, stage_at)
+        if not isinstance(stage, int | float) or stage not in range(1, horizon + 1):
+            remedy = f"The model's stages are numbered from 1 to {horizon}."
+            raise InputError(f"there is no stage {shown(stage)}", remedy, table.locate(row))
+        rows = paths.setdefault(_plain(path) if isinstance(path, str) else path, {})
+        if (earlier := rows.setdefault(int(stage), row)) is not row:
+            raise InputError(
+                f"path {path} has stage {int(stage)} twice, here and in line {earlier.line}",
+                "Give one row per path and stage; the column `path` tells the paths apart.",
+                table.locate(row),
+            )
+    if not paths:
+        raise InputError("the replay has no rows", "Give one per path and stage.", table.locate())
+    length = max(map(max, paths.values()))
+    for path, rows in paths.items():
+        if missing := [stage for stage in range(1, length + 1) if stage not in rows]:
+            raise InputError(
+                f"path {path} has no row for stage {listed(missing)}",
+                f"Give every path each stage from 1 to {length}.",
+                table.locate(next(iter(rows.values()))),
+            )
+    return paths
+
+
+def _label_reader(table: Table, labels: Sequence[Label]) -> Callable[[Row, int], float | None]:
+    match, places = label_matcher(labels), positions(labels)
+
+    def read(row: Row, column: int) -> float | None:
+        cell = row.cell(column)
+        if (label := match(_plain(cell) if isinstance(cell, str) else cell)) is not None:
+            return places[label]
+        try:
+            return None if is_missing(cell) else position(labels, cell, table.header[column])
+        except InputError as error:
+            raise located(error, table.locate(row)) from None
+
+    return read
+
+
+def _plain(text: str) -> str:
+    """Without the apostrophe that a simulation's table puts before a formula."""
+    return text[1:] if text and as_text(text[1:]) == text else text
+
+
+def located(error: InputError, place: Location) -> InputError:
+    return InputError.of(Problem(p.message, p.remedy, p.location or place) for p in error.problems)
