@@ -102,7 +102,7 @@ def _written(catalog: Catalog) -> Iterator[Written]:
         if owner.section == "expressions":
             yield Written(owner.path, owner.body, "variables", owner)
         elif owner.section == "parameters" and isinstance(owner.body, str):
-            yield Written(owner.path, owner.body, "parameters", owner)
+            yield Written(owner.path, _quoted_if_label(owner, catalog), "parameters", owner)
         fields = dict(_FIELDS.get(owner.section, {}))
         if isinstance(owner.body, DistributionNoise):
             fields |= dict.fromkeys(owner.body.arguments, "parameters")
@@ -120,6 +120,14 @@ def _written(catalog: Catalog) -> Iterator[Written]:
         yield Written(*leaf, "parameters")
 
 
+def _quoted_if_label(parameter: Declaration, catalog: Catalog) -> str:
+    """`scenario: dry` means the label, unless `dry` means something else. YAML would drop its quotes."""
+    text: str = parameter.body
+    is_name = any(text in names for names in (catalog.declared, catalog.broken, BUILT_IN, parameter.aliases))
+    is_label = text.isidentifier() and not is_name and any(text in labels for labels in catalog.sets.values())
+    return repr(text) if is_label else text
+
+
 def _is_label(source: str | float, owner: Declaration, catalog: Catalog) -> bool:
     """Whether the `first` of a draw is meant as a label, be it misspelt, and not as a formula."""
     if not isinstance(owner.body, DrawNoise):
@@ -131,8 +139,6 @@ def _is_label(source: str | float, owner: Declaration, catalog: Catalog) -> bool
 
 def _fault(mention: Mention, formula: Written, catalog: Catalog) -> FormulaError | None:
     name, term = mention.name, mention.term
-    if mention.role == "label":
-        return None
     if name in catalog.broken:
         return ToldError()
     declaration = catalog.declared.get(name)
@@ -174,7 +180,7 @@ def _suggestion(name: str, formula: Written, catalog: Catalog) -> str:
 def _overreach(
     mention: Mention, formula: Written, random: Mapping[str, str], decided: Mapping[str, str]
 ) -> FormulaError | None:
-    if mention.role == "label" or formula.reach == "variables":
+    if formula.reach == "variables":
         return None
     source = decided.get(mention.name) or (
         random.get(mention.name) if formula.reach == "parameters" else None
@@ -196,7 +202,7 @@ def _overreach(
 
 def _reads_clock(mention: Mention, catalog: Catalog) -> bool:
     if declaration := catalog.declared.get(mention.name):
-        return mention.role != "label" and mention.subscripts > len(declaration.indexes)
+        return mention.subscripts > len(declaration.indexes)
     return (mention.name, mention.role) in (("t", "value"), ("t", "either"), ("season", "value"))
 
 
@@ -210,9 +216,8 @@ def _readers(
         gives_value = path[2:] in ((), ("where",)) or (path[0] == "processes" and path[2] != "initial")
         if owner and gives_value and owner.section != "constraints":
             for mention in found:
-                if mention.role != "label":
-                    readers[mention.name].append(normal(owner.name))
-                    clocked += [normal(owner.name)] * _reads_clock(mention, catalog)
+                readers[mention.name].append(normal(owner.name))
+                clocked += [normal(owner.name)] * _reads_clock(mention, catalog)
     return readers, clocked
 
 

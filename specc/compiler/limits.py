@@ -8,5 +8,5 @@ STAGE_NUMBERS = 50_000_000  # in one of a stage's tables
 MODEL_NUMBERS = 400_000_000
 CORRELATED = 2_000  # components of one noise
 CVAR_OUTCOMES = 2_000  # of a stage that has a CVaR constraint
-CHAIN = 200_000  # values that wait for one another
+CHAIN = 10_000  # values that wait for one another, besides one per stage
 PROBLEMS = 50

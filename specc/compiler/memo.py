@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
 
-from specc.compiler import limits
 from specc.formula.forms import Value
 from specc.formula.term import FormulaError, LimitError, Term
 
@@ -16,10 +15,10 @@ class _TooDeepError(Exception):
 
 
 class Memo(Generic[Key]):
-    def __init__(self, compute: Callable[[Key], Value]) -> None:
-        self._compute = compute
+    def __init__(self, compute: Callable[[Key], Value], longest_chain: int) -> None:
+        self._compute, self._longest_chain = compute, longest_chain
         self._values: dict[Key, Value | FormulaError] = {}
-        self._open: set[Key] = set()
+        self._open: dict[Key, None] = {}
         self._waiting: dict[Key, None] = {}
 
     def get(self, key: Key, term: Term) -> Value:
@@ -29,7 +28,7 @@ class Memo(Generic[Key]):
                 remedy = "Refer to an earlier stage, as in `x[t-1]`, or break the circle."
                 raise FormulaError(term, "is defined in terms of itself", remedy)
             if len(self._open) >= _DEPTH:
-                raise _TooDeepError(key, term)
+                raise _TooDeepError(next(reversed(self._open)), term)
             if self._open:
                 self._store(key)
             else:
@@ -40,13 +39,13 @@ class Memo(Generic[Key]):
         return value
 
     def _store(self, key: Key) -> None:
-        self._open.add(key)
+        self._open[key] = None
         try:
             self._values[key] = self._compute(key)
         except FormulaError as error:
             self._values[key] = error
         finally:
-            self._open.remove(key)
+            del self._open[key]
 
     def _store_deepest_first(self, key: Key) -> None:
         self._waiting[key] = None
@@ -57,6 +56,6 @@ class Memo(Generic[Key]):
             except _TooDeepError as deeper:
                 needed, term = deeper.args
                 self._waiting[needed] = None
-                if len(self._waiting) * _DEPTH > limits.CHAIN:
-                    reason = f"starts a chain of definitions longer than the limit of {limits.CHAIN:,}"
+                if len(self._waiting) * (_DEPTH - 1) > self._longest_chain:
+                    reason = f"starts a chain of definitions longer than the limit of {self._longest_chain:,}"
                     raise LimitError.at(term, reason, "Give it an end: `... if t > 1 else 0`.") from None

@@ -3,8 +3,6 @@
 Going backward makes the state minimal: a stage keeps exactly what the later ones were found to read.
 """
 
-import re
-from collections import Counter
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -24,12 +22,12 @@ from specc.compiler.scope import Scope
 from specc.compiler.stage import Setting, build_stage
 from specc.compiler.state import Needs
 from specc.compiler.tables import tables_of
+from specc.compiler.warnings import warnings_of
 from specc.errors import InputError
 from specc.formula.term import FormulaError, LimitError
 from specc.model.compiled import CompiledModel, Quantity, Sense
 from specc.model.stage import Stage
 from specc.spec import Document
-from specc.spec.wording import did_you_mean
 
 Shared = TypeVar("Shared", bound=Hashable)
 _REPORTED: dict[str, Literal["variable", "expression", "process", "constraint"]] = {
@@ -38,7 +36,6 @@ _REPORTED: dict[str, Literal["variable", "expression", "process", "constraint"]]
     "processes": "process",
     "constraints": "constraint",
 }
-_FOLDER = re.compile(r"^[^`]*?[/\\](?=[^/\\:]+(:\d+)?: )")
 
 
 def compile_spec(document: Document) -> CompiledModel:
@@ -74,7 +71,6 @@ def _compile(document: Document, problems: Problems) -> CompiledModel:
         risks.insert(0, (1, risk_at(1, scope)))
     is_plain = spec.risk.form == "nested" and not any(risk.tails for _, risk in risks)
     risk_form: Any = "expectation" if is_plain else spec.risk.form
-    warnings = [*document.warnings, *problems.warnings.values(), *_stray_labels(scope)]
     return CompiledModel(
         stages=tuple(stages),
         sense=sense,
@@ -87,7 +83,7 @@ def _compile(document: Document, problems: Problems) -> CompiledModel:
         quantities=tuple(_quantities(catalog)),
         document=document.plain(),
         settings={name: value for name, value in spec.solve if value is not None},
-        warnings=tuple(_FOLDER.sub("", warning) for warning in warnings),
+        warnings=warnings_of(scope),
     )
 
 
@@ -158,20 +154,3 @@ def _quantities(catalog: Catalog) -> Iterator[Quantity]:
             place = declaration.term.location
             location = place and replace(place, file=PurePath(place.file).name)
             yield Quantity(declaration.name, kind, declaration.labels, location)
-
-
-def _stray_labels(scope: Scope) -> Iterator[str]:
-    """A misspelt label in a comparison would otherwise be false in silence."""
-    quoted = [m for found in scope.formulas.mentions.values() for m in found if m.role == "label"]
-    known = {label for labels in scope.catalog.sets.values() for label in labels} if quoted else set()
-    if any(mention.name not in known for mention in quoted):
-        known |= {
-            value for table in scope.tables.values() for value in table.values() if isinstance(value, str)
-        }
-    # A label that several formulas quote may be one that a parameter's formula gives.
-    counts = Counter(mention.name for mention in quoted)
-    for mention in quoted:
-        if mention.name not in known and counts[mention.name] == 1:
-            near = did_you_mean(mention.name, sorted(map(str, known)))
-            place, label = mention.term.location, mention.term.text
-            yield f"{place}: the label {label} is in no set and no table. {near}".strip()

@@ -86,7 +86,11 @@ def branches_of(
     )
     if sampled:
         factors.append(
-            (sampled, _sample(sampled, sampling, t), np.full((1, sampling.outcomes), 1 / sampling.outcomes))
+            (
+                sampled,
+                _sample(sampled, sampling, t, term),
+                np.full((1, sampling.outcomes), 1 / sampling.outcomes),
+            )
         )
     probabilities = reduce(_joint, (chances for _, _, chances in factors), np.ones((1, 1)))
     count = stride = probabilities.shape[1]
@@ -122,17 +126,17 @@ def _check_size(chosen: Sequence[Noise], shapes: Sequence[tuple[int, ...]], t: i
         raise LimitError.at(term, reason, remedy)
 
 
-def _sample(sources: Sequence[Noise], sampling: Sampling, t: int) -> Floats:
+def _sample(sources: Sequence[Noise], sampling: Sampling, t: int, term: Term) -> Floats:
     """All continuous noise together, from a stream that belongs to the stage."""
     widths = [len(source.names) for source in sources]
-    uniforms = _uniforms(sampling, sum(widths), np.random.default_rng([sampling.seed, t]))
+    uniforms = _uniforms(sampling, sum(widths), np.random.default_rng([sampling.seed, t]), term)
     parts = np.split(np.clip(uniforms, 2.0**-53, 1 - 2.0**-53), np.cumsum(widths)[:-1], axis=1)
     laws = [source.law for source in sources if isinstance(source.law, Gaussian | Named)]
     with np.errstate(all="ignore"):
         return np.hstack([law.quantiles(part) for law, part in zip(laws, parts, strict=True)])
 
 
-def _uniforms(sampling: Sampling, width: int, stream: np.random.Generator) -> Floats:
+def _uniforms(sampling: Sampling, width: int, stream: np.random.Generator, term: Term) -> Floats:
     shape = sampling.outcomes, width
     if sampling.method == "monte_carlo":
         return stream.random(shape)
@@ -142,8 +146,8 @@ def _uniforms(sampling: Sampling, width: int, stream: np.random.Generator) -> Fl
     from scipy.stats import qmc
 
     if width > qmc.Sobol.MAXDIM:
-        reason = f"is `sobol`, which has a limit of {qmc.Sobol.MAXDIM:,} components"
-        raise LimitError.at(Term("", "sampling.method"), reason, "Use `latin_hypercube`.")
+        reason = f"has more continuous components than the limit of {qmc.Sobol.MAXDIM:,} for `sobol`"
+        raise LimitError.at(term, reason, "Use `latin_hypercube`.")
     # A count that is no power of 2 is less even, and still better spread than Monte Carlo.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         return np.asarray(qmc.Sobol(width, bits=53, rng=stream).random(sampling.outcomes), float)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
+from specc.compiler import limits
 from specc.compiler.declarations import KINDS, Catalog, Declaration, Labels, Path, normal, set_named, term_at
 from specc.compiler.formulas import Formulas
 from specc.compiler.inputs import Input, Kind
@@ -34,7 +35,7 @@ class Scope:
         self, catalog: Catalog, formulas: Formulas, tables: Mapping[Declaration, Table], problems: Problems
     ) -> None:
         self.catalog, self.formulas, self.tables, self.problems = catalog, formulas, tables, problems
-        self._memo = Memo(self._define)
+        self._memo = Memo(self._define, limits.CHAIN + catalog.stages)
         self._inputs: dict[tuple[Declaration, Labels, int, bool], Form] = {}
         self._draws: dict[tuple[Declaration, Labels], Drawn] = {}
         self._columns: dict[tuple[Declaration, int], dict[Labels, Form]] = {}

@@ -161,7 +161,7 @@ class Translator:
 
     def _reads(self, node: ast.expr) -> tuple[Collection[str], bool]:
         """The indexes that a part reads, and whether all else in it is the same at every stage."""
-        mentions = [mention for mention in self.syntax.mentions(node) if mention.role != "label"]
+        mentions = self.syntax.mentions(node)
         indexes = {mention.name for mention in mentions} & self.bound
         return indexes, all(m.name in indexes or self.names.is_steady(m) for m in mentions)
 

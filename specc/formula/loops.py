@@ -110,7 +110,7 @@ def remembered(evaluate: Closure, indexes: Sequence[str], is_steady: bool) -> Cl
 
 def check_growth(terms: int, done: int, total: int, term: Term) -> None:
     """Refuse early what has many terms after `done` of its `total` parts, and is heading past the limit."""
-    if terms > limits.TERMS // 20:
+    if terms > limits.TERMS // 50:
         _within_limit(terms * total // done, term)
 
 

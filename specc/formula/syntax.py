@@ -36,10 +36,10 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Mention:
-    """A name that the formula does not bind itself, or a quoted label. `either` is a set or a value."""
+    """A name that the formula does not bind itself. `either` is a set or a value."""
 
     name: str
-    role: Literal["value", "set", "either", "label"]
+    role: Literal["value", "set", "either"]
     subscripts: int
     term: Term
 
@@ -61,16 +61,24 @@ class Syntax:
         """What the formula, or a part of it, reads. Refuses all that is outside the language."""
         return list(self._value(node or self.tree, bound, 0))
 
+    def labels(self) -> Iterator[tuple[str, bool]]:
+        """Each quoted label, and whether it is only compared with something."""
+        compared: set[ast.expr] = set()
+        for node in ast.walk(self.tree):
+            if isinstance(node, ast.Compare):
+                for side in (node.left, *node.comparators):
+                    compared.update(side.elts if isinstance(side, Listing) else [side])
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+                yield node.value, node in compared
+
     def _value(self, node: ast.expr, bound: frozenset[str], depth: int) -> Iterator[Mention]:
         if depth > limits.NESTING:
             reason = f"is nested deeper than the limit of {limits.NESTING} levels"
             raise FormulaError(self.term(self.tree), reason, "Name its parts under `expressions`.")
         parts: list[ast.expr] = []
         match node:
-            case ast.Constant(str(label)):
-                yield Mention(label, "label", 0, self.term(node))
-            case ast.Constant(int() | float() as number):
-                if isinstance(number, int) and number.bit_length() > 1000:
+            case ast.Constant(int() | float() | str() as constant):
+                if isinstance(constant, int) and constant.bit_length() > 1000:
                     raise FormulaError(self.term(node), "is too large a number", "For no limit, write `inf`.")
             case ast.Name(name):
                 if name not in bound:
