@@ -33,6 +33,7 @@ _HOMES = {
     "export": "api.exporting",
     "fit": "api.fitting",
     "load": "api.sources",
+    "report": "api.reporting",
     "schema": "api.exporting",
     "simulate": "api.simulating",
     "solve": "api.solving",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from specc.api.model import Model as Model
     from specc.api.policy import Gap as Gap
     from specc.api.policy import Policy as Policy
+    from specc.api.reporting import report as report
     from specc.api.results import Results as Results
     from specc.api.simulating import simulate as simulate
     from specc.api.solving import Interrupted as Interrupted

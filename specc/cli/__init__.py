@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import click
 
 import specc
-from specc.cli import fit, models, solve, using
+from specc.cli import fit, models, report, solve, using
 from specc.cli.launcher import Launcher
 
 INTERRUPTED = 130
@@ -32,6 +32,7 @@ for command in (
     solve.solve,
     using.simulate,
     using.compare,
+    report.report,
     fit.fit,
 ):
     commands.add_command(command)

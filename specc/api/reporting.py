@@ -1,0 +1,62 @@
+"""One page of words, charts and tables on some policies."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from specc.api.arguments import check_output, whole
+from specc.api.policy import Policy
+from specc.api.simulating import MOST_PATHS, PATHS
+from specc.api.sources import as_policy
+from specc.api.summaries import STATUSES
+from specc.errors import InputError, Location
+from specc.files import PathLike
+from specc.render.report import Subject, write_report
+
+
+def report(
+    policies: Policy | PathLike | Iterable[Policy | PathLike] | Mapping[str, Policy | PathLike],
+    output: PathLike,
+    *,
+    paths: int | None = None,
+    seed: int = 0,
+    threads: int = 1,
+) -> None:
+    """Write one HTML file, from `paths` simulated paths: 1,000 unless told.
+
+    Several policies appear side by side, on common paths. Each is named after its file or its model, or by
+    its key in a mapping.
+    """
+    paths, seed = whole("paths", paths, 1, MOST_PATHS) or PATHS, whole("seed", seed) or 0
+    threads = whole("threads", threads, 1, 1024) or 1
+    if isinstance(policies, Mapping):
+        given = list(policies.values())
+    else:
+        given = [policies] if isinstance(policies, str) or not isinstance(policies, Iterable) else [*policies]
+    if not given:
+        raise InputError("there is no policy to report on", "Give one or more.")
+    if Path(output).suffix.lower() not in (".html", ".htm"):
+        raise InputError("a report is an HTML file", "End the name in .html.", Location(str(output)))
+    check_output(output, *given)
+    loaded = [as_policy(one) for one in given]
+    labels = [*map(str, policies)] if isinstance(policies, Mapping) else _labels(given, loaded)
+    subjects = [
+        Subject(label, policy._trained, policy._kernel(paths * policy.model.stages), STATUSES[policy.status])
+        for label, policy in zip(labels, loaded, strict=True)
+    ]
+    write_report(subjects, output, paths, seed, threads)
+
+
+def _labels(given: list[Policy | PathLike], loaded: list[Policy]) -> list[str]:
+    """The shortest names that tell the policies apart."""
+    short, long = (
+        [
+            name(one) if isinstance(one, str | os.PathLike) else policy.model.name or "policy"
+            for one, policy in zip(given, loaded, strict=True)
+        ]
+        for name in (lambda path: Path(path).stem, os.fspath)
+    )
+    labels = short if len(set(short)) == len(set(long)) else long
+    counts = Counter(labels)
+    return [f"{label} ({k})" if counts[label] > 1 else label for k, label in enumerate(labels, 1)]

@@ -1,0 +1,22 @@
+"""The command that writes a report."""
+
+from typing import Any
+
+import click
+
+import specc
+from specc.cli.models import wrote
+from specc.cli.options import json_option, output_option, seed_option, threads_option
+
+
+@click.command()
+@click.argument("policies", metavar="POLICY...", nargs=-1, required=True)
+@output_option("FILE.html", "The page to write.")
+@click.option("--paths", type=int, metavar="N", help="To simulate. Default 1,000.")
+@seed_option
+@threads_option
+@json_option
+def report(policies: tuple[str, ...], output: str, as_json: bool, **options: Any) -> None:
+    """Write one page of words, charts and tables; several policies side by side."""
+    specc.report(policies, output, **options)
+    wrote(output, as_json)

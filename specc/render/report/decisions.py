@@ -1,0 +1,98 @@
+"""What to do at stage 1, in each of its outcomes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.lp.problem import OPTIMAL
+from specc.render.report.numbers import ROUNDING, figure, span
+from specc.render.report.runs import Run
+from specc.sddp.actor import Actor
+
+MOST_ROWS, MOST_OUTCOMES, MOST_COLUMNS = 1500, 12, 12
+
+
+@dataclass(frozen=True, eq=False)
+class Opening:
+    """`values` has each variable in each outcome that has a decision. `groups` names their declarations."""
+
+    outcomes: list[str]
+    chances: Floats
+    infeasible: int
+    values: dict[str, Floats]
+    groups: dict[str, str]
+
+    @property
+    def is_random(self) -> bool:
+        return len(self.outcomes) + self.infeasible > 1
+
+    def told(self, name: str) -> str:
+        values = self.values.get(name, np.zeros(0))
+        return span(values.min(), values.max()) if len(values) else "–"
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first cell of a row is its heading."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    hidden: int = 0
+
+
+def opening(run: Run) -> Opening:
+    stage = run.model.stages[0]
+    solution = Actor(run.subject.kernel).act_on(0, np.zeros(0), np.arange(len(stage.outcomes)))
+    feasible = np.flatnonzero(solution.status == OPTIMAL)
+    x = solution.answers.x[feasible]
+    x = np.where(abs(x) > ROUNDING * solution.subproblem.lp.scales.columns, x, 0.0)
+    columns = dict(zip(stage.columns, x.T, strict=True))
+    groups = {
+        name: quantity.name
+        for quantity in run.model.quantities
+        if quantity.kind == "variable"
+        for name in quantity.elements
+        if name in columns
+    }
+    return Opening(
+        [stage.describe_outcome(outcome) for outcome in feasible],
+        stage.outcomes.probabilities[0, feasible],
+        len(stage.outcomes) - len(feasible),
+        {name: columns[name] for name in groups},
+        groups,
+    )
+
+
+def decision_tables(openings: Sequence[Opening], labels: Sequence[str]) -> tuple[list[Table], int]:
+    """A table for the plain variables and one per indexed declaration; and the number of rows left out.
+
+    Of an indexed declaration, the elements that are 0 everywhere are only counted, as `hidden`.
+    """
+    groups: dict[str, list[str]] = {"": []}
+    for name, group in {k: v for each in openings for k, v in each.groups.items()}.items():
+        groups.setdefault("" if name == group else group, []).append(name)
+    tables, left_out = [], 0
+    for group, names in groups.items():
+        active = [
+            name for name in names if not group or any(np.any(each.values.get(name)) for each in openings)
+        ]
+        shown = active[: max(1, MOST_ROWS // len(groups))]
+        rows = [[name, *(each.told(name) for each in openings)] for name in shown]
+        left_out += len(active) - len(shown)
+        if names:
+            tables.append(Table(group, labels, rows, len(names) - len(active)))
+    return tables, left_out
+
+
+def outcome_table(found: Opening, label: str) -> Table | None:
+    """For a random first stage that is small enough: a row per outcome."""
+    if not found.is_random or len(found.outcomes) > MOST_OUTCOMES or len(found.values) > MOST_COLUMNS:
+        return None
+    rows = [
+        [outcome, f"{figure(100 * found.chances[k], 3)}%", *(figure(v[k]) for v in found.values.values())]
+        for k, outcome in enumerate(found.outcomes)
+    ]
+    return Table(label, ["chance", *found.values], rows)

@@ -1,0 +1,97 @@
+"""Each quantity's spread by stage, for as many quantities as the page has room for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.render.report.numbers import as_json, brief
+from specc.render.report.runs import Run, Subject
+from specc.study.simulation.drawing import Drawn
+from specc.study.simulation.layout import OBJECTIVE, Column, Layout
+from specc.study.simulation.walking import gather, walk
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+MOST_POINTS = 100_000
+"""Quantities times stages that are worth computing: more would not fit on the page."""
+HELD_CELLS = 30_000_000
+"""Bounds the memory: with more, the fans take only the first paths."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """A column of the simulation table. `rank` is its place in its declaration, which `group` names."""
+
+    name: str
+    kind: str
+    group: str
+    rank: int
+
+
+@dataclass(frozen=True, eq=False)
+class Fans:
+    """`feasible` counts, by stage, how many of the `paths` behind the fans still have a decision."""
+
+    paths: int
+    feasible: list[int]
+    by_name: dict[str, dict[str, Any]]
+
+
+def catalogue(layouts: Sequence[Layout]) -> list[Series]:
+    """What any of the models reports as a number, in the order of the declarations."""
+    found: dict[str, Series] = {}
+    for layout in layouts:
+        for group, entry in layout.declarations.items():
+            for rank, column in enumerate(layout.columns[place] for place in entry.places):
+                if column.labels is None:
+                    found.setdefault(column.name, Series(column.name, column.kind, group, rank))
+    return list(found.values())
+
+
+def by_priority(series: Sequence[Series], stages: int) -> list[str]:
+    """The declarations take turns, so that only the largest ones lose elements."""
+    return [one.name for one in sorted(series, key=lambda one: one.rank)][: max(1, MOST_POINTS // stages)]
+
+
+def simulate(
+    subject: Subject, world: Drawn, layout: Layout, names: Sequence[str], threads: int
+) -> tuple[Run, Fans]:
+    wanted = {OBJECTIVE, *names}
+    columns: list[Column] = [c for c in layout.columns if c.name in wanted and c.labels is None]
+    held = min(world.paths, HELD_CELLS // (len(columns) * world.stages))
+    table, parts = np.empty((len(columns), world.stages, held)), []
+    for block in walk(subject.kernel, world, columns, threads):
+        parts.append(block.totals)
+        if block.paths.start < held:
+            table[..., block.paths.start : block.paths.stop] = block.table[: held - block.paths.start].T
+    feasible = (~np.isnan(table[0])).sum(axis=1)  # the objective is the first column
+    by_name = {column.name: fan(values) for column, values in zip(columns, table, strict=True)}
+    return Run(subject, world, gather(parts)), Fans(held, feasible.tolist(), by_name)
+
+
+def fan(values: Floats) -> dict[str, Any]:
+    """Of stages by paths. A stage at which any path lacks a value has no mean, and bands of the others."""
+    ranked = np.sort(values, axis=1)
+    places = np.outer(LEVELS, np.maximum((~np.isnan(values)).sum(axis=1) - 1, 0))
+    stages = np.arange(len(values))
+    below, above = ranked[stages, np.floor(places).astype(int)], ranked[stages, np.ceil(places).astype(int)]
+    mean, *bands = brief(np.vstack([values.mean(axis=1), below + places % 1 * (above - below)]))
+    return {"mean": mean} if all(band == mean for band in bands) else {"mean": mean, "bands": bands}
+
+
+def fitting(series: Sequence[Series], names: Sequence[str], fans: Sequence[Fans], room: int) -> list[Series]:
+    """Those of the first names whose data, for all the policies, take at most `room` bytes."""
+    by_name, kept = {one.name: one for one in series}, set()
+    for name in names:
+        room -= len(as_json(entry(by_name[name], fans))) + 1
+        if room < 0 and kept:
+            break
+        kept.add(name)
+    return [one for one in series if one.name in kept]
+
+
+def entry(series: Series, fans: Sequence[Fans]) -> dict[str, Any]:
+    found = [each.by_name.get(series.name) for each in fans]
+    return {"name": series.name, "kind": series.kind, "group": series.group, "fans": found}

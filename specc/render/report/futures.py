@@ -1,0 +1,136 @@
+"""The cuts' estimate of the later stages, along one state at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.lp.cuts import Cuts
+from specc.lp.problem import OPTIMAL
+from specc.model.compiled import CompiledModel
+from specc.render.report.numbers import brief
+from specc.render.report.runs import Run
+from specc.sddp.actor import Actor
+from specc.study.simulation.acting import act, users_money
+from specc.study.simulation.scenes import branching, chains, describe
+
+POINTS = 41
+VISITING_PATHS = 200
+MOST_NODES, MOST_STAGES, FEWEST_STAGES = 5, 24, 4
+FAR = 100
+"""A bound this many times the size of the visited states stands for no bound, and would flatten the chart."""
+
+
+def futures(run: Run, most_curves: int) -> dict[str, Any]:
+    """`slices` has an entry per state and stage that is shown. The rest counts what there is in all."""
+    model, visits = run.model, list(_visits(run))
+    reach: dict[str, list[float]] = {}
+    for stage, (states, _) in zip(model.stages, visits, strict=False):
+        for name, values in zip(stage.state, states.T, strict=True):
+            if not _is_threshold(name):
+                reach.setdefault(name, []).extend([values.min(), values.max()])
+    nodes = min(MOST_NODES, max(stage.outcomes.nodes for stage in model.stages))
+    affordable = most_curves // nodes
+    stages = _spread(len(visits), min(max(affordable // max(len(reach), 1), FEWEST_STAGES), MOST_STAGES))
+    shown = dict(list(reach.items())[: max(1, affordable // max(len(stages), 1))])
+    slices = [
+        _slice(run, t, place, *visits[t], shown[name])
+        for t in stages
+        for place, name in enumerate(model.stages[t].state)
+        if name in shown
+    ]
+    return {
+        "slices": [one for one in slices if one["curves"]],
+        "hidden_states": len(reach) - len(shown),
+        "hidden_stages": len(visits) - len(stages),
+        "hidden_nodes": any(len(np.unique(visits[t][1])) > MOST_NODES for t in stages),
+        "thresholds": any(_is_threshold(name) for stage in model.stages for name in stage.state),
+    }
+
+
+def _is_threshold(state: str) -> bool:
+    return state.startswith("risk.")
+
+
+def _visits(run: Run) -> Iterator[tuple[Floats, Integers]]:
+    """The states and Markov nodes that leave each stage but the last, on the first paths."""
+    actor, alive = Actor(run.subject.kernel), np.arange(min(run.world.paths, VISITING_PATHS))
+    states = np.zeros((len(alive), 0))
+    for t, scene in zip(range(run.world.stages - 1), run.world.scenes(range(len(alive))), strict=False):
+        solution = act(actor, t, states, {}, scene.select(alive)).solution
+        feasible = solution.status == OPTIMAL
+        if not feasible.any():
+            return
+        alive, states = alive[feasible], solution.leaving[feasible]
+        yield states, scene.nodes[alive]
+
+
+def _spread(count: int, most: int) -> list[int]:
+    """The first stages, which matter most, and then some at even steps."""
+    if count <= most:
+        return list(range(count))
+    return [*range(most // 2), *np.linspace(most // 2, count - 1, most - most // 2).astype(int).tolist()]
+
+
+def _slice(
+    run: Run, t: int, place: int, states: Floats, nodes: Integers, reach: list[float]
+) -> dict[str, Any]:
+    """The other states stay at their mean."""
+    model, curves = run.model, []
+    ends = _ends(model, t, place, min(reach), max(reach))
+    points = np.tile(states.mean(axis=0), (POINTS, 1))
+    points[:, place] = np.linspace(*ends, POINTS)
+    found, counts = np.unique(nodes, return_counts=True)
+    for node in sorted(found[np.argsort(-counts, kind="stable")][:MOST_NODES].tolist()):
+        values, slopes = _highest_cut(run.subject.kernel.cuts[t][node], points, place)
+        if np.isfinite(values).any():
+            value, worth = brief(values * users_money(model, t)), brief(-slopes / model.discount**t, 4)
+            curves.append({"label": _node_label(model, t, node), "value": value, "worth": worth})
+    visited = np.array([states[:, place].min(), states[:, place].max()])
+    return {
+        "state": model.stages[t].state[place],
+        "stage": t + 1,
+        "ends": list(ends),
+        "visited": brief(visited),
+        "curves": curves,
+    }
+
+
+def _ends(model: CompiledModel, t: int, place: int, low: float, high: float) -> tuple[float, float]:
+    """The state's bounds where it has any; else a little beyond what it reaches at any stage."""
+    stage, size = model.stages[t], max(abs(low), abs(high)) or 1.0
+    margin = (high - low) / 4 if high - low > 1e-6 * size else size / 2
+    start, end = (max(low - margin, 0.0) if low >= 0 else low - margin), high + margin
+    if place < len(stage.state_columns):
+        column = stage.state_columns[place]
+        lower, upper = (
+            bounds.base[column] if column not in bounds.columns else np.inf
+            for bounds in (stage.lower, stage.upper)
+        )
+        if lower < upper or np.isinf(lower):
+            start = lower if abs(lower) <= FAR * size else start
+            end = upper if abs(upper) <= FAR * size else end
+    return (float(start), float(end)) if start < end else (float(end - margin), float(start + margin))
+
+
+def _highest_cut(cuts: Cuts, points: Floats, place: int) -> tuple[Floats, Floats]:
+    """Its value and its slope along one state; NaN where a feasibility cut excludes the point."""
+    theta, gradients, levels = cuts.columns[0], cuts.columns[1:-1], cuts.columns[-1]
+    if not theta.any():
+        return np.full(len(points), np.nan), np.full(len(points), np.nan)
+    heights = levels - points @ gradients
+    tolerance = 1e-7 * (abs(levels) + abs(points) @ abs(gradients))
+    excluded = (heights > tolerance)[:, theta == 0].any(axis=1)
+    best = np.where(theta > 0, heights, -np.inf).argmax(axis=1)
+    values, slopes = heights[np.arange(len(points)), best], -gradients[place, best]
+    return np.where(excluded, np.nan, values), np.where(excluded, np.nan, slopes)
+
+
+def _node_label(model: CompiledModel, t: int, node: int) -> str:
+    stage = model.stages[t]
+    if stage.outcomes.nodes == 1:
+        return ""
+    trained, names = branching(stage), [source.names[0] for source in chains(model, t)]
+    labels = {name: trained[name] for name in names if name in trained}
+    return describe(stage, labels, int((stage.outcomes.node == node).argmax())) or f"node {node + 1}"

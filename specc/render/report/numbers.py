@@ -1,0 +1,53 @@
+"""Numbers as the page writes them: for people in the text, and briefly in the charts' data."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from specc.arrays import Floats
+
+ROUNDING = 1e-10
+"""A number below this share of its neighbours is what an LP leaves of 0."""
+
+
+def figure(value: float, digits: int = 6) -> str:
+    """Such as `471,899,570`, `−31.2402` or `2e−07`. A dash stands for what is not finite."""
+    if not math.isfinite(value):
+        return "–"
+    value += 0.0
+    whole = 10 ** (digits - 1) <= abs(value) < 1e15
+    return format(value, ",.0f" if whole else f",.{digits}g").replace("-", "−")
+
+
+def span(low: float, high: float) -> str:
+    return figure(low) if figure(low) == figure(high) else f"{figure(low)} to {figure(high)}"
+
+
+def percent(share: float) -> str:
+    return f"{figure(100 * share, 3)}%" if share >= 1e-9 else "0%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def brief(values: Floats, digits: int = 5) -> Any:
+    """Nested lists, with None for what is not finite. Large numbers that differ little get more digits."""
+    finite = values[np.isfinite(values)]
+    size, spread = (abs(finite).max(), np.ptp(finite)) if len(finite) else (0.0, 0.0)
+    digits += int(math.log10(size / spread) + 1) if ROUNDING * size < spread < size / 2 else 0
+
+    def short(value: float) -> float | None:
+        if not math.isfinite(value):
+            return None
+        value = float(f"{value:.{digits}g}") if abs(value) > ROUNDING * size else 0.0
+        return int(value) if value.is_integer() and abs(value) < 1e15 else value
+
+    return np.array([short(v) for v in values.ravel().tolist()], object).reshape(values.shape).tolist()
+
+
+def as_json(data: object) -> str:
+    """Safe inside a script element, which only `<` could end."""
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")

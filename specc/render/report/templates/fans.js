@@ -1,0 +1,98 @@
+// Fan charts, of quantities and of duals.
+const KINDS = { variable: "Variables", expression: "Expressions", process: "Processes", noise: "Noise" };
+const rowsOf = (fan) => (fan ? [fan.mean, ...(fan.bands ?? [])] : []);
+const varies = (one) => one.fans.some((fan) => fan?.bands);
+
+function fanTraces(policy, fan, sign, colour) {
+  const turned = (row) => row.map((value) => (value === null ? null : sign * value + 0));
+  const mean = turned(fan.mean), bands = (fan.bands ?? Array(5).fill(fan.mean)).map(turned);
+  const [lowest, low, median, high, highest] = sign > 0 ? bands : bands.reverse();
+  const x = mean.map((_, t) => t + 1);
+
+  // A polygon for each run of stages with values. A stage that stands alone is widened, to be seen.
+  const band = (below, above, opacity) => {
+    const runs = [];
+    for (const t of x.keys()) {
+      if (below[t] !== null) (t && below[t - 1] !== null ? runs.at(-1) : runs[runs.push([]) - 1]).push(t);
+    }
+    const corners = runs.flatMap((run) => {
+      const places = run.length > 1 ? run.map((t) => [t + 1, t]) : [0.9, 1.1].map((d) => [run[0] + d, run[0]]);
+      const top = places.map(([at, t]) => [at, above[t]]).reverse();
+      return [...places.map(([at, t]) => [at, below[t]]), ...top, [null, null]];
+    });
+    return { x: corners.map((c) => c[0]), y: corners.map((c) => c[1]), mode: "lines", line: { width: 0 },
+      fill: "toself", fillcolor: faded(colour, opacity), hoverinfo: "skip" };
+  };
+  const told = (value) => value?.toLocaleString("en", { maximumSignificantDigits: 9 }) ?? "none";
+  const text = x.map((stage, t) => [
+    `<b>stage ${literal(stageName(policy, stage))}</b>`,
+    `median ${told(median[t])}, mean ${told(mean[t])}`,
+    `25% to 75%: ${told(low[t])} to ${told(high[t])}`,
+    `5% to 95%: ${told(lowest[t])} to ${told(highest[t])}`,
+  ].join("<br>"));
+  return [
+    band(lowest, highest, 0.16),
+    band(low, high, 0.28),
+    { name: "median", x, y: median, text, hoverinfo: "text", mode: x.length > 30 ? "lines" : "lines+markers",
+      line: { color: colour, width: 2 }, marker: { size: 5 } },
+    { name: "mean", x, y: mean, hoverinfo: "skip", mode: "lines",
+      line: { color: style("ink"), width: 1.3, dash: "dot" } },
+  ];
+}
+
+// A dual that is never positive, as that of water is under a cost, is drawn as what the unit saves.
+function reading(one, policy) {
+  if (one.kind === "objective") return { sign: 1, title: `${policy.noun} of the stage, undiscounted` };
+  if (one.kind !== "constraint") return { sign: 1, title: one.name };
+  const values = one.fans.flatMap(rowsOf).flat();
+  if (values.some((value) => value > 0) || !values.some((value) => value < 0)) {
+    return { sign: 1, title: `${policy.noun} added per unit` };
+  }
+  const title = policy.noun === "cost" ? "cost saved per unit" : "gain lost per unit";
+  return { sign: -1, title, remark: `This is ${one.name} with its sign turned.` };
+}
+
+function fanSection(section, offered) {
+  const [group, element] = section.querySelectorAll("select");
+  const bare = (name) => (section.id === "prices" ? name.replace(/^dual\./, "") : name);
+  if (!offered.length) {
+    section.querySelector(".controls").hidden = true;
+    return () => eachPanel(section, () => ({ empty: true, remarks: ["The model names no constraint."] }));
+  }
+  for (const kind of distinct(offered.map((one) => one.kind))) {
+    const parent = kind in KINDS ? group.appendChild(document.createElement("optgroup")) : group;
+    if (kind in KINDS) parent.label = KINDS[kind];
+    for (const name of distinct(offered.filter((one) => one.kind === kind).map((one) => one.group))) {
+      parent.append(new Option(bare(name), name));
+    }
+  }
+  const first = offered.find((one) => one.kind !== "objective" && varies(one)) ?? offered[0];
+  group.value = first.group;
+  offer(element, [first.name]);
+
+  return () => {
+    const members = offered.filter((one) => one.group === group.value);
+    offer(element, members.map((one) => one.name), bare);
+    const one = members[element.selectedIndex];
+    element.parentElement.hidden = one.name === one.group;
+    eachPanel(section, (policy, k, chart) => {
+      if (!one.fans[k]) return { empty: true, remarks: [`This model has no ${bare(one.name)}.`] };
+      const { sign, title, remark } = reading(one, policy), last = policy.feasible.length;
+      const range = rangeOf(one.fans.flatMap(rowsOf))?.map((end) => sign * end).sort((a, b) => a - b);
+      const failed = policy.feasible.findIndex((count) => count < policy.fan_paths) + 1;
+      const bad = failed > 0 && one.kind !== "noise", margin = Math.max(0.2, last / 200);
+      draw(chart, fanTraces(policy, one.fans[k], sign, colourOf(k)), {
+        x: axis("stage", { range: [1 - margin, last + margin], ...counting(last) }),
+        y: axis(title, { range }),
+        shapes: bad ? [shade(failed - 0.5, last + 1, style("bad"))] : [],
+      });
+      const remarks = [
+        remark,
+        policy.fan_paths < policy.paths && `Drawn from the first ${policy.fan_paths} paths.`,
+        bad && `Paths fail from stage ${failed} on, ${policy.fan_paths - policy.feasible.at(-1)} of ` +
+          `${policy.fan_paths} by the end. There the bands show only the others, and there is no mean.`,
+      ];
+      return { remarks, bad };
+    });
+  };
+}
