@@ -14,6 +14,7 @@ from specc.compiler.declarations import Labels
 from specc.compiler.draft import Column, Draft, Row
 from specc.compiler.inputs import column
 from specc.compiler.outcomes import Branches
+from specc.compiler.problems import Problems
 from specc.formula.arithmetic import lookup, multiply
 from specc.formula.forms import Form, Node, as_form, combine
 from specc.formula.term import FormulaError, LimitError, Term
@@ -33,14 +34,16 @@ class Budget(NamedTuple):
     term: Term
 
 
-def with_allowances(draft: Draft, branches: Branches, t: int) -> tuple[Draft, tuple[Budget, ...]]:
+def with_allowances(
+    draft: Draft, branches: Branches, t: int, problems: Problems
+) -> tuple[Draft, tuple[Budget, ...]]:
     """Turn the stage's tail rows into rows that read their allowances."""
     rows, budgets = [], []
     for stem, labels, row, tail in draft.tail_rows:
         if len(branches) > 1 and t == 1:
             remedy = "Add `where: t > 1`, or make stage 1 certain by giving each noise a `first` value."
-            raise FormulaError(row.term, "has a `cvar` at a first stage that is random", remedy)
-        if len(branches) > 1 and tail > 0:
+            problems.add(FormulaError(row.term, "has a `cvar` at a first stage that is random", remedy))
+        elif len(branches) > 1 and tail > 0:
             if len(branches) > limits.CVAR_OUTCOMES:
                 reason = f"has a `cvar` over more outcomes than the limit of {limits.CVAR_OUTCOMES:,}"
                 raise LimitError.at(row.term, reason, "Use fewer outcomes: each one adds a state.")

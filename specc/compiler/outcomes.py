@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,17 +42,21 @@ class Branches:
         }
 
 
+class _Factor(NamedTuple):
+    """Sources that are drawn together. `values` has a row per possibility, and `chances` per label left."""
+
+    sources: tuple[Noise, ...]
+    values: Floats
+    chances: Floats
+
+
 def reachable_labels(stages: Sequence[Sequence[Noise]]) -> list[Reachable]:
     """Entry t is for stage t. Before stage 1, every chain stands in the one row of its first law."""
     reached: list[Reachable] = [{source.names[0]: np.zeros(1, np.int64) for source in stages[0]}]
     for sources in stages:
         chains = {source.names[0]: source.law for source in sources if isinstance(source.law, Chain)}
-        reached.append(
-            {
-                name: np.flatnonzero(law.transition[reached[-1][name]].any(axis=0))
-                for name, law in chains.items()
-            }
-        )
+        rows = {name: law.transition[reached[-1][name]] for name, law in chains.items()}
+        reached.append({name: np.flatnonzero(left.any(axis=0)) for name, left in rows.items()})
     return reached
 
 
@@ -66,46 +71,41 @@ def branches_of(
 ) -> Branches:
     """The stage branches on the noise that is `read`, and on the chains that are `carried` to the next."""
     chosen = [s for s in sources if any(name in read or name in carried for name in s.names)]
-    chains = [source for source in chosen if isinstance(source.law, Chain)]
-    sampled = [source for source in chosen if source.is_continuous]
-    # Each factor has a table of values, a row per possibility, and a row of chances per label left.
-    factors: list[tuple[list[Noise], Floats, Floats]] = []
-    for source in chosen:
-        if isinstance(source.law, Chain):
-            left, entered = (reachable[s][source.names[0]] for s in (t - 1, t))
-            factors.append(
-                ([source], entered[:, None].astype(float), source.law.transition[np.ix_(left, entered)])
-            )
-        elif isinstance(source.law, Discrete):
-            factors.append(([source], source.law.values, source.law.probabilities[None]))
-    _check_size(
-        chosen,
-        [chances.shape for _, _, chances in factors] + [(1, sampling.outcomes)] * bool(sampled),
-        t,
-        term,
-    )
+    factors = [
+        _listed(source, reachable[t - 1], reachable[t]) for source in chosen if not source.is_continuous
+    ]
+    sampled = tuple(source for source in chosen if source.is_continuous)
+    shapes = [factor.chances.shape for factor in factors] + [(1, sampling.outcomes)] * bool(sampled)
+    _check_size(chosen, shapes, t, term)
     if sampled:
-        factors.append(
-            (
-                sampled,
-                _sample(sampled, sampling, t, term),
-                np.full((1, sampling.outcomes), 1 / sampling.outcomes),
-            )
-        )
-    probabilities = reduce(_joint, (chances for _, _, chances in factors), np.ones((1, 1)))
+        chances = np.full((1, sampling.outcomes), 1 / sampling.outcomes)
+        factors.append(_Factor(sampled, _sample(sampled, sampling, t, term), chances))
+
+    probabilities = reduce(_joint, (factor.chances for factor in factors), np.ones((1, 1)))
     count = stride = probabilities.shape[1]
     node, trained = np.zeros(count, np.int64), {}
     for members, values, _ in factors:
         stride //= len(values)
-        rows, start = np.arange(count) // stride % len(values), 0
+        rows = np.arange(count) // stride % len(values)
         if members[0].names[0] in carried:
             node = node * len(values) + rows
-        for source in members:
-            trained[source] = values[rows, start : (start := start + len(source.names))]
-    noise = tuple(
-        replace(source, trained=trained[source]) if source in trained else source for source in sources
-    )
-    return Branches(noise, node, probabilities, frozenset(source.names[0] for source in chains))
+        for source, part in zip(members, _by_source(values[rows], members), strict=True):
+            trained[source] = replace(source, trained=part)
+    chains = frozenset(source.names[0] for source in chosen if isinstance(source.law, Chain))
+    return Branches(tuple(trained.get(source, source) for source in sources), node, probabilities, chains)
+
+
+def _listed(source: Noise, left: Reachable, entered: Reachable) -> _Factor:
+    law, name = source.law, source.names[0]
+    if isinstance(law, Chain):
+        chances = law.transition[np.ix_(left[name], entered[name])]
+        return _Factor((source,), entered[name][:, None].astype(float), chances)
+    assert isinstance(law, Discrete)
+    return _Factor((source,), law.values, law.probabilities[None])
+
+
+def _by_source(table: Floats, sources: Sequence[Noise]) -> list[Floats]:
+    return np.split(table, np.cumsum([len(source.names) for source in sources])[:-1], axis=1)
 
 
 def _joint(first: Floats, second: Floats) -> Floats:
@@ -128,9 +128,9 @@ def _check_size(chosen: Sequence[Noise], shapes: Sequence[tuple[int, ...]], t: i
 
 def _sample(sources: Sequence[Noise], sampling: Sampling, t: int, term: Term) -> Floats:
     """All continuous noise together, from a stream that belongs to the stage."""
-    widths = [len(source.names) for source in sources]
-    uniforms = _uniforms(sampling, sum(widths), np.random.default_rng([sampling.seed, t]), term)
-    parts = np.split(np.clip(uniforms, 2.0**-53, 1 - 2.0**-53), np.cumsum(widths)[:-1], axis=1)
+    width = sum(len(source.names) for source in sources)
+    uniforms = _uniforms(sampling, width, np.random.default_rng([sampling.seed, t]), term)
+    parts = _by_source(np.clip(uniforms, 2.0**-53, 1 - 2.0**-53), sources)
     laws = [source.law for source in sources if isinstance(source.law, Gaussian | Named)]
     with np.errstate(all="ignore"):
         return np.hstack([law.quantiles(part) for law, part in zip(laws, parts, strict=True)])

@@ -40,45 +40,49 @@ class Setting:
 
 def build_stage(setting: Setting, t: int, needs: Needs) -> tuple[Stage | None, Needs]:
     """The stage, and what it needs in turn. After a fault there is no stage, but the checks go on."""
-    scope = setting.scope
+    scope, plan = setting.scope, setting.plan
     draft = with_carriers(setting.expansion.draft(t), needs, t, scope)
     kept = _kept(needs, t, scope)
     demands = _demands(draft, scope) + [(form, needs.pressures.get(name, {})) for name, form in kept.items()]
     nodes = nodes_under([*(form for form, _ in demands), *draft.random_bounds])
 
-    read = {node.name for node in nodes if isinstance(node, Input) and node.known}
-    sampling, term = scope.catalog.document.spec.sampling, scope.term(("noise",))
-    branches = branches_of(setting.noise[t - 1], read, needs.chains, setting.reachable, sampling, t, term)
-    program = Program(
-        branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}, len(branches), term
-    )
-
+    branches, program = _branch(setting, t, nodes, needs)
+    is_random = len(branches) > 1
     proof = _prove(demands, nodes, program, t, scope)
-    reports = reports_of(scope, t, needs, program, draft.cost if setting.plan.form != "nested" else Form({}))
-    history = in_order([n for n in nodes if isinstance(n, Input) and n.lag and not n.decided])
-    pressures = {node.name: felt for node, felt in proof.pressures.items() if isinstance(node, Input)}
-    asked = Needs((), history, pressures, reports.past, branches.chains, (), len(branches) > 1)
+    reports = reports_of(scope, t, needs, program, Form({}) if plan.form == "nested" else draft.cost)
 
     names = names_of(nodes)
-    draft = with_budgets(without_crossed_bounds(draft, program), needs.budgets, branches)
-    with scope.problems.collecting():
-        draft, budgets = with_allowances(draft, branches, t)
-        asked = replace(asked, budgets=budgets)
-    risk = _risk(setting, t, branches)
-    objective = with_risk(
-        with_epigraphs(draft, names), setting.plan, t, risk, len(branches) > 1, needs.is_random
+    draft = with_epigraphs(without_crossed_bounds(draft, program), names)
+    draft = with_budgets(draft, needs.budgets, branches)
+    draft, budgets = with_allowances(draft, branches, t, scope.problems)
+    objective = with_risk(draft, plan, t, _risk(setting, t, branches), is_random, needs.is_random)
+
+    asked = Needs(
+        history=in_order([n for n in nodes if isinstance(n, Input) and n.lag and not n.decided]),
+        pressures={node.name: felt for node, felt in proof.pressures.items() if isinstance(node, Input)},
+        memory=reports.past,
+        chains=branches.chains,
+        budgets=budgets,
+        is_random=is_random,
     )
     if proof.errors or len(kept) < len(needs.history):
         return None, asked
-
-    words = Words(
-        branches.noise, reports=reports.steps, memory=reports.memory, guards=tuple(proof.guards.items())
-    )
-    parts = Parts(objective, nodes, names, history, list(kept.values()), branches, program, words)
+    guards = tuple(proof.guards.items())
+    words = Words(branches.noise, reports=reports.steps, memory=reports.memory, guards=guards)
+    parts = Parts(objective, nodes, names, asked.history, list(kept.values()), branches, program, words)
     stage, decisions, faults = assemble(parts, needs)
     for fault in faults:
         scope.problems.add(fault, t)
     return stage, replace(asked, decisions=decisions)
+
+
+def _branch(setting: Setting, t: int, nodes: list[Node], needs: Needs) -> tuple[Branches, Program]:
+    """The stage's outcomes, and an empty program that evaluates known forms in them."""
+    read = {node.name for node in nodes if isinstance(node, Input) and node.known}
+    sampling, term = setting.scope.catalog.document.spec.sampling, setting.scope.term(("noise",))
+    branches = branches_of(setting.noise[t - 1], read, needs.chains, setting.reachable, sampling, t, term)
+    inputs = branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}
+    return branches, Program(inputs, len(branches), term)
 
 
 def _kept(needs: Needs, t: int, scope: Scope) -> dict[str, Form]:
