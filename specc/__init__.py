@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 
 # Each name is imported when it is first used, so that `specc --help` loads no numerical library.
 _HOMES = {
+    "Assessment": "api.assessing",
     "Check": "api.checking",
     "Comparison": "api.comparing",
     "CostToGo": "api.future",
@@ -27,6 +28,8 @@ _HOMES = {
     "Spec": "spec",
     "Stage": "api.stage",
     "Step": "api.deciding",
+    "Stress": "api.stressing",
+    "assess": "api.assessing",
     "check": "api.checking",
     "compare": "api.comparing",
     "compile": "api.sources",
@@ -34,15 +37,19 @@ _HOMES = {
     "fit": "api.fitting",
     "load": "api.sources",
     "report": "api.reporting",
+    "reweight": "api.reweighting",
     "schema": "api.exporting",
     "simulate": "api.simulating",
     "solve": "api.solving",
+    "stress": "api.stressing",
 }
 
 __all__ = ["InfeasibleError", "InputError", "SolverError", "SpeccError", "UnboundedError"]
 __all__ += _HOMES
 
 if TYPE_CHECKING:
+    from specc.api.assessing import Assessment as Assessment
+    from specc.api.assessing import assess as assess
     from specc.api.checking import Check as Check
     from specc.api.checking import check as check
     from specc.api.comparing import Comparison as Comparison
@@ -59,6 +66,7 @@ if TYPE_CHECKING:
     from specc.api.policy import Policy as Policy
     from specc.api.reporting import report as report
     from specc.api.results import Results as Results
+    from specc.api.reweighting import reweight as reweight
     from specc.api.simulating import simulate as simulate
     from specc.api.solving import Interrupted as Interrupted
     from specc.api.solving import Progress as Progress
@@ -66,6 +74,8 @@ if TYPE_CHECKING:
     from specc.api.sources import compile as compile
     from specc.api.sources import load as load
     from specc.api.stage import Stage as Stage
+    from specc.api.stressing import Stress as Stress
+    from specc.api.stressing import stress as stress
     from specc.spec import Spec as Spec
     from specc.study.simulation.walking import Failure as Failure
 else:

@@ -10,12 +10,16 @@ from specc.api.results import Results
 from specc.api.sources import as_policy
 from specc.errors import InputError, Location
 from specc.files import PathLike
-from specc.study.simulation.drawing import Drawn, has_continuous_noise
+from specc.study.reweight import is_reweighted
+from specc.study.simulation.drawing import Drawn, has_fresh_draws
 from specc.study.simulation.replay_table import located, read_replay
 from specc.study.simulation.table import check_format
 
 PATHS, MOST_PATHS = 1000, 100_000_000
 NOTHING_FRESH = "no continuous noise matters to this model, so fresh draws are the training outcomes"
+CHANGED_MEASURE = (
+    "these paths have the reweighted model's probabilities; with --fresh they have the true ones"
+)
 
 
 def simulate(
@@ -55,8 +59,9 @@ def simulate(
     policy = as_policy(policy)
     model = policy._trained.model
     if replay is None:
-        drawn = Drawn(model, paths or PATHS, seed, bool(fresh) and has_continuous_noise(model))
+        drawn = Drawn(model, paths or PATHS, seed, bool(fresh) and has_fresh_draws(model))
         warnings = [NOTHING_FRESH] * (bool(fresh) and not drawn.fresh)
+        warnings += [CHANGED_MEASURE] * (is_reweighted(model) and not fresh)
         return Results(policy._kernel(drawn.paths * drawn.stages, lp), drawn, threads, output, warnings)
     try:
         recorded, warnings = read_replay(model, replay, sheet=sheet, encoding=encoding, decimal=decimal)

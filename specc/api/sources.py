@@ -62,6 +62,11 @@ def as_policy(policy: Policy | PathLike) -> Policy:
     return found
 
 
+def is_compiled(source: object) -> bool:
+    """Whether the source is anything but a spec."""
+    return _ready_made(source) is not None
+
+
 def _ready_made(source: object) -> Model | Policy | None:
     if isinstance(source, Model | Policy):
         return source

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import click
 
 import specc
-from specc.cli import fit, models, report, solve, using
+from specc.cli import fit, models, report, solve, studies, using
 from specc.cli.launcher import Launcher
 
 INTERRUPTED = 130
@@ -32,6 +32,9 @@ for command in (
     solve.solve,
     using.simulate,
     using.compare,
+    studies.assess,
+    studies.stress,
+    studies.reweight,
     report.report,
     fit.fit,
 ):

@@ -38,11 +38,14 @@ _REPORTED: dict[str, Literal["variable", "expression", "process", "constraint"]]
 }
 
 
-def compile_spec(document: Document) -> CompiledModel:
-    """The spec as matrices, or an `InputError` with every problem that one run can find."""
+def compile_spec(document: Document, every_threshold: bool = False) -> CompiledModel:
+    """The spec as matrices, or an `InputError` with every problem that one run can find.
+
+    With `every_threshold`, even a stage with one outcome has the CVaR thresholds that its risk form lifts.
+    """
     problems = Problems()
     try:
-        model = _compile(document, problems)
+        model = _compile(document, problems, every_threshold)
     except LimitError as error:
         raise InputError.of([*problems.all(), *error.problems]) from None
     except RecursionError:
@@ -53,14 +56,14 @@ def compile_spec(document: Document) -> CompiledModel:
     return model
 
 
-def _compile(document: Document, problems: Problems) -> CompiledModel:
+def _compile(document: Document, problems: Problems, every_threshold: bool) -> CompiledModel:
     spec, catalog = document.spec, catalog_of(document, problems)
     scope = Scope(catalog, formulas_of(catalog, problems), tables_of(catalog, problems), problems)
     check_random_values(scope)
     _evaluate_processes(scope)
     noise = noise_by_stage(scope)
     form = "lifted" if spec.risk.form == "nested" and spec.risk.lift else spec.risk.form
-    plan = Plan(form, document.stages, later_risks(scope))
+    plan = Plan(form, document.stages, later_risks(scope), every_threshold)
     setting = Setting(scope, Expansion(scope), noise, reachable_labels(noise), plan)
     stages = [*sharing_copies(within_limit(_backward(setting), scope))][::-1]
 

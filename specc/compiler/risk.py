@@ -31,6 +31,7 @@ class Plan:
     form: str
     stages: int
     risks: Mapping[int, StageRisk]
+    every_threshold: bool = False
 
     @cached_property
     def measured(self) -> list[tuple[int, Tail, float]]:
@@ -104,8 +105,10 @@ def with_risk(
     if plan.form == "nested":
         return Objective(draft.plus(added.columns), draft.cost + future, future, risk.measure)
     # Given the last stage, a single outcome is its own CVaR.
-    tails = risk.tails if is_random and t > 1 else ()
-    if plan.form in ("lifted", "conditional") and next_is_random:
+    tails = risk.tails if (is_random or plan.every_threshold) and t > 1 else ()
+    if plan.form in ("lifted", "conditional") and (
+        next_is_random or (plan.every_threshold and t < plan.stages)
+    ):
         later = plan.risks[t + 1]
         measured = "the next stage's cost" + " and all after it" * (plan.form == "lifted")
         prices = [(later.weight * k.weight, added.threshold((k.number,), k, measured)) for k in later.tails]

@@ -1,6 +1,7 @@
 """The policy under every outcome of a stage, from each of many states."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,18 @@ from specc.sddp.actor import Actor
 
 CELLS = 2_000_000
 """How many numbers of LP solutions are held at a time."""
+
+
+class Start(NamedTuple):
+    """States that enter stage t, each with the node that it leaves."""
+
+    t: int
+    states: Floats
+    nodes: Integers
+
+    @classmethod
+    def at_root(cls, count: int) -> "Start":
+        return cls(0, np.zeros((count, 0)), np.zeros(count, np.int64))
 
 
 @dataclass(frozen=True, eq=False)

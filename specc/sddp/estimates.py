@@ -8,7 +8,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
 from specc.sddp.actor import Actor
-from specc.sddp.branching import CELLS, branch, distinct
+from specc.sddp.branching import CELLS, Start, branch, distinct
 from specc.sddp.crew import Crew
 from specc.sddp.kernel import Kernel
 from specc.sddp.sampling import next_outcomes, pick
@@ -71,17 +71,19 @@ def estimate(kernel: Kernel, paths: int, seed: Sequence[int], crew: Crew) -> Est
     return Estimate(np.concatenate(means), TASKS * BATCHES * size * rounds, sum(solves))
 
 
-def _stratified(random: np.random.Generator, batches: int, size: int) -> Floats:
+def stratified(random: np.random.Generator, batches: int, size: int) -> Floats:
     """Each batch covers [0, 1) evenly: a Latin hypercube over the stages, which lowers the variance."""
     strata = random.permuted(np.tile(np.arange(size), (batches, 1)), axis=1)
     return np.minimum((strata + random.random(strata.shape)) / size, 1 - 1e-16).ravel()
 
 
-def path_costs(actor: Actor, random: np.random.Generator, batches: int, size: int) -> Floats:
+def path_costs(
+    actor: Actor, random: np.random.Generator, batches: int, size: int, start: Start | None = None
+) -> Floats:
     """The total of each path, for an objective that is an expectation."""
-    states, nodes, totals = np.zeros(0), np.zeros(batches * size, np.int64), np.zeros(batches * size)
-    for t, stage in enumerate(actor.kernel.model.stages):
-        outcomes = next_outcomes(stage, nodes, _stratified(random, batches, size))
+    (first, states, nodes), totals = start or Start.at_root(batches * size), np.zeros(batches * size)
+    for t, stage in enumerate(actor.kernel.model.stages[first:], first):
+        outcomes = next_outcomes(stage, nodes, stratified(random, batches, size))
         solution = actor.act_on(t, states, outcomes)
         totals += actor.costs(solution)[0]
         if np.isinf(totals).any():
@@ -90,15 +92,17 @@ def path_costs(actor: Actor, random: np.random.Generator, batches: int, size: in
     return totals.reshape(batches, size)
 
 
-def nested_values(actor: Actor, random: np.random.Generator, batches: int, size: int) -> Floats:
+def nested_values(
+    actor: Actor, random: np.random.Generator, batches: int, size: int, start: Start | None = None
+) -> Floats:
     """Shapiro's conditional-sampling estimate (§4), with the cuts as a control variate.
 
     With any threshold u, a measure is at most the mean of its penalty (4.17). That mean is taken exactly for
     the cuts' values, and corrected by one sampled branch. By Jensen's inequality the result is biased upward.
     """
-    stages, count, steps = actor.kernel.model.stages, batches * size, []
-    states, nodes = np.zeros((count, 0)), np.zeros(count, np.int64)
-    for t, stage in enumerate(stages):
+    first, states, nodes = start or Start.at_root(batches * size)
+    stages, steps = actor.kernel.model.stages[first:], []
+    for t, stage in enumerate(stages, first):
         unique_states, unique_nodes, places = distinct(states, nodes)
         branches = branch(actor, t, unique_states, unique_nodes)
         if np.isinf(branches.now).any():
@@ -106,14 +110,14 @@ def nested_values(actor: Actor, random: np.random.Generator, batches: int, size:
         measure, chances = stage.lifted_risk or stage.risk, branches.probabilities
         values = branches.now + branches.later
         drawn = (measure.reweight(values, chances) + chances) / 2
-        outcomes = pick(drawn.cumsum(axis=1)[places], _stratified(random, batches, size))
+        outcomes = pick(drawn.cumsum(axis=1)[places], stratified(random, batches, size))
         at = places, outcomes
         thresholds = measure.thresholds(values, chances)[places]
         base = measure.value(values, chances)[places]
         steps.append((base, thresholds, chances[at] / drawn[at], branches.now[at], values[at]))
         states, nodes = branches.leaving[at], stage.outcomes.node[outcomes]
 
-    estimates = np.zeros(count)
+    estimates = np.zeros(batches * size)
     for stage, (base, thresholds, ratio, now, value) in zip(stages[::-1], steps[::-1], strict=True):
         measure, chances = stage.lifted_risk or stage.risk, stage.outcomes.probabilities
         pair = np.column_stack([now + estimates, value])

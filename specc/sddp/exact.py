@@ -6,7 +6,7 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.sddp.actor import Actor
-from specc.sddp.branching import Branches, branch, distinct
+from specc.sddp.branching import Branches, Start, branch, distinct
 
 SMALL_TREE = 50_000
 MOST_STATES = 200
@@ -50,11 +50,11 @@ class Evaluation:
         return found[::-1]
 
 
-def evaluate(actor: Actor) -> Evaluation:
+def evaluate(actor: Actor, start: Start | None = None) -> Evaluation:
     """The value is infinite if the policy fails on any path."""
-    stages, layers = actor.kernel.model.stages, []
-    states, nodes = np.zeros((1, 0)), np.zeros(1, np.int64)
-    for t, stage in enumerate(stages):
+    first, states, nodes = start or Start.at_root(1)
+    stages, layers = actor.kernel.model.stages[first:], []
+    for t, stage in enumerate(stages, first):
         branches = branch(actor, t, states, nodes)
         layers.append(Layer(states, nodes, branches, np.full(branches.now.shape, -1)))
         if stage.future is not None:

@@ -9,13 +9,14 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
+from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
-from specc.study.simulation.drawing import Drawn, has_continuous_noise
+from specc.study.simulation.drawing import Drawn, has_fresh_draws
+from specc.study.simulation.pairing import common_paths
 from specc.study.simulation.statistics import Sample
+from specc.study.simulation.unlifting import unlifted
 from specc.study.simulation.walking import Failure, Totals
-
-PROBED_PATHS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,10 @@ class Run:
     def totals(self) -> Floats:
         """In the user's sense; NaN where the path is infeasible."""
         return self.model.sign * self.outcome.own + 0.0
+
+    def actor(self) -> Actor:
+        """One that decides as the simulation does."""
+        return Actor(unlifted(self.subject.kernel))
 
     @cached_property
     def sample(self) -> Sample:
@@ -70,28 +75,14 @@ class Run:
 
 
 def common_worlds(models: Sequence[CompiledModel], paths: int, seed: int) -> tuple[list[Drawn], bool]:
-    """Each model's paths, and whether all have the same noise on them.
+    """Each model's paths, and whether `compare` would take them for the same.
 
-    They keep to the training outcomes, unless the models were trained on different samples of the same laws.
+    If not, they still share their random numbers, so a difference path by path keeps its meaning.
     """
-    trained, fresh = (
-        [Drawn(model, paths, seed, anew and has_continuous_noise(model)) for model in models]
-        for anew in (False, True)
-    )
-    if _alike(trained):
-        return trained, True
-    try:
-        return (fresh, True) if _alike(fresh) else (trained, False)
-    except InputError:  # a model that takes only its training outcomes; the page says that the noise differs
-        return trained, False
-
-
-def _alike(worlds: Sequence[Drawn]) -> bool:
-    """Whether every stage that the models share draws the same values of the same noise."""
-    probed = range(min(worlds[0].paths, PROBED_PATHS))
-    return len(worlds) == 1 or all(
-        first.values.keys() == other.values.keys()
-        and all(np.array_equal(values, other.values[name]) for name, values in first.values.items())
-        for first, *others in zip(*(world.scenes(probed) for world in worlds), strict=False)
-        for other in others
-    )
+    fresh, common = False, True
+    for other in models[1:]:
+        try:
+            fresh |= common_paths(models[0], other, paths, seed, False)[0].fresh
+        except InputError:  # side by side is still of use, and the page says that the paths differ
+            common = False
+    return [Drawn(model, paths, seed, fresh and has_continuous_noise(model)) for model in models], common

@@ -41,7 +41,7 @@ def directions(hull: Hull, node: int) -> tuple[Flags, Flags]:
 
 
 def bound_at(pricer: Pricer, t: int, inner: InnerStage, visits: Visits, box: Box) -> tuple[Visits, Floats]:
-    """The states that have a bound, and their values. An infeasible one is pulled to where it may have one."""
+    """The states that have a bound, and their values. An infeasible one is pulled inside the walls."""
     kept, values, walls = [], [], np.zeros((0, visits.states.shape[1] + 2))
     for _ in range(min(3 + visits.states.shape[1], 8)):
         priced = pricer.price_warily(t, inner, visits.states, visits.nodes, np.zeros(0))

@@ -101,7 +101,7 @@ def _processes(dynamics: Dynamics, history: tuple[Floats, Floats], data: Floats)
 
 
 def _leaving(stage: Stage, box: Box, data: Floats) -> tuple[Floats, Floats]:
-    """The ends of the state that leaves under each outcome, as each row in turn limits each of its columns."""
+    """The ends of the state that leaves under each outcome, as each row limits each of its columns."""
     split, width, dynamics = stage.constraints.before.shape[1], len(stage.columns), stage.dynamics
     w = _processes(dynamics, (box.low[split:], box.high[split:]), data)
     low, high = (

@@ -14,7 +14,7 @@ from specc.study.certify.inner import InnerStage
 TASK = 2000
 """About so many solves make a task, however many threads there are."""
 EFFORT = 6e7
-"""What all rounds together should take, in the microseconds of `Pricer.effort`. None goes on past thrice that."""
+"""What all rounds together should take, as `Pricer.effort`. None goes on past three times that."""
 
 
 class NoBound(Exception):

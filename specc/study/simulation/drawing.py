@@ -16,17 +16,23 @@ from specc.model.compiled import CompiledModel
 from specc.model.noise import Chain, Discrete, Noise
 from specc.model.stage import Stage
 from specc.sddp.sampling import pick
-from specc.study.simulation.scenes import Scene, branching, stage_data
+from specc.study.reweight import is_reweighted
+from specc.study.simulation.scenes import Scene, branching, scene_at, stage_data
 
 SAMPLE = ""
 """The stream that picks one of a stage's joint samples of continuous noise."""
 
 
 def has_continuous_noise(model: CompiledModel) -> bool:
-    return any(_is_sampled(stage) for stage in model.stages)
+    return any(is_sampled(stage) for stage in model.stages)
 
 
-def _is_sampled(stage: Stage) -> bool:
+def has_fresh_draws(model: CompiledModel) -> bool:
+    """Whether the true laws of the noise differ from the trained outcomes and their probabilities."""
+    return has_continuous_noise(model) or is_reweighted(model)
+
+
+def is_sampled(stage: Stage) -> bool:
     return any(source.is_continuous and source.trained is not None for source in stage.words.noise)
 
 
@@ -97,12 +103,15 @@ class Drawn:
         stage, tree = self.model.stages[t], self._trees[t]
         outcomes = tree.outcomes(last.nodes, [self._uniforms(t, name, paths)[:, 0] for name in tree.streams])
         values = {name: trained[outcomes] for name, trained in branching(stage).items()}
+        by_laws = self.fresh and is_reweighted(self.model)
         for source in stage.words.noise:
-            if source.trained is None or (self.fresh and source.is_continuous):
+            if source.trained is None or by_laws or (self.fresh and source.is_continuous):
                 width = len(source.names) if source.is_continuous else 1
                 drawn = _from_law(source, self._uniforms(t, source.names[0], paths, width), last.values)
                 values.update(zip(source.names, drawn.T, strict=True))
-        if not (self.fresh and _is_sampled(stage)):
+        if by_laws:
+            return scene_at(self.model, t, values, len(paths))
+        if not (self.fresh and is_sampled(stage)):
             return Scene(values, stage.outcomes.data[outcomes], stage.outcomes.node[outcomes])
         if reason := stage.words.trained_only:
             raise InputError(
@@ -114,7 +123,7 @@ class Drawn:
         """Strictly between 0 and 1, a row per path."""
         key = hashlib.sha256(f"{self.seed} {t} {name}".encode()).digest()
         bits = np.random.PCG64(int.from_bytes(key[:16])).advance(paths.start * width)
-        return (np.asarray(bits.random_raw((len(paths), width)) >> 12, float) + 0.5) / 2**52
+        return np.asarray(((bits.random_raw((len(paths), width)) >> 12) + 0.5) / 2**52)
 
 
 def _from_law(source: Noise, uniforms: Floats, last: Mapping[str, Floats]) -> Floats:
@@ -123,8 +132,11 @@ def _from_law(source: Noise, uniforms: Floats, last: Mapping[str, Floats]) -> Fl
     if isinstance(law, Discrete):
         order = np.lexsort(law.values.T[::-1])
         cumulative = law.probabilities[order].cumsum()
-        return law.values[order[cumulative.searchsorted(uniforms[:, 0] * cumulative[-1], side="right")]]
+        picked: Integers = cumulative.searchsorted(uniforms[:, 0] * cumulative[-1], side="right")
+        return law.values[order[picked]]
     if isinstance(law, Chain):
         left = last[source.names[0]] if len(law.transition) > 1 else np.zeros(len(uniforms))
-        return pick(law.transition.cumsum(axis=1)[left.astype(np.int64)], uniforms[:, 0])[:, None] + 0.0
+        return pick(law.transition.cumsum(axis=1)[left.astype(np.int64)], uniforms[:, 0])[:, None].astype(
+            float
+        )
     return law.quantiles(uniforms)

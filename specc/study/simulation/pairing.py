@@ -9,7 +9,7 @@ from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.model.noise import Named, Noise
 from specc.spec.wording import listed, shown
-from specc.study.simulation.drawing import Drawn, has_continuous_noise
+from specc.study.simulation.drawing import Drawn, has_fresh_draws
 from specc.study.simulation.scenes import branching
 
 _PROBE = range(2000)
@@ -25,7 +25,7 @@ def common_paths(
             f"these policies cannot be compared: {reason}",
             "Compare policies with the same stages, sense, discount and noise.",
         )
-    continuous = has_continuous_noise(first) or has_continuous_noise(second)
+    continuous = has_fresh_draws(first) or has_fresh_draws(second)
     for anew in (True,) if fresh and continuous else (False, True) if continuous else (False,):
         pair = Drawn(first, paths, seed, anew), Drawn(second, paths, seed, anew)
         if not (parting := next(_partings(*pair), None)):

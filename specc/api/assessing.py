@@ -1,0 +1,158 @@
+"""How far the sampled model is from the true one."""
+
+import math
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Unpack
+
+import numpy as np
+
+from specc.api.arguments import for_json, whole
+from specc.api.model import Model
+from specc.api.policy import Policy
+from specc.api.solving import Progress, solve
+from specc.api.sources import Source, is_compiled
+from specc.api.studying import TrainingOptions, check_options, place_of, setting, with_every_measure
+from specc.api.summaries import percent
+from specc.errors import InputError, UnboundedError
+from specc.model.compiled import CompiledModel, Sense
+from specc.sddp.crew import Crew
+from specc.sddp.policy import Evidence
+from specc.sddp.stopping import CONFIDENCE
+from specc.study.assess import biased_low, margin, out_of_sample
+from specc.study.simulation.drawing import is_sampled
+
+REPLICATIONS, PATHS = 10, 10_000
+MOST_REPLICATIONS, MOST_PATHS = 100_000, 100_000_000
+STREAM = 8
+NOTHING_SAMPLED = "no continuous noise matters to this model, so it is the true problem: these are its bounds"
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The true optimum lies from `lower` to `upper`, both together with `confidence`.
+
+    Each note says how its side came, or why there is none; then that side is infinite. `bounds` are those of
+    the independent resamplings.
+    """
+
+    lower: float
+    upper: float
+    confidence: float
+    lower_note: str
+    upper_note: str
+    bounds: tuple[float, ...]
+    sense: Sense
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `specc assess --json` prints."""
+        return {key: for_json(value) for key, value in asdict(self).items() if key != "warnings"}
+
+    def summary(self) -> str:
+        """What `specc assess` prints."""
+        lines = [f"The optimum of the true problem, with {self.confidence:.0%} confidence:"]
+        for side, end, note in (
+            ("lower", self.lower, self.lower_note),
+            ("upper", self.upper, self.upper_note),
+        ):
+            lines.append(f"{side}   {f'{end:.8g}' if math.isfinite(end) else 'unavailable'}: {note}")
+        width, size = self.upper - self.lower, abs(self.lower if self.sense == "minimize" else self.upper)
+        if width < 0:
+            lines.append("The two cross, so one is wrong by chance. Take more replications and paths.")
+        elif math.isfinite(width) and size:
+            lines.append(f"spread  {percent(width / size)}")
+        return "\n".join(lines)
+
+
+def assess(
+    spec: Source,
+    *,
+    replications: int | None = None,
+    paths: int | None = None,
+    set: Mapping[str, Any] | None = None,
+    **options: Unpack[TrainingOptions],
+) -> Assessment:
+    """Bound the optimum under the true, continuous noise, of which a compiled model has only a sample.
+
+    One side comes from training on `replications` independent samples (10), which the threads share. The
+    other comes from the spec's own policy on `paths` fresh paths (10,000).
+    """
+    check_options(options)
+    replications = whole("replications", replications, 2, MOST_REPLICATIONS) or REPLICATIONS
+    paths = whole("paths", paths, 2, MOST_PATHS) or PATHS
+    if is_compiled(spec):
+        raise InputError(
+            "this is not a spec, so it cannot be sampled again", "Give the spec.", place_of(spec)
+        )
+    model = with_every_measure(spec, set)
+    sampled = [stage for stage in model.stages if is_sampled(stage)]
+    if any(stage.words.trained_only for stage in sampled):
+        raise InputError(
+            "a `cvar` constraint holds only for the sampled outcomes, so the samples bound nothing",
+            "Assess the spec without it, or move the CVaR to `risk`.",
+            place_of(spec),
+        )
+    threads = whole("threads", setting("threads", options, model, 1), 1, 1024)
+    seed = whole("seed", setting("seed", options, model, 0))
+    # The threads share out whole trainings and blocks of paths, so they change no number.
+    options = options | {"threads": 1}
+    policy = solve(Model(model), certify=None if not sampled else False, **options)
+    if not sampled:
+        return _told(policy, policy._trained.bound, "the cuts", policy._trained.evidence, [], NOTHING_SAMPLED)
+    kernel = policy._kernel(paths * len(model.stages), setting("lp", options, model, "auto"))
+    evidence = out_of_sample(kernel, paths, seed, threads)
+
+    bounds = _bounds(_resampled(spec, set, replications, seed), replications, threads, options)
+    if not np.isfinite(bounds).all():
+        return _told(policy, -math.inf, "the model is unbounded on some samples", evidence, bounds)
+    note = f"the bounds of {replications:,} independent samples"
+    if neutral := biased_low(model)[1]:
+        note += f", without the nested risk up to stage {neutral}, as samples can overstate that"
+    return _told(policy, float(np.mean(bounds)) - margin(np.array(bounds)), note, evidence, bounds)
+
+
+def _resampled(spec: Source, set: Mapping[str, Any] | None, count: int, seed: int) -> Iterator[CompiledModel]:
+    others = {key: value for key, value in (set or {}).items() if key != "sampling.seed"}
+    for number in np.random.default_rng([seed, STREAM]).choice(2**31, count, replace=False).tolist():
+        yield biased_low(with_every_measure(spec, others | {"sampling.seed": number}))[0]
+
+
+def _bounds(
+    models: Iterator[CompiledModel], count: int, threads: int, options: TrainingOptions
+) -> list[float]:
+    """The minimised bound of each. Only so many models as there are threads are held at a time."""
+    ended, callback, found = threading.Event(), options.get("callback"), list[float]()
+
+    def train(batch: list[CompiledModel]) -> list[float]:
+        return crew.map(lambda k: bound(batch[k], k == 0), len(batch))
+
+    def bound(model: CompiledModel, shown: bool) -> float:
+        def watch(progress: Progress) -> object:
+            return ended.is_set() or (callback(progress) if callback and shown else None)
+
+        try:
+            return solve(Model(model), certify=False, **(options | {"callback": watch}))._trained.bound
+        except UnboundedError:
+            return -math.inf
+
+    with Crew(threads) as crew:
+        try:
+            while len(found) < count:
+                found += train([next(models) for _ in range(min(threads, count - len(found)))])
+        finally:
+            ended.set()  # Ctrl-C reaches this thread alone
+    return found
+
+
+def _told(
+    policy: Policy, bound: float, note: str, evidence: Evidence, bounds: list[float], *warnings: str
+) -> Assessment:
+    sign = policy._trained.model.sign
+    sides = [(sign * bound + 0.0, note), (sign * evidence.upper + 0.0, evidence.note)]
+    (lower, lower_note), (upper, upper_note) = sides if sign > 0 else sides[::-1]
+    theirs = tuple(sign * value + 0.0 for value in bounds)
+    return Assessment(
+        lower, upper, CONFIDENCE, lower_note, upper_note, theirs, policy.sense, policy.warnings + warnings
+    )

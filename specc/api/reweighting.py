@@ -1,0 +1,31 @@
+"""From a risk-averse policy to a risk-neutral model."""
+
+from specc.api.model import Model
+from specc.api.policy import Policy
+from specc.api.sources import as_policy
+from specc.errors import InputError
+from specc.files import PathLike
+from specc.study.reweight import change_measure
+
+
+def reweight(policy: Policy | PathLike) -> Model:
+    """The risk-neutral model in which the outcomes that training found bad are as likely as the risk
+    measure weighs them. `policy` was trained under nested risk.
+
+    Under `minimize`, the new model's optimum is a lower bound on the risk-averse one. Its policy bound is
+    not an upper bound on that: its gap is of the new model alone.
+    """
+    trained = as_policy(policy)._trained
+    if trained.model.is_expectation:
+        form = trained.model.risk_form
+        why = "no risk to weigh" if form in ("expectation", "nested") else f"the form `{form}`"
+        raise InputError(
+            f"this policy's model has {why}, so it is an expectation and has a statistical gap already",
+            "Give a policy that was trained under nested risk.",
+        )
+    if not any(counts.any() for counts in trained.frequencies):
+        raise InputError(
+            "this policy has no bad outcomes on record",
+            "Train it for more iterations, over two stages or more.",
+        )
+    return Model(change_measure(trained.model, trained.frequencies))

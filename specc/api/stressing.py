@@ -1,0 +1,110 @@
+"""How the optimum moves if the world may follow another spec."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, Unpack
+
+from specc.api.arguments import for_json, whole
+from specc.api.model import Model
+from specc.api.solving import solve
+from specc.api.sources import Source, is_compiled
+from specc.api.studying import TrainingOptions, check_options, place_of, setting, with_every_measure
+from specc.api.summaries import percent
+from specc.errors import InfeasibleError, InputError, UnboundedError
+from specc.model.compiled import CompiledModel, Sense
+from specc.sddp.crew import Crew
+from specc.sddp.policy import Trained
+from specc.study.stress.bounds import SHARES, Sampling, lower_bounds, upper_bounds
+from specc.study.stress.matching import check_mixable
+
+MOST_PATHS = 10_000_000
+
+
+@dataclass(frozen=True)
+class Stress:
+    """With probability `k[i]` of the other world, the optimum lies from `lower[i]` to `upper[i]`.
+
+    The side that comes from the cuts, `lower` under `minimize`, is always proven. `kind` says what the other
+    is worth, as for a `Gap`, and `note` how it came. Where there is no bound, it is infinite.
+    """
+
+    k: tuple[float, ...]
+    lower: tuple[float, ...]
+    upper: tuple[float, ...]
+    kind: Literal["certified", "statistical", "unavailable"]
+    confidence: float | None
+    note: str
+    sense: Sense
+    warnings: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `specc stress --json` prints."""
+        return {key: for_json(value) for key, value in asdict(self).items() if key != "warnings"}
+
+    def summary(self) -> str:
+        """What `specc stress` prints."""
+        lines = ["The optimum, if with probability k the world follows OTHER from stage 2 to the end:", ""]
+        lines.append(f"{'k':>5} {'lower':>16} {'upper':>16} {'spread':>10}")
+        for k, low, high in zip(self.k, self.lower, self.upper, strict=True):
+            proven = low if self.sense == "minimize" else high
+            spread = percent((high - low) / abs(proven)) if proven and math.isfinite(high - low) else "-"
+            ends = (f"{end:.8g}" if math.isfinite(end) else "none" for end in (low, high))
+            lines.append("{:>5.1f} {:>16} {:>16} {:>10}".format(k, *ends, spread))
+        near, far = ("lower", "upper") if self.sense == "minimize" else ("upper", "lower")
+        worth = {"certified": "proven", "unavailable": "unavailable"}.get(self.kind)
+        worth = worth or f"with {self.confidence:.0%} confidence at each k"
+        return "\n".join(
+            [*lines, "", f"{near}  proven: the cuts of both specs", f"{far}  {worth}: {self.note}"]
+        )
+
+
+def stress(
+    spec: Source,
+    other: Source,
+    *,
+    set: Mapping[str, Any] | None = None,
+    paths: int | None = None,
+    **options: Unpack[TrainingOptions],
+) -> Stress:
+    """Bound the optimum if, with probability k, the world follows `other` from stage 2 to the end.
+
+    The two have the same stage 1, state and risk. `set` changes both, and the options of `specc.solve` train
+    both. The policy is evaluated exactly on a small tree, unless `paths` asks for a sample in each world.
+    """
+    check_options(options)
+    paths = whole("paths", paths, 1, MOST_PATHS)
+    model, contaminant = _compiled(spec, set), _compiled(other, set)
+    check_mixable(model, contaminant)
+    ours, theirs = _trained("SPEC", model, options), _trained("OTHER", contaminant, options)
+    with Crew(setting("threads", options, model, 1)) as crew:
+        seed, lp = setting("seed", options, model, 0), setting("lp", options, model, "auto")
+        upper, evidence = upper_bounds(ours, theirs, Sampling(crew, paths, seed, lp))
+    lower = lower_bounds(ours, theirs)
+    # A proven bound overrules a sample, or a rounding error, that falls on its wrong side.
+    ends = [tuple(model.sign * end + 0.0 for end in side) for side in (lower, map(max, lower, upper))]
+    low, high = ends if model.sense == "minimize" else ends[::-1]
+    warnings = dict.fromkeys(model.warnings + ours.warnings + contaminant.warnings + theirs.warnings)
+    return Stress(
+        SHARES, low, high, evidence.kind, evidence.confidence, evidence.note, model.sense, (*warnings,)
+    )
+
+
+def _compiled(source: Source, set: Mapping[str, Any] | None) -> CompiledModel:
+    model = with_every_measure(source, set)
+    if len(model.stages) > 1 and len(model.stages[1].outcomes) == 1 and is_compiled(source):
+        risk = (model.document or {}).get("risk", {})
+        if model.risk_form == "conditional" or risk.get("lift"):
+            raise InputError(
+                "stage 2 has one outcome, so this compiled model has left out its risk measure there",
+                "Give the spec itself.",
+                place_of(source),
+            )
+    return model
+
+
+def _trained(name: str, model: CompiledModel, options: TrainingOptions) -> Trained:
+    try:
+        return solve(Model(model), certify=False, **options)._trained
+    except (InfeasibleError, UnboundedError) as error:
+        raise type(error)(f"in {name}: {error}") from None

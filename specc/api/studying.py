@@ -1,0 +1,56 @@
+"""What the studies that train have in common."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypedDict
+
+from specc.api.solving import Progress
+from specc.api.sources import Source, compile, is_compiled
+from specc.errors import InputError, Location
+from specc.model.compiled import CompiledModel
+from specc.spec.wording import listed
+from specc.study.reweight import unlifted
+
+
+class TrainingOptions(TypedDict, total=False):
+    """As in `specc.solve`. They hold for each training, and so do its limits."""
+
+    iterations: int | None
+    time_limit: float | None
+    gap: float | None
+    seed: int | None
+    threads: int | None
+    forward_passes: int | None
+    lp: Literal["auto", "simplex", "highs"] | None
+    sampler: Literal["uniform", "biased"] | None
+    decay: Literal["harmonic", "none", "halving"] | None
+    backward_sample: int | None
+    callback: Callable[[Progress], object] | None
+
+
+def check_options(options: TrainingOptions) -> None:
+    if unknown := [name for name in options if name not in TrainingOptions.__annotations__]:
+        raise InputError(
+            f"there is no option {listed(unknown)} here",
+            f"Choose from {', '.join(TrainingOptions.__annotations__)}.",
+        )
+
+
+def setting(name: str, options: TrainingOptions, model: CompiledModel, default: Any) -> Any:
+    """An option as given, or else from the spec's `solve:` section."""
+    given = options.get(name)
+    return model.settings.get(name, default) if given is None else given
+
+
+def place_of(source: Source) -> Location | None:
+    return Location(str(source)) if isinstance(source, str | os.PathLike) else None
+
+
+def with_every_measure(source: Source, set: Mapping[str, Any] | None) -> CompiledModel:
+    """Compile so that even a stage with one outcome keeps its risk measure: in a study, it may get more."""
+    if is_compiled(source) or not isinstance(set, Mapping | None):  # `compile` says what is wrong with `set`
+        return unlifted(compile(source, set)._compiled)
+    from specc.compiler import compile_spec
+    from specc.spec import load
+
+    return unlifted(compile_spec(load(source, set), every_threshold=True))  # type: ignore[arg-type]

@@ -1,0 +1,66 @@
+"""The commands that study a model: assess, stress and reweight."""
+
+from typing import Any
+
+import click
+
+import specc
+from specc.cli.models import wrote
+from specc.cli.options import json_option, output_option, set_option, show, training_options, warn
+from specc.cli.progress import progress_display
+
+
+@click.command()
+@click.argument("spec")
+@click.option("--replications", type=int, metavar="M", help="Independent samples to train on. Default 10.")
+@click.option("--paths", type=int, metavar="N", help="Fresh paths to run the policy on. Default 10000.")
+@set_option
+@training_options
+@json_option
+def assess(spec: str, as_json: bool, **options: Any) -> None:
+    """Bound the true problem, whose continuous noise the model only samples.
+
+    The limits hold for each training.
+    """
+    with progress_display() as display:
+        found = specc.assess(spec, callback=display, **options)
+    warn(found.warnings)
+    show(found, as_json)
+
+
+@click.command()
+@click.argument("spec")
+@click.argument("other")
+@click.option(
+    "--paths", type=int, metavar="N", help="Sample so many paths in each world, even on a small tree."
+)
+@set_option
+@training_options
+@json_option
+def stress(spec: str, other: str, as_json: bool, **options: Any) -> None:
+    """Bound the optimum if, with probability k, the world follows OTHER from stage 2 on.
+
+    The two need the same stage 1, state and risk. --set and the limits hold for each.
+    """
+    with progress_display() as display:
+        found = specc.stress(spec, other, callback=display, **options)
+    warn(found.warnings)
+    show(found, as_json)
+
+
+@click.command()
+@click.argument("policy")
+@output_option("MODEL", "The file to write.")
+@json_option
+def reweight(policy: str, output: str, as_json: bool) -> None:
+    """Write the risk-neutral model in which a risk-averse policy's bad outcomes are likelier."""
+    from specc.api.arguments import check_output
+
+    check_output(output, policy)
+    model = specc.reweight(policy)
+    model.save(output)
+    wrote(output, as_json)
+    if as_json:
+        warn(model.warnings[-1:])
+    else:
+        click.echo(f"Note that {model.warnings[-1]}")

@@ -1,0 +1,116 @@
+"""Bounds on the true problem, whose noise is continuous: Shapiro's Remarks 2 and 3. All are costs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.model.compiled import CompiledModel
+from specc.model.risk import EXPECTATION
+from specc.model.stage import Stage
+from specc.sddp.actor import Actor
+from specc.sddp.branching import CELLS, branch, distinct
+from specc.sddp.crew import Crew
+from specc.sddp.estimates import Estimate
+from specc.sddp.kernel import Kernel
+from specc.sddp.policy import Evidence
+from specc.sddp.stopping import CONFIDENCE
+from specc.study.simulation.acting import act
+from specc.study.simulation.drawing import Drawn, is_sampled
+from specc.study.simulation.walking import path_totals
+
+RISK = (1 - CONFIDENCE) / 2
+"""Of each side, so that both hold together with the confidence."""
+PATHS_PER_AMPLIFICATION = 50
+"""A path that is in the tail at every stage counts many times over, so the sample must hold enough such."""
+BLOCK = 500
+
+
+def margin(values: Floats) -> float:
+    return Estimate(values, len(values), 0).margin(RISK)
+
+
+def biased_low(model: CompiledModel) -> tuple[CompiledModel, int]:
+    """A model whose sampled optimum is on average below the true one, and the last stage made risk-neutral.
+
+    Sampling makes a stage's own measure too low on average. But it also makes the later values noisy, and an
+    earlier measure takes that noise for risk, which can lift the optimum. The expectation does not.
+    """
+    last = max((t for t, stage in enumerate(model.stages) if is_sampled(stage)), default=0)
+    averse = [t for t in range(last) if _is_averse(model.stages[t])]
+    stages = [
+        replace(stage, risk=EXPECTATION) if t in averse else stage for t, stage in enumerate(model.stages)
+    ]
+    return replace(model, stages=tuple(stages)), max(averse, default=-1) + 1
+
+
+def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int) -> Evidence:
+    """The policy's value under the true noise, from above."""
+    stages = kernel.model.stages
+    if not any(map(_is_averse, stages)):
+        values = path_totals(kernel, paths, seed, threads=threads).minimised
+        note = f"the policy on {paths:,} fresh paths"
+    else:
+        if np.isinf(amplified := _amplification(kernel.model)):
+            return Evidence("unavailable", "no sample can bound the worst case of a continuous noise")
+        if (needed := PATHS_PER_AMPLIFICATION * amplified) > paths:
+            remedy = f"it takes {needed:,.0f} paths" if needed < 1e7 else "the horizon is too long"
+            return Evidence("unavailable", f"to estimate this nested risk, {remedy}")
+        world = Drawn(kernel.model, paths, seed, fresh=True)
+        size = int(np.clip(CELLS // max(len(s.outcomes) * (4 + len(s.state)) for s in stages), 1, BLOCK))
+        blocks = [range(start, min(start + size, paths)) for start in range(0, paths, size)]
+        _ = kernel.deciders, kernel.tours  # made once, before the threads ask for them
+        with Crew(threads) as crew:
+            values = np.concatenate(
+                crew.map(lambda k: _penalties(Actor(kernel), world, blocks[k]), len(blocks))
+            )
+        note = f"the policy and its CVaR thresholds on {paths:,} fresh paths, which errs on the safe side"
+    if failed := np.count_nonzero(~np.isfinite(values)):
+        return Evidence("unavailable", f"the policy is infeasible on {failed:,} of {paths:,} fresh paths")
+    return Evidence("statistical", note, float(values.mean()) + margin(values), CONFIDENCE)
+
+
+def _is_averse(stage: Stage) -> bool:
+    return not stage.risk.is_expectation and (len(stage.outcomes) > 1 or is_sampled(stage))
+
+
+def _rarest(stage: Stage) -> float:
+    chances = stage.outcomes.probabilities
+    return 0.0 if is_sampled(stage) else float(chances[chances > 0].min())
+
+
+def _amplification(model: CompiledModel) -> float:
+    total = 1.0
+    for stage in filter(_is_averse, model.stages):
+        tails = np.maximum(stage.risk.tails, _rarest(stage))
+        if not tails.all():
+            return np.inf
+        total = min(total * (stage.risk.mean_weight + float(np.sum(stage.risk.weights / tails))), 1e100)
+    return total
+
+
+def _penalties(actor: Actor, world: Drawn, paths: range) -> Floats:
+    """A number per path whose mean is at least the nested risk: Shapiro (4.17), stage within stage.
+
+    Each threshold is the value at risk of the trained outcomes, so it is fixed before the path's own is seen.
+    """
+    stages, steps = actor.kernel.model.stages, []
+    states, nodes = np.zeros((len(paths), 0)), np.zeros(len(paths), np.int64)
+    failed = np.zeros(len(paths), bool)
+    for t, (stage, scene) in enumerate(zip(stages, world.scenes(paths), strict=True)):
+        measure, thresholds = stage.risk if _is_averse(stage) else EXPECTATION, np.zeros((len(paths), 0))
+        if measure.tails:
+            known_states, known_nodes, places = distinct(states, nodes)
+            trained = branch(actor, t, known_states, known_nodes)
+            thresholds = measure.thresholds(trained.now + trained.later, trained.probabilities)[places]
+        solution = act(actor, t, states, {}, scene).solution
+        now = actor.costs(solution)[0]
+        failed |= np.isinf(now) | np.isinf(thresholds).any(axis=1)
+        if failed.any():
+            return np.where(failed, np.inf, 0.0)
+        steps.append((measure, thresholds, now, _rarest(stage)))
+        states, nodes = solution.leaving, scene.nodes
+    values = np.zeros(len(paths))
+    for measure, thresholds, now, rarest in reversed(steps):
+        values = measure.penalty((now + values)[:, None], thresholds, rarest)[:, 0]
+    return values

@@ -1,0 +1,117 @@
+"""Whether two models can be mixed, and how one's states and cuts read in the other."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.errors import InputError, Problem
+from specc.lp.cuts import Cuts
+from specc.model.compiled import CompiledModel
+from specc.model.differences import differences
+from specc.model.matrices import no_integers
+from specc.model.noise import Chain, Label
+from specc.model.stage import MINIMISED, Stage
+from specc.sddp.kernel import no_cuts
+from specc.spec.wording import listed
+
+
+def check_mixable(model: CompiledModel, other: CompiledModel) -> None:
+    """Values are told as in the first model, then in the other."""
+    if problem := next(_obstacles(model, other), None):
+        raise InputError.of([problem])
+
+
+def in_order_of(other: Stage, stage: Stage) -> Integers:
+    """The place in `stage`'s leaving state of each component of `other`'s."""
+    return np.array([stage.state.index(name) for name in other.state], np.int64)
+
+
+def borrowed_cuts(model: CompiledModel, cuts: list[list[Cuts]], other: CompiledModel) -> list[list[Cuts]]:
+    """The cuts for the other model's stages. A node takes those of the node whose labels are most alike."""
+    borrowed = no_cuts(other)
+    for stage, theirs, pools, targets in zip(model.stages[:-1], other.stages, cuts, borrowed, strict=False):
+        rows, labels = [0, *(1 + in_order_of(theirs, stage)), -1], _labels(stage)
+        for target, wanted in zip(targets, _labels(theirs), strict=True):
+            target.extend(pools[int(np.argmax([len(wanted & own) for own in labels]))].columns[rows])
+    return borrowed
+
+
+def _labels(stage: Stage) -> list[set[tuple[str, Label]]]:
+    """For each node, the label of each Markov chain at the first outcome that leads there."""
+    chains = [source for source in stage.words.noise if isinstance(source.law, Chain)]
+    return [
+        {
+            (s.names[0], s.labels[int(s.trained[first, 0])])
+            for s in chains
+            if s.labels and s.trained is not None
+        }
+        for first in np.unique(stage.outcomes.node, return_index=True)[1]
+    ]
+
+
+def _obstacles(model: CompiledModel, other: CompiledModel) -> Iterator[Problem]:
+    same = "The two specs need the same stages, sense, risk, state and stage 1."
+    if len(model.stages) != len(other.stages):
+        yield Problem(f"the specs have {len(model.stages)} and {len(other.stages)} stages", same)
+    if len(model.stages) < 2:
+        yield Problem("the specs have one stage, and the worlds part at stage 2", "Give more stages.")
+    if model.sense != other.sense:
+        yield Problem(f"one spec is to {model.sense} and the other to {other.sense}", same)
+    if _risk(model) != _risk(other):
+        yield Problem(
+            f"the risk differs: {model.objective_as_formula}, then {other.objective_as_formula}", same
+        )
+    if model.stages[1].words.trained_only or other.stages[1].words.trained_only:
+        yield Problem(
+            "a `cvar` constraint at stage 2 ties the two worlds' outcomes together, which voids the bounds",
+            "Give it `where: t > 2`.",
+        )
+    for t, (stage, theirs) in enumerate(zip(model.stages, other.stages, strict=True), 1):
+        if alone := sorted(set(stage.state) ^ set(theirs.state)):
+            yield Problem(f"the state that leaves stage {t} differs: only one spec has {listed(alone)}", same)
+    later = "Make the change from stage 2 on: with `first:`, `where: t > 1`, or `a if t == 1 else b`."
+    if found := differences(_first_alone(model), _first_alone(other)):
+        yield Problem(
+            "stage 1 differs (values are SPEC's, then OTHER's):\n    " + "\n    ".join(found), later
+        )
+    order = in_order_of(other.stages[0], model.stages[0])
+    if not np.allclose(_first_history(model)[:, order], _first_history(other), 1e-12, 0, equal_nan=True):
+        yield Problem("the processes that stage 1 leaves behind differ", later)
+
+
+def _risk(model: CompiledModel) -> object:
+    """The measures that weigh outcomes, those that are lifted into columns, and the stages' weights."""
+    prices = [
+        {
+            stage.columns[column]: price
+            for row, column, price in zip(now.rows, now.columns, now.coefficients, strict=True)
+            if row == MINIMISED and stage.columns[column].startswith("risk.")
+        }
+        for stage, now in ((stage, stage.objective.now) for stage in model.stages)
+    ]
+    weights = [part for part in model.objective_as_formula.split("; ") if part.startswith("w_t")]
+    form = "nested" if model.risk_form == "expectation" else model.risk_form
+    return form, weights, prices, [None if s.risk.is_expectation else s.risk for s in model.stages[1:]]
+
+
+def _first_alone(model: CompiledModel) -> CompiledModel:
+    """Without the state and the nodes, whose order may differ."""
+    first = model.stages[0]
+    first = replace(
+        first,
+        state=(),
+        state_columns=no_integers(),
+        dynamics=replace(first.dynamics, kept=no_integers()),
+        outcomes=replace(first.outcomes, node=np.zeros_like(first.outcomes.node)),
+    )
+    return replace(model, stages=(first,), discount=1.0)
+
+
+def _first_history(model: CompiledModel) -> Floats:
+    """The state that leaves stage 1 under each outcome, with NaN for the decisions."""
+    first = model.stages[0]
+    data = first.outcomes.data
+    history = first.enter(np.zeros((len(data), 0)), data)[2]
+    return np.hstack([np.full((len(data), len(first.state_columns)), np.nan), history])
