@@ -167,7 +167,8 @@ def _transition(noise: Declaration, labels: Labels, members: Labels, t: int, sco
 def _rescaled(chances: Floats, term: Term, where: str) -> Floats:
     if (chances < 0).any():
         raise FormulaError(term, f"has the probability {chances.min():g}{where}", "Give none below 0.")
-    if not abs(chances.sum() - 1) <= _ROUNDING:
-        reason = f"has entries{where} that sum to {chances.sum():.9g}, not 1"
+    total = sum(chances.tolist())
+    if not abs(total - 1) <= _ROUNDING:
+        reason = f"has entries{where} that sum to {total:.9g}, not 1"
         raise FormulaError(term, reason, "Make the probabilities sum to 1, within 1e-6.")
-    return np.asarray(chances / chances.sum())
+    return np.asarray(chances / total)

@@ -9,10 +9,10 @@ from specc.formula.term import FormulaError, LimitError, Term
 
 
 class ToldError(FormulaError):
-    """Raised by whatever is read after its fault has been told."""
+    """Follows from a fault that has been told. It is told itself only if nothing else is."""
 
-    def __init__(self) -> None:
-        super().__init__(Term(""), "")
+    def __init__(self, term: Term | None = None, reason: str = "has no value", remedy: str = "") -> None:
+        super().__init__(term or Term("a name"), reason, remedy)
 
 
 class Problems:
@@ -25,7 +25,7 @@ class Problems:
     def add(self, error: InputError, t: int = 0, element: str = "") -> None:
         if isinstance(error, LimitError):
             raise error
-        if isinstance(error, ToldError):
+        if isinstance(error, ToldError) and self._found:
             return
         places = [f"`{element}`"] * ("[" in element) + [f"stage {t}"] * (t > 0)
         context = f" ({', '.join(places)})" if places else ""

@@ -55,7 +55,7 @@ class Program:
             return culprit.error
         value = self._at(culprit.form if culprit else form, outcome)
         if isinstance(culprit, Input) and np.isnan(value):
-            return ToldError()
+            return ToldError(self._term, f"gives `{culprit.name}` no value", "Check its distribution.")
         reason = (
             f"{'has no value' if np.isnan(value) else f'is {value}'}{f' when {describe}' if describe else ''}"
         )
