@@ -46,15 +46,13 @@ class Comparison:
 
     def summary(self) -> str:
         """What `specc compare` prints."""
-        lines = [
-            f"paths       {self.paths:,} in common, {'fresh draws' if self.fresh else 'on the training outcomes'}"
-        ]
-        both = {"first": self.first, "second": self.second}
-        for name, results in both.items():
-            tail = 0.95 if self.sense == "minimize" else 0.05
-            told = f"mean {results.mean:.8g}, sd {results.sd:.6g}, {tail:.0%} quantile {results.quantiles[tail]:.6g}"
-            failed = f"infeasible on {results.infeasible_paths:,} paths"
-            lines.append(f"{name:<11} {failed if results.infeasible_paths else told}")
+        kind = "fresh draws" if self.fresh else "on the training outcomes"
+        lines = [f"paths       {self.paths:,} in common, {kind}"]
+        both, tail = {"first": self.first, "second": self.second}, 0.95 if self.sense == "minimize" else 0.05
+        for name, run in both.items():
+            told = f"mean {run.mean:.8g}, sd {run.sd:.6g}, {tail:.0%} quantile {run.quantiles[tail]:.6g}"
+            failed = f"infeasible on {run.infeasible_paths:,} paths"
+            lines.append(f"{name:<11} {failed if run.infeasible_paths else told}")
         if math.isnan(self.difference):
             lines.append("There is no mean to compare.")
             failures = [(name, results.failures[0]) for name, results in both.items() if results.failures]

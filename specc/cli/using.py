@@ -56,7 +56,7 @@ def compare(first: str, second: str, as_json: bool, **options: Any) -> None:
 
 def _warn_of_failures(results: "specc.Results", who: str = "the policy") -> None:
     warn(
-        f"{who} is infeasible on {results.infeasible_paths:,} of {results.paths:,} paths, so it has no mean.\n"
+        f"{who} has no mean: it is infeasible on {results.infeasible_paths:,} of {results.paths:,} paths.\n"
         f"Path {failure.path}: {failure.explanation}"
         for failure in results.failures[:1]
     )

@@ -15,10 +15,12 @@ from specc.model.stage import COST, Stage
 from specc.sddp.actor import Actor
 from specc.sddp.infeasibility import explain_step
 from specc.sddp.subproblem import Solution
-from specc.spec.wording import listed
+from specc.spec.wording import shown
 from specc.study.simulation.layout import OBJECTIVE, Column, positions
-from specc.study.simulation.scenes import Scene, branching, describe
+from specc.study.simulation.scenes import Scene, describe
+from specc.study.simulation.soundness import check_sound
 
+EXTREME = 1e12
 EXACT_COST = "stage.cost"
 """The report that the compiler adds where the LP's own value of the cost may be too high."""
 
@@ -119,10 +121,18 @@ def noise_column(stage: Stage, scene: Scene, column: Column) -> Floats | float:
 def act(actor: Actor, t: int, states: Floats, memory: Mapping[str, Floats], scene: Scene) -> Act:
     """Each row ends optimal or infeasible."""
     stages = actor.kernel.model.stages
-    given = {name: scene.values[name] for name in stages[t].dynamics.names if name in scene.values}
-    if not all(np.isfinite(values).all() for values in (scene.data, *given.values())):
-        _check_determined(actor, t, states, scene, given)
-    solution = actor.act(t, states, scene.data, scene.nodes, given)
+    check_sound(actor.kernel, t, states, scene)
+    past = dict(zip(stages[t - 1].state if t else (), states.T, strict=True)) | dict(memory)
+    try:
+        solution = actor.act(t, states, scene.data, scene.nodes, scene.values)
+    except SolverError:
+        for name, values in (past | dict(scene.values)).items():
+            if (largest := abs(values).max()) > EXTREME:
+                message = (
+                    f"{shown(name)} reaches {largest:.3g} at stage {t + 1}, which is too large to solve with"
+                )
+                raise InputError(message, "Check its values and their units.") from None
+        raise
     if len(rows := np.flatnonzero(solution.status == UNBOUNDED)):
         outcome = describe(stages[t], scene.values, rows[0])
         raise UnboundedError(
@@ -131,38 +141,4 @@ def act(actor: Actor, t: int, states: Floats, memory: Mapping[str, Floats], scen
         )
     if not np.isin(solution.status, (OPTIMAL, INFEASIBLE)).all():
         raise SolverError(f"An LP of stage {t + 1} could not be solved reliably.")
-    past = dict(zip(stages[t - 1].state if t else (), states.T, strict=True)) | dict(memory)
     return Act(actor, t, scene, past, solution)
-
-
-def _check_determined(
-    actor: Actor, t: int, states: Floats, scene: Scene, given: Mapping[str, Floats]
-) -> None:
-    """A slot may stay unknown only if the LP reads it through a process that is given."""
-    subproblem = actor.kernel.subproblems[t]
-    stage = subproblem.stage
-    with np.errstate(invalid="ignore"):
-        posed = subproblem.pose(states, scene.data, given)
-    bounds = scene.data[:, np.concatenate([stage.lower.slots, stage.upper.slots])]
-    others = posed.inputs[:, : posed.inputs.shape[1] - bounds.shape[1]]
-    broken = np.isnan(bounds).any(axis=1) | ~np.isfinite(others).all(axis=1) | ~np.isfinite(posed.constant)
-    if not broken.any():
-        return
-    if missing := [name for name in branching(stage) if name not in scene.values]:
-        raise Undetermined(actor.kernel.model, t, missing, scene)
-    outcome = describe(stage, scene.values, int(broken.argmax()))
-    raise InputError(
-        f"the numbers of stage {t + 1} are not finite at {outcome}",
-        "Keep to values at which every formula of the spec is defined.",
-    )
-
-
-class Undetermined(InputError):
-    def __init__(self, model: CompiledModel, t: int, missing: Sequence[str], scene: Scene) -> None:
-        processes = [name for q in model.quantities if q.kind == "process" for name in q.elements]
-        instead = [name for name in processes if name not in scene.values]
-        super().__init__(
-            f"stage {t + 1} is not determined: it depends on the noise {listed(missing)}, which is not given",
-            "Give that noise"
-            + (f", or the processes that it drives, among {listed(instead)}." if instead else "."),
-        )

@@ -46,7 +46,7 @@ class Layout:
     def of(cls, model: CompiledModel) -> "Layout":
         labels = _noise_labels(model)
         kinds = "variable", "expression", "process", "constraint"
-        declared = [(kind, q) for kind in kinds for q in model.quantities if q.kind == kind]
+        declared = [(str(kind), q) for kind in kinds for q in model.quantities if q.kind == kind]
         declared += [("noise", q) for q in noise_quantities(model)]
         columns, entries = [Column(OBJECTIVE, OBJECTIVE, OBJECTIVE)], {OBJECTIVE: Entry(range(1))}
         for kind, quantity in declared:

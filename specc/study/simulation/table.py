@@ -89,7 +89,7 @@ def _csv(file: io.BufferedWriter, path: Path) -> _Writer:
 def _parquet(file: io.BufferedWriter, path: Path) -> _Writer:
     from pyarrow.parquet import ParquetWriter
 
-    writers = []
+    writers: list[Any] = []
 
     def append(table: Any) -> None:
         if not writers:

@@ -1,7 +1,7 @@
 """Nested risk with `lift: true`, in use.
 
-Such a stage minimises a rising function of its cost plus its cost-to-go. Minimising that sum itself is optimal
-too, gives duals in plain money, and holds under an outcome worse than the worst that was trained on.
+Such a stage minimises a rising function of its cost plus its cost-to-go. Minimising that sum is optimal too,
+gives duals in plain money, and holds under an outcome worse than the worst that was trained on.
 """
 
 from dataclasses import replace
