@@ -16,9 +16,10 @@ from specc.model.noise import Label
 from specc.model.stage import FUTURE
 from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
-from specc.study.simulation.acting import Act, act, users_money
+from specc.study.simulation.acting import Act, act
 from specc.study.simulation.given import Vocabulary, check_takes, number, state_of
 from specc.study.simulation.layout import OBJECTIVE, Layout
+from specc.study.simulation.prices import users_money
 from specc.study.simulation.scenes import chains, scene_at
 from specc.study.simulation.unlifting import unlifted
 

@@ -13,8 +13,8 @@ from specc.errors import InputError
 from specc.model.stage import FUTURE
 from specc.sddp.policy import Trained
 from specc.spec.wording import listed, shown
-from specc.study.simulation.acting import users_money
 from specc.study.simulation.given import Vocabulary, number, state_of
+from specc.study.simulation.prices import users_money
 from specc.study.simulation.scenes import chains, nodes_at
 
 ROUNDING = 1e-7

@@ -9,7 +9,6 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError, SolverError, UnboundedError
 from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED
-from specc.model.compiled import CompiledModel
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
 from specc.sddp.actor import Actor
@@ -17,17 +16,13 @@ from specc.sddp.infeasibility import explain_step
 from specc.sddp.subproblem import Solution
 from specc.spec.wording import shown
 from specc.study.simulation.layout import OBJECTIVE, Column, positions
+from specc.study.simulation.prices import duals, users_money
 from specc.study.simulation.scenes import Scene, describe
 from specc.study.simulation.soundness import check_sound
 
 EXTREME = 1e12
 EXACT_COST = "stage.cost"
 """The report that the compiler adds where the LP's own value of the cost may be too high."""
-
-
-def users_money(model: CompiledModel, t: int) -> float:
-    """What turns a minimised, discounted amount into the user's, in the money of this stage."""
-    return model.sign / model.discount**t
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +88,7 @@ class Act:
     @cached_property
     def _duals(self) -> dict[str, Floats]:
         priced = self.actor.price(self.t, self.solution.posed, self.scene.nodes)
-        prices = np.where(priced.status == OPTIMAL, priced.answers.gradient.T, np.nan)
-        duals: dict[str, Floats] = {}
-        money = users_money(self.actor.kernel.model, self.t)
-        for name, row, sign in self.stage.words.duals:
-            duals[name] = duals.get(name, 0.0) + sign * money * prices[row]
-        return duals
+        return duals(self.actor.kernel.model, self.t, priced)
 
     def _run(self, steps: Mapping[str, int]) -> dict[str, Floats]:
         if not steps:
