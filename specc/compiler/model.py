@@ -12,6 +12,7 @@ from typing import Any, Literal
 from specc.compiler import wording
 from specc.compiler.declarations import Catalog, catalog_of
 from specc.compiler.expansion import Expansion
+from specc.compiler.floors import with_floors
 from specc.compiler.formulas import formulas_of
 from specc.compiler.laws import noise_by_stage
 from specc.compiler.measures import later_risks, risk_at
@@ -74,7 +75,7 @@ def _compile(document: Document, problems: Problems, every_threshold: bool) -> C
     is_plain = spec.risk.form == "nested" and not any(risk.tails for _, risk in risks)
     risk_form: Any = "expectation" if is_plain else spec.risk.form
     return CompiledModel(
-        stages=tuple(stages),
+        stages=tuple(stages if problems.all() else with_floors(stages)),
         sense=sense,
         discount=spec.discount,
         name=document.name,

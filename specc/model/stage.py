@@ -45,7 +45,8 @@ class Words:
     (`slots`, slot 0 included; empty if the model takes only its trained outcomes), each process and
     expression (`reports`), and the past values that later reports read (`memory`, named like the state).
     A process is a named step, and a named component of ξ if the LP reads it there, so that a replay
-    can supply it. `guards` are steps that must not be negative if the stage is to stay convex, with the
+    can supply it. Where `objective[COST]` may be slack, the report `stage.cost` has the exact cost.
+    `guards` are steps that must not be negative if the stage is to stay convex, with the
     reason; `trained_only` says why the stage takes no other outcomes, if it does not.
 
     `duals` gives (constraint, row, sign): a constraint's dual is the sum, over its rows, of the sign
@@ -69,8 +70,9 @@ class Stage:
     """Minimise `objective[MINIMISED]` with each constraint ≥ 0, or = 0 where `equality`: Guigues (4).
 
     The state that leaves is `x[state_columns]` followed by the kept history, and `state` names it.
-    Nothing enters stage 1, and nothing leaves the last. `future` is the column of the cost-to-go θ: free, in
-    every stage but the last, and never such that a higher θ helps. `risk` weighs this stage's outcomes.
+    Nothing enters stage 1, and nothing leaves the last. `future` is the column of the cost-to-go θ: in every
+    stage but the last, free or proved to be at least 0, and never such that a higher θ helps.
+    `risk` weighs this stage's outcomes.
 
     `objective[COST]` is the user's stage objective, discounted and as a cost. `objective[FUTURE]` is the
     stage's estimate of all later ones. Both matter to the kernel only when it evaluates `lifted_risk`:

@@ -19,14 +19,14 @@ def cut_through(state: Floats, value: float, slopes: Floats, theta: float = 1.0)
     return np.concatenate([[theta], -slopes, [level]])
 
 
-def add_cuts(lane: Lane, t: int, state: Floats, outcomes: Integers, solution: Solution) -> int:
-    """Cut every node before stage t that these outcomes suffice for. Returns the number of new cuts."""
-    stage, added = lane.kernel.model.stages[t], 0
+def add_cuts(lane: Lane, t: int, state: Floats, outcomes: Integers, solution: Solution) -> None:
+    """Cut every node before stage t that these outcomes suffice for."""
+    stage = lane.kernel.model.stages[t]
     chances = stage.outcomes.probabilities[:, outcomes]
     infeasible, optimal = solution.status == INFEASIBLE, solution.status == OPTIMAL
     for node in np.flatnonzero(chances[:, infeasible].any(axis=1)).tolist():
         rows = np.flatnonzero(infeasible & (chances[node] > 0))
-        added += _add_feasibility_cuts(lane, t - 1, node, state, solution.values[rows], solution.slopes[rows])
+        _add_feasibility_cuts(lane, t - 1, node, state, solution.values[rows], solution.slopes[rows])
     possible = np.count_nonzero(stage.outcomes.probabilities, axis=1)
     nodes = np.flatnonzero(np.count_nonzero(chances[:, optimal], axis=1) == possible)
     if len(nodes):
@@ -35,8 +35,6 @@ def add_cuts(lane: Lane, t: int, state: Floats, outcomes: Integers, solution: So
         for node, weight in zip(nodes.tolist(), weights, strict=True):
             if _is_progress(lane, t - 1, node, state, weight @ values):
                 lane.outbox[t - 1][node].extend(cut_through(state, weight @ values, weight @ slopes)[:, None])
-                added += 1
-    return added
 
 
 def _is_progress(lane: Lane, t: int, node: int, state: Floats, value: float) -> bool:
@@ -49,7 +47,7 @@ def _is_progress(lane: Lane, t: int, node: int, state: Floats, value: float) -> 
 
 def _add_feasibility_cuts(
     lane: Lane, t: int, node: int, state: Floats, violations: Floats, slopes: Floats
-) -> int:
+) -> None:
     """The violation's tangent may not be positive: Guigues' Theorem 2.10. Of parallels, keep the deepest."""
     money = lane.kernel.subproblems[t].lp.scales.money
     worst_first = np.argsort(-violations, kind="stable")
@@ -60,4 +58,3 @@ def _add_feasibility_cuts(
         known = {cut.tobytes() for cut in pool.columns.T[pool.columns[0] == 0]}
         cuts = cuts[[cut.tobytes() not in known for cut in cuts]] if len(cuts) else cuts
     lane.outbox[t][node].extend(cuts.T)
-    return len(cuts)

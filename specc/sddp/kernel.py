@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
 BackEnd = Literal["auto", "simplex", "highs"]
 
-FEW_SOLVES = 4000
-"""HiGHS does this many in the time that it takes to load the compiled simplex."""
+FEW_SOLVES = 10_000
+"""HiGHS does this many in a few seconds, which is not worth the risk of waiting for a compilation."""
 MOST_ROWS = 700
 """Of the basis: constraints and states. Above this, HiGHS's sparse algebra wins; see docs/performance.md."""
 TIE_BREAK = 1e-7

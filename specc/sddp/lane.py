@@ -31,6 +31,8 @@ class Lane:
         self.seen = np.full((len(stages), max(len(stage.outcomes) for stage in stages)), np.nan)
         self.stored_duals = StoredDuals(sample, random) if sample else None
         self.solves = self.fallbacks = 0
+        self.visited: set[int] = set()
+        self.reach = 0  # the digits that the last artificial box had to grow by
         self._solvers: dict[tuple[int, int], Solver] = {}
         self._nodes = [(t, node) for t, pools in enumerate(self.own) for node in range(len(pools))]
         self._waiting = np.zeros(len(self._nodes), np.int64)

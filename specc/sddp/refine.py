@@ -1,6 +1,6 @@
 """Refining a stage at a state: solve its outcomes and cut, first going deeper wherever an LP is unbounded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from specc.sddp.lane import Lane
 from specc.sddp.subproblem import Solution
 from specc.sddp.trial import boxed_state, has_floor, myopic_state
 
-SUSPICIOUS, HOPELESS = 4, 400
-"""Setbacks at one node before the model is examined for a ray, and before giving up."""
+DEEP, SUSPICIOUS, HOPELESS = 2, 8, 400
+"""Setbacks at one node before trips go to the last stage, before a ray is looked for, and before giving up."""
 
 
 class SuspectedRay(Exception):
@@ -22,32 +22,37 @@ class SuspectedRay(Exception):
 
 @dataclass
 class Visit:
-    """A stage to refine at a state. A setback is a trip to the later stages that changed little."""
+    """A stage to refine at a state. A setback is a trip to later stages in a direction already tried."""
 
     t: int
     state: Floats
     outcomes: Integers
     trips: int = 0
     setbacks: int = 0
-    cuts_before_trip: int = -1
+    directions: set[bytes] = field(default_factory=set)
 
 
 def refine(
     lane: Lane, t: int, state: Floats, node: int | None = None, exact: bool = True, in_part: bool = False
 ) -> Solution:
     """Cut `node` of the stage before t at this state, and the other nodes where that comes cheap."""
-    stack, cuts = [Visit(t, state, _outcomes_for(lane, t, node))], 0
+    stack = [Visit(t, state, _outcomes_for(lane, t, node))]
     while True:
         visit = stack[-1]
         if trip := _first_trip(lane, visit):
             stack.append(trip)
             continue
-        solution = lane.solve(visit.t, visit.state, visit.outcomes, exact, in_part and not visit.trips)
-        if (unbounded := _unbounded_outcome(lane, visit, solution)) is not None:
-            stack += _boxed_trip(lane, visit, unbounded, cuts)
+        if (unbounded := _probe(lane, visit)) is None:
+            solution = lane.solve(visit.t, visit.state, visit.outcomes, exact, in_part and not visit.trips)
+            unbounded = _unbounded_outcome(lane, visit, solution)
+        if unbounded is not None:
+            stack += _boxed_trip(lane, visit, unbounded)
             continue
+        lane.visited.add(visit.t)
+        if visit.setbacks:
+            lane.reach = min(5, lane.reach + visit.setbacks)
         if visit.t:
-            cuts += add_cuts(lane, visit.t, visit.state, visit.outcomes, solution)
+            add_cuts(lane, visit.t, visit.state, visit.outcomes, solution)
         stack.pop()
         if not stack:
             lane.seen[t, visit.outcomes] = np.where(solution.status == OPTIMAL, solution.values, np.nan)
@@ -81,6 +86,14 @@ def _first_trip(lane: Lane, visit: Visit) -> Visit | None:
     return None
 
 
+def _probe(lane: Lane, visit: Visit) -> int | None:
+    """An unbounded LP is slow to prove so. Until a stage was once bounded, try one outcome before the rest."""
+    if visit.t in lane.visited or len(visit.outcomes) < 3:
+        return None
+    outcome = visit.outcomes[len(visit.outcomes) // 2, None]
+    return int(outcome[0]) if lane.solve(visit.t, visit.state, outcome).status[0] == UNBOUNDED else None
+
+
 def _unbounded_outcome(lane: Lane, visit: Visit, solution: Solution) -> int | None:
     """One that stands in the way of a cut. A node with an infeasible outcome gets its cut anyway."""
     unbounded = solution.status == UNBOUNDED
@@ -92,12 +105,9 @@ def _unbounded_outcome(lane: Lane, visit: Visit, solution: Solution) -> int | No
     return int(found[0]) if len(found) else None
 
 
-def _boxed_trip(lane: Lane, visit: Visit, outcome: int, cuts: int) -> list[Visit]:
-    """The next stage at a boxed solution. After a setback the box grows, and a whole path follows."""
+def _boxed_trip(lane: Lane, visit: Visit, outcome: int) -> list[Visit]:
+    """The next stage at a boxed solution. Setbacks make the box grow, and then a whole path follow."""
     stages = lane.kernel.model.stages
-    visit.trips += 1
-    setback = cuts == visit.cuts_before_trip or visit.trips % (10 + 5 * len(stages[visit.t].state)) == 0
-    visit.setbacks, visit.cuts_before_trip = visit.setbacks + setback, cuts
     last = stages[visit.t].future is None
     if lane.kernel.may_be_unbounded and (last or visit.setbacks >= SUSPICIOUS):
         raise SuspectedRay
@@ -106,9 +116,16 @@ def _boxed_trip(lane: Lane, visit: Visit, outcome: int, cuts: int) -> list[Visit
             f"Stage {visit.t + 1} has no best decision under some outcome, though the model seems bounded.\n"
             "  Give its variables finite bounds."
         )
-    radius = 10.0 ** (1 + visit.setbacks % 9)
-    trip = [_visit(lane, visit.t + 1, boxed_state(lane, visit.t, visit.state, outcome, radius), outcome)]
-    while setback and stages[trip[-1].t].future is not None:
+    radius = 10.0 ** (1 + (lane.reach + visit.setbacks) % 9)
+    leaving, direction = boxed_state(lane, visit.t, visit.state, outcome, radius)
+    visit.trips += 1
+    if direction in visit.directions or visit.trips % (20 + 10 * len(leaving)) == 0:
+        visit.setbacks += 1
+        visit.directions.clear()
+    else:
+        visit.directions.add(direction)
+    trip = [_visit(lane, visit.t + 1, leaving, outcome)]
+    while visit.setbacks >= DEEP and stages[trip[-1].t].future is not None:
         t, outcome = trip[-1].t, int(lane.random.choice(trip[-1].outcomes))
         step = lane.solve(t, trip[-1].state, np.array([outcome]))
         if step.status[0] != OPTIMAL:

@@ -7,7 +7,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import SolverError
 from specc.lp.cuts import Cuts
-from specc.lp.problem import OPTIMAL, StageLP
+from specc.lp.problem import OPTIMAL, Answers, StageLP
 from specc.lp.solver import Solver
 from specc.sddp.lane import Lane
 from specc.sddp.subproblem import Solution
@@ -31,28 +31,31 @@ def myopic_state(lane: Lane, t: int, state: Floats, outcome: int) -> Floats | No
     return Solution(subproblem, posed, answers).leaving[0] if answers.status[0] == OPTIMAL else None
 
 
-def boxed_state(lane: Lane, t: int, state: Floats, outcome: int, radius: float) -> Floats:
-    """The state that leaves a feasible LP once its infinite bounds are `radius` units away, or further."""
+def boxed_state(lane: Lane, t: int, state: Floats, outcome: int, radius: float) -> tuple[Floats, bytes]:
+    """The state that leaves a feasible LP once it is kept within `radius` units, and the sides that it is near.
+
+    The box lies around 0 and holds only the state. If that gives no optimum, it holds all around a feasible point.
+    """
     subproblem = lane.kernel.subproblems[t]
     node = int(subproblem.stage.outcomes.node[outcome])
     posed = subproblem.pose(state, subproblem.stage.outcomes.data[outcome, None])
     lp = subproblem.lp.fixed_at(posed.inputs[0])
-    while radius < 1e16:
-        solver = Solver(_boxed(lp, radius, has_floor(lane, t, node)), *lane.pools(t, node))
-        answers = solver.solve(posed.inputs[:, : lp.parameters])
+    future, states = lp.cut_columns[0], lp.cut_columns[1:]
+
+    def solve(variant: StageLP) -> Answers:
         lane.solves += 1
+        return Solver(variant, *lane.pools(t, node)).solve(posed.inputs[:, : lp.parameters])
+
+    for others in (np.inf, 1000 * radius):
+        reach = lp.scales.columns * np.where(np.isin(np.arange(len(lp.cost)), states), radius, others)
+        reach[future] = np.inf if has_floor(lane, t, node) else radius * lp.scales.money
+        centre = (
+            np.clip(0, lp.lower, lp.upper) if others == np.inf else solve(replace(lp, cost=0 * lp.cost)).x[0]
+        )
+        lower = np.where(np.isinf(lp.lower), centre - reach, lp.lower)
+        upper = np.where(np.isinf(lp.upper), centre + reach, lp.upper)
+        answers = solve(replace(lp, lower=lower, upper=upper))
         if answers.status[0] == OPTIMAL:
-            return Solution(subproblem, posed, answers).leaving[0]
-        radius *= 10
+            far = np.where(np.isinf(lp.upper - lp.lower), (answers.x[0] - centre) / reach, 0.0)[states]
+            return Solution(subproblem, posed, answers).leaving[0], far.round().astype(np.int8).tobytes()
     raise SolverError(f"Stage {t + 1} has no solution of a sane size. Look for numbers of extreme size.")
-
-
-def _boxed(lp: StageLP, radius: float, has_cut: bool) -> StageLP:
-    reach = radius * lp.scales.columns
-    lower = np.where(np.isinf(lp.lower), np.minimum(lp.upper, 0) - reach, lp.lower)
-    upper = np.where(np.isinf(lp.upper), np.maximum(lp.lower, 0) + reach, lp.upper)
-    future = lp.cut_columns[0]
-    upper[future] = np.inf
-    if has_cut:
-        lower[future] = -np.inf
-    return replace(lp, lower=lower, upper=upper)
