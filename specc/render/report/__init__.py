@@ -16,14 +16,14 @@ MOST_BYTES = 9_500_000
 def write_report(subjects: Sequence[Subject], output: PathLike, paths: int, seed: int, threads: int) -> None:
     """The fans take the room that the rest of the page leaves."""
     models = [subject.trained.model for subject in subjects]
-    worlds, same_noise = common_worlds(models, paths, seed)
+    worlds, common = common_worlds(models, paths, seed)
     layouts = [Layout.of(model) for model in models]
     series = fans.catalogue(layouts)
     names = fans.by_priority(series, max(world.stages for world in worlds))
     simulated = [fans.simulate(*each, names, threads) for each in zip(subjects, worlds, layouts, strict=True)]
     runs, spreads = zip(*simulated, strict=True)
 
-    text, data = page.text_of(runs, same_noise), {"policies": page.chart_data(runs, spreads), "series": []}
+    text, data = page.text_of(runs, common), {"policies": page.chart_data(runs, spreads), "series": []}
     shown = fans.fitting(series, names, spreads, MOST_BYTES - len(page.render(text, data, {})))
     data["series"] = [fans.entry(one, spreads) for one in shown]
     left_out = Counter(one.group for one in series) - Counter(one.group for one in shown)

@@ -9,7 +9,6 @@ from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.render.report.numbers import ROUNDING, figure, span
 from specc.render.report.runs import Run
-from specc.sddp.actor import Actor
 
 MOST_ROWS, MOST_OUTCOMES, MOST_COLUMNS = 1500, 12, 12
 
@@ -28,6 +27,10 @@ class Opening:
     def is_random(self) -> bool:
         return len(self.outcomes) + self.infeasible > 1
 
+    @property
+    def active(self) -> list[str]:
+        return [name for name, values in self.values.items() if values.any()]
+
     def told(self, name: str) -> str:
         values = self.values.get(name, np.zeros(0))
         return span(values.min(), values.max()) if len(values) else "–"
@@ -45,7 +48,7 @@ class Table:
 
 def opening(run: Run) -> Opening:
     stage = run.model.stages[0]
-    solution = Actor(run.subject.kernel).act_on(0, np.zeros(0), np.arange(len(stage.outcomes)))
+    solution = run.actor().act_on(0, np.zeros(0), np.arange(len(stage.outcomes)))
     feasible = np.flatnonzero(solution.status == OPTIMAL)
     x = solution.answers.x[feasible]
     x = np.where(abs(x) > ROUNDING * solution.subproblem.lp.scales.columns, x, 0.0)
@@ -58,7 +61,7 @@ def opening(run: Run) -> Opening:
         if name in columns
     }
     return Opening(
-        [stage.describe_outcome(outcome) for outcome in feasible],
+        [stage.describe_outcome(outcome) for outcome in feasible.tolist()],
         stage.outcomes.probabilities[0, feasible],
         len(stage.outcomes) - len(feasible),
         {name: columns[name] for name in groups},

@@ -1,7 +1,9 @@
 """Each quantity's spread by stage, for as many quantities as the page has room for."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -51,8 +53,10 @@ def catalogue(layouts: Sequence[Layout]) -> list[Series]:
 
 
 def by_priority(series: Sequence[Series], stages: int) -> list[str]:
-    """The declarations take turns, so that only the largest ones lose elements."""
-    return [one.name for one in sorted(series, key=lambda one: one.rank)][: max(1, MOST_POINTS // stages)]
+    """Declarations take turns, and so do their kinds, so that only the largest ones lose elements."""
+    turns: dict[tuple[int, str], Iterator[int]] = defaultdict(count)
+    ranked = sorted(series, key=lambda one: (one.rank, next(turns[one.rank, one.kind])))
+    return [one.name for one in ranked[: max(1, MOST_POINTS // stages)]]
 
 
 def simulate(
@@ -83,7 +87,8 @@ def fan(values: Floats) -> dict[str, Any]:
 
 def fitting(series: Sequence[Series], names: Sequence[str], fans: Sequence[Fans], room: int) -> list[Series]:
     """Those of the first names whose data, for all the policies, take at most `room` bytes."""
-    by_name, kept = {one.name: one for one in series}, set()
+    by_name = {one.name: one for one in series}
+    kept: set[str] = set()
     for name in names:
         room -= len(as_json(entry(by_name[name], fans))) + 1
         if room < 0 and kept:

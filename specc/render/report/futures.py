@@ -9,15 +9,15 @@ from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
+from specc.model.stage import FUTURE
 from specc.render.report.numbers import brief
 from specc.render.report.runs import Run
-from specc.sddp.actor import Actor
 from specc.study.simulation.acting import act, users_money
 from specc.study.simulation.scenes import branching, chains, describe
 
 POINTS = 41
 VISITING_PATHS = 200
-MOST_NODES, MOST_STAGES, FEWEST_STAGES = 5, 24, 4
+MOST_NODES, FEWEST_STAGES = 5, 4
 FAR = 100
 """A bound this many times the size of the visited states stands for no bound, and would flatten the chart."""
 
@@ -32,7 +32,7 @@ def futures(run: Run, most_curves: int) -> dict[str, Any]:
                 reach.setdefault(name, []).extend([values.min(), values.max()])
     nodes = min(MOST_NODES, max(stage.outcomes.nodes for stage in model.stages))
     affordable = most_curves // nodes
-    stages = _spread(len(visits), min(max(affordable // max(len(reach), 1), FEWEST_STAGES), MOST_STAGES))
+    stages = _spread(len(visits), max(affordable // max(len(reach), 1), FEWEST_STAGES))
     shown = dict(list(reach.items())[: max(1, affordable // max(len(stages), 1))])
     slices = [
         _slice(run, t, place, *visits[t], shown[name])
@@ -55,7 +55,7 @@ def _is_threshold(state: str) -> bool:
 
 def _visits(run: Run) -> Iterator[tuple[Floats, Integers]]:
     """The states and Markov nodes that leave each stage but the last, on the first paths."""
-    actor, alive = Actor(run.subject.kernel), np.arange(min(run.world.paths, VISITING_PATHS))
+    actor, alive = run.actor(), np.arange(min(run.world.paths, VISITING_PATHS))
     states = np.zeros((len(alive), 0))
     for t, scene in zip(range(run.world.stages - 1), run.world.scenes(range(len(alive))), strict=False):
         solution = act(actor, t, states, {}, scene.select(alive)).solution
@@ -77,19 +77,25 @@ def _slice(
     run: Run, t: int, place: int, states: Floats, nodes: Integers, reach: list[float]
 ) -> dict[str, Any]:
     """The other states stay at their mean."""
-    model, curves = run.model, []
+    model, stage, curves = run.model, run.model.stages[t], []
     ends = _ends(model, t, place, min(reach), max(reach))
     points = np.tile(states.mean(axis=0), (POINTS, 1))
     points[:, place] = np.linspace(*ends, POINTS)
+    # A lifted risk form pays for its thresholds now, though they belong to the later stages.
+    prices = stage.objective.now.at(stage.outcomes.data[0]).toarray()[FUTURE, stage.state_columns]
+    paid = points[:, : len(prices)] @ prices
     found, counts = np.unique(nodes, return_counts=True)
     for node in sorted(found[np.argsort(-counts, kind="stable")][:MOST_NODES].tolist()):
         values, slopes = _highest_cut(run.subject.kernel.cuts[t][node], points, place)
         if np.isfinite(values).any():
-            value, worth = brief(values * users_money(model, t)), brief(-slopes / model.discount**t, 4)
+            value, worth = (
+                brief((values + paid) * users_money(model, t)),
+                brief(-slopes / model.discount**t, 4),
+            )
             curves.append({"label": _node_label(model, t, node), "value": value, "worth": worth})
     visited = np.array([states[:, place].min(), states[:, place].max()])
     return {
-        "state": model.stages[t].state[place],
+        "state": stage.state[place],
         "stage": t + 1,
         "ends": list(ends),
         "visited": brief(visited),

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,22 @@ def figure(value: float, digits: int = 6) -> str:
     return format(value, ",.0f" if whole else f",.{digits}g").replace("-", "−")
 
 
-def span(low: float, high: float) -> str:
-    return figure(low) if figure(low) == figure(high) else f"{figure(low)} to {figure(high)}"
+def roughly(value: float) -> str:
+    """An estimate in a sentence: `9,241`, or `327 million`."""
+    for word, size in ("trillion", 1e12), ("billion", 1e9), ("million", 1e6):
+        if size <= abs(value) < 1e15:
+            return f"{figure(value / size, 4)} {word}"
+    return figure(value, 4)
+
+
+def span(low: float, high: float, write: Callable[[float], str] = figure) -> str:
+    """Ends that `write` cannot tell apart are written in full."""
+    write = figure if write(low) == write(high) else write
+    return write(low) if write(low) == write(high) else f"{write(low)} to {write(high)}"
 
 
 def percent(share: float) -> str:
-    return f"{figure(100 * share, 3)}%" if share >= 1e-9 else "0%"
+    return f"{figure(100 * share, 3)}%" if share >= 1e-5 else "under 0.001%" if share > 1e-9 else "0%"
 
 
 def counted(count: int, noun: str) -> str:

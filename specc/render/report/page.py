@@ -1,21 +1,22 @@
 """From the runs to the page: its text, and the data that its script draws."""
 
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from typing import Any
 
 import jinja2
 import numpy as np
+from plotly.offline import get_plotlyjs
 
 import specc
 from specc.model.compiled import CompiledModel
 from specc.render.mathematics import mathematics_html
 from specc.render.report import answer, decisions, figures
+from specc.render.report.comparison import comparisons
 from specc.render.report.fans import Fans
 from specc.render.report.futures import futures
 from specc.render.report.numbers import as_json, brief, counted
 from specc.render.report.runs import Run
-from specc.render.report.totals import MARKED_TAIL, histograms
+from specc.render.report.totals import MARKED_TAIL, comparable, histograms
 
 HISTORY_POINTS = 400
 CURVES = 1200
@@ -23,13 +24,14 @@ CURVES = 1200
 
 
 def chart_data(runs: Sequence[Run], fans: Sequence[Fans]) -> list[dict[str, Any]]:
-    """For each policy, all but the fans themselves."""
+    """For each policy, all but the fans themselves. Policies of the same `scale` share their axes."""
     return [
         {
             "label": run.subject.label,
             "noun": run.noun,
             "total": run.total,
             "aim": answer.aim(run),
+            "scale": [comparable(run, other) for other in runs].index(True),
             "seasons": _seasons(run.model),
             "paths": run.world.paths,
             "infeasible": run.infeasible,
@@ -43,9 +45,10 @@ def chart_data(runs: Sequence[Run], fans: Sequence[Fans]) -> list[dict[str, Any]
     ]
 
 
-def text_of(runs: Sequence[Run], same_noise: bool) -> dict[str, Any]:
+def text_of(runs: Sequence[Run], common: bool) -> dict[str, Any]:
     labels, openings = [run.subject.label for run in runs], [decisions.opening(run) for run in runs]
     tables, decisions_left_out = decisions.decision_tables(openings, labels)
+    outcomes = [table for table in map(decisions.outcome_table, openings, labels) if table]
     models: dict[tuple[str, str], list[str]] = {}
     for run in runs:
         key = run.model.objective_in_words, mathematics_html(run.model)
@@ -54,12 +57,12 @@ def text_of(runs: Sequence[Run], same_noise: bool) -> dict[str, Any]:
         "title": " · ".join(dict.fromkeys(run.model.name.strip() or "Model" for run in runs)),
         "descriptions": [text for text in dict.fromkeys(run.model.description for run in runs) if text],
         "runs": runs,
-        "same_noise": same_noise,
+        "common": common,
         "cards": [answer.cards(*pair) for pair in zip(runs, openings, strict=True)],
-        "comparisons": answer.comparisons(runs),
-        "decisions": tables,
+        "comparisons": comparisons(runs),
+        "decisions": [] if len(runs) == 1 and (outcomes or answer.says_all(openings[0])) else tables,
         "decisions_left_out": decisions_left_out,
-        "outcomes": [table for table in map(decisions.outcome_table, openings, labels) if table],
+        "outcomes": outcomes,
         "training": figures.training_table(runs),
         "totals": figures.totals_table(runs),
         "tail": f"{MARKED_TAIL:.0%}",
@@ -76,10 +79,13 @@ def render(text: Mapping[str, Any], data: Mapping[str, Any], left_out: Mapping[s
         lstrip_blocks=True,
     )
     environment.filters["counted"] = counted
-    # The file itself, because importing plotly's own accessor would load much of the package.
-    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
     page = environment.get_template("report.html.jinja").render(
-        text, data=data, json=as_json(data), left_out=left_out, plotly=plotly, version=specc.__version__
+        text,
+        data=data,
+        json=as_json(data),
+        left_out=left_out,
+        plotly=get_plotlyjs(),
+        version=specc.__version__,
     )
     return page.encode(errors="replace")
 

@@ -85,4 +85,4 @@ def common_worlds(models: Sequence[CompiledModel], paths: int, seed: int) -> tup
             fresh |= common_paths(models[0], other, paths, seed, False)[0].fresh
         except InputError:  # side by side is still of use, and the page says that the paths differ
             common = False
-    return [Drawn(model, paths, seed, fresh and has_continuous_noise(model)) for model in models], common
+    return [Drawn(model, paths, seed, fresh and has_fresh_draws(model)) for model in models], common

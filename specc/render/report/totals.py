@@ -1,4 +1,4 @@
-"""The total along a path: its distribution, its bad tail, and its difference between policies."""
+"""The total along a path: its distribution and its bad tail."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,6 @@ import numpy as np
 
 from specc.model.risk import Measure
 from specc.render.report.runs import Run
-from specc.study.simulation.statistics import Sample
 
 TAILS = (0.1, 0.05, 0.01)
 MARKED_TAIL = 0.05
@@ -28,18 +27,11 @@ def comparable(first: Run, other: Run) -> bool:
     return len({(run.model.sense, run.model.discount, run.world.stages) for run in (first, other)}) == 1
 
 
-def difference(first: Run, other: Run) -> Sample | None:
-    """Other minus first, path by path: Shapiro's Remark 6."""
-    found = Sample.of(other.totals - first.totals)
-    return found if comparable(first, other) and math.isfinite(found.sd) else None
-
-
 def histograms(runs: Sequence[Run]) -> list[dict[str, Any]]:
     """Comparable policies share their bins. Shares are of all paths, so the infeasible ones are missed."""
     charts = []
     for run in runs:
-        peers = [place for place, other in enumerate(runs) if comparable(run, other)]
-        pooled = np.concatenate([runs[place].totals for place in peers])
+        pooled = np.concatenate([other.totals for other in runs if comparable(run, other)])
         pooled = pooled[np.isfinite(pooled)]
         low, high = (pooled.min(), pooled.max()) if len(pooled) else (0.0, 0.0)
         if high - low <= 1e-9 * abs(high):
@@ -48,7 +40,7 @@ def histograms(runs: Sequence[Run]) -> list[dict[str, Any]]:
         counts, edges = np.histogram(run.totals[np.isfinite(run.totals)], BINS, (low, high))
         marks = zip(("mean", "var", "cvar"), (run.sample.mean, *tail_of(run, MARKED_TAIL)), strict=True)
         charts.append(
-            {"edges": edges.tolist(), "counts": counts.tolist(), "scale": peers[0]}
+            {"edges": edges.tolist(), "counts": counts.tolist()}
             | {name: value if math.isfinite(value) else None for name, value in marks}
         )
     return charts

@@ -43,7 +43,6 @@ function axis(title, more) {
 const counting = (last) => (last <= 8 ? { dtick: 1 } : {});
 
 function draw(chart, traces, { x, y, ...more }) {
-  chart.hidden = false;
   const width = chart.clientWidth, byTouch = matchMedia("(pointer: coarse)").matches;
   const layout = {
     width, height: width > 600 ? 340 : 270, margin: { l: 56, r: 12, t: 26, b: 42 },
@@ -71,10 +70,7 @@ function eachPanel(section, paint) {
     const charts = [...figure.querySelectorAll(".chart")], remark = figure.querySelector(".remark");
     for (const chart of charts) chart.hidden = false;
     const { remarks = [], bad = false, empty = false } = paint(policies[k], k, ...charts) ?? {};
-    for (const chart of empty ? charts : []) {
-      Plotly.purge(chart);
-      chart.hidden = true;
-    }
+    for (const chart of charts) chart.hidden = empty;
     remark.textContent = remarks.filter(Boolean).join(" ");
     remark.classList.toggle("bad", bad);
   });

@@ -40,14 +40,21 @@ function fanTraces(policy, fan, sign, colour) {
   ];
 }
 
-// A dual that is never positive, as that of water is under a cost, is drawn as what the unit saves.
+// Where there is room, each stage has its season under it.
+function stageTicks({ seasons }, last, chart) {
+  if (!seasons.length || seasons.some((season) => 8 * season.length + 16 > (chart.clientWidth - 80) / last)) {
+    return counting(last);
+  }
+  const tickvals = Array.from({ length: last }, (_, t) => t + 1);
+  return { tickvals, ticktext: tickvals.map((t) => `${t}<br>${literal(seasons[(t - 1) % seasons.length])}`) };
+}
+
+// A dual that is mostly negative, as that of water is under a cost, is drawn as what the unit saves.
 function reading(one, policy) {
   if (one.kind === "objective") return { sign: 1, title: `${policy.noun} of the stage, undiscounted` };
   if (one.kind !== "constraint") return { sign: 1, title: one.name };
-  const values = one.fans.flatMap(rowsOf).flat();
-  if (values.some((value) => value > 0) || !values.some((value) => value < 0)) {
-    return { sign: 1, title: `${policy.noun} added per unit` };
-  }
+  const sum = one.fans.flatMap(rowsOf).flat().reduce((a, b) => a + b, 0);
+  if (sum >= 0) return { sign: 1, title: `${policy.noun} added per unit` };
   const title = policy.noun === "cost" ? "cost saved per unit" : "gain lost per unit";
   return { sign: -1, title, remark: `This is ${one.name} with its sign turned.` };
 }
@@ -82,7 +89,7 @@ function fanSection(section, offered) {
       const failed = policy.feasible.findIndex((count) => count < policy.fan_paths) + 1;
       const bad = failed > 0 && one.kind !== "noise", margin = Math.max(0.2, last / 200);
       draw(chart, fanTraces(policy, one.fans[k], sign, colourOf(k)), {
-        x: axis("stage", { range: [1 - margin, last + margin], ...counting(last) }),
+        x: axis("stage", { range: [1 - margin, last + margin], ...stageTicks(policy, last, chart) }),
         y: axis(title, { range }),
         shapes: bad ? [shade(failed - 0.5, last + 1, style("bad"))] : [],
       });

@@ -5,29 +5,37 @@ function convergenceSection(section) {
     const { bound, other_side: other, kind, iterations } = policy.convergence;
     if (!bound.some((value) => value !== null)) return { empty: true, remarks: ["There is no bound yet."] };
     const x = policy.convergence[against.value];
-    const peers = policies.filter((peer) => peer.histogram.scale === policy.histogram.scale);
+    const peers = policies.filter((peer) => peer.scale === policy.scale && peer.aim === policy.aim);
     const traces = [{ name: "bound", x, y: bound, mode: x.length > 30 ? "lines" : "lines+markers",
       line: { color: colourOf(k), width: 2 }, hovertemplate: "bound %{y}<extra></extra>" }];
     if (other !== null) {
       traces.push({ name: `other side at the end (${kind})`, x: [x[0], x.at(-1)], y: [other, other],
         mode: "lines", line: { color: style("ink"), width: 1.3, dash: "dash" }, hoverinfo: "skip" });
     }
+    const range = rangeOf(peers.map(({ convergence }) => [settled(convergence.bound), convergence.other_side]));
     draw(chart, traces, {
       x: axis(against.value, x === iterations ? counting(x.at(-1)) : {}),
-      y: axis(policy.aim, { range: rangeOf(peers.map(({ convergence: c }) => [c.bound, c.other_side])) }),
+      y: axis(policy.aim, { range }),
       showlegend: true,
     });
+    return { remarks: [settled(bound).length < bound.length && "The first bounds lie beyond the chart."] };
   });
+}
+
+// The first bounds can be so far off that they would flatten all the others.
+function settled(bounds) {
+  const last = bounds.at(-1), near = bounds.filter((bound) => Math.abs(bound - last) <= 2 * Math.abs(last));
+  return distinct(near).length > 1 ? near : bounds;
 }
 
 function totalSection(section) {
   return () => eachPanel(section, (policy, k, chart) => {
-    const { edges, counts, scale, mean, var: atRisk, cvar } = policy.histogram;
+    const { edges, counts, mean, var: atRisk, cvar } = policy.histogram;
     const remarks = [policy.infeasible && `${policy.infeasible} of ${policy.paths} paths are infeasible. They ` +
       "have no total and no bar, and rank as the worst, so there is no mean and no CVaR."];
     if (policy.infeasible === policy.paths) return { empty: true, bad: true, remarks };
     const x = counts.map((_, bin) => (edges[bin] + edges[bin + 1]) / 2), sign = policy.noun === "cost" ? 1 : -1;
-    const peers = policies.filter((peer) => peer.histogram.scale === scale);
+    const peers = policies.filter((peer) => peer.scale === policy.scale);
     const tallest = Math.max(...peers.flatMap((peer) => peer.histogram.counts)) / policy.paths;
     const inTail = (middle) => atRisk !== null && sign * (middle - atRisk) >= 0;
     const bars = {
@@ -65,7 +73,7 @@ function futureSection(section) {
         const why = future.slices.length ? "No curve for this state and stage." : "No state has a cost-to-go.";
         return { empty: true, remarks: [why] };
       }
-      const peers = chosen.filter((peer, j) => peer && policies[j].histogram.scale === policy.histogram.scale);
+      const peers = chosen.filter((peer, j) => peer && policies[j].scale === policy.scale);
       const [start, end] = slice.ends, points = slice.curves[0].value;
       const x = points.map((_, point) => start + ((end - start) * point) / (points.length - 1));
       const paint = (chart, key, title) => draw(chart, slice.curves.map((curve, node) => ({
@@ -82,7 +90,7 @@ function futureSection(section) {
       return { remarks: [
         slice.curves.some((curve) => curve.value.includes(null)) &&
           "Where a curve breaks off, some later outcome would have no feasible decision.",
-        future.thresholds && "The thresholds of the risk measure are states too, held at their mean and not paid for here.",
+        future.thresholds && "The thresholds of the risk measure are states too, also held at their mean.",
         future.hidden_states && `Left out: ${future.hidden_states} more states.`,
         future.hidden_stages && `Left out: ${future.hidden_stages} of the stages.`,
         future.hidden_nodes && "Only the most visited Markov states are drawn.",

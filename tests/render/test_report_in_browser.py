@@ -1,0 +1,132 @@
+"""The report in headless Chromium. An added script uses the page, and writes down what it sees."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+import specc
+from tests.shared import CASES, ROOT
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not on PATH")
+
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --virtual-time-budget=20000 --dump-dom"
+)
+ODD = '</script><!--<img src=x.png><b>&amp;%{y}$a$ {{ 1 }}"水'
+
+# The page's security policy stops every request, and reports it as a violation.
+WATCH = """<script>
+const seen = { errors: [], requests: [] };
+addEventListener("error", (event) => seen.errors.push(event.message));
+addEventListener("unhandledrejection", (event) => seen.errors.push(String(event.reason)));
+addEventListener("securitypolicyviolation", (event) => seen.requests.push(event.blockedURI));
+console.error = (...parts) => seen.errors.push(parts.join(" "));
+const all = (selector) => [...document.querySelectorAll(selector)];
+const texts = (selector) => all(selector).map((element) => element.textContent);
+const pause = () => new Promise((resolve) => setTimeout(resolve, 200));
+const medians = (id) => all(`#${id} .chart`).map((c) => c.data?.find((trace) => trace.name === "median").y);
+function pick(selector, value) {
+  const select = document.querySelector(selector);
+  select.value = value;
+  select.dispatchEvent(new Event("change", { bubbles: true }));
+}
+addEventListener("load", async () => {
+  seen.marks = all(".chart").map((chart) => chart.querySelectorAll(".js-line, .bars .point").length);
+  seen.overflow = document.documentElement.scrollWidth - document.documentElement.clientWidth;
+  try { STEPS } catch (error) { seen.errors.push(error.stack); }
+  await pause();
+  seen.requests.push(...performance.getEntriesByType("resource").map((entry) => entry.name));
+  document.body.replaceChildren(JSON.stringify(seen));
+});
+</script>"""
+
+
+def visit(folder, policies, steps, width=1280):
+    path = folder / "page.html"
+    specc.report(policies, path, paths=50)
+    watched = path.read_text("utf-8").replace("<title>", WATCH.replace("STEPS", steps) + "<title>", 1)
+    path.write_text(watched, "utf-8")
+    flags = [*FLAGS.split(), f"--user-data-dir={folder / 'profile'}", f"--window-size={width},900"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    done = subprocess.run([CHROMIUM, *flags, path.as_uri()], capture_output=True, check=True, timeout=180)
+    seen = json.loads(html.unescape(re.findall("<body[^>]*>(.*?)</body>", done.stdout.decode(), re.S)[-1]))
+    assert seen["errors"] == [] and seen["overflow"] <= 0
+    return seen
+
+
+def test_charts_are_drawn_and_follow_the_pickers(tmp_path):
+    policy = specc.solve(ROOT / "specs" / "reservoir.yaml", iterations=4, gap=0)
+    steps = """
+      seen.first = medians("quantities")[0];
+      pick("#quantities .group", "oil");
+      seen.oil = medians("quantities")[0];
+      seen.water = medians("prices")[0];
+      pick("#prices .group", "dual.supply");
+      seen.supply = medians("prices")[0];
+      pick("#future .state", "inflow");
+      pick("#future .stage", "3");
+      seen.future = all("#future .chart")[0].data[0].y;
+      pick("#convergence select", "seconds");
+      seen.titles = texts("#convergence .xtitle, #prices .ytitle, #future .xtitle");
+      dispatchEvent(new Event("beforeprint"));
+      seen.printed = all(".chart").map((chart) => chart.layout.width);
+    """
+    seen, results = visit(tmp_path, policy, steps), specc.simulate(policy, 50)
+    assert seen["requests"] == []
+    assert len(seen["marks"]) == 6 and all(seen["marks"])
+    for key, values in [
+        ("first", results["volume"]),
+        ("oil", results["oil"]),
+        ("water", -results["dual.water"]),
+        ("supply", results["dual.supply"]),
+    ]:
+        assert seen[key] == pytest.approx(np.median(values, axis=0), rel=1e-4, abs=1e-6)
+    assert seen["titles"] == ["seconds", "cost added per unit", "inflow", "inflow"]
+    assert seen["future"][0] > seen["future"][-1] and max(seen["printed"]) < 690
+
+
+def test_text_stays_text_on_a_narrow_page_of_unlike_models(tmp_path):
+    odd = {
+        "name": ODD,
+        "description": ODD,
+        "stages": 3,
+        "seasons": [ODD, "<i>"],
+        "sets": {"site": [ODD, "__proto__"], "sky": [ODD, "clear"]},
+        "parameters": {"rain[sky]": [3, 1], "switch[a in sky, b in sky]": [[0.8, 0.2], [0.4, 0.6]]},
+        "noise": {"weather": {"draw": "sky", "transition": "switch", "probabilities": [0.5, 0.5]}},
+        "variables": {"kept[site]": {"upper": 5, "initial": 1}, "sold[site]": {"upper": 2}},
+        "constraints": {"flow[s in site]": "kept[s] <= kept[s, t-1] + rain[weather] - sold[s]"},
+        "maximize": "t * sum(sold[s] for s in site)",
+    }
+    bare = {"stages": 1, "variables": {"x": {"upper": 2}}, "maximize": "x"}
+    policies = {ODD: specc.solve(odd), "bare": specc.solve(bare), "b": specc.solve(CASES / "newsvendor.yaml")}
+    steps = """
+      seen.words = texts("h1, .lede, #total figcaption");
+      seen.labels = [texts("#quantities .ytitle"), texts("#future .xtitle"), texts("#future .legendtext")];
+      Plotly.Fx.hover(all("#quantities .chart")[0], { xval: 1 });
+      Plotly.Fx.hover(all("#future .chart")[0], { xval: 1 });
+      await pause();
+      seen.hover = [texts("#quantities .hovertext").join(), texts("#future .hovertext").join()];
+      seen.elements = all("img, main i").length;
+      for (const select of all("select")) {
+        for (const { value } of [...select.options]) {
+          select.value = value;
+          select.dispatchEvent(new Event("change", { bubbles: true }));
+        }
+      }
+      new Image().src = "control.png";
+    """
+    seen = visit(tmp_path, policies, steps, 500)
+    assert len(seen["requests"]) and set(seen["requests"]) <= {"file", (tmp_path / "control.png").as_uri()}
+    assert seen["elements"] == 0
+    assert seen["words"][0].startswith(ODD) and seen["words"][1:3] == [ODD, ODD]
+    assert [labels[0] for labels in seen["labels"]] == [f"kept[{ODD}]", f"kept[{ODD}]", f"weather = {ODD}"]
+    assert f"stage 1 ({ODD})" in seen["hover"][0] and f"weather = {ODD}" in seen["hover"][1]
