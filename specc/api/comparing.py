@@ -86,6 +86,7 @@ def compare(
     """Run two policies on the same paths, and test whether their mean totals differ.
 
     Continuous noise is drawn afresh if `fresh`, and whenever the two were trained on different samples of it.
+    A reweighted policy always meets the true probabilities.
     """
     paths, seed = whole("paths", paths, 2, MOST_PATHS) or PATHS, whole("seed", seed) or 0
     threads = whole("threads", threads, 1, 1024) or 1

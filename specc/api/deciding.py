@@ -108,8 +108,8 @@ class Decider:
         t = numbered(stage, "this policy", "stage", 1, len(model.stages)) - 1
         states, memory = self._entering(model, t, state)
         given = self._world.flatten(noise, "noise")
-        check_takes(model.stages[t], t, given)
         values = {name: np.array([number(model.stages[t], name, value)]) for name, value in given.items()}
+        check_takes(model.stages[t], t, values)
         done = act(Actor(self._kernel), t, states, memory, scene_at(model, t, values, 1))
         if done.solution.status[0] != OPTIMAL:
             raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")

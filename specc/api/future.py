@@ -88,6 +88,8 @@ def _cuts(trained: Trained, t: int, given: Mapping[str, Any]) -> Cuts:
     names = [source.names[0] for source in chains(model, t)]
     labels = {name: np.array([number(stage, name, given[name])]) for name in names if name in given}
     table = trained.cuts[t][nodes_at(model, t, labels, 1)[0]].columns.T
+    if np.isfinite(floor := stage.lower.base[stage.future]):
+        table = np.vstack([table, [1.0, *np.zeros(len(stage.state)), floor]])
     bounding, limiting = table[table[:, 0] != 0], table[table[:, 0] == 0]
     # A lifted risk form pays for its thresholds now, though they belong to the later stages.
     prices = stage.objective.now.at(stage.outcomes.data[0]).toarray()[FUTURE, stage.state_columns]

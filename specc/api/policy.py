@@ -137,7 +137,7 @@ class Policy:
         return cost_to_go(self._trained, t, state)
 
     def cuts(self, t: int, node: int | str | Mapping[str, int | str] | None = None) -> "Cuts":
-        """The cost-to-go of stage `t` as linear pieces. `node` is the Markov chain's label, if there is one."""
+        """The cost-to-go of stage `t` as linear pieces. `node` is the label of the Markov chain, if any."""
         from specc.api.future import cuts
 
         return cuts(self._trained, t, node)

@@ -18,6 +18,7 @@ def test_it_is_scipys_paired_test_on_the_paths_of_simulate():
     assert found.interval == pytest.approx(tuple(expected.confidence_interval()))
     assert found.difference == pytest.approx(found.first.mean - found.second.mean)
     assert not found.fresh and not found.warnings
+    assert_array_equal(found.first["inflow"], found.second["inflow"])
 
 
 def test_different_samples_meet_the_same_fresh_paths():
@@ -25,6 +26,15 @@ def test_different_samples_meet_the_same_fresh_paths():
     assert found.fresh
     for name in ("inflow", "outage"):
         assert_array_equal(found.first[name], found.second[name])
+
+
+def test_a_reweighted_policy_meets_the_true_probabilities():
+    averse = trained("reservoir", "risk.cvar.tail=0.4", "solve.gap=0", "solve.iterations=8")
+    changed = specc.solve(specc.reweight(averse), lp="highs")
+    expected = specc.simulate(averse, 20)["inflow"]
+    for other in (averse, changed):
+        found = specc.compare(changed, other, 20)
+        assert_array_equal([found.first["inflow"], found.second["inflow"]], [expected, expected])
 
 
 def test_a_policy_equals_itself():

@@ -60,6 +60,12 @@ def test_the_first_step_and_its_future_add_up_to_the_bound(form):
     assert step.objective + step.cost_to_go == pytest.approx(policy.bound)
 
 
+def test_a_step_and_the_cuts_agree_far_from_the_trained_states():
+    policy = trained("dry_years", "stages=3", "risk.form=conditional", "risk.stage_weight=1")
+    step = policy.decide(1, noise={"inflow": 500})
+    assert policy.cost_to_go(1, step.state).value == pytest.approx(step.cost_to_go, abs=1e-6)
+
+
 def test_the_cost_to_go_is_in_the_money_of_its_stage():
     policy = trained(
         "reservoir", "discount=0.9", "variables.volume.initial=0", "parameters.fuel=[50, 50, 500]"

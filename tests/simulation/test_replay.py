@@ -49,6 +49,13 @@ def test_noise_replaces_its_first_value():
     assert simulate(trained("brittle"), replay={"demand": [7, 2]}).totals == pytest.approx([9])
 
 
+def test_a_process_without_noise_cannot_be_changed():
+    policy = trained("brittle", "processes.trend=t / 2", "constraints.serve=make >= demand / 2 + trend")
+    assert simulate(policy, replay={"demand": [2, 4], "trend": [0.5, 1]}).totals == pytest.approx([4.5])
+    with pytest.raises(specc.InputError, match="fixes it at 1 in stage 2"):
+        simulate(policy, replay={"demand": [2, 4], "trend": [0.5, 3]})
+
+
 def test_a_short_replay_in_any_order_keeps_its_labels(tmp_path):
     results = replay(tmp_path, HEADER + "wet,2,9,8,0\ndry,1,0,1,3\nwet,1,7,6,0\ndry,2,1,0,0\n")
     assert (results.path_labels, results.stages) == (["wet", "dry"], 2)

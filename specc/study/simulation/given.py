@@ -13,6 +13,7 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel, Quantity, element_name
 from specc.model.noise import Label
+from specc.model.program import run
 from specc.model.stage import Stage
 from specc.spec.wording import did_you_mean, listed, shown
 from specc.study.simulation.layout import noise_quantities
@@ -134,9 +135,17 @@ def state_of(stage: Stage, t: int, given: Mapping[str, Any]) -> Floats:
     return state
 
 
-def check_takes(stage: Stage, t: int, names: Iterable[str]) -> None:
+def check_takes(stage: Stage, t: int, given: Mapping[str, Floats]) -> None:
     """A value that the stage has no place for would be dropped in silence."""
-    known = {name for source in stage.words.noise for name in source.names}
-    known.update(stage.dynamics.names, (step.name for step in stage.words.program))
-    if unknown := [name for name in names if name not in known]:
-        raise InputError(f"stage {t + 1} takes no value for {listed(unknown)}", "Leave it out at this stage.")
+    words = stage.words
+    known = {name for source in words.noise for name in source.names}
+    known.update(stage.dynamics.names, (step.name for step in words.program))
+    for name in (name for name in given if name not in known):
+        fixed = run(words.program, [words.reports[name]], {}, 1).item() if name in words.reports else math.nan
+        if math.isnan(fixed):
+            raise InputError(f"stage {t + 1} takes no value for {shown(name)}", "Leave it out at this stage.")
+        if not np.allclose(given[name], fixed, 1e-9, 0):
+            raise InputError(
+                f"{shown(name)} depends on no noise, so the model fixes it at {fixed:.10g} in stage {t + 1}",
+                "Leave it out; or let it depend on a noise, and solve again.",
+            )

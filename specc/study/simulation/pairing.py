@@ -5,35 +5,31 @@ from dataclasses import fields
 
 import numpy as np
 
+from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.model.noise import Named, Noise
+from specc.model.stage import Stage
 from specc.spec.wording import listed, shown
+from specc.study.reweight import is_reweighted
 from specc.study.simulation.drawing import Drawn, has_fresh_draws
 from specc.study.simulation.scenes import branching
 
-_PROBE = range(2000)
 _NOT_OF_THE_SYSTEM = {"specc", "name", "description", "extends", "risk", "sampling", "solve"}
 
 
 def common_paths(
     first: CompiledModel, second: CompiledModel, paths: int, seed: int, fresh: bool
 ) -> tuple[Drawn, Drawn]:
-    """Fresh draws where they are asked for, or where the two were trained on different samples."""
+    """Fresh draws if they are asked for, or if the trained outcomes are not one fair sample for both."""
     if reason := next(_obstacles(first, second), None):
         raise InputError(
             f"these policies cannot be compared: {reason}",
             "Compare policies with the same stages, sense, discount and noise.",
         )
-    continuous = has_fresh_draws(first) or has_fresh_draws(second)
-    for anew in (True,) if fresh and continuous else (False, True) if continuous else (False,):
-        pair = Drawn(first, paths, seed, anew), Drawn(second, paths, seed, anew)
-        if not (parting := next(_partings(*pair), None)):
-            return pair
-    raise InputError(
-        f"these policies cannot be compared: they give {parting} different probabilities",
-        "A reweighted model has a noise of its own. Simulate each policy on the same replay instead.",
-    )
+    fresh = fresh and (has_fresh_draws(first) or has_fresh_draws(second))
+    fresh = bool(fresh) or is_reweighted(first) or is_reweighted(second) or not _same_samples(first, second)
+    return Drawn(first, paths, seed, fresh), Drawn(second, paths, seed, fresh)
 
 
 def other_differences(first: CompiledModel, second: CompiledModel) -> list[str]:
@@ -70,17 +66,25 @@ def _same_law(one: Noise, other: Noise) -> bool:
     )
 
 
-def _parameters(source: Noise) -> dict[str, np.ndarray]:
+def _parameters(source: Noise) -> dict[str, Floats]:
     law = source.law
     if isinstance(law, Named):
         return {f"{law.distribution} {key}": value for key, value in law.arguments.items()}
     return {field.name: getattr(law, field.name) for field in fields(law)}
 
 
-def _partings(first: Drawn, second: Drawn) -> Iterator[str]:
-    """Where the paths themselves differ, which equal laws do not rule out."""
-    scenes = zip(first.scenes(_PROBE), second.scenes(_PROBE), strict=True)
-    for t, (one, other) in enumerate(scenes):
-        for name in branching(first.model.stages[t]) | branching(second.model.stages[t]):
-            if not np.allclose(one.values[name], other.values[name], 1e-8, 0):
-                yield f"{shown(name)} at stage {t + 1}"
+def _same_samples(first: CompiledModel, second: CompiledModel) -> bool:
+    """The order counts too, since a path picks a sample by its place."""
+    return all(
+        one.keys() == other.keys() and all(np.array_equal(one[name], other[name]) for name in one)
+        for one, other in zip(map(_samples, first.stages), map(_samples, second.stages), strict=True)
+    )
+
+
+def _samples(stage: Stage) -> dict[tuple[str, ...], Floats]:
+    """Each outcome of the discrete noise repeats them, so take those of its first."""
+    tables = {source: source.trained for source in stage.words.noise if source.trained is not None}
+    rows = np.ones(len(stage.outcomes), bool)
+    for source, table in tables.items():
+        rows &= source.is_continuous or (table == table[0]).all(axis=1)
+    return {source.names: table[rows] for source, table in tables.items() if source.is_continuous}
