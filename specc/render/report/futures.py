@@ -12,7 +12,8 @@ from specc.model.compiled import CompiledModel
 from specc.model.stage import FUTURE
 from specc.render.report.numbers import brief
 from specc.render.report.runs import Run
-from specc.study.simulation.acting import act, users_money
+from specc.study.simulation.acting import act
+from specc.study.simulation.prices import users_money
 from specc.study.simulation.scenes import branching, chains, describe
 
 POINTS = 41
