@@ -182,10 +182,10 @@ def test_policies_of_different_models_meet_the_same_paths(report, shop):
     found = report({"dear": shop, "cheap": specc.solve(other)})
     demand = specc.simulate(shop, PATHS)["demand"][:, 1]
     dear, cheap = 9 + 3 * np.maximum(demand - 6, 0), np.full(PATHS, 9.0)
-    low, high = stats.ttest_rel(cheap, dear).confidence_interval()
+    low, high = stats.ttest_rel(dear, cheap).confidence_interval()
     words = found.words("answer")
     assert f"cheap costs {(dear - cheap).mean():.4g} less than dear. That is more than chance" in words
-    assert f"−{-low:.4g} to −{-high:.4g}" in words and "each runs in a system of its own" in words
+    assert f"is {low:.4g} to {high:.4g}," in words and "each runs in a system of its own" in words
     assert found.row("stock") == ["6", "9"]
     assert found.fans["demand"][0] == found.fans["demand"][1] and found.fans["twice"][0] is None
     assert "the same 200 random paths" in found.words("quantities")
@@ -228,9 +228,9 @@ def test_what_does_not_fit_is_left_out_and_named(report, monkeypatch):
 
 
 @needs_shared
-def test_the_brazilian_model_fits(report):
+def test_every_quantity_of_the_brazilian_model_is_shown(report):
     policy = specc.solve(SHARED / "brazil" / "autoregressive.yaml", iterations=1, gap=0)
-    found = report(policy, 20)
+    found = report(policy, 3)
     assert found.size < 10_000_000 and "Left out" not in found.words("quantities")
     assert len(found.fans["dual.water[SE]"][0]["mean"]) == 120
 

@@ -57,7 +57,7 @@ def visit(folder, policies, steps, width=1280):
     flags = [*FLAGS.split(), f"--user-data-dir={folder / 'profile'}", f"--window-size={width},900"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     done = subprocess.run([CHROMIUM, *flags, path.as_uri()], capture_output=True, check=True, timeout=180)
-    seen = json.loads(html.unescape(re.findall("<body[^>]*>(.*?)</body>", done.stdout.decode(), re.S)[-1]))
+    seen = json.loads(html.unescape(re.findall("<body[^>]*>([^<]*)", done.stdout.decode())[-1]))
     assert seen["errors"] == [] and seen["overflow"] <= 0
     return seen
 
@@ -109,6 +109,8 @@ def test_text_stays_text_on_a_narrow_page_of_unlike_models(tmp_path):
     bare = {"stages": 1, "variables": {"x": {"upper": 2}}, "maximize": "x"}
     policies = {ODD: specc.solve(odd), "bare": specc.solve(bare), "b": specc.solve(CASES / "newsvendor.yaml")}
     steps = """
+      pick("#quantities .group", "kept");
+      await pause();
       seen.words = texts("h1, .lede, #total figcaption");
       seen.labels = [texts("#quantities .ytitle"), texts("#future .xtitle"), texts("#future .legendtext")];
       Plotly.Fx.hover(all("#quantities .chart")[0], { xval: 1 });

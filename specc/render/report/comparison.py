@@ -28,12 +28,12 @@ def _comparison(first: Run, other: Run) -> str:
     if abs(differences).max() <= 1e-9 * abs(first.totals).max():
         return f"On every path, {name} {verb} the same as {base}."
     found = Sample.of(differences)
-    low, high = found.interval
+    low, high = sorted(end if found.mean > 0 else -end for end in found.interval)
     verdict = "Chance could explain that" if low <= 0 <= high else "That is more than chance"
     tails = [roughly(tail_of(run, MARKED_TAIL)[1]) for run in (other, first)]
     return (
         f"On average, {name} {verb} {roughly(abs(found.mean))} {'more' if found.mean > 0 else 'less'} than "
-        f"{base}. {verdict}: the 95% interval of the difference is {span(low, high, roughly)}, by a paired "
+        f"{base}. {verdict}: the 95% interval of that amount is {span(low, high, roughly)}, by a paired "
         f"t-test. In the worst {MARKED_TAIL:.0%} of its own paths, {name} averages {tails[0]}, and {base} "
         f"{tails[1]}."
     )

@@ -45,7 +45,7 @@ const counting = (last) => (last <= 8 ? { dtick: 1 } : {});
 function draw(chart, traces, { x, y, ...more }) {
   const width = chart.clientWidth, byTouch = matchMedia("(pointer: coarse)").matches;
   const layout = {
-    width, height: width > 600 ? 340 : 270, margin: { l: 56, r: 12, t: 26, b: 42 },
+    width, height: width > 720 ? 340 : 270, margin: { l: 56, r: 12, t: 26, b: 42 },
     font: { family: getComputedStyle(chart).fontFamily, size: 12, color: style("soft") },
     paper_bgcolor: "#fff", plot_bgcolor: "#fff", showlegend: false,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },

@@ -96,6 +96,7 @@ function fanSection(section, offered) {
       const remarks = [
         remark,
         policy.fan_paths < policy.paths && `Drawn from the first ${policy.fan_paths} paths.`,
+        !failed && policy.infeasible && `Of the others, ${policy.infeasible} are infeasible.`,
         bad && `Paths fail from stage ${failed} on, ${policy.fan_paths - policy.feasible.at(-1)} of ` +
           `${policy.fan_paths} by the end. There the bands show only the others, and there is no mean.`,
       ];
