@@ -3,6 +3,7 @@
 import numpy as np
 
 from specc.lp.jit import called, inlined
+from specc.lp.problem import TOLERANCE
 from specc.lp.simplex.form import AGE, SIZE, Simplex
 
 LEFT, RIGHT = 0, 1
@@ -155,6 +156,26 @@ def settle(s: Simplex) -> None:
     for j in range(s.width + size):
         s.alpha[j] = 0.0 if s.is_basic[j] else s.x[j]
     subtract_rows(s, s.alpha, size, s.rest)
+
+
+@called
+def settle_afresh(s: Simplex) -> None:
+    """`settle`, out of line."""
+    settle(s)
+
+
+@called
+def polish(s: Simplex) -> bool:
+    """One step of iterative refinement, by the residual in `column`. False if a bound is then broken."""
+    size, inside = s.counts[SIZE], True
+    for k in range(size):
+        step, variable = 0.0, s.basis[k]
+        for i in range(size):
+            step += s.inverse[k, i] * s.column[i]
+        s.x[variable] += step
+        value, at = s.x[variable], s.at[variable]
+        inside &= s.points[at] - TOLERANCE <= value <= s.points[at + 1] + TOLERANCE
+    return inside
 
 
 @inlined

@@ -5,7 +5,7 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.lp.jit import called, entry, inlined
 from specc.lp.problem import COST, ENTRY, IN_DOUBT, LOWER, OPTIMAL, TOLERANCE
-from specc.lp.simplex.basis import LEFT, RIGHT, invert, reprice, settle, start_cold
+from specc.lp.simplex.basis import LEFT, RIGHT, invert, polish, reprice, settle, start_cold
 from specc.lp.simplex.certificate import certified_value
 from specc.lp.simplex.form import AGE, CLOCK, CREDIT, SIZE, Simplex
 from specc.lp.simplex.pivoting import choose_row, pivot
@@ -125,7 +125,11 @@ def solve_rows(
             set_levels(s)
             settle(s)
             finished = _optimise(s, shared, sharing, own, owning, exact or attempt > 0)
-            value = certified_value(s) if finished else np.nan
+            # Nearly parallel cuts leave a residual that one refinement removes.
+            for second in range(2 if finished else 0):
+                value = certified_value(s)
+                if second or not np.isnan(value) or not polish(s):
+                    break
             if not np.isnan(value) or (redo == COLD and not finished):
                 break
             redo = INVERT if finished and attempt != 1 else COLD

@@ -4,7 +4,17 @@ import numpy as np
 
 from specc.lp.jit import inlined
 from specc.lp.problem import TOLERANCE
-from specc.lp.simplex.basis import LEFT, RIGHT, combine_rows, drop_cut, exchange, shift, solve_column
+from specc.lp.simplex.basis import (
+    FAR,
+    LEFT,
+    RIGHT,
+    combine_rows,
+    drop_cut,
+    exchange,
+    settle_afresh,
+    shift,
+    solve_column,
+)
 from specc.lp.simplex.form import PIVOTS, SIZE, Simplex
 
 SMALLEST_PIVOT = 1e-10
@@ -96,7 +106,10 @@ def pivot(s: Simplex, row: int, excess: float, careful: bool) -> bool:
     for j in range(s.width + size):
         s.prices[j] += step * s.alpha[j]
     s.prices[entering], s.is_basic[entering] = cost, True
-    shift(s, entering, -s.x[entering])
+    if abs(s.x[entering]) < FAR:
+        shift(s, entering, -s.x[entering])
+    else:
+        settle_afresh(s)  # subtracting so large a number would leave its rounding behind
     # The leaving variable may itself enter, on another of its segments.
     if entering != leaving:
         solve_column(s, entering, size)
