@@ -6,15 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from specc.arrays import Floats, Integers
+from specc.arrays import Flags, Floats, Integers
 from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix
-from specc.model.stage import MINIMISED, Stage
+from specc.model.stage import COST, Stage
 
 INFINITE = 1e20
 WIDEST = 33
 """In bits: coefficients further apart than this, even after scaling, earn a warning."""
+DUST = 1e-9
+"""An amount below this is taken for rounding, such as sin(π), unless there is no other."""
+EXTREME = 16
+"""In bits: a coefficient this far from 1 may be left out of the balance."""
+HEADROOM = 4
+"""In bits: how far a unit may lie above the amounts that are sure to matter."""
 
 
 class Logs(NamedTuple):
@@ -25,10 +31,14 @@ class Logs(NamedTuple):
     sizes: Floats
 
     @classmethod
-    def averaged(cls, parts: Iterable["Logs"], names: int) -> "Logs":
+    def typical(cls, parts: Iterable["Logs"], names: int) -> "Logs":
+        """The median at each place, over the stages."""
         rows, columns, sizes = map(np.concatenate, zip(*parts, strict=True))
-        keys, group, counts = np.unique(rows * names + columns, return_inverse=True, return_counts=True)
-        return cls(keys // names, keys % names, np.bincount(group, sizes) / counts)
+        keys, group = np.unique(rows * names + columns, return_inverse=True)
+        return cls(keys // names, keys % names, -_quantiles(-sizes, group, len(keys), 0.5))
+
+    def select(self, kept: Flags) -> "Logs":
+        return Logs(self.rows[kept], self.columns[kept], self.sizes[kept])
 
 
 def typical_histories(model: CompiledModel) -> list[Floats]:
@@ -61,12 +71,11 @@ def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[li
             (stage.objective.now, columns[t], stage.future),
             (stage.objective.before, entering, None),
         ):
-            terms = _terms(stage, matrix.select(matrix.rows == MINIMISED), np.zeros(1, int), owners, skipped)
+            terms = _terms(stage, matrix.select(matrix.rows == COST), np.zeros(3, int), owners, skipped)
             costs.append(terms._replace(sizes=terms.sizes - discounts[t]))
-    matrix_logs, amount_logs, cost_logs = (
-        Logs.averaged(parts, max(1, len(names))) for parts in (entries, amounts, costs)
-    )
-    units = np.round(_balance(matrix_logs, amount_logs, len(names)))
+    matrix_logs, cost_logs = (Logs.typical(parts, max(1, len(names))) for parts in (entries, costs))
+    units, part_of = _balance(matrix_logs, len(names))
+    units = np.round(units + _levels(amounts, units, part_of))
     typical_costs = cost_logs.sizes + units[cost_logs.columns]
     # The cheaper costs decide, so that a large penalty does not hide them under the tolerance.
     money = float(np.quantile(typical_costs, 0.25)) if len(typical_costs) else 0.0
@@ -92,19 +101,22 @@ def _terms(
 
 
 def _amounts(stage: Stage, history: Floats, rows: Integers, columns: Integers) -> list[Logs]:
-    """The right-hand sides and the bounds, which tell how large the solution is."""
+    """The right-hand sides and the bounds, each at its owner's row. Its column is 1 if it rules out 0."""
     data = stage.outcomes.data[:: 1 + len(stage.outcomes) // 200]
     xi = stage.dynamics.evaluate(history, data)[:, stage.dynamics.incoming :]
-    tables = stage.constraints.given.times(xi, data), stage.lower.at(data), stage.upper.at(data)
+    constants = stage.constraints.given.times(xi, data)
+    needs = np.where(stage.equality, abs(constants), -constants), stage.lower.at(data), -stage.upper.at(data)
     found = []
-    for table, owners in zip(tables, (rows, columns, columns), strict=True):
-        sizes = np.where(abs(table) < INFINITE, abs(table), 0.0).max(axis=0)
-        found.append(Logs(owners[sizes > 0], owners[sizes > 0], np.log2(sizes[sizes > 0])))
+    for table, owners in zip(needs, (rows, columns, columns), strict=True):
+        table = np.where(abs(table) < INFINITE, table, 0.0)
+        largest = table[abs(table).argmax(axis=0), np.arange(len(owners))]
+        kept = largest != 0
+        found.append(Logs(owners[kept], (largest[kept] > 0).astype(np.int64), np.log2(abs(largest[kept]))))
     return found
 
 
-def _balance(entries: Logs, amounts: Logs, count: int) -> Floats:
-    """Log units that bring the entries to 1 by least squares, and each connected part's amounts about 1."""
+def _balance(entries: Logs, count: int) -> tuple[Floats, Integers]:
+    """Log units that bring the entries to 1 by least squares, and the connected part that each name is in."""
     from scipy.sparse.csgraph import connected_components
     from scipy.sparse.linalg import spsolve
 
@@ -116,12 +128,41 @@ def _balance(entries: Logs, amounts: Logs, count: int) -> Floats:
     normal = csr_array(weighted @ incidence + diags_array(np.full(count, 1e-9)))
     units: Floats = np.atleast_1d(spsolve(normal.tocsc(), weighted @ entries.sizes)) if count else np.zeros(0)
 
-    parts, part_of = connected_components(normal, directed=False)
-    levels, owners = amounts.sizes - units[amounts.rows], part_of[amounts.rows]
-    ranked, counts = levels[np.lexsort((levels, owners))], np.bincount(owners, minlength=parts)
-    lower_medians = np.zeros(parts)
-    lower_medians[counts > 0] = ranked[(np.cumsum(counts) - counts + (counts - 1) // 2)[counts > 0]]
-    return np.asarray(units + lower_medians[part_of])
+    # An extreme entry that no units can mend, a huge penalty or mere rounding, would drag the others along.
+    misfit = (entries.sizes - incidence @ units) * np.sign(entries.sizes) * (abs(entries.sizes) > EXTREME)
+    if misfit.max(initial=0.0) > 2:
+        return _balance(entries.select(misfit < misfit.max() / 2), count)
+    return units, connected_components(normal, directed=False)[1]
+
+
+def _levels(found: Sequence[Logs], units: Floats, part_of: Integers) -> Floats:
+    """For each name, what to add to its log unit so that the amounts of its part are about 1.
+
+    Too large a unit hides true amounts under the tolerance, and a limit may be a huge number that means none.
+    So the unit stays near the amounts that rule out 0, or else near the tightest limit.
+    """
+    real, dust = (
+        Logs.typical((logs.select(side(logs.sizes, np.log2(DUST))) for logs in found), 2)
+        for side in (np.greater_equal, np.less)
+    )
+
+    def level(amounts: Logs, share: float) -> Floats:
+        return _quantiles(amounts.sizes - units[amounts.rows], part_of[amounts.rows], len(units), share)
+
+    def near_what_matters(amounts: Logs) -> Floats:
+        needed = level(amounts.select(amounts.columns == 1), 0.5)
+        ceiling = np.where(np.isnan(needed), level(amounts, 0), needed) + HEADROOM
+        return np.minimum(level(amounts, 0.5), ceiling)
+
+    levels = near_what_matters(real)
+    return np.asarray(np.nan_to_num(np.where(np.isnan(levels), near_what_matters(dust), levels))[part_of])
+
+
+def _quantiles(values: Floats, groups: Integers, count: int, share: float) -> Floats:
+    """Each group's value at that share of its ranks, rounded down; NaN for an empty group."""
+    ranked, sizes = values[np.lexsort((values, groups))], np.bincount(groups, minlength=count)
+    places = np.cumsum(sizes) - sizes + ((sizes - 1) * share).astype(np.int64)
+    return np.append(ranked, np.nan)[np.where(sizes > 0, places, -1)]
 
 
 def _too_wide(logs: Logs, units: Floats, names: Sequence[str], place: str = "") -> list[str]:
