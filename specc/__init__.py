@@ -35,6 +35,7 @@ _HOMES = {
     "compile": "api.sources",
     "export": "api.exporting",
     "fit": "api.fitting",
+    "init": "api.starting",
     "load": "api.sources",
     "report": "api.reporting",
     "reweight": "api.reweighting",
@@ -74,6 +75,7 @@ if TYPE_CHECKING:
     from specc.api.sources import compile as compile
     from specc.api.sources import load as load
     from specc.api.stage import Stage as Stage
+    from specc.api.starting import init as init
     from specc.api.stressing import Stress as Stress
     from specc.api.stressing import stress as stress
     from specc.spec import Spec as Spec

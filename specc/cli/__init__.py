@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import click
 
 import specc
-from specc.cli import fit, models, report, solve, studies, using
+from specc.cli import fit, init, models, report, solve, studies, using
 from specc.cli.launcher import Launcher
 
 INTERRUPTED = 130
@@ -25,6 +25,7 @@ def commands() -> None:
 
 
 for command in (
+    init.init,
     models.check,
     models.compile_,
     models.export,
