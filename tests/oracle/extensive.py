@@ -92,6 +92,8 @@ class Tree:
 
     def risk(self, outcomes, measure, t=None):
         """The measure of (value, probability) pairs, by Rockafellar and Uryasev's formula."""
+        # A tail of 1 is the mean. In the formula it would be unbounded if the LP lost a tiny probability.
+        measure = [(tail, weight if tail < 1 else 0) for tail, weight in measure]
         total = (1 - sum(weight for _, weight in measure)) * sum(p * value for value, p in outcomes)
         for term, (tail, weight) in enumerate(measure):
             if weight:

@@ -4,7 +4,7 @@ from math import inf
 
 import pytest
 import yaml
-from hypothesis import note, settings
+from hypothesis import currently_in_test_context, note, settings
 from hypothesis import strategies as st
 
 import specc
@@ -25,7 +25,8 @@ def share_of_examples(share):
 
 
 def compiled(spec):
-    note(yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, width=200))
+    if currently_in_test_context():
+        note(yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, width=200))
     return specc.compile(spec)
 
 
