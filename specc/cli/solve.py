@@ -24,7 +24,9 @@ from specc.cli.progress import progress_display
 @click.option("--certify/--no-certify", default=None, help="End with a proven bound from the other side.")
 @json_option
 @click.pass_obj
-def solve(launcher: Launcher, source: str, set: dict[str, Any] | None, as_json: bool, **options: Any) -> int:
+def solve(
+    launcher: Launcher, /, source: str, set: dict[str, Any] | None, as_json: bool, **options: Any
+) -> int:
     """Train a policy. With no option, it ends by itself."""
     from specc.api.arguments import check_output
 

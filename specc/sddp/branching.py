@@ -26,12 +26,16 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Branches:
-    """Arrays of state × outcome. An outcome that cannot follow has probability 0, and zeros elsewhere."""
+    """Arrays of state × outcome. An outcome that cannot follow has probability 0, and zeros elsewhere.
+
+    `misses` are as in `Solution.misses`.
+    """
 
     probabilities: Floats
     now: Floats
     later: Floats
     leaving: Floats
+    misses: Floats
 
 
 def branch(actor: Actor, t: int, states: Floats, nodes: Integers) -> Branches:
@@ -39,13 +43,15 @@ def branch(actor: Actor, t: int, states: Floats, nodes: Integers) -> Branches:
     chances = stage.outcomes.probabilities[nodes]
     now, later = np.zeros(chances.shape), np.zeros(chances.shape)
     leaving = np.zeros((*chances.shape, len(stage.state)))
+    misses = np.zeros((2, len(stage.equality)))
     parents, places = chances[:, tour].nonzero()
     step = 1 + CELLS // (len(stage.columns) + len(stage.equality) + stage.outcomes.data.shape[1])
     for start in range(0, len(parents), step):
         at = parents[start : start + step], tour[places[start : start + step]]
         solution = actor.act_on(t, states[at[0]], at[1])
         (now[at], later[at]), leaving[at] = actor.costs(solution), solution.leaving
-    return Branches(chances, now, later, leaving)
+        misses = np.maximum(misses, solution.misses())
+    return Branches(chances, now, later, leaving, misses)
 
 
 def distinct(states: Floats, nodes: Integers) -> tuple[Floats, Integers, Integers]:

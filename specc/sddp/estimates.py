@@ -37,6 +37,19 @@ class Estimate:
         count = len(self.means)
         return float(-stdtrit(count - 1, risk) * self.means.std(ddof=1) / np.sqrt(count))
 
+    def upper(self, risk: float) -> float:
+        """The interval's upper end, raised for skewness as in Johnson (1978).
+
+        A sample that is short of rare costly paths has both a low mean and a low spread, so Student's t alone
+        fails more often than `risk`. The end is never lowered.
+        """
+        margin, error = self.margin(risk), self.means.std(ddof=1) / np.sqrt(len(self.means))
+        if not error > 0:
+            return self.mean
+        skewness = max(0.0, np.mean(((self.means - self.mean) / self.means.std(ddof=1)) ** 3))
+        widening = skewness * (2 * (margin / error) ** 2 + 1) / (6 * np.sqrt(len(self.means)))
+        return float(self.mean + margin + error * widening)
+
 
 def amplification(model: CompiledModel) -> float:
     """The most by which conditional sampling can multiply an error of the cuts: Shapiro's §4 warning."""
@@ -74,7 +87,7 @@ def estimate(kernel: Kernel, paths: int, seed: Sequence[int], crew: Crew) -> Est
 def stratified(random: np.random.Generator, batches: int, size: int) -> Floats:
     """Each batch covers [0, 1) evenly: a Latin hypercube over the stages, which lowers the variance."""
     strata = random.permuted(np.tile(np.arange(size), (batches, 1)), axis=1)
-    return np.minimum((strata + random.random(strata.shape)) / size, 1 - 1e-16).ravel()
+    return np.asarray(np.minimum((strata + random.random(strata.shape)) / size, 1 - 1e-16)).ravel()
 
 
 def path_costs(

@@ -1,15 +1,19 @@
 """The policy's exact value on the whole tree, which is a proven bound from the other side."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.sddp.actor import Actor
 from specc.sddp.branching import Branches, Start, branch, distinct
+from specc.sddp.kernel import Kernel
 
 SMALL_TREE = 50_000
 MOST_STATES = 200
+DUST, VISIBLE = 1e-11, 1e-4
+"""A violation counts above these shares of the row's unit, and of the most that its terms ever are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +38,20 @@ class Evaluation:
     def value(self) -> float:
         return float(self.values[0][0])
 
+    def broken_constraints(self, kernel: Kernel) -> list[str]:
+        """Those that the policy visibly breaks, though the solver let it pass: their units were ill chosen."""
+        largest: dict[str, Floats] = {}
+        for subproblem, layer in zip(kernel.subproblems, self.layers, strict=True):
+            violations, sizes = layer.branches.misses
+            violations = np.where(violations > DUST * subproblem.lp.scales.rows, violations, 0.0)
+            for name, *pair in zip(subproblem.stage.constraints.names, violations, sizes, strict=True):
+                largest[name] = np.maximum(largest.get(name, 0.0), pair)
+        return [name for name, (violation, size) in largest.items() if violation > VISIBLE * size]
+
     def worst_states(self) -> list[tuple[int, Floats, int]]:
         """Stage, state and node where the cuts' errors make up most of the gap, last stage first."""
-        found, reach = [], np.ones(1)
+        found = []
+        reach: Any = np.ones(1)
         for t, (layer, after) in enumerate(zip(self.layers, self.values[1:], strict=False)):
             followed = layer.child >= 0
             children, shares = layer.child[followed], (reach[:, None] * self.weights[t])[followed]

@@ -11,6 +11,7 @@ from specc.model.compiled import CompiledModel
 
 Status = Literal["optimal", "converged", "stalled", "iteration_limit", "time_limit", "interrupted"]
 
+EXACT_VALUE = "the policy's exact value"
 FLOOR = 1e-3
 """For a gap, a bound nearer to 0 than this share of a small cost counts as that far."""
 

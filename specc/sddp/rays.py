@@ -60,7 +60,7 @@ def _directions(stage: Stage, units: Floats) -> Stage:
         base = np.where(abs(side.base) >= INFINITE, sign * reach, 0.0)
         bounds.append(Bounds(base, side.columns, first + np.arange(len(side.columns))))
     merged, place = np.unique(np.column_stack([*tables, stage.outcomes.node]), axis=0, return_inverse=True)
-    chances = np.array([np.bincount(place.ravel(), row) for row in stage.outcomes.probabilities])
+    chances = np.array([np.bincount(place.ravel(), row) for row in stage.outcomes.probabilities], float)
 
     def homogeneous(rows: Rows) -> Rows:
         return replace(rows, given=RandomMatrix.of((len(rows.names), 1)))
@@ -92,7 +92,8 @@ def _describe_ray(model: CompiledModel, actor: Actor, paths: int = 200) -> str:
         )
         states, nodes = solution.leaving, stage.outcomes.node[outcomes]
 
-    lines, moving = [], []
+    lines = []
+    moving: list[str] = []
     for t, (stage, move) in enumerate(zip(model.stages, moves, strict=True), start=1):
         ray = {
             name: step

@@ -15,8 +15,9 @@ from specc.sddp.exact import SMALL_TREE, evaluate
 from specc.sddp.iteration import TESTING
 from specc.sddp.lane import Lane
 from specc.sddp.options import Options
-from specc.sddp.policy import Evidence, Status, Trained
+from specc.sddp.policy import EXACT_VALUE, Evidence, Status, Trained
 from specc.sddp.refine import refine
+from specc.sddp.telling import listed
 
 CONFIDENCE = 0.95
 FEWEST_PATHS, MOST_TEST_EFFORT = 512, 1e8
@@ -66,8 +67,11 @@ class WholeTree:
             return None
         evaluation = evaluate(self.actor)
         self._due, self.solves = effort + (self.actor.solves - self.solves) / 4, self.actor.solves
-        if np.isfinite(evaluation.value):
-            trained.evidence = Evidence("certified", "the policy's exact value", evaluation.value)
+        if broken := evaluation.broken_constraints(self.lane.kernel):
+            reason = f"rounding breaks {listed(broken)}; look for huge bounds or coefficients near it"
+            trained.evidence = Evidence("unavailable", reason)
+        elif np.isfinite(evaluation.value):
+            trained.evidence = Evidence("certified", EXACT_VALUE, evaluation.value)
         else:
             trained.evidence = Evidence("unavailable", "the policy is still infeasible on some paths")
         if trained.gap <= self.gap:
@@ -122,7 +126,7 @@ class Sampled:
         self._stable = StableBound(gap)
         branches = [1 if model.is_expectation else len(stage.outcomes) for stage in model.stages]
         # A simulated solve starts further from its optimum than one of a backward pass.
-        self._path_effort = (4 if model.is_expectation else 2) * sum(branches)
+        self._path_effort = (6 if model.is_expectation else 2) * sum(branches)
         self.solves, self._tests, self._spent = 0, 0, 0.0
         self._paths, self._not_before, self._hopeless = FEWEST_PATHS, 0.0, False
 
@@ -149,7 +153,7 @@ class Sampled:
             trained.evidence = Evidence("unavailable", "the policy is still infeasible on some paths")
             return
         method = "simulated" if self.kernel.model.is_expectation else "conditionally sampled"
-        upper = found.mean + found.margin(risk)
+        upper = found.upper(risk)
         trained.evidence = Evidence("statistical", f"{found.paths:,} {method} paths", upper, CONFIDENCE)
         if upper < trained.bound - 1e-7 * trained.magnitude:
             trained.evidence = Evidence(

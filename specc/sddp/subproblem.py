@@ -1,7 +1,7 @@
 """A stage as an LP: from states and outcomes to the LP's inputs, and from its answers back."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -102,6 +102,15 @@ class Solution:
         """The value of each row of `Stage.objective`."""
         posed = self.posed
         return self.subproblem.stage.objective.values(self.answers.x, posed.decided, posed.xi, posed.data)
+
+    def misses(self) -> Floats:
+        """For each constraint, over the optimal rows: its largest violation, and its largest term."""
+        stage, posed, solved = self.subproblem.stage, self.posed, self.status == OPTIMAL
+        now, rhs = stage.constraints.now, posed.inputs[:, : len(stage.equality)]
+        slack = now.times(self.answers.x, posed.data) - rhs
+        sizes = replace(now, coefficients=abs(now.coefficients)).times(abs(self.answers.x), abs(posed.data))
+        tables = np.array([np.where(stage.equality, abs(slack), -slack), sizes + abs(rhs)])
+        return np.asarray(tables[:, solved].max(axis=1, initial=0.0))
 
     @cached_property
     def slopes(self) -> Floats:

@@ -50,7 +50,7 @@ class CompiledSweep:
         self.lane = lane
         self._places = np.full(len(lane.path), -1)
         self._places[list(stages)] = np.arange(len(stages))
-        items = [(lane.solver(t, 0).simplex, affine) for t, affine in stages.items()]
+        items = [(simplex, affine) for t, affine in stages.items() if (simplex := lane.solver(t, 0).simplex)]
         self._stages = loops.list_of(items[0], len(items))
         for place, item in enumerate(items):
             loops.put(self._stages, place, item)

@@ -9,13 +9,11 @@ from specc.render.report.decisions import Opening
 from specc.render.report.numbers import counted, figure, percent, roughly, span
 from specc.render.report.runs import Run
 from specc.render.report.totals import MARKED_TAIL, tail_of
-from specc.sddp.policy import Trained
+from specc.sddp.policy import EXACT_VALUE, Trained
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.drawing import has_continuous_noise
 
 MOST_NAMED = 6
-EXACT = "the policy's exact value"
-"""The note of evidence that comes from the whole tree."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +86,7 @@ def _cost(run: Run) -> Card:
     spread = f" In the worst {MARKED_TAIL:.0%} of them it averages {tail}." * varies
     if is_reweighted(run.model) and not run.world.fresh:
         spread += " These are not the true chances: the model is reweighted towards bad outcomes."
-    if evidence.note.startswith(EXACT) and not run.weighs_risk and not run.world.fresh:
+    if evidence.note.startswith(EXACT_VALUE) and not run.weighs_risk and not run.world.fresh:
         told = f"That is the {aim(run)}, exact over all outcomes."
         headline = f"{figure(run.model.sign * evidence.upper)} on average"
         return Card(question, headline, [told, f"The mean of {paths} is {mean}.{spread}"])

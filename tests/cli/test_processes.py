@@ -1,0 +1,132 @@
+"""Real processes: signals, kills, a terminal, and MPI ranks."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import specc
+from tests.shared import CASES
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these need POSIX signals")
+
+SPEC = CASES / "regimes.yaml"
+SPECC = [sys.executable, "-m", "specc"]
+SAVING_OFTEN = "import sys, specc.cli, specc.api.solving as s; s.CHECKPOINT_SECONDS = 0; "
+ENDLESS = ["solve", SPEC, "--gap", "0", "--time-limit", "100", "--lp", "highs", "--json"]
+MPIEXEC = Path(sys.executable).with_name("mpiexec")
+needs_mpi = pytest.mark.skipif(not MPIEXEC.exists(), reason="the extra `mpi` is not installed")
+
+
+def script(setup):
+    return [sys.executable, "-c", f"{SAVING_OFTEN}\n{setup}\nsys.exit(specc.cli.main())"]
+
+
+@contextlib.contextmanager
+def training(*command):
+    """A process that has done four iterations."""
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert any(line.startswith("iteration     4") for line in process.stderr)
+            yield process
+        finally:
+            process.terminate()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_saves_the_policy_and_exits_with_130(number, tmp_path):
+    with training(*SPECC, *ENDLESS, "-o", tmp_path / "policy") as process:
+        process.send_signal(number)
+        result = json.loads(process.communicate(timeout=60)[0])
+    assert (process.returncode, result["status"]) == (130, "interrupted")
+    assert specc.load(tmp_path / "policy").bound == result["bound"]
+
+
+def test_a_kill_amid_checkpoints_leaves_a_whole_policy(tmp_path):
+    with training(*script(""), *ENDLESS, "-o", tmp_path / "policy") as process:
+        process.kill()
+    assert specc.load(tmp_path / "policy").iterations >= 4
+    assert specc.solve(SPEC, resume=tmp_path / "policy").status == "optimal"
+
+
+def test_a_terminal_gets_a_live_line():
+    import pty
+
+    ours, theirs = pty.openpty()
+    command = [*SPECC, "solve", SPEC, "--gap", "0", "--time-limit", "0.5", "--lp", "highs"]
+    shown = b""
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+    ):
+        os.close(theirs)
+        with contextlib.suppress(OSError):  # how a terminal tells that its other end is closed
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+    os.close(ours)
+    assert b"bound" in shown and b"\x1b[2K" in shown
+
+
+@needs_mpi
+def test_one_two_and_four_ranks_give_the_same_policy(tmp_path):
+    changes = {"stages": 16, "risk": {}}
+    alone = specc.solve(SPEC, set=changes, iterations=4, forward_passes=4, lp="simplex", seed=3)
+    assert alone.gap.kind == "statistical"
+    for ranks in (1, 2, 4):
+        options = ["--set", "stages=16", "--set", "risk={}", "--iterations", "4", "--forward-passes", "4"]
+        options += ["--lp", "simplex", "--seed", "3", "--json", "-o", tmp_path / "policy"]
+        command = [MPIEXEC, "-n", str(ranks), *SPECC, "solve", SPEC, *options]
+        done = subprocess.run(command, capture_output=True, timeout=200, check=True)
+        assert json.loads(done.stdout)["gap"] == alone.to_dict()["gap"]
+        for ours, theirs in zip(
+            alone._trained.cuts, specc.load(tmp_path / "policy")._trained.cuts, strict=True
+        ):
+            assert all(np.array_equal(a.columns, b.columns) for a, b in zip(ours, theirs, strict=True))
+
+
+FAILING = """
+import os, specc.sddp.iteration as i
+def fail_later(self, *given, work=i.{0}):
+    if os.environ["PMI_RANK"] == "1" and given[{1}] == 3:
+        {2}
+    return work(self, *given)
+i.{0} = fail_later
+"""
+
+
+@needs_mpi
+@pytest.mark.parametrize(
+    ("setup", "words"),
+    [
+        (FAILING.format("Runner.run", 2, "raise OSError('broken lane')"), "broken lane"),
+        (FAILING.format("Fleet.iterate", 0, "raise OSError('broken rank')"), "broken rank"),
+        (FAILING.format("Fleet.iterate", 0, "os.kill(os.getpid(), 9)"), "signal 9"),
+    ],
+    ids=["in a lane", "between lanes", "killed"],
+)
+def test_a_failing_rank_ends_the_job_and_the_checkpoint_resumes(setup, words, tmp_path):
+    command = [MPIEXEC, "-n", "2", *script(setup), *ENDLESS, "-o", tmp_path / "policy"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode != 0
+    assert words in done.stderr + done.stdout
+    assert specc.solve(SPEC, resume=tmp_path / "policy", iterations=1).iterations >= 2
+
+
+@needs_mpi
+def test_ranks_tell_bad_input_once():
+    command = [MPIEXEC, "-n", "2", *SPECC, "solve", SPEC, "--set", "stages=none"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr.count("error:")) == (2, 1)
+
+
+@needs_mpi
+def test_a_signal_stops_all_ranks_together(tmp_path):
+    with training(MPIEXEC, "-n", "2", *SPECC, *ENDLESS, "-o", tmp_path / "policy") as process:
+        process.send_signal(signal.SIGTERM)
+        process.communicate(timeout=60)
+    assert specc.load(tmp_path / "policy").status == "interrupted"

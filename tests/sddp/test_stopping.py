@@ -1,0 +1,90 @@
+"""What each status and each kind of gap promises, on trees too large to evaluate."""
+
+import pytest
+
+import specc
+from tests.shared import CASES
+
+
+def independent(stages, outcomes, **more):
+    """Each stage costs its own need, 1 to `outcomes`, so every value has a closed form."""
+    return {
+        "stages": stages,
+        "noise": {"need": {"values": list(range(1, outcomes + 1)), "first": 1}},
+        "variables": {"buy": {}},
+        "constraints": {"cover": "buy >= need"},
+        "minimize": "buy",
+    } | more
+
+
+def test_an_expectation_converges_by_the_upper_end_of_the_interval():
+    policy = specc.solve(independent(12, 5))
+    assert (policy.status, policy.gap.kind, policy.gap.confidence) == ("converged", "statistical", 0.95)
+    assert policy.bound == pytest.approx(1 + 11 * 3)
+    assert policy.bound <= policy.gap.policy_bound <= 1.01 * policy.bound
+
+
+def test_under_maximize_the_bounds_change_sides():
+    spec = independent(12, 5, maximize="10 - buy")
+    del spec["minimize"]
+    policy = specc.solve(spec)
+    assert policy.bound == pytest.approx(120 - 34)
+    assert 0.99 * policy.bound <= policy.gap.policy_bound <= policy.bound
+
+
+def test_a_short_nested_horizon_gets_an_estimate():
+    policy = specc.solve(independent(4, 50, risk={"cvar": {"tail": 0.1, "weight": 0.5}}))
+    assert (policy.status, policy.gap.kind) == ("converged", "statistical")
+    assert policy.gap.policy_bound == pytest.approx(1 + 3 * (25.5 + 48) / 2)
+
+
+def test_a_long_nested_horizon_stalls_and_shows_no_gap():
+    policy = specc.solve(independent(30, 10, risk={"cvar": {"tail": 0.1, "weight": 0.5}}))
+    assert (policy.status, policy.gap.kind, policy.gap.value) == ("stalled", "unavailable", None)
+    assert policy.bound == pytest.approx(1 + 29 * (5.5 + 10) / 2)
+
+
+@pytest.mark.parametrize("weight", [0, 0.5])
+def test_a_long_fuse_on_a_large_tree_does_not_stop_early(weight):
+    changes = {"stages": 20, "noise.hum": {"values": [0, 1], "first": 0}, "variables.idle": {"lower": "hum"}}
+    changes |= {
+        "minimize": "0.8 * cover + 30 * loss + 1e-3 * idle",
+        "risk.cvar": {"tail": 0.1, "weight": weight},
+    }
+    policy = specc.solve(CASES / "long_fuse.yaml", set=changes)
+    assert policy.bound == pytest.approx(32 + 19e-3 * (1 + weight) / 2)
+
+
+def test_a_gap_of_zero_never_tests():
+    policy = specc.solve(CASES / "reservoir.yaml", gap=0, iterations=30)
+    assert (policy.status, policy.iterations, policy.gap.kind) == ("iteration_limit", 30, "unavailable")
+
+
+def test_the_spec_gives_defaults_and_the_call_overrides_them():
+    spec = independent(12, 5, solve={"iterations": 3, "gap": 0})
+    assert (specc.solve(spec).iterations, specc.solve(spec, iterations=5).iterations) == (3, 5)
+
+
+def test_a_callback_sees_each_iteration_and_can_stop():
+    seen = []
+    policy = specc.solve(
+        independent(12, 5), gap=0, callback=lambda now: seen.append(now) or now.iteration == 4
+    )
+    assert [(now.seconds, now.bound) for now in seen] == policy.history
+    assert (policy.status, policy.iterations) == ("interrupted", 4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"iterations": -1},
+        {"iterations": 2.5},
+        {"gap": float("nan")},
+        {"threads": 0},
+        {"lp": "cplex"},
+        {"seed": -1},
+    ],
+)
+def test_a_bad_option_is_refused_by_name(options):
+    with pytest.raises(specc.InputError, match=next(iter(options))):
+        specc.solve(independent(2, 2), **options)
