@@ -1,4 +1,4 @@
-"""What users of other SDDP tools have run into. Each expected value is worked out by hand, or by the oracle."""
+"""What users of other SDDP tools have run into. Expected values are by hand, or by the oracle."""
 
 import numpy as np
 import pytest
@@ -54,6 +54,18 @@ def test_an_unbounded_model_names_the_variable_and_the_stage():
         specc.solve(
             LAKE | {"variables": LAKE["variables"] | {"gift": {}}, "minimize": "oil - (t == 3) * gift"}
         )
+
+
+def test_an_unbounded_outcome_is_named_though_the_risk_measure_ignores_it():
+    spec = {
+        "stages": 2,
+        "noise": {"price": {"values": [1, -1], "first": 1}},
+        "variables": {"bought": {}},
+        "minimize": "price * bought",
+    }
+    with pytest.raises(specc.UnboundedError, match=r"(?s)Stage 2 .* price = -1.*lift: true"):
+        specc.solve(spec | {"risk": {"cvar": {"tail": 0.5}}})
+    assert solved_value(spec | {"risk": {"cvar": {"tail": 0.5}, "lift": True}}) == near(0)
 
 
 @both_back_ends
@@ -127,7 +139,7 @@ def test_a_flat_start_is_not_called_optimal():
 
 @both_back_ends
 def test_the_bound_never_falls(lp):
-    """Both back ends drop idle cuts from their LPs. A resumed policy's own first stage must not forget them."""
+    """Both back ends drop idle cuts from their LPs, yet the first stage must still be worth the bound."""
     policy = specc.solve(LONG_LAKE, lp=lp, iterations=40, gap=0)
     resumed = specc.solve(LONG_LAKE, lp=lp, iterations=10, gap=0, resume=policy)
     bounds = [bound for _, bound in resumed.history]

@@ -1,12 +1,14 @@
 """Refining a stage at a state: solve its outcomes and cut, first going deeper wherever an LP is unbounded."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.errors import SolverError
+from specc.errors import SolverError, UnboundedError
 from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED
+from specc.model.stage import Stage
 from specc.sddp.cutting import add_cuts
 from specc.sddp.lane import Lane
 from specc.sddp.subproblem import Solution
@@ -105,12 +107,23 @@ def _unbounded_outcome(lane: Lane, visit: Visit, solution: Solution) -> int | No
     return int(found[0]) if len(found) else None
 
 
+def _ignores_outcomes(stages: Sequence[Stage]) -> bool:
+    return any(stage.risk.mean_weight == 0 and len(stage.outcomes) > 1 for stage in stages)
+
+
 def _boxed_trip(lane: Lane, visit: Visit, outcome: int) -> list[Visit]:
     """The next stage at a boxed solution. Setbacks make the box grow, and then a whole path follow."""
     stages = lane.kernel.model.stages
     last = stages[visit.t].future is None
     if lane.kernel.may_be_unbounded and (last or visit.setbacks >= SUSPICIOUS):
         raise SuspectedRay
+    if (last or visit.setbacks >= HOPELESS) and _ignores_outcomes(stages[: visit.t + 1]):
+        case = stages[visit.t].describe_outcome(outcome)
+        raise UnboundedError(
+            f"Stage {visit.t + 1} is unbounded{f' under {case}' if case else ''}, so it has no best decision "
+            "there, though the risk measure gives that gain no weight.\n"
+            "  Give its variables finite bounds, or add `lift: true` to `risk`."
+        )
     if last or visit.setbacks >= HOPELESS:
         raise SolverError(
             f"Stage {visit.t + 1} has no best decision under some outcome, though the model seems bounded.\n"

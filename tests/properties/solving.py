@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 
 import specc
 
+MOST_ITERATIONS = 300
+"""Far more than these small trees need: a run that makes no progress fails, and does not hang."""
+
 both_back_ends = pytest.mark.parametrize("lp", ["highs", "simplex"])
 methods = st.fixed_dictionaries(
     {
@@ -37,7 +40,7 @@ def sign(spec):
 def solved_value(spec, **options):
     """The optimum as the oracle tells it: infeasible is the worst infinity, and unbounded the best."""
     try:
-        policy = specc.solve(compiled(spec), **options)
+        policy = specc.solve(compiled(spec), iterations=MOST_ITERATIONS, **options)
     except specc.InfeasibleError:
         return sign(spec) * inf
     except specc.UnboundedError:

@@ -7,7 +7,15 @@ from hypothesis import given
 
 import specc
 from tests import oracle
-from tests.properties.solving import both_back_ends, compiled, methods, near, share_of_examples, sign
+from tests.properties.solving import (
+    MOST_ITERATIONS,
+    both_back_ends,
+    compiled,
+    methods,
+    near,
+    share_of_examples,
+    sign,
+)
 from tests.properties.strategies import specs
 
 
@@ -15,9 +23,9 @@ def check_bound(spec, **options):
     model, optimum = compiled(spec), oracle.optimum(spec)
     if not isfinite(optimum):
         with pytest.raises(specc.InfeasibleError if sign(spec) * optimum == inf else specc.UnboundedError):
-            specc.solve(model, **options)
+            specc.solve(model, iterations=MOST_ITERATIONS, **options)
         return
-    policy = specc.solve(model, **options)
+    policy = specc.solve(model, iterations=MOST_ITERATIONS, **options)
     bounds = [sign(spec) * bound for _, bound in policy.history]
     assert bounds == sorted(bounds)
     assert bounds[-1] <= sign(spec) * optimum + 1e-7 * (1 + abs(optimum))

@@ -7,14 +7,14 @@ from hypothesis import given, note, reject
 from hypothesis import strategies as st
 
 import specc
-from tests.properties.solving import both_back_ends, compiled, methods, share_of_examples
+from tests.properties.solving import MOST_ITERATIONS, both_back_ends, compiled, methods, share_of_examples
 from tests.properties.states import states_near_a_path, true_cost_to_go
 from tests.properties.strategies import specs
 
 
 def check_cuts(spec, random, **options):
     try:
-        policy = specc.solve(compiled(spec), **options)
+        policy = specc.solve(compiled(spec), iterations=MOST_ITERATIONS, **options)
     except (specc.InfeasibleError, specc.UnboundedError):
         reject()
     stages = policy.model._compiled.stages
