@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint compiled
 
 demo: .venv/installed
-	$(BIN)/specc solve specs/hydrothermal/hydrothermal.yaml --time-limit 20
+	$(BIN)/specc solve specs/hydrothermal/hydrothermal.yaml --time-limit 10
 
-test: .venv/installed-dev
+test: compiled
 	$(BIN)/pytest -q -n 2
 
 lint: .venv/installed-dev
@@ -15,11 +15,15 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The LP solver is compiled once here, and not by each of the tests' processes.
+compiled: .venv/installed-dev
+	$(BIN)/specc solve specs/reservoir.yaml --lp simplex --iterations 0 --gap 0 > /dev/null
+
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[dev,mpi]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[dev,mpi]"
 	touch $@

@@ -58,7 +58,9 @@ def cascade(reservoirs: int, stages: int = 60, outcomes: int = 20, seed: int = 0
         "constraints": {
             "water[d in dam]": "stored[d] == stored[d, t-1] + inflow[d] - turbined[d] - spilled[d]"
             f" + (turbined[d-1] + spilled[d-1] if (d - 1) % {RIVER} else 0)",
-            "load": "sum(power[d] * turbined[d] for d in dam) + sum(thermal[p] for p in plant) + deficit == demand",
+            "load": "sum(power[d] * turbined[d] for d in dam)"
+            " + sum(thermal[p] for p in plant) + deficit == demand",
         },
-        "minimize": "sum(fuel[p] * thermal[p] for p in plant) + 2000 * deficit + 0.01 * sum(spilled[d] for d in dam)",
+        "minimize": "sum(fuel[p] * thermal[p] for p in plant)"
+        " + 2000 * deficit + 0.01 * sum(spilled[d] for d in dam)",
     }

@@ -41,7 +41,8 @@ def system(copies: int, stages: int) -> dict:
             "load[r in region]": "hydro[r] + sum(thermal[p] for p in plant if home[p] == r)"
             " + sum(deficit[r, k] for k in tier) + sent[r % len(region) + 1] - sent[r] == demand[r]",
         },
-        "minimize": "sum(fuel[p] * thermal[p] for p in plant) + sum(1000 * k * deficit[r, k] for r in region for k in tier)",
+        "minimize": "sum(fuel[p] * thermal[p] for p in plant)"
+        " + sum(1000 * k * deficit[r, k] for r in region for k in tier)",
     }
 
 

@@ -1,4 +1,4 @@
-"""autoregressive.yaml at weight 0.5, biased: the time to reach the simplex yardstick's 3,000-iteration bound."""
+"""autoregressive.yaml at weight 0.5, biased: the time to the simplex yardstick's 3,000-iteration bound."""
 
 from benchmarks.speed.measuring import SHARED, arguments, by_hand, row, solve, time_to
 

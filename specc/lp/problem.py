@@ -98,8 +98,8 @@ class Answers:
 
     @classmethod
     def empty(cls, count: int, lp: StageLP) -> "Answers":
-        shapes = count, (count, lp.parameters), (count, len(lp.cost))
-        return cls(np.full(count, IN_DOUBT), *map(np.zeros, shapes))
+        gradient, x = np.zeros((count, lp.parameters)), np.zeros((count, len(lp.cost)))
+        return cls(np.full(count, IN_DOUBT), np.zeros(count), gradient, x)
 
     def put(self, rows: Integers, other: "Answers") -> None:
         self.status[rows], self.values[rows] = other.status, other.values

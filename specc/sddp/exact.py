@@ -39,7 +39,7 @@ class Evaluation:
         return float(self.values[0][0])
 
     def broken_constraints(self, kernel: Kernel) -> list[str]:
-        """Those that the policy visibly breaks, though the solver let it pass: their units were ill chosen."""
+        """Those that the policy visibly breaks, though the solver let it pass in ill-chosen units."""
         largest: dict[str, Floats] = {}
         for subproblem, layer in zip(kernel.subproblems, self.layers, strict=True):
             violations, sizes = layer.branches.misses

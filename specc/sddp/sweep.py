@@ -11,7 +11,7 @@ from specc.sddp.kernel import Kernel
 from specc.sddp.lane import Lane
 
 LARGEST = 200_000
-"""Outcomes × inputs. In a larger stage Python's share of the time is small, and the layout would fill memory."""
+"""Outcomes × inputs. In a larger stage Python's share of the time is small, and this would fill memory."""
 
 
 def affine_stages(kernel: Kernel) -> dict[int, loops.Affine]:

@@ -12,7 +12,7 @@ FAR = 1e9
 
 
 @inlined
-def shift(s: Simplex, variable: int, step: float) -> None:
+def shift(s: Simplex, variable: int | np.int64, step: float) -> None:
     """Account in `rest` for a nonbasic variable's move."""
     if variable >= s.width:
         s.rest[variable - s.width] -= step

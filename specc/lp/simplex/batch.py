@@ -71,8 +71,8 @@ def _optimise(s: Simplex, shared: Floats, sharing: int, own: Floats, owning: int
             if place < 0:
                 return True
             row, excess = s.counts[SIZE], add_cut(s, place)
-            if excess == 0.0:
-                return True
+            if excess == 0.0:  # rounding in a steep cut, which may hide others that are violated
+                return not exact
         if not pivot(s, row, excess, step > patience):
             return False
     return False

@@ -137,8 +137,13 @@ def simplex_form(lp: StageLP) -> Simplex:
         stamps=np.zeros(near, np.int64),
         point=np.zeros(lp.cut_width),
         shortfalls=np.zeros(max(near, 512)),
-        **{name: np.zeros(total + 1) for name in ("x", "prices", "alpha", "ratios")},
-        **{name: np.zeros(room) for name in ("rhs", "rest", "column")},
+        x=np.zeros(total + 1),
+        prices=np.zeros(total + 1),
+        alpha=np.zeros(total + 1),
+        ratios=np.zeros(total + 1),
+        rhs=np.zeros(room),
+        rest=np.zeros(room),
+        column=np.zeros(room),
     )
 
 

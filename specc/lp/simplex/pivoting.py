@@ -49,7 +49,7 @@ def choose_row(s: Simplex, careful: bool) -> tuple[int, float]:
 
 
 @inlined
-def _ratio(s: Simplex, variable: int, rate: float, tie: float) -> float:
+def _ratio(s: Simplex, variable: int | np.int64, rate: float, tie: float) -> float:
     """How far the duals can move before this variable's price meets its next slope."""
     slope = s.slopes[s.at[variable], RIGHT if rate > 0 else LEFT]
     return float((slope - s.prices[variable]) / rate + tie / abs(rate))
