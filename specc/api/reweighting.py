@@ -5,7 +5,7 @@ from specc.api.policy import Policy
 from specc.api.sources import as_policy
 from specc.errors import InputError
 from specc.files import PathLike
-from specc.study.reweight import change_measure
+from specc.study.reweight import PATHS, change_measure, count_bad_outcomes
 
 
 def reweight(policy: Policy | PathLike) -> Model:
@@ -15,7 +15,8 @@ def reweight(policy: Policy | PathLike) -> Model:
     Under `minimize`, the new model's optimum is a lower bound on the risk-averse one. Its policy bound is
     not an upper bound on that: its gap is of the new model alone.
     """
-    trained = as_policy(policy)._trained
+    policy = as_policy(policy)
+    trained = policy._trained
     if trained.model.is_expectation:
         form = trained.model.risk_form
         why = "no risk to weigh" if form in ("expectation", "nested") else f"the form `{form}`"
@@ -23,9 +24,8 @@ def reweight(policy: Policy | PathLike) -> Model:
             f"this policy's model has {why}, so it is an expectation and has a statistical gap already",
             "Give a policy that was trained under nested risk.",
         )
-    if not any(counts.any() for counts in trained.frequencies):
-        raise InputError(
-            "this policy has no bad outcomes on record",
-            "Train it for more iterations, over two stages or more.",
-        )
-    return Model(change_measure(trained.model, trained.frequencies))
+    stages, frequencies = trained.model.stages, trained.frequencies
+    # Training ranks a lifted stage's outcomes by their penalties, which may all be equal.
+    if any(stage.lifted_risk for stage in stages) or not any(counts.any() for counts in frequencies):
+        frequencies = count_bad_outcomes(policy._kernel(PATHS * sum(len(stage.outcomes) for stage in stages)))
+    return Model(change_measure(trained.model, frequencies))

@@ -1,5 +1,7 @@
 """The backward pass of upper bounds: first along the rays, and then at the chosen states."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -7,17 +9,18 @@ from specc.arrays import Flags, Floats
 from specc.lp.cuts import Cuts
 from specc.lp.problem import OPTIMAL, Scales, StageLP
 from specc.sddp.kernel import Solvers
-from specc.study.certify.enclosure import Box
-from specc.study.certify.inner import Hull, InnerStage, power_of_two
+from specc.study.certify.enclosure import Box, power_of_two
+from specc.study.certify.inner import Hull, InnerStage
 from specc.study.certify.pricing import Pricer
 from specc.study.certify.visits import Visits
 
 MOST_PULLED, MOST_WALLS = 64, 200
+LONGEST_RAY = 2.0**20
 STIFFNESS = 1000.0
 """How much dearer it is to move the history than a decision, which can be chosen to suit."""
 
 
-def ray_hulls(pricer: Pricer) -> list[Hull]:
+def ray_hulls(pricer: Pricer, enclosures: Sequence[Box]) -> list[Hull]:
     """For the state that enters each stage, how fast the cost can rise up and down each axis."""
     kernel, hulls, curved = pricer.kernel, list[Hull](), False
     for t in reversed(range(len(kernel.subproblems))):
@@ -25,12 +28,15 @@ def ray_hulls(pricer: Pricer) -> list[Hull]:
         decisions = stage.constraints.before.shape[1]
         # A convex process is known to be convex only where it can go.
         curved = curved or bool(stage.dynamics.atoms)
-        axes = np.diag(_units(pricer, t))[: decisions if curved else None]
+        # A ray spans the box, so that following it does not multiply the LP's tolerance.
+        box = enclosures[t]
+        lengths = np.clip(np.maximum(abs(box.low), abs(box.high)), box.units, LONGEST_RAY * box.units)
+        axes = np.diag(power_of_two(lengths))[: decisions if curved else None]
         rays = np.repeat(np.vstack([axes, -axes]), len(kin), axis=0)
         inner = InnerStage(kernel.subproblems[t], hulls[-1] if hulls else None, kernel.compiled, True)
         origin = np.append(np.zeros(decisions), kernel.histories[t])
         rates = pricer.values(t, pricer.price_warily(t, inner, rays, np.resize(kin, len(rays)), origin))
-        hulls.append(Hull(rays[:0], rates[:0], rays, rates))
+        hulls.append(Hull(rays[:0], rates[:0], rays, rates, box.units))
     return hulls[::-1]
 
 
@@ -58,16 +64,9 @@ def bound_at(pricer: Pricer, t: int, inner: InnerStage, visits: Visits, box: Box
     return every, np.vstack(values)
 
 
-def _units(pricer: Pricer, t: int) -> Floats:
-    """Of the state that enters stage t."""
-    before = pricer.kernel.subproblems[t - 1]
-    decided = before.lp.scales.columns[before.stage.state_columns]
-    return np.append(decided, power_of_two(abs(pricer.kernel.histories[t])))
-
-
 def _pulled(pricer: Pricer, t: int, visits: Visits, walls: Floats, box: Box) -> Visits:
     """The nearest states in the box that are inside the walls."""
-    units, size = _units(pricer, t), visits.states.shape[1]
+    units, size = box.units, visits.states.shape[1]
     decisions = pricer.kernel.model.stages[t].constraints.before.shape[1]
     cost = np.where(np.arange(size) < decisions, 1.0, STIFFNESS) / units
     moved = visits[:0]

@@ -11,11 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from specc.arrays import Flags, Floats, Integers
-from specc.model.compiled import CompiledModel
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import Stage
 from specc.sddp.branching import CELLS
+from specc.sddp.kernel import Kernel
 from specc.sddp.scaling import INFINITE
 
 SWEEPS = 4
@@ -25,18 +25,26 @@ MOST_SIDES = 10
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """`guessed` marks the components that have no bound, and were given one."""
+    """`guessed` marks the components that have no bound, and were given one. `units` are their sizes."""
 
     low: Floats
     high: Floats
     guessed: Flags
+    units: Floats
 
 
-def boxes(model: CompiledModel, seen: Sequence[Floats]) -> list[Box]:
+def power_of_two(sizes: Floats) -> Floats:
+    return np.asarray(2.0 ** np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
+
+
+def boxes(kernel: Kernel, seen: Sequence[Floats]) -> list[Box]:
     """A box for the state that enters each stage. Where it has no end, it ends well beyond those `seen`."""
-    found = [Box(np.zeros(0), np.zeros(0), np.zeros(0, bool))]
-    for stage, states in zip(model.stages[:-1], seen[1:], strict=True):
-        data = stage.outcomes.data
+    found = [Box(np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(0))]
+    for subproblem, history, states in zip(kernel.subproblems, kernel.histories, seen[1:], strict=False):
+        stage, data = subproblem.stage, subproblem.stage.outcomes.data
+        histories = stage.dynamics.evaluate(history, data)[:, stage.dynamics.kept]
+        sizes = abs(np.vstack([histories, states[:, len(stage.state_columns) :]])).max(axis=0)
+        units = np.append(subproblem.lp.scales.columns[stage.state_columns], power_of_two(sizes))
         parts = np.array_split(data, min(len(data), 1 + len(data) * len(stage.constraints.now.rows) // CELLS))
         with np.errstate(all="ignore"):
             lows, highs = zip(*(_leaving(stage, found[-1], part) for part in parts), strict=True)
@@ -46,7 +54,7 @@ def boxes(model: CompiledModel, seen: Sequence[Floats]) -> list[Box]:
         has_low, has_high = abs(low) < INFINITE, abs(high) < INFINITE
         low = np.where(has_low, low, np.fmin(least, high) - reach)
         high = np.where(has_high, np.maximum(high, low), np.maximum(most, low) + reach)
-        found.append(Box(low, high, ~(has_low & has_high)))
+        found.append(Box(low, high, ~(has_low & has_high), units))
     return found
 
 

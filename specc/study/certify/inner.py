@@ -15,6 +15,7 @@ from specc.lp.problem import INFEASIBLE, LOWER, UPPER, Answers, Scales, StageLP
 from specc.lp.solver import Solver
 from specc.sddp.kernel import Solvers
 from specc.sddp.subproblem import Posed, Solution, Subproblem
+from specc.study.certify.enclosure import power_of_two
 
 FAR = 2.0**200
 """So far along a ray that every constant is lost, exactly."""
@@ -25,16 +26,14 @@ class Hull:
     """Upper bounds on the cost from some stage on: `values` at `points`, and `rates` along `rays`.
 
     Both have a column per node of the stage before, and are infinite where nothing is known.
+    `units` are the sizes of the state's components.
     """
 
     points: Floats
     values: Floats
     rays: Floats
     rates: Floats
-
-
-def power_of_two(sizes: Floats) -> Floats:
-    return np.asarray(2.0 ** np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
+    units: Floats
 
 
 class InnerStage:
@@ -53,7 +52,9 @@ class InnerStage:
             known = np.isfinite(values) & (not along_rays)
             least = values[known].min() if known.any() else 0.0
             points = np.column_stack([hull.points, values - least])[known]
-            lps[node] = _with_hull(lp, points, np.column_stack([hull.rays, rates])[np.isfinite(rates)])
+            lps[node] = _with_hull(
+                lp, points, np.column_stack([hull.rays, rates])[np.isfinite(rates)], hull.units
+            )
             self._added[node] = np.array([*np.zeros(len(lp.cut_columns) - 1), -least, not along_rays])
         self._hopeless = [bool(hull and not along_rays and np.isinf(hull.values[:, n]).all()) for n in nodes]
         self._solvers = Solvers(lps, compiled)
@@ -92,7 +93,7 @@ def _far(bounds: Floats) -> Floats:
     return np.where(np.isinf(bounds), bounds, 0.0)
 
 
-def _with_hull(lp: StageLP, points: Floats, rays: Floats) -> StageLP:
+def _with_hull(lp: StageLP, points: Floats, rays: Floats, sizes: Floats) -> StageLP:
     """A column for each point and ray, which are rows of (state, value).
 
     The new rows mix them into the history, the state columns and θ, in that order; the last sums the points'
@@ -103,10 +104,10 @@ def _with_hull(lp: StageLP, points: Floats, rays: Floats) -> StageLP:
     mixed = np.vstack(
         [np.vstack([points, rays])[:, order].T, np.arange(len(points) + len(rays)) < len(points)]
     )
-    sizes = np.median(abs(mixed[:, : len(points)]), axis=1) if len(points) else np.zeros(len(mixed))
+    spread = np.median(points[:, -1]) if len(points) else 0.0
     units = lp.scales.columns.copy()
-    units[future] = power_of_two(np.maximum(sizes[-2] / 16, units[future]))
-    row_units = np.concatenate([power_of_two(sizes[: lp.history]), units[decided], [units[future], 1.0]])
+    units[future] = power_of_two(np.maximum(spread / 16, units[future]))
+    row_units = np.concatenate([sizes[order[:-1]], [units[future], 1.0]])
     # A share's tolerance is then small beside every number that it multiplies.
     shares = 1 / power_of_two(abs(mixed / row_units[:, None]).max(axis=0))
     linked = lp.history + np.arange(len(decided) + 1), np.append(decided, future)

@@ -18,7 +18,9 @@ from specc.study.certify.visits import Visits, visit
 
 FIRST_STATES, MOST_STATES = 8, 4096
 LEAST_GROWTH, MOST_GROWTH = 1.2, 2.5
-MOST_REFINED = 32
+MOST_ROUNDS, MOST_REFINED = 30, 32
+ON_FACES = 0.25
+"""The share of new states on the faces of the box, if there is history: no decision can steer that."""
 
 
 def upper_bounds(kernel: Kernel, crew: Crew) -> Iterator[tuple[float, int]]:
@@ -27,27 +29,43 @@ def upper_bounds(kernel: Kernel, crew: Crew) -> Iterator[tuple[float, int]]:
     kernel = copy.copy(kernel)
     kernel.cuts, kernel.may_be_unbounded = copy.deepcopy(kernel.cuts), False
     pricer, lane = Pricer(kernel, crew), Lane(kernel, np.random.default_rng(0))
-    hulls, fresh = ray_hulls(pricer), visit(pricer, [], FIRST_STATES, lane.random)
-    enclosures = boxes(kernel.model, [visits.states for visits in fresh])
+    fresh = visit(pricer, [], FIRST_STATES, lane.random)
+    enclosures = boxes(kernel, [visits.states for visits in fresh])
+    hulls = ray_hulls(pricer, enclosures)
+    on_faces = ON_FACES * any(len(stage.dynamics.kept) for stage in kernel.model.stages)
     kept = anchors = [_anchors(*parts) for parts in zip(enclosures, hulls, fresh, pricer.kin, strict=True)]
-    count, allowed, began = FIRST_STATES, EFFORT / 3, pricer.effort
-    while True:
+    allowed, began = EFFORT / 3, pricer.effort
+    for _ in range(MOST_ROUNDS):
         chosen = [
-            old | corner | Visits(new.states, kin[new.nodes])
+            (old | corner | new).by_kin(kin)
             for old, corner, new, kin in zip(kept, anchors, fresh, pricer.kin, strict=True)
         ]
         kept, inners, upper = _backward(pricer, hulls, chosen, enclosures)
+        count = max(len(visits.nodes) for visits in kept)
         if np.isfinite(upper):
             allowed = EFFORT
-            yield upper, max(len(visits.nodes) for visits in kept)
+            yield upper, count
         # A round's effort grows nearly as the square of its states.
         growth = min(MOST_GROWTH, (max(allowed - pricer.effort, 0) / (pricer.effort - began)) ** 0.55)
         if growth < LEAST_GROWTH or count >= MOST_STATES:
-            raise NoBound(_obstacle(pricer, enclosures, hulls))
+            break
         began = pricer.effort
         _improve_cuts(pricer, lane, fresh)
-        fresh = visit(pricer, inners, int(count * (growth - 1)), lane.random)
-        count = int(count * growth)
+        more = max(FIRST_STATES, int(count * (growth - 1)))
+        fresh = visit(pricer, inners, more - int(on_faces * more), lane.random)
+        faces = [_on_faces(*pair, on_faces, lane.random) for pair in zip(fresh, anchors, strict=True)]
+        kept = [old | new for old, new in zip(kept, faces, strict=True)]
+    raise NoBound(_obstacle(pricer, enclosures, hulls))
+
+
+def _on_faces(visits: Visits, anchors: Visits, share: float, random: np.random.Generator) -> Visits:
+    """Some of the states, with some components moved to an anchor's.
+
+    A state that is extreme in one component can then be reached without mixing in one that is so in all.
+    """
+    some = visits[random.random(len(visits.nodes)) < share / (1 - share)]
+    ends = anchors.states[random.integers(len(anchors.nodes), size=len(some.nodes))]
+    return Visits(np.where(random.random(ends.shape) < 1 / 3, ends, some.states), some.nodes)
 
 
 def _anchors(box: Box, hull: Hull, seen: Visits, kin: np.ndarray) -> Visits:

@@ -25,6 +25,10 @@ class Visits:
             *distinct(np.vstack([self.states, other.states]), np.append(self.nodes, other.nodes))[:2]
         )
 
+    def by_kin(self, kin: Integers) -> "Visits":
+        """Each state once for all the nodes that are kin."""
+        return Visits(*distinct(self.states, kin[self.nodes])[:2])
+
     def __getitem__(self, rows: np.ndarray | slice) -> "Visits":
         return Visits(self.states[rows], self.nodes[rows])
 

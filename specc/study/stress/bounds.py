@@ -93,12 +93,12 @@ def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[
 def _share(world: World, share: float, measure: Measure, thresholds: Floats) -> Floats:
     """This world's part of the mixture's measure, at fixed thresholds: Shapiro (4.17).
 
-    A tail that is thinner than every outcome of this world takes no more of it than its worst.
+    The worst case is not linear in k. Its excess is at most the sum of all the outcomes' excesses.
     """
     rarest = share * world.chances[world.chances > 0].min()
     total = measure.mean_weight * world.mean_excess(None)
     for tail, weight, threshold in zip(measure.tails, measure.weights, thresholds.T, strict=True):
-        total = total + weight * world.mean_excess(threshold) / max(tail, rarest)
+        total = total + weight * world.mean_excess(threshold) / (tail or rarest)
     return share * total
 
 

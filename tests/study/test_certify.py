@@ -1,0 +1,119 @@
+"""The inner approximation is never on the wrong side of the optimum, and says why when it has no bound."""
+
+import csv
+from math import isfinite
+
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import specc
+from specc.sddp.crew import Crew
+from specc.spec import parse_overrides
+from specc.study.certify import certify, pricing
+from tests import oracle
+from tests.properties.solving import compiled, share_of_examples, sign
+from tests.properties.strategies import specs
+from tests.shared import CASES, SHARED, needs_shared
+
+with (CASES / "expected.csv").open() as table:
+    EXPECTED = [row for row in csv.DictReader(table) if not row["spec"].startswith("..")]
+
+
+def certified(source, **options):
+    """With a gap of 0 the tree is not evaluated, however small it is."""
+    return specc.solve(source, gap=0, certify=True, **options)
+
+
+@pytest.mark.parametrize("case", EXPECTED, ids=lambda case: f"{case['spec']} {case['set']}")
+def test_the_cases_are_enclosed_closely(case):
+    policy = certified(
+        CASES / case["spec"], set=parse_overrides(case["set"].split()), iterations=60, lp="simplex"
+    )
+    optimum, side = float(case["optimum"]), 1 if policy.sense == "minimize" else -1
+    assert policy.gap.kind == "certified"
+    assert "inner approximation" in policy.gap.note
+    assert -1e-8 <= side * (policy.gap.policy_bound - optimum) / abs(optimum) <= 0.02
+
+
+@share_of_examples(0.3)
+@given(specs(), st.sampled_from([0, 3, 20]), st.sampled_from(["simplex", "highs"]))
+def test_the_bound_holds_however_poor_the_cuts(spec, iterations, lp):
+    assume(isfinite(optimum := oracle.optimum(spec)))
+    gap = certified(compiled(spec), iterations=iterations, lp=lp).gap
+    assert gap.kind == "certified", gap.note
+    assert sign(spec) * (gap.policy_bound - optimum) >= -1e-7 * (1 + abs(optimum))
+
+
+def river(unit):
+    """Less water than the least that can come is infeasible, and the history is mostly 0."""
+    return {
+        "stages": 5,
+        "noise": {"rain": {"values": [0, 4 * unit], "probabilities": [0.9, 0.1], "first": 0}},
+        "processes": {"inflow": {"equals": "0.5 * inflow[t-1] + rain", "initial": 0}},
+        "variables": {"volume": {"upper": 3, "initial": 2}, "hydro": {}, "thermal": {}},
+        "constraints": {
+            "water": f"volume <= volume[t-1] + inflow / {unit} - hydro",
+            "demand": "hydro + thermal == 2",
+        },
+        "minimize": "t * thermal",
+        "risk": {"cvar": {"tail": 0.5, "weight": 0.3}},
+    }
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_the_units_of_a_process_do_not_matter(unit):
+    policy = certified(river(unit), iterations=30)
+    assert policy.gap.policy_bound == pytest.approx(oracle.optimum(river(1)), rel=1e-6)
+
+
+def test_a_met_gap_is_optimal_on_a_tree_too_large_to_evaluate():
+    overrides = {"stages": 14, "risk.cvar.tail": 0.5, "risk.cvar.weight": 0.5}
+    policy = specc.solve(CASES / "reservoir.yaml", set=overrides | {"parameters.fuel": 50}, certify=True)
+    assert (policy.status, policy.gap.kind) == ("optimal", "certified")
+    assert policy.gap.value <= 0.01
+
+
+def test_threads_do_not_change_the_bound(monkeypatch):
+    monkeypatch.setattr(pricing, "TASK", 20)
+    policy = specc.solve(CASES / "portfolio.yaml", iterations=3, gap=0, lp="simplex")
+    kernel, cuts = policy._kernel(1e9), sum(len(pool) for pools in policy._trained.cuts for pool in pools)
+    with Crew(3) as crew:
+        assert certify(kernel, policy._trained, crew, 0.01) == certify(kernel, policy._trained, Crew(), 0.01)
+    assert sum(len(pool) for pools in policy._trained.cuts for pool in pools) == cuts
+
+
+def test_without_a_proof_the_statistical_gap_stays_and_says_why(monkeypatch):
+    monkeypatch.setattr(pricing, "EFFORT", 1.0)
+    overrides = {"stages": 14, "parameters.fuel": 50}
+    plain, tried = (
+        specc.solve(CASES / "reservoir.yaml", set=overrides, certify=flag) for flag in (False, True)
+    )
+    assert (tried.gap.kind, tried.gap.policy_bound) == ("statistical", plain.gap.policy_bound)
+    assert "no proof: the model is too large" in tried.gap.note
+
+
+def test_a_large_state_without_slack_is_named_as_the_obstacle(monkeypatch):
+    monkeypatch.setattr("specc.study.certify.rounds.MOST_ROUNDS", 2)
+    spec = {
+        "stages": 4,
+        "sets": {"tank": "1..12", "day": "1..30"},
+        "parameters": {"swing[d in day, i in tank]": "sin(d * i * i)"},
+        "noise": {"today": {"draw": "day", "first": 1}},
+        "variables": {"level[tank]": {"lower": -5, "upper": 5, "initial": 0}},
+        "constraints": {"follows[i in tank]": "level[i] == level[i, t-1] + swing[today, i]"},
+        "minimize": "sum(abs(level[i]) for i in tank)",
+    }
+    gap = certified(spec, iterations=2, lp="simplex").gap
+    assert (gap.kind, gap.policy_bound) == ("unavailable", None)
+    assert "the state is too large" in gap.note
+
+
+@needs_shared
+def test_the_brazilian_year_is_certified_within_four_percent():
+    overrides = {"stages": 12, "risk.cvar.tail": 0.05, "risk.cvar.weight": 0.2}
+    policy = specc.solve(SHARED / "brazil" / "historical.yaml", set=overrides, iterations=500, gap=0)
+    trained = policy._trained
+    trained.evidence = certify(policy._kernel(1e9), trained, Crew(), gap=0.04)
+    assert trained.evidence.kind == "certified"
+    assert 0 < trained.gap <= 0.04
