@@ -21,6 +21,8 @@ from specc.sddp.telling import listed
 
 CONFIDENCE = 0.95
 FEWEST_PATHS, MOST_TEST_EFFORT = 512, 1e8
+A_MOMENT = {True: 1_500_000, False: 40_000}
+"""The effort that a run's last test may always take: on the compiled simplex, and on HiGHS."""
 
 
 class Rule(Protocol):
@@ -136,11 +138,14 @@ class Sampled:
         last_chance = last or (stable and self._hopeless)
         if not last_chance and (affordable < self._paths or effort < self._not_before):
             return None
-        self._test(trained, max(FEWEST_PATHS // 2, min(affordable, self._paths)))
-        self._not_before = 1.3 * effort
-        # An upper end below the bound is a sample that missed something, and proves nothing.
-        if trained.gap <= self.gap and trained.evidence.upper >= trained.bound - 1e-7 * trained.magnitude:
-            return "converged"
+        paths = min(self._paths, max(affordable, A_MOMENT[self.kernel.compiled] // self._path_effort))
+        if paths >= FEWEST_PATHS // 4:
+            self._test(trained, paths)
+            self._not_before = 1.3 * effort
+            if trained.gap <= self.gap:
+                return "converged"
+        elif not np.isfinite(trained.gap):
+            trained.evidence = Evidence("unavailable", "a test would take longer than this short run did")
         return "stalled" if last_chance and not last and self._hopeless else None
 
     def _test(self, trained: Trained, paths: int) -> None:
@@ -154,19 +159,16 @@ class Sampled:
             return
         method = "simulated" if self.kernel.model.is_expectation else "conditionally sampled"
         upper = found.upper(risk)
+        if upper < trained.bound:  # the sample missed something, so its error counts as uncertainty
+            upper += 2 * (trained.bound - found.mean)
         trained.evidence = Evidence("statistical", f"{found.paths:,} {method} paths", upper, CONFIDENCE)
-        if upper < trained.bound - 1e-7 * trained.magnitude:
-            trained.evidence = Evidence(
-                "unavailable", f"{found.paths:,} {method} paths missed the costly ones"
-            )
-            self._paths = 4 * found.paths
-            return
         allowed, excess = self.gap * trained.magnitude, max(0.0, found.mean - trained.bound)
         if excess - found.margin(0.1) > allowed:
             return  # it takes more training, not more paths
         needed = found.paths * (1.3 * found.margin(risk / 2) / max(allowed - excess, allowed / 2)) ** 2
         self._hopeless = needed * self._path_effort > MOST_TEST_EFFORT
-        self._paths = int(np.clip(needed, FEWEST_PATHS, 16 * found.paths))
+        least = 2 * found.paths if found.mean < trained.bound else FEWEST_PATHS
+        self._paths = int(np.clip(needed, max(least, FEWEST_PATHS), 16 * found.paths))
 
 
 def _count_cuts(trained: Trained) -> int:

@@ -126,4 +126,5 @@ def _solves_ahead(model: CompiledModel, options: Options) -> float:
     if options.gap == 0:
         return by_limit
     by_tests = 5 * model.tree_size + 20 * per_iteration
-    return min(by_tests, by_limit + min(model.tree_size, 256 * len(model.stages)))
+    last_test = model.tree_size if model.tree_size <= SMALL_TREE else 256 * len(model.stages)
+    return min(by_tests, by_limit + last_test)
