@@ -9,7 +9,7 @@ from specc.errors import InputError, Location, Problem
 from specc.spec import limits
 from specc.spec.draft import RIVALS, Draft, Place
 from specc.spec.keys import bare_name
-from specc.spec.language import SECTIONS
+from specc.spec.language import SECTIONS, Spec
 from specc.spec.values import to_python
 from specc.spec.wording import did_you_mean, shown
 from specc.spec.yaml_text import parse_yaml
@@ -51,6 +51,7 @@ def apply_overrides(
                 raise ValueError("is not a path of keys\nJoin keys with single dots: risk.cvar.weight.")
             if path[0] == "extends":
                 raise ValueError("cannot be set from outside\nWrite a small spec that extends the files.")
+            _check_has_section(draft, path)
             warnings.extend(_warn_if_new(draft, path, location))
             draft = Draft(*_set(draft.data, draft.root, (), path, to_python(value), Place(location)))
         except ValueError as error:
@@ -59,12 +60,24 @@ def apply_overrides(
     return draft
 
 
+def _check_has_section(draft: Draft, path: list[str]) -> None:
+    if path[0] in Spec.model_fields:
+        return
+    for section in SECTIONS:
+        if bare_name(path[0]) in _declared(draft, section):
+            raise ValueError(f"needs its section\nWrite --set {section}.{'.'.join(path)}=...")
+
+
+def _declared(draft: Draft, section: str) -> list[str]:
+    entries = draft.data.get(section)
+    return list(map(bare_name, entries)) if isinstance(entries, dict) else []
+
+
 def _warn_if_new(draft: Draft, path: list[str], location: Location) -> list[str]:
     """A misspelt name adds a declaration and changes nothing, which no later check can see."""
     if path[0] not in SECTIONS or len(path) < 2:
         return []
-    section = draft.data.get(path[0])
-    names = list(map(bare_name, section)) if isinstance(section, dict) else []
+    names = _declared(draft, path[0])
     if (name := bare_name(path[1])) in names:
         return []
     return [
