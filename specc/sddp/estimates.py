@@ -38,16 +38,16 @@ class Estimate:
         return float(-stdtrit(count - 1, risk) * self.means.std(ddof=1) / np.sqrt(count))
 
     def upper(self, risk: float) -> float:
-        """The interval's upper end, raised for skewness as in Johnson (1978).
+        """The interval's upper end, raised for skewness by twice the first Edgeworth term.
 
         A sample that is short of rare costly paths has both a low mean and a low spread, so Student's t alone
-        fails more often than `risk`. The end is never lowered.
+        fails more often than `risk`. It understates the skewness too, hence twice. The end is never lowered.
         """
         margin, error = self.margin(risk), self.means.std(ddof=1) / np.sqrt(len(self.means))
         if not error > 0:
             return self.mean
         skewness = max(0.0, np.mean(((self.means - self.mean) / self.means.std(ddof=1)) ** 3))
-        widening = skewness * (2 * (margin / error) ** 2 + 1) / (6 * np.sqrt(len(self.means)))
+        widening = skewness * (2 * (margin / error) ** 2 + 1) / (3 * np.sqrt(len(self.means)))
         return float(self.mean + margin + error * widening)
 
 
