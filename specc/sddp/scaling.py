@@ -18,7 +18,7 @@ WIDEST = 33
 DUST = 1e-9
 """An amount below this is taken for rounding, such as sin(π), unless there is no other."""
 EXTREME = 16
-"""In bits: a coefficient this far from 1 may be left out of the balance."""
+"""In bits: a coefficient this far from 1 may be a penalty or mere rounding."""
 HEADROOM = 4
 """In bits: how far a unit may lie above the amounts that are sure to matter."""
 
@@ -76,9 +76,7 @@ def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[li
     matrix_logs, cost_logs = (Logs.typical(parts, max(1, len(names))) for parts in (entries, costs))
     units, part_of = _balance(matrix_logs, len(names))
     units = np.round(units + _levels(amounts, units, part_of))
-    typical_costs = cost_logs.sizes + units[cost_logs.columns]
-    # The cheaper costs decide, so that a large penalty does not hide them under the tolerance.
-    money = float(np.quantile(typical_costs, 0.25)) if len(typical_costs) else 0.0
+    money = _money(cost_logs, units)
 
     scales = []
     for t, stage in enumerate(model.stages):
@@ -128,7 +126,7 @@ def _balance(entries: Logs, count: int) -> tuple[Floats, Integers]:
     normal = csr_array(weighted @ incidence + diags_array(np.full(count, 1e-9)))
     units: Floats = np.atleast_1d(spsolve(normal.tocsc(), weighted @ entries.sizes)) if count else np.zeros(0)
 
-    # An extreme entry that no units can mend, a huge penalty or mere rounding, would drag the others along.
+    # An extreme entry that no units can mend would drag the others out of theirs.
     misfit = (entries.sizes - incidence @ units) * np.sign(entries.sizes) * (abs(entries.sizes) > EXTREME)
     if misfit.max(initial=0.0) > 2:
         return _balance(entries.select(misfit < misfit.max() / 2), count)
@@ -156,6 +154,14 @@ def _levels(found: Sequence[Logs], units: Floats, part_of: Integers) -> Floats:
 
     levels = near_what_matters(real)
     return np.asarray(np.nan_to_num(np.where(np.isnan(levels), near_what_matters(dust), levels))[part_of])
+
+
+def _money(costs: Logs, units: Floats) -> float:
+    """The cheaper costs decide, so that penalties, however many, do not hide them under the tolerance."""
+    sizes = costs.sizes + units[costs.columns]
+    ordinary = sizes[abs(costs.sizes) <= EXTREME]
+    ceiling = ordinary.max() + HEADROOM if len(ordinary) else np.inf
+    return float(min(np.quantile(sizes, 0.25), ceiling)) if len(sizes) else 0.0
 
 
 def _quantiles(values: Floats, groups: Integers, count: int, share: float) -> Floats:

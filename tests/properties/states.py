@@ -19,8 +19,7 @@ def states_near_a_path(spec, policy, random):
     actor, state, node = Actor(policy._kernel(1)), np.zeros(0), 0
     keys, ranges, meaning = oracle.minimal_state(spec), oracle.process_ranges(spec), Meaning(spec)
 
-    def moved(name, value, t, reach):
-        value += random.choice([0, reach, reach]) * random.uniform(-1, 1)
+    def clipped(name, value, t):
         if name not in keys[t]:
             return value
         lower = meaning.declared[keys[t][name][0]].body.get("lower", 0)
@@ -29,12 +28,21 @@ def states_near_a_path(spec, policy, random):
     for t, stage in enumerate(actor.kernel.model.stages[:-1], start=1):
         outcome = random.choice(np.flatnonzero(stage.outcomes.probabilities[node]))
         state, node = actor.act_on(t - 1, state, np.array([outcome])).leaving[0], stage.outcomes.node[outcome]
-        for reach in (0.5, 8):
+        steps = [[random.choice([0, 1, 1]) * random.uniform(-far, far) for _ in state] for far in (0.5, 8)]
+        steps += _just_past_a_feasibility_cut(actor.kernel.cuts[t - 1][node].columns, state)
+        for step in steps:
             yield (
                 t,
                 node,
-                {name: moved(name, x, t, reach) for name, x in zip(stage.state, state, strict=True)},
+                {name: clipped(name, x, t) for name, x in zip(stage.state, state + step, strict=True)},
             )
+
+
+def _just_past_a_feasibility_cut(cuts, state):
+    """The shortest step that one of them forbids, if there are any."""
+    normals = [(cut[1:-1], cut[-1]) for cut in cuts.T if cut[0] == 0 and cut[1:-1].any()]
+    steps = [g * ((level - g @ state) / (g @ g) - 1e-4 / np.linalg.norm(g)) for g, level in normals]
+    return sorted(steps, key=np.linalg.norm)[:1]
 
 
 def true_cost_to_go(spec, stages, t, node, state):

@@ -267,6 +267,8 @@ class Writer:
         terms = [f"{self.coefficient()} * {self.at(decision, 0)}" for decision in self.decisions]
         terms += self.several(lambda: self.decision(1, 2), 0, 0, 1) + self.several(self.outside, 0, 0, 1)
         terms += self.several(self.curved, 0, 0, 1) + self.several(lambda: "3", 0, 0, 1)
+        if self.convex and self.chance(0.6):
+            terms.append(self.at(self.convex[0], 0, 0, 1))
         return " + ".join(terms + self.penalties)
 
     def write_risk(self):

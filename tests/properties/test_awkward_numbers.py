@@ -64,6 +64,15 @@ def test_a_huge_penalty_that_is_never_paid_changes_nothing(lp, risk, price, requ
 
 
 @both_back_ends
+def test_penalties_that_outnumber_the_true_costs_do_not_set_the_gap(lp):
+    """A gap's floor near 0 is a share of a small cost."""
+    unused = {f"slack{k}": {} for k in range(12)}
+    spec = SHOP | {"variables": SHOP["variables"] | unused}
+    spec |= {"minimize": f"{SHOP['minimize']} + 1e10 * ({' + '.join(unused)})"}
+    assert solved_value(spec, lp=lp) == near(oracle.optimum(SHOP))
+
+
+@both_back_ends
 @share_of_examples(0.2)
 @given(specs(), st.sampled_from([1e9, 1e6, 1e12]))
 def test_a_bound_far_above_the_optimum_changes_nothing(lp, spec, huge):
