@@ -20,7 +20,7 @@ from specc.model.compiled import CompiledModel, Sense
 from specc.sddp.crew import Crew
 from specc.sddp.policy import Evidence
 from specc.sddp.stopping import CONFIDENCE
-from specc.study.assess import biased_low, margin, out_of_sample
+from specc.study.assess import biased_low, out_of_sample, upper_end
 from specc.study.simulation.drawing import is_sampled
 
 REPLICATIONS, PATHS = 10, 10_000
@@ -110,7 +110,7 @@ def assess(
     note = f"the bounds of {replications:,} independent samples"
     if neutral := biased_low(model)[1]:
         note += f", without the nested risk up to stage {neutral}, as samples can overstate that"
-    return _told(policy, float(np.mean(bounds)) - margin(np.array(bounds)), note, evidence, bounds)
+    return _told(policy, -upper_end(-np.array(bounds)), note, evidence, bounds)
 
 
 def _resampled(spec: Source, set: Mapping[str, Any] | None, count: int, seed: int) -> Iterator[CompiledModel]:

@@ -18,7 +18,7 @@ from specc.cli.progress import progress_display
 @training_options
 @json_option
 def assess(spec: str, as_json: bool, **options: Any) -> None:
-    """Bound the true problem, whose continuous noise the model only samples.
+    """Bound the true problem, of which the model is a sample.
 
     The limits hold for each training.
     """
@@ -38,9 +38,10 @@ def assess(spec: str, as_json: bool, **options: Any) -> None:
 @training_options
 @json_option
 def stress(spec: str, other: str, as_json: bool, **options: Any) -> None:
-    """Bound the optimum if, with probability k, the world follows OTHER from stage 2 on.
+    """Bound the optimum if the world may follow another spec.
 
-    The two need the same stage 1, state and risk. --set and the limits hold for each.
+    With probability k it follows OTHER from stage 2 on. The two need the same stage 1, state and risk.
+    --set and the limits hold for each.
     """
     with progress_display() as display:
         found = specc.stress(spec, other, callback=display, **options)
@@ -53,7 +54,10 @@ def stress(spec: str, other: str, as_json: bool, **options: Any) -> None:
 @output_option("MODEL", "The file to write.")
 @json_option
 def reweight(policy: str, output: str, as_json: bool) -> None:
-    """Write the risk-neutral model in which a risk-averse policy's bad outcomes are likelier."""
+    """Write a risk-neutral stand-in for a risk-averse model.
+
+    The outcomes that POLICY found bad are likelier in it.
+    """
     from specc.api.arguments import check_output
 
     check_output(output, policy)

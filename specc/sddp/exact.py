@@ -1,5 +1,6 @@
 """The policy's exact value on the whole tree, which is a proven bound from the other side."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from specc.arrays import Floats, Integers
 from specc.sddp.actor import Actor
 from specc.sddp.branching import Branches, Start, branch, distinct
 from specc.sddp.kernel import Kernel
+from specc.sddp.subproblem import Subproblem
 
 SMALL_TREE = 50_000
 MOST_STATES = 200
@@ -39,14 +41,7 @@ class Evaluation:
         return float(self.values[0][0])
 
     def broken_constraints(self, kernel: Kernel) -> list[str]:
-        """Those that the policy visibly breaks, though the solver let it pass in ill-chosen units."""
-        largest: dict[str, Floats] = {}
-        for subproblem, layer in zip(kernel.subproblems, self.layers, strict=True):
-            violations, sizes = layer.branches.misses
-            violations = np.where(violations > DUST * subproblem.lp.scales.rows, violations, 0.0)
-            for name, *pair in zip(subproblem.stage.constraints.names, violations, sizes, strict=True):
-                largest[name] = np.maximum(largest.get(name, 0.0), pair)
-        return [name for name, (violation, size) in largest.items() if violation > VISIBLE * size]
+        return broken_constraints(kernel.subproblems, [layer.branches.misses for layer in self.layers])
 
     def worst_states(self) -> list[tuple[int, Floats, int]]:
         """Stage, state and node where the cuts' errors make up most of the gap, last stage first."""
@@ -63,6 +58,16 @@ class Evaluation:
             entered, reach = self.layers[t + 1], np.bincount(children, shares, len(after))
             found += [(t + 1, entered.states[k], int(entered.nodes[k])) for k in chosen]
         return found[::-1]
+
+
+def broken_constraints(subproblems: Sequence[Subproblem], misses: Sequence[Floats]) -> list[str]:
+    """Those that a policy visibly breaks, though the solver let it pass in ill-chosen units."""
+    largest: dict[str, Floats] = {}
+    for subproblem, (violations, sizes) in zip(subproblems, misses, strict=True):
+        violations = np.where(violations > DUST * subproblem.lp.scales.rows, violations, 0.0)
+        for name, *pair in zip(subproblem.stage.constraints.names, violations, sizes, strict=True):
+            largest[name] = np.maximum(largest.get(name, 0.0), pair)
+    return [name for name, (violation, size) in largest.items() if violation > VISIBLE * size]
 
 
 def evaluate(actor: Actor, start: Start | None = None) -> Evaluation:

@@ -26,8 +26,9 @@ PATHS_PER_AMPLIFICATION = 50
 BLOCK = 500
 
 
-def margin(values: Floats) -> float:
-    return Estimate(values, len(values), 0).margin(RISK)
+def upper_end(values: Floats) -> float:
+    """Of the confidence interval for their mean."""
+    return Estimate(values, len(values), 0).upper(RISK)
 
 
 def biased_low(model: CompiledModel) -> tuple[CompiledModel, int]:
@@ -67,7 +68,7 @@ def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int) -> Eviden
         note = f"the policy and its CVaR thresholds on {paths:,} fresh paths, which errs on the safe side"
     if failed := np.count_nonzero(~np.isfinite(values)):
         return Evidence("unavailable", f"the policy is infeasible on {failed:,} of {paths:,} fresh paths")
-    return Evidence("statistical", note, float(values.mean()) + margin(values), CONFIDENCE)
+    return Evidence("statistical", note, upper_end(values), CONFIDENCE)
 
 
 def _is_averse(stage: Stage) -> bool:

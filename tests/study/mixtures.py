@@ -43,7 +43,9 @@ def with_world(spec):
     sense = "minimize" if "minimize" in spec else "maximize"
     x = "x['north']" if "x[site]" in spec["variables"] else "x"
     rows = {
-        name: row if name == "limit" else f"0.7 * world + {row}" if isinstance(row, str) else row
+        name: f"0.7 * world + {row}" if isinstance(row, str) else row
         for name, row in spec["constraints"].items()
     }
+    if "limit" in rows:  # a `cvar` constraint, which stage 2 may not have
+        rows["limit"] = rows["limit"] | {"where": "t > 2"}
     return spec | {"constraints": rows, sense: f"{spec[sense]} + world * (1 - 0.4 * {x})"}

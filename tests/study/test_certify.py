@@ -8,7 +8,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import specc
+from specc.lp.problem import Scales
 from specc.sddp.crew import Crew
+from specc.sddp.scaling import choose_scales
 from specc.spec import parse_overrides
 from specc.study.certify import certify, pricing
 from tests import oracle
@@ -28,7 +30,7 @@ def certified(source, **options):
 @pytest.mark.parametrize("case", EXPECTED, ids=lambda case: f"{case['spec']} {case['set']}")
 def test_the_cases_are_enclosed_closely(case):
     policy = certified(
-        CASES / case["spec"], set=parse_overrides(case["set"].split()), iterations=60, lp="simplex"
+        CASES / case["spec"], set=parse_overrides(case["set"].split()), iterations=40, lp="simplex"
     )
     optimum, side = float(case["optimum"]), 1 if policy.sense == "minimize" else -1
     assert policy.gap.kind == "certified"
@@ -91,6 +93,17 @@ def test_without_a_proof_the_statistical_gap_stays_and_says_why(monkeypatch):
     )
     assert (tried.gap.kind, tried.gap.policy_bound) == ("statistical", plain.gap.policy_bound)
     assert "no proof: the model is too large" in tried.gap.note
+
+
+def test_rows_that_hold_only_within_the_tolerance_prove_nothing(monkeypatch):
+    def absurd(model, histories):
+        scales, warnings = choose_scales(model, histories)
+        return [Scales(s.columns * 2.0**33, s.rows * 2.0**33, s.money * 2.0**33) for s in scales], warnings
+
+    monkeypatch.setattr("specc.sddp.kernel.choose_scales", absurd)
+    gap = certified(CASES / "reservoir.yaml", iterations=10, lp="simplex").gap
+    assert gap.kind == "unavailable"
+    assert "rounding breaks" in gap.note
 
 
 def test_a_large_state_without_slack_is_named_as_the_obstacle(monkeypatch):

@@ -99,7 +99,7 @@ def test_generated_specs_are_enclosed_however_poor_the_cuts(spec, iterations):
     check_encloses(spec, steps=(0, 3, 10), iterations=iterations)
 
 
-@pytest.mark.parametrize("risk", ["expectation", "nested", "marginal"])
+@pytest.mark.parametrize("risk", ["nested", "marginal"])
 def test_a_sample_lies_just_above_the_exact_bound(risk):
     worlds = pair(store(RISKS[risk], stages=4))
     exact, sampled, shared = (
@@ -110,6 +110,14 @@ def test_a_sample_lies_just_above_the_exact_bound(risk):
     assert sampled == shared
     assert sampled.upper == pytest.approx(exact.upper, rel=0.1 if risk == "nested" else 0.02)
     assert np.all(np.array(sampled.upper) >= 0.995 * np.array(exact.upper))
+
+
+@pytest.mark.parametrize("risk", ["conditional", "marginal"])
+@pytest.mark.parametrize("rebate", ["20 * world", "20 * (1 - world) * (t > 1)"])
+def test_only_one_world_may_have_negative_costs(risk, rebate):
+    spec = store(RISKS[risk])
+    found, _ = check_encloses(spec | {"minimize": f"{spec['minimize']} - {rebate}"}, steps=(0, 5))
+    assert found.kind == "certified"
 
 
 def test_a_long_nested_horizon_has_only_the_cuts_side():

@@ -6,7 +6,7 @@ from specc.errors import InputError, SolverError
 from specc.sddp.crew import Crew
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Evidence, Trained
-from specc.study.certify.pricing import NoBound
+from specc.study.certify.pricing import NoBound, Unsound
 from specc.study.certify.rounds import upper_bounds
 
 ROUNDING = 1e-6
@@ -24,8 +24,7 @@ def certify(kernel: Kernel, trained: Trained, crew: Crew, gap: float = 0.0) -> E
     try:
         for upper, states in upper_bounds(kernel, crew):
             if upper < trained.bound - ROUNDING * max(trained.magnitude, trained.money):
-                best = Evidence("unavailable", "")
-                raise NoBound("rounding errors made the two bounds cross")
+                raise Unsound("rounding errors made the two bounds cross")
             gain = best.upper - upper
             if gain > 0:
                 note = f"inner approximation at up to {states:,} states a stage"
@@ -33,6 +32,8 @@ def certify(kernel: Kernel, trained: Trained, crew: Crew, gap: float = 0.0) -> E
             left = best.upper - trained.bound
             if left <= max(gap, ROUNDING) * trained.magnitude or (states > MANY_STATES and gain < left / 20):
                 break
+    except Unsound as error:
+        best, reason = Evidence("unavailable", ""), str(error)
     except NoBound as error:
         reason = str(error)
     except (InputError, SolverError) as error:

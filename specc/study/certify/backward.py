@@ -43,7 +43,7 @@ def ray_hulls(pricer: Pricer, enclosures: Sequence[Box]) -> list[Hull]:
 def directions(hull: Hull, node: int) -> tuple[Flags, Flags]:
     """The components along which the bound extends upward, and downward."""
     rays = hull.rays[np.isfinite(hull.rates[:, node])]
-    return (rays > 0).any(axis=0), (rays < 0).any(axis=0)
+    return np.asarray((rays > 0).any(axis=0)), np.asarray((rays < 0).any(axis=0))
 
 
 def bound_at(pricer: Pricer, t: int, inner: InnerStage, visits: Visits, box: Box) -> tuple[Visits, Floats]:

@@ -21,6 +21,10 @@ class NoBound(Exception):
     """Says why there is no bound, or no better one."""
 
 
+class Unsound(NoBound):
+    """Says why the LPs are not solved well enough to prove anything, the bounds found so far included."""
+
+
 @dataclass(frozen=True, eq=False)
 class Priced:
     """`outcomes` is state × outcome, and infinite where there is no bound.

@@ -9,8 +9,10 @@ from specc.arrays import Floats, Integers
 from specc.lp.problem import OPTIMAL
 from specc.sddp.actor import Actor
 from specc.sddp.branching import CELLS, distinct
+from specc.sddp.exact import broken_constraints
+from specc.sddp.telling import listed
 from specc.study.certify.inner import InnerStage
-from specc.study.certify.pricing import Pricer
+from specc.study.certify.pricing import Pricer, Unsound
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +45,15 @@ def visit(
     """
     stages, actor = pricer.kernel.model.stages, Actor(pricer.kernel)
     found, reach = [Visits(np.zeros((1, 0)), np.zeros(1, np.int64))], np.ones(1)
-    for t, stage in enumerate(stages[:-1]):
+    misses = [np.zeros((2, len(stage.equality))) for stage in stages]
+    for t, stage in enumerate(stages):
         here = found[-1]
-        chances, (lower, leaving) = stage.outcomes.probabilities[here.nodes], _by_cuts(actor, t, here)
+        chances, (lower, leaving) = (
+            stage.outcomes.probabilities[here.nodes],
+            _by_cuts(actor, t, here, misses[t]),
+        )
+        if stage.future is None:
+            break
         usable = np.isfinite(lower)
         lower = upper = np.where(usable, lower, 0.0)
         gaps = np.ones(chances.shape)
@@ -60,16 +68,21 @@ def visit(
         nodes = stage.outcomes.node[outcomes]
         states, nodes, places = distinct(leaving[parents, outcomes], nodes)
         weights, gaps = weights[parents, outcomes], gaps[parents, outcomes]
-        chosen, odds = _draw(np.bincount(places, weights * gaps), count, random)
+        chosen, odds = _draw(np.bincount(places, weights * gaps).astype(float), count, random)
         reach = np.bincount(places, weights)[chosen] / odds
         reach = reach / reach.sum()
         found.append(Visits(states[chosen], nodes[chosen]))
+    if broken := broken_constraints(pricer.kernel.subproblems, misses):
+        raise Unsound(f"rounding breaks {listed(broken)}; look for huge bounds or coefficients near it")
     pricer.count_by_cuts(actor.solves)
     return found
 
 
-def _by_cuts(actor: Actor, t: int, visits: Visits) -> tuple[Floats, Floats]:
-    """The value and the leaving state of each state and outcome; infinite where there is no optimum."""
+def _by_cuts(actor: Actor, t: int, visits: Visits, misses: Floats) -> tuple[Floats, Floats]:
+    """The value and the leaving state of each state and outcome; infinite where there is no optimum.
+
+    `misses` rises to those of these solutions.
+    """
     subproblem, tour = actor.kernel.subproblems[t], actor.kernel.tours[t]
     stage, known = subproblem.stage, subproblem.stage.outcomes
     values = np.full((len(visits.nodes), len(known)), np.inf)
@@ -83,6 +96,7 @@ def _by_cuts(actor: Actor, t: int, visits: Visits) -> tuple[Floats, Floats]:
             np.where(solution.status == OPTIMAL, solution.values, np.inf),
             solution.leaving,
         )
+        np.maximum(misses, solution.misses(), out=misses)
     return values, leaving
 
 

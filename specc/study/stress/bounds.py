@@ -17,7 +17,7 @@ from specc.sddp.exact import SMALL_TREE
 from specc.sddp.kernel import BackEnd, Kernel, back_end
 from specc.sddp.policy import Evidence, Trained
 from specc.sddp.stopping import CONFIDENCE
-from specc.study.stress.matching import borrowed_cuts, in_order_of
+from specc.study.stress.matching import borrowed_cuts, in_order_of, with_free_thresholds
 from specc.study.stress.worlds import World, default_paths, exact_world, sampled_world
 
 SHARES = tuple(step / 10 for step in range(11))
@@ -60,11 +60,11 @@ def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[
         return nothing, Evidence("unavailable", "SPEC's policy is still infeasible on some of its paths")
 
     states, note = decided.leaving[:, in_order_of(other.model.stages[0], first)], "SPEC's policy"
-    borrowed = borrowed_cuts(model, trained.cuts, other.model)
-    theirs = _world(_kernel(other.model, borrowed, sampling), states, sampling, 1)
+    away, borrowed = with_free_thresholds(other.model), borrowed_cuts(model, trained.cuts, other.model)
+    theirs = _world(_kernel(away, borrowed, sampling), states, sampling, 1)
     if theirs is None:
         note = "SPEC's first stage with OTHER's own cuts, as SPEC's fail there"
-        theirs = _world(_kernel(other.model, other.cuts, sampling), states, sampling, 2)
+        theirs = _world(_kernel(away, other.cuts, sampling), states, sampling, 2)
 
     measure = model.stages[1].risk
     thresholds = measure.thresholds(ours.values, ours.chances)
@@ -78,9 +78,7 @@ def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[
         ]
         totals = spent + thresholds @ np.array(measure.weights) + sum(parts)
         means = first.risk.value(totals, first.outcomes.probabilities[0])
-        bounds.append(
-            float(means.mean()) + (Estimate(means, 0, 0).margin(1 - CONFIDENCE) if len(means) > 1 else 0)
-        )
+        bounds.append(Estimate(means, 0, 0).upper(1 - CONFIDENCE) if len(means) > 1 else float(means[0]))
     if theirs is None:
         return bounds, Evidence(
             "unavailable", "after SPEC's first stage, no policy at hand is feasible in OTHER"

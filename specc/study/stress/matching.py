@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from specc.arrays import Floats, Integers
+from specc.compiler.risk import THRESHOLD
 from specc.errors import InputError, Problem
 from specc.lp.cuts import Cuts
 from specc.model.compiled import CompiledModel
@@ -36,6 +37,16 @@ def borrowed_cuts(model: CompiledModel, cuts: list[list[Cuts]], other: CompiledM
         for target, wanted in zip(targets, _labels(theirs), strict=True):
             target.extend(pools[int(np.argmax([len(wanted & own) for own in labels]))].columns[rows])
     return borrowed
+
+
+def with_free_thresholds(model: CompiledModel) -> CompiledModel:
+    """The compiler may bound a world's own best thresholds, and the other world's need not keep to that."""
+    return replace(model, stages=tuple(_freed(stage) for stage in model.stages))
+
+
+def _freed(stage: Stage, also: int | None = None) -> Stage:
+    free = [name.startswith(THRESHOLD) or j == also for j, name in enumerate(stage.columns)]
+    return replace(stage, lower=replace(stage.lower, base=np.where(free, -np.inf, stage.lower.base)))
 
 
 def _labels(stage: Stage) -> list[set[tuple[str, Label]]]:
@@ -97,8 +108,8 @@ def _risk(model: CompiledModel) -> object:
 
 
 def _first_alone(model: CompiledModel) -> CompiledModel:
-    """Without the state and the nodes, whose order may differ."""
-    first = model.stages[0]
+    """Without the state and the nodes, whose order may differ, and the bounds that later stages imply."""
+    first = _freed(model.stages[0], model.stages[0].future)
     first = replace(
         first,
         state=(),

@@ -11,7 +11,7 @@ from specc.sddp.actor import Actor
 from specc.sddp.branching import CELLS, Branches, Start, branch, distinct
 from specc.sddp.crew import Crew
 from specc.sddp.estimates import BATCHES, TASKS, nested_values, path_costs, stratified
-from specc.sddp.exact import evaluate
+from specc.sddp.exact import broken_constraints, evaluate
 from specc.sddp.kernel import Kernel
 from specc.sddp.sampling import pick
 
@@ -40,7 +40,7 @@ class World:
             return costs if thresholds is None else np.maximum(costs - thresholds[:, None], 0.0)
 
         mean = (self.chances * excess(self.values)).sum(axis=1)[None]
-        if self.sampled is None or self.guesses is None:
+        if self.sampled is None or self.guesses is None or self.weights is None:
             return np.asarray(mean)
         return np.asarray(mean + (self.weights * (excess(self.sampled) - excess(self.guesses))).mean(axis=2))
 
@@ -51,16 +51,20 @@ def default_paths(model: CompiledModel) -> int:
 
 
 def exact_world(kernel: Kernel, start: Start) -> World | None:
-    """None if the policy fails on some path."""
+    """None if the policy fails on some path, be it only through rounding."""
     actor = Actor(kernel)
     second = branch(actor, *start)
-    values, going = second.now.copy(), (second.probabilities > 0).nonzero()
+    values, going, misses = second.now.copy(), (second.probabilities > 0).nonzero(), [second.misses]
     if len(kernel.model.stages) > 2 and np.isfinite(values).all():
         states, nodes, places = distinct(
             second.leaving[going], kernel.model.stages[1].outcomes.node[going[1]]
         )
-        values[going] += evaluate(actor, Start(2, states, nodes)).values[0][places]
-    return World(second.probabilities, values) if np.isfinite(values).all() else None
+        later = evaluate(actor, Start(2, states, nodes))
+        values[going] += later.values[0][places]
+        misses += [layer.branches.misses for layer in later.layers]
+    if np.isinf(values).any() or broken_constraints(kernel.subproblems[1:], misses):
+        return None
+    return World(second.probabilities, values)
 
 
 def sampled_world(kernel: Kernel, start: Start, paths: int, seed: Sequence[int], crew: Crew) -> World | None:
