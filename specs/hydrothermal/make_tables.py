@@ -20,12 +20,10 @@ class Region(NamedTuple):
 
 
 REGIONS = {
-    "Arvel": Region(30000, 24000, 0.55, 2, 6.0, 0.75, 0.17, 42, 8000),  # the cities, and the great lakes
-    "Belmara": Region(
-        13000, 9500, 0.25, 8, 1.8, 0.55, 0.35, 22, 3800
-    ),  # erratic, and wet in the other season
-    "Corrin": Region(11000, 6500, 0.65, 3, 6.5, 0.82, 0.20, 28, 4200),  # dry, with long droughts
-    "Dunmere": Region(5000, 11000, 0.75, 4, 1.2, 0.70, 0.16, 8, 1000),  # a great river, and little storage
+    "Arvel": Region(30000, 24000, 0.55, 2, 6.0, 0.45, 0.17, 42, 8000),  # the cities, and the great lakes
+    "Belmara": Region(13000, 9500, 0.25, 8, 1.8, 0.35, 0.35, 22, 3800),  # erratic, and wet in August
+    "Corrin": Region(11000, 6500, 0.65, 3, 6.5, 0.50, 0.20, 28, 4200),  # dry, with long droughts
+    "Dunmere": Region(5000, 11000, 0.75, 4, 1.2, 0.40, 0.16, 8, 1000),  # a great river, and little storage
 }
 CORRELATION = [[1, 0.1, 0.55, 0.4], [0.1, 1, -0.15, -0.1], [0.55, -0.15, 1, 0.5], [0.4, -0.1, 0.5, 1]]
 LINES = {
