@@ -40,9 +40,10 @@ import click
 @click.option("--force", is_flag=True, help="Replace files that fit did not write, or that were edited.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def fit(files: tuple[str, ...], output: str, as_json: bool, **options: Any) -> None:
-    """Fit a periodic autoregressive process to records, and write it as a spec to extend.
+    """Fit a periodic autoregressive process to records.
 
-    A record is long (a date, and a column per series) or wide (a row per year, and a file per series).
+    It is written as a spec to extend. A record is long (a date, and a column per series) or wide
+    (a row per year, and a file per series).
     """
     from specc.api import fitting
 

@@ -42,7 +42,7 @@ def compile_(source: str, output: str, set: dict[str, Any] | None, as_json: bool
 @set_option
 @json_option
 def export(source: str, output: str, set: dict[str, Any] | None, as_json: bool) -> None:
-    """Write the whole tree as one LP, StochOptFormat, or the mathematics."""
+    """Write the tree as one LP, StochOptFormat, or the mathematics."""
     from specc.api.arguments import check_output
 
     check_output(output, source)

@@ -17,6 +17,6 @@ from specc.cli.options import json_option, output_option, seed_option, threads_o
 @threads_option
 @json_option
 def report(policies: tuple[str, ...], output: str, as_json: bool, **options: Any) -> None:
-    """Write one page of words, charts and tables; several policies side by side."""
+    """Write one page of words and charts on one or more policies."""
     specc.report(policies, output, **options)
     wrote(output, as_json)

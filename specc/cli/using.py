@@ -26,7 +26,7 @@ _fresh_option = click.option("--fresh", is_flag=True, help="Draw continuous nois
 )
 @json_option
 def simulate(policy: str, as_json: bool, **options: Any) -> None:
-    """Run a policy on the training outcomes, on fresh draws, or on recorded paths."""
+    """Run a policy on training outcomes, fresh draws or records."""
     results = specc.simulate(policy, **options)
     warn(results.warnings)
     if as_json:
@@ -45,7 +45,7 @@ def simulate(policy: str, as_json: bool, **options: Any) -> None:
 @threads_option
 @json_option
 def compare(first: str, second: str, as_json: bool, **options: Any) -> None:
-    """Test whether two policies differ in their mean total, on common paths."""
+    """Test whether two policies' means differ, on common paths."""
     comparison = specc.compare(first, second, **options)
     warn(comparison.warnings)
     if as_json:
