@@ -2,8 +2,8 @@
 
 The blocks of a page run in order, in a folder of their own that holds a copy of `specs/`:
 
-- `yaml` and `csv` are written to the file that the paragraph before names last, if it ends with a colon.
-  A spec that no later block uses is solved.
+- `yaml` and `csv` are written to a file. A first line `# name.yaml` names it; or else the paragraph before
+  does, if it ends with a colon. A spec that no later block uses is solved.
 - `python` blocks share their names.
 - `console` has `$ specc` commands. Any output under one must match, where `...` stands for anything.
   A command must succeed, unless it shows an error.
@@ -76,7 +76,9 @@ def run_console(text):
         assert not shown.strip() or matches(shown, printed), f"$ {command}\n{printed}"
 
 
-def file_named(before, kind):
+def file_named(before, kind, body):
+    if comment := re.match(rf"# ([\w-]+\.{kind})\n", body):
+        return comment[1]
     paragraph = before.rstrip().rpartition("\n\n")[2]
     names = re.findall(rf"`([\w-]+\.{kind})`", paragraph) if paragraph.endswith(":") else []
     return names[-1] if names else f"example.{kind}"
@@ -97,7 +99,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif kind == "console":
             run_console(body)
         elif kind in ("yaml", "csv"):
-            name = file_named(text[: block.start()], kind)
+            name = file_named(text[: block.start()], kind, body)
             Path(name).write_text(body, encoding="utf-8")
             if kind == "yaml" and not any(name in later[2] for later in blocks[k + 1 :]):
                 assert math.isfinite(specc.solve(name, iterations=3, gap=0).bound)

@@ -99,6 +99,8 @@ def test_an_override_that_adds_a_declaration_is_told(changed):
     [
         ("stages", "needs a key and a value"),
         ("stage=3", "Did you mean `stages`?"),
+        ("a=3", "Write --set parameters.a="),
+        ("x.upper=3", "Write --set variables.x.upper="),
         ("stages=many", "whole number"),
         ("stages.first=1", "no parts"),
         ("parameters.b.1=3", "is a list"),
