@@ -5,19 +5,25 @@ from collections.abc import Mapping
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.lp.problem import OPTIMAL, UNBOUNDED, Answers
+from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED, Answers
 from specc.lp.solver import Solver
 from specc.model.stage import COST, FUTURE, MINIMISED
 from specc.sddp.kernel import Kernel
 from specc.sddp.subproblem import Posed, Solution
 
+MOST_STUCK = 5
+
 
 class Actor:
-    """Holds warm solvers, so one thread uses it at a time. It never changes the kernel's cuts."""
+    """Holds warm solvers, so one thread uses it at a time. It never changes the kernel's cuts.
+
+    `stuck` has a few stages and states from which a trained outcome was infeasible.
+    """
 
     def __init__(self, kernel: Kernel) -> None:
         self.kernel = kernel
         self.solves = 0
+        self.stuck: list[tuple[int, Floats]] = []
         self._lifted = any(stage.lifted_risk for stage in kernel.model.stages)
         self._solvers: dict[tuple[int, int, bool], Solver] = {}
 
@@ -41,7 +47,10 @@ class Actor:
     def act_on(self, t: int, states: Floats, outcomes: Integers) -> Solution:
         """`act`, on outcomes that were trained on."""
         known = self.kernel.model.stages[t].outcomes
-        return self.act(t, states, known.data[outcomes], known.node[outcomes])
+        solution = self.act(t, states, known.data[outcomes], known.node[outcomes])
+        for row in np.flatnonzero(solution.status == INFEASIBLE)[: MOST_STUCK - len(self.stuck)]:
+            self.stuck.append((t, np.broadcast_to(states, (len(outcomes), states.shape[-1]))[row].copy()))
+        return solution
 
     def price(self, t: int, posed: Posed, nodes: Integers) -> Solution:
         """The stage's own LP, for its values and duals."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -25,10 +26,16 @@ class Estimate:
     means: Floats
     paths: int
     solves: int
+    stuck: Sequence[tuple[int, Floats]] = ()
 
     @property
     def mean(self) -> float:
         return float(self.means.mean())
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of one path that would give these batches theirs."""
+        return float(self.means.std(ddof=1) * np.sqrt(self.paths / len(self.means)))
 
     def margin(self, risk: float) -> float:
         """The true mean is further above the estimate with probability `risk`, by Student's t."""
@@ -65,23 +72,23 @@ def can_estimate(model: CompiledModel) -> bool:
     return model.is_expectation or amplification(model) <= MOST_AMPLIFIED
 
 
-def estimate(kernel: Kernel, paths: int, seed: Sequence[int], crew: Crew) -> Estimate:
-    """At least `paths` paths. Under nested risk the estimate is biased upward, so it still bounds."""
+def estimate(kernel: Kernel, paths: int, seed: Sequence[int], crew: Crew, branched: bool = False) -> Estimate:
+    """At least `paths` paths: by `nested_values` under nested risk or if `branched`, else by `path_costs`."""
     stages, size = kernel.model.stages, -(-paths // (TASKS * BATCHES))
-    nested = not kernel.model.is_expectation
+    nested = branched or not kernel.model.is_expectation
     widest = max(len(s.outcomes) * (4 + len(s.state)) if nested else len(s.columns) + 1 for s in stages)
     rounds = -(-size * BATCHES * widest // CELLS)
     size = -(-size // rounds)
 
-    def task(number: int) -> tuple[Floats, int]:
+    def task(number: int) -> tuple[Floats, int, list[tuple[int, Floats]]]:
         actor, random = Actor(kernel), np.random.default_rng([*seed, number])
         walk = nested_values if nested else path_costs
         means = [walk(actor, random, BATCHES, size).mean(axis=1) for _ in range(rounds)]
-        return np.mean(means, axis=0), actor.solves
+        return np.mean(means, axis=0), actor.solves, actor.stuck
 
     _ = kernel.deciders, kernel.tours  # made once, before the threads ask for them
-    means, solves = zip(*crew.map(task, TASKS), strict=True)
-    return Estimate(np.concatenate(means), TASKS * BATCHES * size * rounds, sum(solves))
+    means, solves, stuck = zip(*crew.map(task, TASKS), strict=True)
+    return Estimate(np.concatenate(means), TASKS * BATCHES * size * rounds, sum(solves), [*chain(*stuck)])
 
 
 def stratified(random: np.random.Generator, batches: int, size: int) -> Floats:
@@ -112,6 +119,7 @@ def nested_values(
 
     With any threshold u, a measure is at most the mean of its penalty (4.17). That mean is taken exactly for
     the cuts' values, and corrected by one sampled branch. By Jensen's inequality the result is biased upward.
+    For an expectation it is unbiased, and varies only as much as the cuts are wrong.
     """
     first, states, nodes = start or Start.at_root(batches * size)
     stages, steps = actor.kernel.model.stages[first:], []

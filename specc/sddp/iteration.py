@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Fleet:
     def __init__(self, kernel: Kernel, options: Options, crew: Crew, trained: Trained) -> None:
         self.kernel, self.crew = kernel, crew
         self.count = options.forward_passes or crew.size
-        self.solves, self.fallbacks = [0] * self.count, [0] * self.count
+        self.solves = self.fallbacks = self.effort = 0
         model, make_sweep = kernel.model, _sweep_maker(kernel)
         biased = options.sampler == "biased" if options.sampler else not model.is_expectation
         decay = None if options.frequencies else options.decay if biased else "none"
@@ -62,17 +63,17 @@ class Fleet:
         length = max(1, last if self.count == 1 else LEG // self.count)
         for start in range(last, 0, -length):
             leg = partial(self._leg, start, max(0, start - length), iteration, exact, first_stage)
-            for number, (cuts, solves, fallbacks) in enumerate(self.crew.map(leg, self.count)):
-                self.solves[number], self.fallbacks[number] = solves, fallbacks
-                for t, node, columns in cuts:
-                    self.kernel.cuts[t][node].extend(columns)
+            cuts, *counts = zip(*self.crew.map(leg, self.count), strict=True)
+            self.solves, self.fallbacks, self.effort = map(sum, counts)
+            for t, node, columns in chain(*cuts):
+                self.kernel.cuts[t][node].extend(columns)
 
     def _leg(
         self, start: int, stop: int, iteration: int, exact: bool, first_stage: Floats, number: int
-    ) -> tuple[NewCuts, int, int]:
+    ) -> tuple[NewCuts, int, int, int]:
         runner = self.runners[number]
         runner.run(start, stop, iteration, exact, first_stage)
-        return runner.lane.take_cuts(), runner.lane.solves, runner.lane.fallbacks
+        return runner.lane.take_cuts(), runner.lane.solves, runner.lane.fallbacks, runner.lane.effort
 
 
 def _sweep_maker(kernel: Kernel) -> Callable[[Lane], Sweep]:

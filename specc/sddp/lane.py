@@ -13,6 +13,9 @@ from specc.sddp.subproblem import Solution
 NewCuts = list[tuple[int, int, Floats]]
 """Stage, node and cuts."""
 
+CALL = 200
+"""Going through Python for one stage takes as long as so many compiled solves."""
+
 
 class Lane:
     """`path[t]` starts with the state that enters stage t, and `seen[t]` has its outcomes' last values.
@@ -30,7 +33,7 @@ class Lane:
         self.path = np.zeros((len(stages), max(stage.incoming for stage in stages)))
         self.seen = np.full((len(stages), max(len(stage.outcomes) for stage in stages)), np.nan)
         self.stored_duals = StoredDuals(sample, random) if sample else None
-        self.solves = self.fallbacks = 0
+        self.solves = self.fallbacks = self.calls = 0
         self.visited: set[int] = set()
         self.reach = 0  # the digits that the last artificial box had to grow by
         self._solvers: dict[tuple[int, int], Solver] = {}
@@ -38,6 +41,11 @@ class Lane:
         self._waiting = np.zeros(len(self._nodes), np.int64)
         for place, (t, node) in enumerate(self._nodes):
             self.own[t][node].used = self._waiting[place : place + 1]
+
+    @property
+    def effort(self) -> int:
+        """The work so far, in solves."""
+        return self.solves + self.calls * (CALL if self.kernel.compiled else 1)
 
     def state(self, t: int) -> Floats:
         return self.path[t, : self.kernel.model.stages[t].incoming]
@@ -54,6 +62,7 @@ class Lane:
         self, t: int, state: Floats, outcomes: Integers, exact: bool = True, in_part: bool = False
     ) -> Solution:
         """Stage t at one state. `in_part` lets stored duals stand in for some solves."""
+        self.calls += 1
         subproblem = self.kernel.subproblems[t]
         known = subproblem.stage.outcomes
 

@@ -10,7 +10,7 @@ import numpy as np
 from specc.model.compiled import CompiledModel
 from specc.sddp.actor import Actor
 from specc.sddp.crew import Crew
-from specc.sddp.estimates import can_estimate, estimate
+from specc.sddp.estimates import Estimate, can_estimate, estimate
 from specc.sddp.exact import SMALL_TREE, evaluate
 from specc.sddp.iteration import TESTING
 from specc.sddp.lane import Lane
@@ -21,6 +21,8 @@ from specc.sddp.telling import listed
 
 CONFIDENCE = 0.95
 FEWEST_PATHS, MOST_TEST_EFFORT = 512, 1e8
+UNSEEN = 0.25
+"""The assumed cost of an error of the cuts that no path met, in standard deviations of the total."""
 A_MOMENT = {True: 1_500_000, False: 40_000}
 """The effort that a run's last test may always take: on the compiled simplex, and on HiGHS."""
 
@@ -120,55 +122,74 @@ class Sampled:
     """Stops when the upper end of a confidence interval is within the gap: Shapiro's Remark 1.
 
     Test k may be wrong with a share 1 / (k (k + 1)) of the risk, so that together they keep the confidence.
+    Where plain paths vary too much, later tests branch at every stage: dearer paths, but far fewer.
     """
 
     def __init__(self, lane: Lane, gap: float, seed: list[int], crew: Crew) -> None:
-        self.kernel, self.gap, self.seed, self.crew = lane.kernel, gap, seed, crew
+        self.lane, self.gap, self.seed, self.crew = lane, gap, seed, crew
         model = lane.kernel.model
-        self._stable = StableBound(gap)
-        branches = [1 if model.is_expectation else len(stage.outcomes) for stage in model.stages]
+        self._stable, self._branched = StableBound(gap), not model.is_expectation
         # A simulated solve starts further from its optimum than one of a backward pass.
-        self._path_effort = (6 if model.is_expectation else 2) * sum(branches)
+        self._efforts = {False: 6 * len(model.stages), True: 2 * sum(len(s.outcomes) for s in model.stages)}
         self.solves, self._tests, self._spent = 0, 0, 0.0
-        self._paths, self._not_before, self._hopeless = FEWEST_PATHS, 0.0, False
+        self._paths, self._not_before, self._hopeless, self._unseen = FEWEST_PATHS, 0.0, False, 0.0
 
     def judge(self, trained: Trained, effort: float, last: bool) -> Status | None:
-        stable = self._stable.is_stable(trained)
-        affordable = int((effort / 3 - self._spent) / self._path_effort)
+        stable, each = self._stable.is_stable(trained), self._efforts[self._branched]
+        affordable = int((effort / 3 - self._spent) / each)
         last_chance = last or (stable and self._hopeless)
-        if not last_chance and (affordable < self._paths or effort < self._not_before):
+        # A plan made for a much younger policy asks for too many paths.
+        wanted = FEWEST_PATHS if effort > 1.5 * self._not_before else self._paths
+        if not last_chance and (affordable < wanted or effort < self._not_before):
             return None
-        paths = min(self._paths, max(affordable, A_MOMENT[self.kernel.compiled] // self._path_effort))
+        paths = min(self._paths, max(affordable, A_MOMENT[self.lane.kernel.compiled] // each))
         if paths >= FEWEST_PATHS // 4:
-            self._test(trained, paths)
             self._not_before = 1.3 * effort
+            self._test(trained, paths, last)
             if trained.gap <= self.gap:
                 return "converged"
         elif not np.isfinite(trained.gap):
             trained.evidence = Evidence("unavailable", "a test would take longer than this short run did")
         return "stalled" if last_chance and not last and self._hopeless else None
 
-    def _test(self, trained: Trained, paths: int) -> None:
-        self._tests += 1
+    def _test(self, trained: Trained, paths: int, last: bool) -> None:
+        self._tests, self._hopeless = self._tests + 1, False
         risk = (1 - CONFIDENCE) / (self._tests * (self._tests + 1))
-        found = estimate(self.kernel, paths, [*self.seed, self._tests], self.crew)
-        self.solves, self._spent = self.solves + found.solves, self._spent + found.paths * self._path_effort
-        self._hopeless = False
+        found = estimate(self.lane.kernel, paths, [*self.seed, self._tests], self.crew, self._branched)
+        self.solves += found.solves
+        self._spent += found.paths * self._efforts[self._branched]
         if not np.isfinite(found.mean):
             trained.evidence = Evidence("unavailable", "the policy is still infeasible on some paths")
+            # Training might take very long to come upon these states by itself.
+            for t, state in () if last else found.stuck:
+                refine(self.lane, t, state)
+            self._not_before /= 1.3
             return
-        method = "simulated" if self.kernel.model.is_expectation else "conditionally sampled"
-        upper = found.upper(risk)
+        # An error that no path met has a probability of at most -log(risk) / paths.
+        upper = found.upper(risk) - np.log(risk) / found.paths * self._unseen
         if upper < trained.bound:  # the sample missed something, so its error counts as uncertainty
             upper += 2 * (trained.bound - found.mean)
-        trained.evidence = Evidence("statistical", f"{found.paths:,} {method} paths", upper, CONFIDENCE)
+        method = "conditionally sampled" if self._branched else "simulated"
+        trained.evidence = Evidence(
+            "statistical", f"{found.paths:,} {method} paths", float(upper), CONFIDENCE
+        )
+        self._plan(trained, found, risk / 2)
+
+    def _plan(self, trained: Trained, found: Estimate, risk: float) -> None:
+        """Choose the kind and the size of the next test."""
         allowed, excess = self.gap * trained.magnitude, max(0.0, found.mean - trained.bound)
-        if excess - found.margin(0.1) > allowed:
-            return  # it takes more training, not more paths
-        needed = found.paths * (1.3 * found.margin(risk / 2) / max(allowed - excess, allowed / 2)) ** 2
-        self._hopeless = needed * self._path_effort > MOST_TEST_EFFORT
-        least = 2 * found.paths if found.mean < trained.bound else FEWEST_PATHS
-        self._paths = int(np.clip(needed, max(least, FEWEST_PATHS), 16 * found.paths))
+        room = max(allowed - excess, allowed / 2)
+        needed = found.paths * (1.3 * found.margin(risk) / room) ** 2
+        unseen = self._unseen if self._branched else UNSEEN * found.spread
+        least = max(FEWEST_PATHS, -np.log(risk) * unseen / (allowed / 3))
+        if not self._branched and 4 * least * self._efforts[True] < needed * self._efforts[False]:
+            self._branched, self._unseen, self._paths = True, unseen, int(least)
+        elif excess - found.margin(0.1) <= allowed:  # otherwise it takes more training, not more paths
+            self._hopeless = needed * self._efforts[self._branched] > MOST_TEST_EFFORT
+            least = max(
+                least if self._branched else FEWEST_PATHS, 2 * found.paths * (found.mean < trained.bound)
+            )
+            self._paths = int(min(max(needed, least), 16 * found.paths))
 
 
 def _count_cuts(trained: Trained) -> int:

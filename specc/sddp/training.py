@@ -26,8 +26,8 @@ Result = TypeVar("Result")
 
 MOST_ITERATIONS, MOST_EFFORT = 10_000, 3e7
 """A run without limits ends once it has passed both."""
-OVERHEAD = 300
-"""The Python part of an iteration takes as long as so many compiled solves."""
+OVERHEAD = 200
+"""Drawing paths and keeping accounts in an iteration takes as long as so many compiled solves."""
 THOROUGH = 10
 """Every so many iterations, a backward pass prices all cuts; in between it may leave some out."""
 
@@ -65,7 +65,7 @@ class Training:
             seconds, stop = self.crew.agree(time.perf_counter() - began, stop)
             if stop:
                 return trained
-            effort = sum(self.fleet.solves) + self.root.solves + OVERHEAD * iterations * self.kernel.compiled
+            effort = self.fleet.effort + self.root.effort + OVERHEAD * iterations * self.kernel.compiled
             limit = self._limit(iterations, seconds, effort)
             if iterations or limit:
                 status = self._guarded(self.rule.judge, trained, effort, bool(limit)) or limit
@@ -99,8 +99,8 @@ class Training:
     def _account(self, seconds: float) -> None:
         trained, before = self.trained, self.before
         trained.seconds = before.seconds + seconds
-        trained.lp_solves = before.lp_solves + sum(self.fleet.solves) + self.root.solves + self.rule.solves
-        trained.fallbacks = before.fallbacks + sum(self.fleet.fallbacks) + self.root.fallbacks
+        trained.lp_solves = before.lp_solves + self.fleet.solves + self.root.solves + self.rule.solves
+        trained.fallbacks = before.fallbacks + self.fleet.fallbacks + self.root.fallbacks
         if self.crew.leads:
             trained.frequencies = self.fleet.runners[0].sampler.frequencies
 
