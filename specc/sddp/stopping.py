@@ -21,6 +21,7 @@ from specc.sddp.telling import listed
 
 CONFIDENCE = 0.95
 FEWEST_PATHS, MOST_TEST_EFFORT = 512, 1e8
+CUTS_PER_SOLVE = 2000
 UNSEEN = 0.25
 """The assumed cost of an error of the cuts that no path met, in standard deviations of the total."""
 A_MOMENT = {True: 1_500_000, False: 40_000}
@@ -135,14 +136,14 @@ class Sampled:
         self._paths, self._not_before, self._hopeless, self._unseen = FEWEST_PATHS, 0.0, False, 0.0
 
     def judge(self, trained: Trained, effort: float, last: bool) -> Status | None:
-        stable, each = self._stable.is_stable(trained), self._efforts[self._branched]
+        stable, each = self._stable.is_stable(trained), self._path_effort(trained)
         affordable = int((effort / 3 - self._spent) / each)
         last_chance = last or (stable and self._hopeless)
         # A plan made for a much younger policy asks for too many paths.
         wanted = FEWEST_PATHS if effort > 1.5 * self._not_before else self._paths
         if not last_chance and (affordable < wanted or effort < self._not_before):
             return None
-        paths = min(self._paths, max(affordable, A_MOMENT[self.lane.kernel.compiled] // each))
+        paths = min(self._paths, max(affordable, int(A_MOMENT[self.lane.kernel.compiled] / each)))
         if paths >= FEWEST_PATHS // 4:
             self._not_before = 1.3 * effort
             self._test(trained, paths, last)
@@ -152,12 +153,17 @@ class Sampled:
             trained.evidence = Evidence("unavailable", "a test would take longer than this short run did")
         return "stalled" if last_chance and not last and self._hopeless else None
 
+    def _path_effort(self, trained: Trained) -> float:
+        """Unlike most solves of a backward pass, those of a test price every cut."""
+        pricing = max(len(pools[0]) for pools in trained.cuts) / CUTS_PER_SOLVE * self.lane.kernel.compiled
+        return self._efforts[self._branched] * (1 + pricing)
+
     def _test(self, trained: Trained, paths: int, last: bool) -> None:
         self._tests, self._hopeless = self._tests + 1, False
         risk = (1 - CONFIDENCE) / (self._tests * (self._tests + 1))
         found = estimate(self.lane.kernel, paths, [*self.seed, self._tests], self.crew, self._branched)
         self.solves += found.solves
-        self._spent += found.paths * self._efforts[self._branched]
+        self._spent += found.paths * self._path_effort(trained)
         if not np.isfinite(found.mean):
             trained.evidence = Evidence("unavailable", "the policy is still infeasible on some paths")
             # Training might take very long to come upon these states by itself.

@@ -24,7 +24,7 @@ from specc.sddp.stopping import stopping_rule
 
 Result = TypeVar("Result")
 
-MOST_ITERATIONS, MOST_EFFORT = 10_000, 3e7
+MOST_ITERATIONS, MOST_EFFORT = 10_000, 1e7
 """A run without limits ends once it has passed both."""
 OVERHEAD = 200
 """Drawing paths and keeping accounts in an iteration takes as long as so many compiled solves."""
