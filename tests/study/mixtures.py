@@ -46,6 +46,6 @@ def with_world(spec):
         name: f"0.7 * world + {row}" if isinstance(row, str) else row
         for name, row in spec["constraints"].items()
     }
-    if "limit" in rows:  # a `cvar` constraint, which stage 2 may not have
-        rows["limit"] = rows["limit"] | {"where": "t > 2"}
+    # Stage 2 may not have a `cvar` constraint.
+    rows |= {name: row | {"where": "t > 2"} for name, row in rows.items() if "cvar(" in str(row)}
     return spec | {"constraints": rows, sense: f"{spec[sense]} + world * (1 - 0.4 * {x})"}

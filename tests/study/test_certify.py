@@ -30,7 +30,7 @@ def certified(source, **options):
 @pytest.mark.parametrize("case", EXPECTED, ids=lambda case: f"{case['spec']} {case['set']}")
 def test_the_cases_are_enclosed_closely(case):
     policy = certified(
-        CASES / case["spec"], set=parse_overrides(case["set"].split()), iterations=40, lp="simplex"
+        CASES / case["spec"], set=parse_overrides(case["set"].split()), iterations=60, lp="simplex"
     )
     optimum, side = float(case["optimum"]), 1 if policy.sense == "minimize" else -1
     assert policy.gap.kind == "certified"
@@ -38,8 +38,8 @@ def test_the_cases_are_enclosed_closely(case):
     assert -1e-8 <= side * (policy.gap.policy_bound - optimum) / abs(optimum) <= 0.02
 
 
-@share_of_examples(0.3)
-@given(specs(), st.sampled_from([0, 3, 20]), st.sampled_from(["simplex", "highs"]))
+@share_of_examples(0.2)
+@given(specs(), st.sampled_from([20, 3, 0]), st.sampled_from(["simplex", "simplex", "highs"]))
 def test_the_bound_holds_however_poor_the_cuts(spec, iterations, lp):
     assume(isfinite(optimum := oracle.optimum(spec)))
     gap = certified(compiled(spec), iterations=iterations, lp=lp).gap

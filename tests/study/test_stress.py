@@ -179,6 +179,8 @@ def test_a_cvar_constraint_across_the_worlds_is_refused():
     spec["constraints"] |= {"limit": {"holds": "cvar(short, 0.5) <= 3", "where": "t > 1"}}
     with pytest.raises(specc.InputError, match="`cvar` constraint at stage 2"):
         specc.stress(*pair(spec))
+    spec["constraints"]["limit"]["where"] = "t > 2"
+    check_encloses(spec, steps=(0, 5))
 
 
 def test_a_compiled_model_that_lost_its_measure_is_refused():

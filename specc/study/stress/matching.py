@@ -74,7 +74,7 @@ def _obstacles(model: CompiledModel, other: CompiledModel) -> Iterator[Problem]:
         yield Problem(
             f"the risk differs: {model.objective_as_formula}, then {other.objective_as_formula}", same
         )
-    if model.stages[1].words.trained_only or other.stages[1].words.trained_only:
+    if any(name.startswith("cvar.") for name in model.stages[0].state + other.stages[0].state):
         yield Problem(
             "a `cvar` constraint at stage 2 ties the two worlds' outcomes together, which voids the bounds",
             "Give it `where: t > 2`.",
