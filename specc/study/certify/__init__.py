@@ -40,7 +40,7 @@ def certify(kernel: Kernel, trained: Trained, crew: Crew, gap: float = 0.0) -> E
         reason = f"at a state that encloses the others, {str(error).splitlines()[0]}"
     if best.kind == "certified":
         if trained.evidence.kind == "statistical" and trained.evidence.upper < best.upper:
-            return replace(best, note=f"{best.note}; the statistical gap was {100 * trained.gap:.3g}%")
+            return replace(best, note=f"{best.note}; the statistical gap was {trained.gap:.2%}")
         return best
     if trained.evidence.kind == "unavailable":
         return Evidence("unavailable", f"no proof: {reason}")
