@@ -27,14 +27,19 @@ def called(function: Function) -> Function:
     return cast(Function, njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def entry(function: Function) -> Function:
+def entry(function: Function, **more: bool) -> Function:
     """A function that Python calls: it releases the GIL, and is cached on disk."""
     # numba would notice a change only in this function's own file, not in those that it calls.
     function.__qualname__ += f"_{_fingerprint()}"
     try:
-        return cast(Function, njit(nogil=True, cache=True, **_OPTIONS)(function))
+        return cast(Function, njit(nogil=True, cache=True, **more, **_OPTIONS)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Function, njit(nogil=True, **_OPTIONS)(function))
+        return cast(Function, njit(nogil=True, **more, **_OPTIONS)(function))
+
+
+def lean_entry(function: Function) -> Function:
+    """An `entry` that may not allocate."""
+    return entry(function, _nrt=False)
 
 
 @cache
@@ -47,7 +52,7 @@ def _fingerprint() -> str:
 @contextmanager
 def announcing() -> Iterator[None]:
     """Log a line if anything in the block has to be compiled, and not just loaded."""
-    waiting = ["Compiling the LP solver for this machine. It takes under a minute, once."]
+    waiting = ["Compiling the LP solver for this machine. It takes about a minute, once."]
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: Any) -> None:

@@ -29,12 +29,12 @@ class Solver:
         """Solve once per row of inputs. Unless `exact`, some cuts may be left out, which lowers values."""
         if self.simplex is None:
             return self._highs.solve(inputs)
-        from specc.lp.simplex.batch import solve_batch
+        from specc.lp.simplex.batch import solve_rows
 
         answers = Answers.empty(len(inputs), self.lp)
         pools = self.shared.table, len(self.shared), self.own.table, len(self.own)
         results = answers.status, answers.values, answers.gradient, answers.x
-        solve_batch(self.simplex, np.ascontiguousarray(inputs), *pools, exact, *results)
+        solve_rows(self.simplex, np.ascontiguousarray(inputs), *pools, exact, *results)
         if len(doubtful := np.flatnonzero(answers.status == IN_DOUBT)):
             self.fallbacks += len(doubtful)
             answers.put(doubtful, self._highs.solve(inputs[doubtful]))
