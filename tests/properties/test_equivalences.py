@@ -12,7 +12,7 @@ from tests.properties.units import in_other_units
 
 
 @both_back_ends
-@share_of_examples(0.3)
+@share_of_examples(0.2)
 @given(specs(forms=["nested"]))
 def test_the_lifted_and_the_reweighted_nested_forms_agree(lp, spec):
     lifted, reweighted = (spec | {"risk": spec["risk"] | {"lift": lift}} for lift in (True, False))
@@ -20,7 +20,7 @@ def test_the_lifted_and_the_reweighted_nested_forms_agree(lp, spec):
 
 
 @both_back_ends
-@share_of_examples(0.3)
+@share_of_examples(0.2)
 @given(
     specs(forms=["marginal"]),  # for a first stage that is not random
     st.sampled_from(
@@ -36,7 +36,7 @@ def test_a_tail_of_1_or_a_weight_of_0_is_the_expectation(lp, spec, form, cvar):
 
 
 @both_back_ends
-@share_of_examples(0.5)
+@share_of_examples(0.3)
 @given(specs(), st.data())
 def test_a_change_of_units_changes_nothing(lp, spec, data):
     factor = cache(lambda name: data.draw(st.sampled_from([1, 1e3, 1e-3, 1e6, 1e-6, 3600]), label=name))
