@@ -33,7 +33,7 @@ class Results:
 
 
 def measure(quick: bool) -> Results:
-    outcomes, iterations, paths = (20, 20, 200) if quick else (1000, 100, 10_000)
+    outcomes, iterations, paths = (20, 20, 200) if quick else (1000, 50, 10_000)
     stresses = {
         (stages, fee, draws): specc.stress(
             portfolio(stages, fee, outcomes),
@@ -49,7 +49,7 @@ def measure(quick: bool) -> Results:
     for form in FORMS:
         risk = {} if form == "expectation" else {"form": form, "cvar": CVAR}
         policy = specc.solve(
-            portfolio(3 if quick else 5, FEE, outcomes, risk=risk), iterations=3 * iterations, gap=1e-4
+            portfolio(3 if quick else 5, FEE, outcomes, risk=risk), iterations=2 * iterations, gap=1e-4
         )
         shares = np.array([policy.first_stage[f"hold[{asset}]"] for asset in ASSETS])
         forms[form] = Allocation(

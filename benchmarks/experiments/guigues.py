@@ -66,7 +66,7 @@ QUICK = Setting(12, 3, 10, ("neutral", "averse")), Setting(12, 200, 1)
 
 def measure(quick: bool) -> Results:
     return {
-        setting: {name: _run(setting, *POLICIES[name], 1000 if quick else 4000) for name in setting.policies}
+        setting: {name: _run(setting, *POLICIES[name], 1000 if quick else 2000) for name in setting.policies}
         for setting in (QUICK if quick else FULL)
     }
 

@@ -41,6 +41,11 @@ def measure(quick: bool) -> Results:
             fans["change of measure"] = _quantities(specc.simulate(changed, replay={"s": averse["s"]}))
             summary = _bounds(changed), specc.simulate(changed, 3 * paths).interval
             del changed, averse
+        else:
+            for seed in range(1, 2 if quick else 5):
+                bounds[weight, f"uniform, seed {seed}"] = _bounds(
+                    _train(model, short, sampler="uniform", seed=seed)
+                )
     return Results(bounds, fans, *summary)
 
 
@@ -97,8 +102,11 @@ def draw(results: Results) -> dict:
     for weight, panel in zip(WEIGHTS, axes, strict=True):
         for (own_weight, name), bounds in results.bounds.items():
             if own_weight == weight:
-                panel.plot(np.arange(1, len(bounds) + 1), bounds, label=name, linewidth=1.2)
-        panel.set(title=f"CVaR weight {weight}", xlabel="iteration", xscale="log", xlim=(10, None))
+                style = {"color": "C0", "alpha": 0.4} if "seed" in name else {"label": name}
+                panel.plot(np.arange(1, len(bounds) + 1), bounds, linewidth=1.2, **style)
+        panel.set(
+            title=f"CVaR weight {weight}", xlabel="iteration", xscale="log", xlim=(1, None), ylim=(0, None)
+        )
     axes[0].set(ylabel="lower bound")
     axes[1].legend(frameon=False, fontsize="small")
 

@@ -19,6 +19,8 @@ from specc.sddp.training import Training
 
 GAP = 0.03
 RISKS = {"expectation": 0.0, "nested CVaR": 0.3}
+DISASTER = {"values": [0, 3000], "probabilities": [0.998, 0.002], "first": 0}
+"""A cost that strikes one path in 80, at ten times the mean total."""
 EARLY = 20
 """After so many iterations the policy is poor, so that the bound is no help to an estimate of its value."""
 
@@ -36,7 +38,7 @@ class Stop:
 
 @dataclass(frozen=True)
 class Results:
-    """`stops` is by risk and rule; `single_tests` (whether each one held) and `test_shares` are by risk."""
+    """`stops` is by risk and rule, `single_tests` by model, and `test_shares` by risk."""
 
     stops: dict[tuple[str, str], list[Stop]]
     single_tests: dict[str, np.ndarray]
@@ -44,7 +46,7 @@ class Results:
 
 
 def measure(quick: bool) -> Results:
-    seeds, samples, repeats, timed = (4, [10], 100, 1) if quick else (60, [10, 30, 100], 400, 8)
+    seeds, samples, repeats, timed = (2, [10], 30, 1) if quick else (40, [10, 30, 100], 300, 4)
     models = {risk: specc.compile(valleys(weight)) for risk, weight in RISKS.items()}
     stops = {
         ("expectation", f"classical, {paths} paths"): [
@@ -57,9 +59,15 @@ def measure(quick: bool) -> Results:
     }
     return Results(
         stops,
-        {risk: single_tests(model, repeats) for risk, model in models.items()},
+        {name: single_tests(model, repeats) for name, model in (models | _with_disaster()).items()},
         {risk: testing_share(model, timed) for risk, model in models.items()},
     )
+
+
+def _with_disaster() -> dict[str, specc.Model]:
+    spec = valleys()
+    changes = {"noise.disaster": DISASTER, "minimize": f"{spec['minimize']} + disaster"}
+    return {"expectation, with a rare disaster": specc.compile(spec, set=changes)}
 
 
 def classical_stop(model: specc.Model, paths: int, seed: int) -> Stop:
@@ -84,11 +92,15 @@ def our_stop(model: specc.Model, seed: int) -> Stop:
 
 
 def single_tests(model: specc.Model, repeats: int) -> np.ndarray:
-    """Whether the smallest test, with all of the risk spent on it, bounds the value of one poor policy."""
+    """Whether the smallest test, with all of the risk spent on it, bounds the value of one poor policy.
+
+    A row a repeat: by Student's t alone, and as specc does it.
+    """
     kernel = specc.solve(model, iterations=EARLY, gap=0)._kernel(np.inf)
     value = evaluate(Actor(kernel)).value
     estimates = (estimate(kernel, FEWEST_PATHS, [seed], Crew()) for seed in range(repeats))
-    return np.array([found.mean + found.margin(1 - CONFIDENCE) >= value for found in estimates])
+    risk = 1 - CONFIDENCE
+    return np.array([(found.mean + found.margin(risk), found.upper(risk)) for found in estimates]) >= value
 
 
 def testing_share(model: specc.Model, seeds: int) -> float:
@@ -128,12 +140,17 @@ def report(results: Results) -> None:
                 f"{len(claims)} of {len(stops)}",
                 sum(stop.bound <= best <= stop.policy_bound for stop in claims),
                 sum(stop.value <= stop.policy_bound for stop in claims),
-                f"{results.single_tests[risk].mean():.1%} of {len(results.single_tests[risk]):,}",
                 f"{results.test_shares[risk]:.0%}",
             ]
         )
-    held = ["optimum between the bounds", "policy's value within them", "one test holds"]
+    held = ["optimum between the bounds", "policy's value within them"]
     table(["objective", "optimum", "`converged`", *held, "time in tests"], rows)
+
+    rows = [
+        [name, len(held), *(f"{share:.1%}" for share in held.mean(axis=0))]
+        for name, held in results.single_tests.items()
+    ]
+    table(["model", "tests", "held by Student's t", "by specc's interval"], rows)
 
 
 def draw(results: Results) -> dict:
