@@ -1,6 +1,6 @@
 """Where no stage can cost less than 0, neither can a lifted threshold or the future.
 
-This is proved from the bounds, never guessed. It spares the first iterations their trips to absurd thresholds.
+This is proved from the bounds, never guessed. It spares the first iterations trips to absurd thresholds.
 """
 
 from collections.abc import Sequence

@@ -28,7 +28,7 @@ class Start(NamedTuple):
 class Branches:
     """Arrays of state × outcome. An outcome that cannot follow has probability 0, and zeros elsewhere.
 
-    `misses` are as in `Solution.misses`.
+    `misses` are as in `Solution.misses` if the branching was `checked`, and else 0.
     """
 
     probabilities: Floats
@@ -38,7 +38,7 @@ class Branches:
     misses: Floats
 
 
-def branch(actor: Actor, t: int, states: Floats, nodes: Integers) -> Branches:
+def branch(actor: Actor, t: int, states: Floats, nodes: Integers, checked: bool = False) -> Branches:
     stage, tour = actor.kernel.model.stages[t], actor.kernel.tours[t]
     chances = stage.outcomes.probabilities[nodes]
     now, later = np.zeros(chances.shape), np.zeros(chances.shape)
@@ -50,7 +50,8 @@ def branch(actor: Actor, t: int, states: Floats, nodes: Integers) -> Branches:
         at = parents[start : start + step], tour[places[start : start + step]]
         solution = actor.act_on(t, states[at[0]], at[1])
         (now[at], later[at]), leaving[at] = actor.costs(solution), solution.leaving
-        misses = np.maximum(misses, solution.misses())
+        if checked:
+            misses = np.maximum(misses, solution.misses())
     return Branches(chances, now, later, leaving, misses)
 
 

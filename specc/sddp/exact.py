@@ -75,7 +75,7 @@ def evaluate(actor: Actor, start: Start | None = None) -> Evaluation:
     first, states, nodes = start or Start.at_root(1)
     stages, layers = actor.kernel.model.stages[first:], []
     for t, stage in enumerate(stages, first):
-        branches = branch(actor, t, states, nodes)
+        branches = branch(actor, t, states, nodes, checked=True)
         layers.append(Layer(states, nodes, branches, np.full(branches.now.shape, -1)))
         if stage.future is not None:
             going = ((branches.probabilities > 0) & np.isfinite(branches.now)).nonzero()

@@ -9,7 +9,7 @@ from specc.model.stage import MINIMISED, Stage
 
 
 def state_gains(stage: Stage, data: Floats, width: int) -> tuple[Integers, Integers, Floats]:
-    """Rows, columns, and a row of values per outcome. Of the `width` rows, the last is the objective's constant.
+    """Rows, columns, and a row of values per outcome. The last of `width` rows is the objective's constant.
 
     The products are taken for all outcomes at once, with a block of each matrix per outcome.
     """
@@ -18,7 +18,7 @@ def state_gains(stage: Stage, data: Floats, width: int) -> tuple[Integers, Integ
     outcome = np.arange(count)[:, None]
 
     def blocks(height: int, *parts: tuple[RandomMatrix, int, int, float]) -> csr_array:
-        """On the vector of the decisions, the history and ξ. A part has its first row and column, and a sign."""
+        """On the vector of decisions, history and ξ. A part has its first row and column, and a sign."""
         values = np.hstack([sign * m.coefficients * data[:, m.slots] for m, _, _, sign in parts])
         rows = np.concatenate([m.rows + row for m, row, _, _ in parts]) + outcome * height
         columns = np.concatenate([m.columns + column for m, _, column, _ in parts]) + outcome * span

@@ -15,7 +15,7 @@ from specc.sddp.subproblem import Solution
 from specc.sddp.trial import boxed_state, has_floor, myopic_state
 
 DEEP, SUSPICIOUS, HOPELESS = 2, 8, 400
-"""Setbacks at one node before trips go to the last stage, before a ray is looked for, and before giving up."""
+"""Setbacks at a node before trips go to the last stage, before a ray is looked for, and before giving up."""
 
 
 class SuspectedRay(Exception):
@@ -77,11 +77,12 @@ def _visit(lane: Lane, t: int, state: Floats, before: int) -> Visit:
 
 def _first_trip(lane: Lane, visit: Visit) -> Visit | None:
     """A node with no cut is worth −∞: there is no need to solve it to know that."""
-    nodes = lane.kernel.model.stages[visit.t].outcomes.node[visit.outcomes]
-    middle = len(nodes) // 2
-    for node, place in dict(zip(np.roll(nodes, middle).tolist(), range(len(nodes)), strict=True)).items():
+    known = lane.kernel.model.stages[visit.t].outcomes
+    nodes, chances = known.node[visit.outcomes], known.probabilities.sum(axis=0)[visit.outcomes]
+    for node in np.unique(nodes).tolist():
         if not has_floor(lane, visit.t, node) and visit.trips < 20 * (1 + len(visit.state)) + len(nodes):
-            outcome = int(visit.outcomes[place - middle])
+            own = chances * (nodes == node)
+            outcome = int(lane.random.choice(visit.outcomes, p=own / own.sum()))
             if (leaving := myopic_state(lane, visit.t, visit.state, outcome)) is not None:
                 visit.trips += 1
                 return _visit(lane, visit.t + 1, leaving, outcome)
@@ -89,7 +90,7 @@ def _first_trip(lane: Lane, visit: Visit) -> Visit | None:
 
 
 def _probe(lane: Lane, visit: Visit) -> int | None:
-    """An unbounded LP is slow to prove so. Until a stage was once bounded, try one outcome before the rest."""
+    """An unbounded LP is slow to prove so. Until a stage was once bounded, try one outcome first."""
     if visit.t in lane.visited or len(visit.outcomes) < 3:
         return None
     outcome = visit.outcomes[len(visit.outcomes) // 2, None]

@@ -150,7 +150,7 @@ def _levels(found: Sequence[Logs], units: Floats, part_of: Integers) -> Floats:
     def near_what_matters(amounts: Logs) -> Floats:
         needed = level(amounts.select(amounts.columns == 1), 0.5)
         ceiling = np.where(np.isnan(needed), level(amounts, 0), needed) + HEADROOM
-        return np.minimum(level(amounts, 0.5), ceiling)
+        return np.asarray(np.minimum(level(amounts, 0.5), ceiling))
 
     levels = near_what_matters(real)
     return np.asarray(np.nan_to_num(np.where(np.isnan(levels), near_what_matters(dust), levels))[part_of])

@@ -24,7 +24,7 @@ FEWEST_PATHS, MOST_TEST_EFFORT = 512, 1e8
 CUTS_PER_SOLVE = 2000
 UNSEEN = 0.25
 """The assumed cost of an error of the cuts that no path met, in standard deviations of the total."""
-A_MOMENT = {True: 1_500_000, False: 40_000}
+A_MOMENT = {True: 1_000_000, False: 40_000}
 """The effort that a run's last test may always take: on the compiled simplex, and on HiGHS."""
 
 
@@ -131,13 +131,13 @@ class Sampled:
         model = lane.kernel.model
         self._stable, self._branched = StableBound(gap), not model.is_expectation
         # A simulated solve starts further from its optimum than one of a backward pass.
-        self._efforts = {False: 6 * len(model.stages), True: 2 * sum(len(s.outcomes) for s in model.stages)}
+        self._efforts = {False: 7 * len(model.stages), True: 4 * sum(len(s.outcomes) for s in model.stages)}
         self.solves, self._tests, self._spent = 0, 0, 0.0
         self._paths, self._not_before, self._hopeless, self._unseen = FEWEST_PATHS, 0.0, False, 0.0
 
     def judge(self, trained: Trained, effort: float, last: bool) -> Status | None:
         stable, each = self._stable.is_stable(trained), self._path_effort(trained)
-        affordable = int((effort / 3 - self._spent) / each)
+        affordable = int((effort / 4 - self._spent) / each)
         last_chance = last or (stable and self._hopeless)
         # A plan made for a much younger policy asks for too many paths.
         wanted = FEWEST_PATHS if effort > 1.5 * self._not_before else self._paths

@@ -32,9 +32,9 @@ def myopic_state(lane: Lane, t: int, state: Floats, outcome: int) -> Floats | No
 
 
 def boxed_state(lane: Lane, t: int, state: Floats, outcome: int, radius: float) -> tuple[Floats, bytes]:
-    """The state that leaves a feasible LP once it is kept within `radius` units, and the sides that it is near.
+    """The state that leaves a feasible LP once it is kept within `radius` units, and the sides it is near.
 
-    The box lies around 0 and holds only the state. If that gives no optimum, it holds all around a feasible point.
+    The box holds only the state, around 0. If that gives no optimum, it holds all, around a feasible point.
     """
     subproblem = lane.kernel.subproblems[t]
     node = int(subproblem.stage.outcomes.node[outcome])

@@ -53,7 +53,7 @@ def default_paths(model: CompiledModel) -> int:
 def exact_world(kernel: Kernel, start: Start) -> World | None:
     """None if the policy fails on some path, be it only through rounding."""
     actor = Actor(kernel)
-    second = branch(actor, *start)
+    second = branch(actor, *start, checked=True)
     values, going, misses = second.now.copy(), (second.probabilities > 0).nonzero(), [second.misses]
     if len(kernel.model.stages) > 2 and np.isfinite(values).all():
         states, nodes, places = distinct(
