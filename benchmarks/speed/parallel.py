@@ -19,7 +19,7 @@ def main() -> None:
     mpiexec = Path(sys.executable).with_name("mpiexec")
     row("seed", "one thread, s", "two threads, s", "speed-up", "two ranks, s", "speed-up", "same bounds")
     for seed in range(options.seeds):
-        limits = "--forward-passes", LANES, "--iterations", 2 if options.quick else 100, "--seed", seed
+        limits = "--forward-passes", LANES, "--iterations", 2 if options.quick else 150, "--seed", seed
         one, two = (solve(options.spec, *limits, "--threads", threads) for threads in (1, 2))
         ranks = run(
             mpiexec,

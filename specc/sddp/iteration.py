@@ -18,7 +18,7 @@ from specc.sddp.sampling import Sampler
 TRAINING, TESTING, STEERING = range(3)
 """The random streams. Each also depends on the iterations done before a resume."""
 
-LEG = 48
+LEG = 120
 """Lanes merge their cuts after this many stages between them: often enough to learn from each other."""
 
 
