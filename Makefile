@@ -15,15 +15,16 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The LP solver is compiled once here, and not by each of the tests' processes.
+# The bytecode and the LP solver are compiled once here, and not by each of the tests' processes.
 compiled: .venv/installed-dev
+	$(BIN)/python -m compileall -q specc
 	$(BIN)/specc solve specs/reservoir.yaml --lp simplex --iterations 0 --gap 0 > /dev/null
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --editable .
+	$(BIN)/pip install --quiet --editable .
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --no-compile --editable ".[dev,mpi]"
+	$(BIN)/pip install --quiet --editable ".[dev,mpi]"
 	touch $@

@@ -5,6 +5,7 @@ import math
 import specc
 from benchmarks.speed import plain_highs
 from benchmarks.speed.cascade import cascade
+from benchmarks.speed.compiling import system
 from benchmarks.speed.measuring import arguments, row, time_to
 
 
@@ -21,6 +22,9 @@ def main() -> None:
     parser.add_argument("--iterations", type=int, default=30, help="of the plain loop")
     parser.add_argument("--stages", type=int, default=60)
     parser.add_argument("--lp", nargs="+", default=["simplex", "highs"])
+    parser.add_argument(
+        "--grid", action="store_true", help="a ring of regions with plants, in place of rivers"
+    )
     options = parser.parse_args()
     if options.quick:
         options.reservoirs, options.iterations, options.stages = [10], 3, 4
@@ -32,7 +36,8 @@ def main() -> None:
         *(cell for lp in options.lp for cell in (f"{lp}, s", "ratio")),
     )
     for reservoirs in options.reservoirs:
-        model = specc.compile(cascade(reservoirs, options.stages))
+        size = reservoirs // 4 if options.grid else reservoirs
+        model = specc.compile((system if options.grid else cascade)(size, options.stages))
         for seed in range(options.seeds):
             theirs, bound = plain_highs.train(model._compiled, options.iterations, seed)[-1]
             times = [time_to_reach(bound, model, lp, seed, math.ceil(3 * theirs)) for lp in options.lp]

@@ -15,7 +15,8 @@ def main() -> None:
         policy = Path(folder, "brazil.policy")
         commands = {
             "--help": ["--help"],
-            "solve reservoir.yaml": ["solve", ROOT / "specs" / "reservoir.yaml"],
+            "solve, 39 nodes": ["solve", ROOT / "tests" / "cases" / "reservoir.yaml"],
+            "solve, 364 nodes": ["solve", ROOT / "specs" / "reservoir.yaml"],
             "check historical.yaml": ["check", brazil.with_name("historical.yaml")],
             "check autoregressive.yaml": ["check", brazil],
             "solve autoregressive.yaml --iterations 300": [

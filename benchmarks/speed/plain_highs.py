@@ -1,7 +1,7 @@
 """SDDP as a careful user writes it with highspy, on specc's own scaled matrices: one warm model a stage.
 
 Every cut is a row, and the process history stands in fixed columns, so that the cuts can read it.
-It takes the cascades only: no Markov chain, no risk, and a future that never costs less than 0.
+It takes the benchmarks' models only: no Markov chain, no risk, and a future that never costs less than 0.
 """
 
 import time
@@ -22,7 +22,9 @@ class PlainStage:
         self.highs.setOptionValue("presolve", "off")
         count, height = len(lp.cost), len(lp.equality)
         self.rows, self.history = np.arange(height), count + np.arange(lp.history)
-        self.highs.addVars(count, np.maximum(scaled.lower, 0), scaled.upper)
+        lower = scaled.lower.copy()
+        lower[lp.cut_columns[:1]] = 0
+        self.highs.addVars(count, lower, scaled.upper)
         self.highs.addVars(lp.history, np.zeros(lp.history), np.zeros(lp.history))
         self.highs.changeColsCost(count, np.arange(count), scaled.cost)
         matrix = scaled.matrix

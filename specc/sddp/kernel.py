@@ -23,7 +23,7 @@ BackEnd = Literal["auto", "simplex", "highs"]
 
 FEW_SOLVES = 10_000
 """HiGHS does this many in a few seconds, which is not worth the risk of waiting for a compilation."""
-MOST_ROWS = 700
+MOST_ROWS = 650
 """Of the basis: constraints and states. Above this, HiGHS's sparse algebra wins; see docs/performance.md."""
 TIE_BREAK = 1e-7
 
