@@ -67,10 +67,10 @@ def matches(shown, printed):
 
 
 def run_console(text):
-    before, *sessions = re.split(r"(?m)^\$ ", text.replace("\\\n", " "))
+    before, *typed = re.split(r"(?m)^\$ ", text.replace("\\\n", " "))
     assert not before, "a console block starts with `$ `"
-    for session in sessions:
-        command, _, shown = session.partition("\n")
+    for entry in typed:
+        command, _, shown = entry.partition("\n")
         code, printed = run(command)
         assert code in ((2, 3) if shown.startswith("error:") else (0,)), f"$ {command}\n{printed}"
         assert not shown.strip() or matches(shown, printed), f"$ {command}\n{printed}"

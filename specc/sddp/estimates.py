@@ -37,6 +37,11 @@ class Estimate:
         """The standard deviation of one path that would give these batches theirs."""
         return float(self.means.std(ddof=1) * np.sqrt(self.paths / len(self.means)))
 
+    @property
+    def largest(self) -> float:
+        """By how much one path would have to exceed the mean to make the dearest batch."""
+        return float((self.means.max() - self.mean) * self.paths / len(self.means))
+
     def margin(self, risk: float) -> float:
         """The true mean is further above the estimate with probability `risk`, by Student's t."""
         from scipy.special import stdtrit

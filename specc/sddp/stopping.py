@@ -10,7 +10,7 @@ import numpy as np
 from specc.model.compiled import CompiledModel
 from specc.sddp.actor import Actor
 from specc.sddp.crew import Crew
-from specc.sddp.estimates import Estimate, can_estimate, estimate
+from specc.sddp.estimates import BATCHES, TASKS, Estimate, can_estimate, estimate
 from specc.sddp.exact import SMALL_TREE, evaluate
 from specc.sddp.iteration import TESTING
 from specc.sddp.lane import Lane
@@ -144,7 +144,7 @@ class Sampled:
         if not last_chance and (affordable < wanted or effort < self._not_before):
             return None
         paths = min(self._paths, max(affordable, int(A_MOMENT[self.lane.kernel.compiled] / each)))
-        if paths >= FEWEST_PATHS // 4:
+        if paths >= TASKS * BATCHES:
             self._not_before = 1.3 * effort
             self._test(trained, paths, last)
             if trained.gap <= self.gap:
@@ -172,7 +172,8 @@ class Sampled:
             self._not_before /= 1.3
             return
         # An error that no path met has a probability of at most -log(risk) / paths.
-        upper = found.upper(risk) - np.log(risk) / found.paths * self._unseen
+        unseen = max(self._unseen, found.largest) if self._branched else 0.0
+        upper = found.upper(risk) - np.log(risk) / found.paths * unseen
         if upper < trained.bound:  # the sample missed something, so its error counts as uncertainty
             upper += 2 * (trained.bound - found.mean)
         method = "conditionally sampled" if self._branched else "simulated"
