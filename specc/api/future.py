@@ -10,11 +10,10 @@ import numpy as np
 from specc.api.stage import numbered
 from specc.arrays import Floats
 from specc.errors import InputError
-from specc.model.stage import FUTURE
 from specc.sddp.policy import Trained
 from specc.spec.wording import listed, shown
 from specc.study.simulation.given import Vocabulary, number, state_of
-from specc.study.simulation.prices import users_money
+from specc.study.simulation.prices import threshold_prices, users_money
 from specc.study.simulation.scenes import chains, nodes_at
 
 ROUNDING = 1e-7
@@ -91,8 +90,7 @@ def _cuts(trained: Trained, t: int, given: Mapping[str, Any]) -> Cuts:
     if np.isfinite(floor := stage.lower.base[stage.future]):
         table = np.vstack([table, [1.0, *np.zeros(len(stage.state)), floor]])
     bounding, limiting = table[table[:, 0] != 0], table[table[:, 0] == 0]
-    # A lifted risk form pays for its thresholds now, though they belong to the later stages.
-    prices = stage.objective.now.at(stage.outcomes.data[0]).toarray()[FUTURE, stage.state_columns]
+    prices = threshold_prices(stage)
     slopes = np.pad(prices, (0, len(stage.dynamics.kept))) - bounding[:, 1:-1]
     money = users_money(model, t)
     return Cuts(

@@ -28,7 +28,7 @@ def compile(source: Source, set: Mapping[str, Any] | None = None) -> Model:
     """
     if set is not None and not isinstance(set, Mapping):
         raise InputError(f"set cannot be {set!r}", 'Give a mapping, such as {"stages": 24}.')
-    ready = _ready_made(source)
+    ready = ready_made(source)
     if ready is None:
         from specc.compiler import compile_spec
         from specc.spec import load as load_spec
@@ -64,10 +64,11 @@ def as_policy(policy: Policy | PathLike) -> Policy:
 
 def is_compiled(source: object) -> bool:
     """Whether the source is anything but a spec."""
-    return _ready_made(source) is not None
+    return ready_made(source) is not None
 
 
-def _ready_made(source: object) -> Model | Policy | None:
+def ready_made(source: object) -> Model | Policy | None:
+    """The source, read if it is a file; None if it is a spec."""
     if isinstance(source, Model | Policy):
         return source
     if not isinstance(source, str | os.PathLike):

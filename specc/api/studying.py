@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypedDict
 
 from specc.api.solving import Progress
-from specc.api.sources import Source, compile, is_compiled
+from specc.api.sources import Source, compile, ready_made
 from specc.errors import InputError, Location
 from specc.model.compiled import CompiledModel
 from specc.spec.wording import listed
@@ -48,8 +48,9 @@ def place_of(source: Source) -> Location | None:
 
 def with_every_measure(source: Source, set: Mapping[str, Any] | None) -> CompiledModel:
     """Compile so that even a stage with one outcome keeps its risk measure: in a study, it may get more."""
-    if is_compiled(source) or not isinstance(set, Mapping | None):  # `compile` says what is wrong with `set`
-        return unlifted(compile(source, set)._compiled)
+    ready = ready_made(source)
+    if ready or not isinstance(set, Mapping | None):  # `compile` says what is wrong with `set`
+        return unlifted(compile(ready or source, set)._compiled)
     from specc.compiler import compile_spec
     from specc.spec import load
 

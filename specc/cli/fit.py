@@ -5,10 +5,12 @@ from typing import Any
 
 import click
 
+from specc.cli.options import output_option
+
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, metavar="CSV...")
-@click.option("-o", "--output", required=True, metavar="FOLDER", help="Where the spec and its tables go.")
+@output_option("FOLDER", "Where the spec and its tables go.")
 @click.option("--name", help="The name of the process. Default: from the column or the files.")
 @click.option("--index", metavar="SET", help="The set whose labels are the series.")
 @click.option("--order", type=int, help="The number of lags. Default: by BIC, for each season and series.")

@@ -27,12 +27,7 @@ def check(source: str, set: dict[str, Any] | None, as_json: bool) -> None:
 @json_option
 def compile_(source: str, output: str, set: dict[str, Any] | None, as_json: bool) -> None:
     """Write the compiled model, for other tools or for later."""
-    from specc.api.arguments import check_output
-
-    check_output(output, source)
-    model = specc.compile(source, set)
-    warn(model.warnings)
-    model.save(output)
+    _model_to_write(source, set, output).save(output)
     wrote(output, as_json)
 
 
@@ -43,12 +38,7 @@ def compile_(source: str, output: str, set: dict[str, Any] | None, as_json: bool
 @json_option
 def export(source: str, output: str, set: dict[str, Any] | None, as_json: bool) -> None:
     """Write the tree as one LP, StochOptFormat, or the mathematics."""
-    from specc.api.arguments import check_output
-
-    check_output(output, source)
-    model = specc.compile(source, set)
-    warn(model.warnings)
-    specc.export(model, output)
+    specc.export(_model_to_write(source, set, output), output)
     wrote(output, as_json)
 
 
@@ -57,6 +47,15 @@ def export(source: str, output: str, set: dict[str, Any] | None, as_json: bool) 
 def schema(as_json: bool) -> None:
     """Print the JSON Schema of a spec, for an editor."""
     click.echo(json.dumps(specc.schema(), indent=None if as_json else 2))
+
+
+def _model_to_write(source: str, set: dict[str, Any] | None, output: str) -> "specc.Model":
+    from specc.api.arguments import check_output
+
+    check_output(output, source)
+    model = specc.compile(source, set)
+    warn(model.warnings)
+    return model
 
 
 def wrote(output: str, as_json: bool) -> None:

@@ -6,6 +6,7 @@ are written in it.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -15,6 +16,7 @@ from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix, Rows
 from specc.model.risk import Measure
 from specc.model.stage import Stage
+from specc.model.telling import listed
 
 Findings = Iterator[tuple[str, str]]
 """What differs, and an example of how. Stages that share the first are told together."""
@@ -22,6 +24,7 @@ Entries = Iterator[tuple[str, str, Floats, Floats]]
 """A row, a column, and that entry's value by outcome in each model."""
 
 _MOST_LINES = 12
+_some = partial(listed, most=6)
 _ROUNDING = 1e-12  # `exp` may round its last digit otherwise on another machine
 
 
@@ -60,10 +63,6 @@ def stages_in_words(stages: Sequence[int]) -> str:
 def _line(what: str, stages: list[int], example: str) -> str:
     first = f" at stage {stages[0]}" if len(stages) > 1 else ""
     return f"{what} at {stages_in_words(stages)}" + (f" ({example}{first})" if example else "")
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 
 def _stage(a: Stage, b: Stage, entering: tuple[tuple[str, ...], tuple[str, ...]]) -> Findings:

@@ -9,10 +9,10 @@ from specc.errors import InfeasibleError
 from specc.lp.conflict import Conflict, find_conflict
 from specc.lp.problem import INFEASIBLE
 from specc.model.compiled import CompiledModel
+from specc.model.telling import listed, located
 from specc.sddp.kernel import Kernel
 from specc.sddp.lane import Lane
 from specc.sddp.subproblem import Posed
-from specc.sddp.telling import listed, located
 
 
 def explain_infeasibility(lane: Lane) -> InfeasibleError:

@@ -12,12 +12,12 @@ from specc.model.compiled import CompiledModel
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, RandomMatrix, Rows
 from specc.model.stage import Outcomes, Stage, Words
+from specc.model.telling import listed, located
 from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
 from specc.sddp.sampling import next_outcomes
 from specc.sddp.scaling import INFINITE
-from specc.sddp.telling import listed, located
 
 GAIN = 1e-8
 """The least gain along a ray of length 1 that is not rounding, in small costs."""

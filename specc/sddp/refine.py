@@ -78,10 +78,10 @@ def _visit(lane: Lane, t: int, state: Floats, before: int) -> Visit:
 def _first_trip(lane: Lane, visit: Visit) -> Visit | None:
     """A node with no cut is worth −∞: there is no need to solve it to know that."""
     known = lane.kernel.model.stages[visit.t].outcomes
-    nodes, chances = known.node[visit.outcomes], known.probabilities.sum(axis=0)[visit.outcomes]
+    nodes = known.node[visit.outcomes]
     for node in np.unique(nodes).tolist():
         if not has_floor(lane, visit.t, node) and visit.trips < 20 * (1 + len(visit.state)) + len(nodes):
-            own = chances * (nodes == node)
+            own = known.probabilities.sum(axis=0)[visit.outcomes] * (nodes == node)
             outcome = int(lane.random.choice(visit.outcomes, p=own / own.sum()))
             if (leaving := myopic_state(lane, visit.t, visit.state, outcome)) is not None:
                 visit.trips += 1

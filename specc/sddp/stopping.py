@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from specc.model.compiled import CompiledModel
+from specc.model.telling import listed
 from specc.sddp.actor import Actor
 from specc.sddp.crew import Crew
 from specc.sddp.estimates import BATCHES, TASKS, Estimate, can_estimate, estimate
@@ -17,7 +18,6 @@ from specc.sddp.lane import Lane
 from specc.sddp.options import Options
 from specc.sddp.policy import EXACT_VALUE, Evidence, Status, Trained
 from specc.sddp.refine import refine
-from specc.sddp.telling import listed
 
 CONFIDENCE = 0.95
 FEWEST_PATHS, MOST_TEST_EFFORT = 512, 1e8

@@ -9,11 +9,10 @@ from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
-from specc.model.stage import FUTURE
 from specc.render.report.numbers import brief
 from specc.render.report.runs import Run
 from specc.study.simulation.acting import act
-from specc.study.simulation.prices import users_money
+from specc.study.simulation.prices import threshold_prices, users_money
 from specc.study.simulation.scenes import branching, chains, describe
 
 POINTS = 41
@@ -82,8 +81,7 @@ def _slice(
     ends = _ends(model, t, place, min(reach), max(reach))
     points = np.tile(states.mean(axis=0), (POINTS, 1))
     points[:, place] = np.linspace(*ends, POINTS)
-    # A lifted risk form pays for its thresholds now, though they belong to the later stages.
-    prices = stage.objective.now.at(stage.outcomes.data[0]).toarray()[FUTURE, stage.state_columns]
+    prices = threshold_prices(stage)
     paid = points[:, : len(prices)] @ prices
     found, counts = np.unique(nodes, return_counts=True)
     for node in sorted(found[np.argsort(-counts, kind="stable")][:MOST_NODES].tolist()):

@@ -7,10 +7,10 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.lp.problem import OPTIMAL
+from specc.model.telling import listed
 from specc.sddp.actor import Actor
 from specc.sddp.branching import CELLS, distinct
 from specc.sddp.exact import broken_constraints
-from specc.sddp.telling import listed
 from specc.study.certify.inner import InnerStage
 from specc.study.certify.pricing import Pricer, Unsound
 

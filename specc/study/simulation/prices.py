@@ -5,7 +5,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
-from specc.model.stage import COST, MINIMISED
+from specc.model.stage import COST, FUTURE, MINIMISED, Stage
 from specc.sddp.subproblem import Solution
 
 RISK_ROWS = ("risk.", "stage.cost.")
@@ -50,3 +50,9 @@ def _weights(priced: Solution) -> Floats:
     squares = (costs**2).sum(axis=1)
     weights = (counted * costs).sum(axis=1) / np.where(squares > 0, squares, 1.0)
     return np.where(weights > NO_WEIGHT, weights, 1.0)
+
+
+def threshold_prices(stage: Stage) -> Floats:
+    """By state column. A lifted risk form pays for its thresholds now, though they belong to later stages."""
+    future = stage.objective.now.at(stage.outcomes.data[0]).toarray()[FUTURE]
+    return np.asarray(future[stage.state_columns])
