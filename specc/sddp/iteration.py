@@ -1,6 +1,5 @@
 """One iteration: every lane's forward and backward pass, with the cuts merged in lane order."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import chain
 
@@ -48,7 +47,7 @@ class Fleet:
         self.kernel, self.crew = kernel, crew
         self.count = options.forward_passes or crew.size
         self.solves = self.fallbacks = self.effort = 0
-        model, make_sweep = kernel.model, _sweep_maker(kernel)
+        model = kernel.model
         biased = options.sampler == "biased" if options.sampler else not model.is_expectation
         decay = None if options.frequencies else options.decay if biased else "none"
         self.runners = {}
@@ -56,7 +55,7 @@ class Fleet:
             random = np.random.default_rng([options.seed, TRAINING, len(trained.history), number])
             lane = Lane(kernel, random, self.count == 1, options.backward_sample)
             sampler = Sampler(model, biased, decay, options.frequencies or trained.frequencies)
-            self.runners[number] = Runner(lane, make_sweep(lane), sampler)
+            self.runners[number] = Runner(lane, NoSweep(), sampler)
 
     def iterate(self, iteration: int, exact: bool, first_stage: Floats) -> None:
         last = len(self.kernel.cuts) - 1
@@ -74,12 +73,3 @@ class Fleet:
         runner = self.runners[number]
         runner.run(start, stop, iteration, exact, first_stage)
         return runner.lane.take_cuts(), runner.lane.solves, runner.lane.fallbacks, runner.lane.effort
-
-
-def _sweep_maker(kernel: Kernel) -> Callable[[Lane], Sweep]:
-    if kernel.compiled:
-        from specc.sddp.sweep import CompiledSweep, affine_stages
-
-        if stages := affine_stages(kernel):
-            return lambda lane: CompiledSweep(lane, stages)
-    return lambda lane: NoSweep()
