@@ -1,4 +1,9 @@
-"""From a loaded spec to a compiled model, by small passes. Start at `model.py`, then `stage.py`."""
+"""From a loaded spec to a compiled model, by small passes.
+
+`model.py` runs the passes over the whole spec, and `stage.py` those over one stage. In their order:
+
+    names ─▶ noise ─▶ expansion ─▶ convexity ─▶ risk ─▶ assembly
+"""
 
 from specc.compiler.model import compile_spec
 

@@ -9,22 +9,22 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, Literal
 
-from specc.compiler import wording
-from specc.compiler.declarations import Catalog, catalog_of
-from specc.compiler.expansion import Expansion
-from specc.compiler.floors import with_floors
-from specc.compiler.formulas import formulas_of
-from specc.compiler.laws import noise_by_stage
-from specc.compiler.measures import later_risks, risk_at
-from specc.compiler.outcomes import reachable_labels
+from specc.compiler.assembly.sizes import check_random_values, sharing_copies, within_limit
+from specc.compiler.expansion.state import Needs
+from specc.compiler.expansion.writing import Expansion
+from specc.compiler.names.declarations import Catalog, catalog_of
+from specc.compiler.names.formulas import formulas_of
+from specc.compiler.names.scope import Scope
+from specc.compiler.names.tables import tables_of
+from specc.compiler.names.warnings import warnings_of
+from specc.compiler.noise.laws import noise_by_stage
+from specc.compiler.noise.outcomes import reachable_labels
 from specc.compiler.problems import Problems
-from specc.compiler.risk import Plan
-from specc.compiler.scope import Scope
-from specc.compiler.sizes import check_random_values, sharing_copies, within_limit
+from specc.compiler.risk import wording
+from specc.compiler.risk.floors import with_floors
+from specc.compiler.risk.lifting import Plan
+from specc.compiler.risk.measures import later_risks, risk_at
 from specc.compiler.stage import Setting, build_stage
-from specc.compiler.state import Needs
-from specc.compiler.tables import tables_of
-from specc.compiler.warnings import warnings_of
 from specc.errors import InputError
 from specc.formula.term import FormulaError, LimitError
 from specc.model.compiled import CompiledModel, Quantity, Sense

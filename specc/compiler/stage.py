@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from specc.compiler.allowances import OUTCOME, with_allowances, with_budgets
-from specc.compiler.assembly import Parts, assemble
-from specc.compiler.convexity import Pressures, Proof, pressures_of, prove
-from specc.compiler.draft import Draft
-from specc.compiler.epigraphs import names_of, with_epigraphs
-from specc.compiler.expansion import Expansion, check_finite
-from specc.compiler.inputs import Input, in_order
-from specc.compiler.matrices import without_crossed_bounds
-from specc.compiler.measures import StageRisk, risk_at
-from specc.compiler.outcomes import Branches, Reachable, branches_of
-from specc.compiler.reports import reports_of
-from specc.compiler.risk import Plan, with_risk
-from specc.compiler.scope import Scope
-from specc.compiler.state import Needs, with_carriers
-from specc.compiler.steps import Program
+from specc.compiler.assembly.matrices import without_crossed_bounds
+from specc.compiler.assembly.parts import Parts, assemble
+from specc.compiler.assembly.reports import reports_of
+from specc.compiler.assembly.steps import Program
+from specc.compiler.convexity.epigraphs import names_of, with_epigraphs
+from specc.compiler.convexity.proof import Pressures, Proof, pressures_of, prove
+from specc.compiler.expansion.draft import Draft
+from specc.compiler.expansion.state import Needs, with_carriers
+from specc.compiler.expansion.writing import Expansion, check_finite
+from specc.compiler.names.inputs import Input, in_order
+from specc.compiler.names.scope import Scope
+from specc.compiler.noise.outcomes import Branches, Reachable, branches_of
+from specc.compiler.risk.allowances import OUTCOME, with_allowances, with_budgets
+from specc.compiler.risk.lifting import Plan, with_risk
+from specc.compiler.risk.measures import StageRisk, risk_at
 from specc.formula.forms import Form, Node, nodes_under
 from specc.formula.term import FormulaError
 from specc.model.noise import Noise

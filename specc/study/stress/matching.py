@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.compiler.risk import THRESHOLD
+from specc.compiler.risk.lifting import THRESHOLD
 from specc.errors import InputError, Problem
 from specc.lp.cuts import Cuts
 from specc.model.compiled import CompiledModel

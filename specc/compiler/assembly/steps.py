@@ -6,7 +6,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.compiler import limits
-from specc.compiler.inputs import Input
+from specc.compiler.names.inputs import Input
 from specc.compiler.problems import ToldError
 from specc.formula.forms import CONSTANT, Form, Key, Node, Undefined, nodes_under
 from specc.formula.term import FormulaError, LimitError, Term

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
-from specc.compiler.declarations import Catalog, Declaration, Labels, Path, term_at
+from specc.compiler.names.declarations import Catalog, Declaration, Labels, Path, term_at
 from specc.compiler.problems import Problems
 from specc.formula.forms import Label
 from specc.formula.term import FormulaError, LimitError

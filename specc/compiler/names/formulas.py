@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from specc.compiler.declarations import KINDS, Catalog, Declaration, Path, normal, term_at
+from specc.compiler.names.declarations import KINDS, Catalog, Declaration, Path, normal, term_at
 from specc.compiler.problems import Problems, ToldError
 from specc.formula.syntax import Mention, Syntax, parse
 from specc.formula.term import FormulaError

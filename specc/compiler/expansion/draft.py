@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
 
-from specc.compiler.declarations import Labels
+from specc.compiler.names.declarations import Labels
 from specc.formula.forms import Form, Numeric
 from specc.formula.term import Term
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from math import inf, isfinite
 
-from specc.compiler.declarations import Declaration, Labels, normal
-from specc.compiler.draft import Column, Draft, Row, TailRow
-from specc.compiler.scope import Scope
+from specc.compiler.expansion.draft import Column, Draft, Row, TailRow
+from specc.compiler.names.declarations import Declaration, Labels, normal
+from specc.compiler.names.scope import Scope
 from specc.formula.arithmetic import add, number, numeric, power
 from specc.formula.forms import Form, Numeric, as_form, nodes_under
 from specc.formula.loops import check_growth

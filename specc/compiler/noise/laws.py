@@ -7,11 +7,11 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.compiler import limits
-from specc.compiler.declarations import Declaration, Labels, Path, normal, set_named
-from specc.compiler.distributions import continuous, parameter_at
+from specc.compiler.names.declarations import Declaration, Labels, Path, normal, set_named
+from specc.compiler.names.scope import Scope
+from specc.compiler.names.tables import entries
+from specc.compiler.noise.distributions import continuous, parameter_at
 from specc.compiler.problems import ToldError
-from specc.compiler.scope import Scope
-from specc.compiler.tables import entries
 from specc.formula.term import FormulaError, LimitError, Term
 from specc.model.compiled import element_name
 from specc.model.noise import Chain, Discrete, Noise

@@ -5,8 +5,8 @@ from typing import cast
 
 import numpy as np
 
-from specc.compiler.inputs import Input
-from specc.compiler.steps import Slots
+from specc.compiler.assembly.steps import Slots
+from specc.compiler.names.inputs import Input
 from specc.formula.forms import Form, Node
 from specc.model.dynamics import Atom, AtomKind, Dynamics
 from specc.model.matrices import RandomMatrix

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from specc.compiler import limits
-from specc.compiler.scope import Scope
+from specc.compiler.names.scope import Scope
 from specc.formula.term import LimitError
 from specc.model.stage import Stage
 

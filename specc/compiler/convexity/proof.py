@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from specc.compiler.inputs import Input
-from specc.compiler.steps import Program
+from specc.compiler.assembly.steps import Program
+from specc.compiler.names.inputs import Input
 from specc.formula.curvature import CONVEX, EITHER, Signs, shape_of
 from specc.formula.forms import Form, Node, as_form, nodes_under
 from specc.formula.term import FormulaError, Term

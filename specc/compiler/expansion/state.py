@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from specc.compiler.allowances import Budget
-from specc.compiler.convexity import Pressures
-from specc.compiler.draft import Column, Draft, Row
-from specc.compiler.inputs import Input, column
-from specc.compiler.scope import Scope
+from specc.compiler.convexity.proof import Pressures
+from specc.compiler.expansion.draft import Column, Draft, Row
+from specc.compiler.names.inputs import Input, column
+from specc.compiler.names.scope import Scope
+from specc.compiler.risk.allowances import Budget
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from specc.compiler.allowances import OUTCOME, TRAINED_ONLY
-from specc.compiler.history import dynamics_of
-from specc.compiler.inputs import Input, in_order
-from specc.compiler.matrices import BEFORE, GIVEN, NOW, Layout
-from specc.compiler.outcomes import Branches
-from specc.compiler.risk import FUTURE_COLUMN, Objective
-from specc.compiler.state import Needs, column_of
-from specc.compiler.steps import Program, Slots
+from specc.compiler.assembly.history import dynamics_of
+from specc.compiler.assembly.matrices import BEFORE, GIVEN, NOW, Layout
+from specc.compiler.assembly.steps import Program, Slots
+from specc.compiler.expansion.state import Needs, column_of
+from specc.compiler.names.inputs import Input, in_order
+from specc.compiler.noise.outcomes import Branches
+from specc.compiler.risk.allowances import OUTCOME, TRAINED_ONLY
+from specc.compiler.risk.lifting import FUTURE_COLUMN, Objective
 from specc.formula.forms import Form, Node
 from specc.formula.term import FormulaError
 from specc.model.stage import Outcomes, Stage, Words

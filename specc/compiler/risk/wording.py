@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from specc.compiler.measures import StageRisk
+from specc.compiler.risk.measures import StageRisk
 from specc.model.risk import Measure
 
 _FORMULAS = {

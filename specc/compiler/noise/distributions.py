@@ -7,9 +7,9 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.compiler import limits
-from specc.compiler.declarations import Declaration, Labels, normal
+from specc.compiler.names.declarations import Declaration, Labels, normal
+from specc.compiler.names.scope import Scope
 from specc.compiler.problems import ToldError
-from specc.compiler.scope import Scope
 from specc.formula.arithmetic import number
 from specc.formula.term import FormulaError, LimitError, Term
 from specc.model.compiled import element_name

@@ -5,12 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
 from specc.compiler import limits
-from specc.compiler.declarations import KINDS, Catalog, Declaration, Labels, Path, normal, set_named, term_at
-from specc.compiler.formulas import Formulas
-from specc.compiler.inputs import Input, Kind
-from specc.compiler.memo import Memo
+from specc.compiler.names.declarations import (
+    KINDS,
+    Catalog,
+    Declaration,
+    Labels,
+    Path,
+    normal,
+    set_named,
+    term_at,
+)
+from specc.compiler.names.formulas import Formulas
+from specc.compiler.names.inputs import Input, Kind
+from specc.compiler.names.memo import Memo
+from specc.compiler.names.tables import Table
 from specc.compiler.problems import Problems, ToldError
-from specc.compiler.tables import Table
 from specc.formula.arithmetic import number, numeric, whole
 from specc.formula.choices import as_label, by_labels
 from specc.formula.closures import Reader, Translator

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from specc.compiler.scope import Scope
+from specc.compiler.names.scope import Scope
 from specc.spec.wording import did_you_mean, shown
 
 _FOLDER = re.compile(r"^[^`]*?[/\\](?=[^/\\:]+(:\d+)?: )")

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from specc.compiler import limits
-from specc.compiler.scope import Scope
+from specc.compiler.names.scope import Scope
 from specc.formula.term import FormulaError, LimitError
 from specc.model.risk import Measure
 

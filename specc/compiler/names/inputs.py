@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from specc.compiler.declarations import Labels
+from specc.compiler.names.declarations import Labels
 from specc.formula.forms import Form, Node
 from specc.model.compiled import element_name
 from specc.model.program import PAST

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from specc.arrays import Floats
-from specc.compiler.risk import THRESHOLD
+from specc.compiler.risk.lifting import THRESHOLD
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import COST, Stage
 

@@ -6,9 +6,9 @@ from math import inf
 
 import numpy as np
 
-from specc.compiler.draft import Column, Draft, Row
-from specc.compiler.inputs import column
-from specc.compiler.steps import Program, Slots
+from specc.compiler.assembly.steps import Program, Slots
+from specc.compiler.expansion.draft import Column, Draft, Row
+from specc.compiler.names.inputs import column
 from specc.formula.forms import Form, Node, Numeric, as_form
 from specc.model.matrices import Bounds, RandomMatrix, Rows
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from specc.compiler.inputs import Input, in_order
-from specc.compiler.scope import Scope
-from specc.compiler.state import Needs
-from specc.compiler.steps import Program
+from specc.compiler.assembly.steps import Program
+from specc.compiler.expansion.state import Needs
+from specc.compiler.names.inputs import Input, in_order
+from specc.compiler.names.scope import Scope
 from specc.formula.arithmetic import numeric
 from specc.formula.forms import Drawn, Form, Node, Value, as_form, nodes_under
 from specc.formula.term import FormulaError, OutOfTimeError, Term

@@ -10,10 +10,10 @@ from functools import cached_property
 from itertools import accumulate
 from math import inf
 
-from specc.compiler.declarations import Labels
-from specc.compiler.draft import Column, Draft, Row
-from specc.compiler.inputs import column
-from specc.compiler.measures import StageRisk, Tail
+from specc.compiler.expansion.draft import Column, Draft, Row
+from specc.compiler.names.declarations import Labels
+from specc.compiler.names.inputs import column
+from specc.compiler.risk.measures import StageRisk, Tail
 from specc.formula.forms import Form, combine
 from specc.model.compiled import element_name
 from specc.model.risk import EXPECTATION, Measure

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from math import inf
 
-from specc.compiler.draft import Column, Draft, Row
+from specc.compiler.expansion.draft import Column, Draft, Row
 from specc.formula.forms import Node
 
 

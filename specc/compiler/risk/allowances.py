@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from specc.arrays import Floats
 from specc.compiler import limits
-from specc.compiler.declarations import Labels
-from specc.compiler.draft import Column, Draft, Row
-from specc.compiler.inputs import column
-from specc.compiler.outcomes import Branches
+from specc.compiler.expansion.draft import Column, Draft, Row
+from specc.compiler.names.declarations import Labels
+from specc.compiler.names.inputs import column
+from specc.compiler.noise.outcomes import Branches
 from specc.compiler.problems import Problems
 from specc.formula.arithmetic import lookup, multiply
 from specc.formula.forms import Form, Node, as_form, combine

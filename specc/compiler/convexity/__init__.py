@@ -1,0 +1,1 @@
+"""Prove a stage convex, then lift its `max`, `abs` and `min` into columns."""

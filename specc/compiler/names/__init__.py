@@ -1,0 +1,1 @@
+"""What each name of the spec is, and what it means at each stage."""

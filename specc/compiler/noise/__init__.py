@@ -1,0 +1,1 @@
+"""The law of every noise, and each stage's outcomes."""

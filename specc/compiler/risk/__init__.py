@@ -1,0 +1,1 @@
+"""Lift risk measures and CVaR constraints into columns and state."""
