@@ -6,12 +6,17 @@ from typing import TYPE_CHECKING
 __all__ = ["read_msp", "read_sof", "write_sof", "write_tree"]
 
 if TYPE_CHECKING:
-    from specc.exchange.msp import read_msp
-    from specc.exchange.sof import read_sof
-    from specc.exchange.sof_export import write_sof
-    from specc.exchange.tree import write_tree
+    from specc.exchange.msp.reading import read_msp
+    from specc.exchange.sof.reading import read_sof
+    from specc.exchange.sof.writing import write_sof
+    from specc.exchange.tree.program import write_tree
 else:
-    _MODULES = {"read_msp": "msp", "read_sof": "sof", "write_sof": "sof_export", "write_tree": "tree"}
+    _MODULES = {
+        "read_msp": "msp.reading",
+        "read_sof": "sof.reading",
+        "write_sof": "sof.writing",
+        "write_tree": "tree.program",
+    }
 
     def __getattr__(name):
         if name not in _MODULES:

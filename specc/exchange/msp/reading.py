@@ -10,10 +10,10 @@ from pydantic import Field
 
 from specc.errors import InputError, Location
 from specc.exchange.document import Document, Finite, Probability, Shape, Whole
-from specc.exchange.graph import TOLERANCE, Node, Successors, collapse, reached, rescaled
-from specc.exchange.msp_problem import read_problem
-from specc.exchange.stages import build_model
-from specc.exchange.subproblem import Subproblem
+from specc.exchange.graph.layers import TOLERANCE, Node, Successors, collapse, reached, rescaled
+from specc.exchange.graph.stages import build_model
+from specc.exchange.graph.subproblem import Subproblem
+from specc.exchange.msp.problem import read_problem
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel
 

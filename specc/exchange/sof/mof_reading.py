@@ -5,10 +5,8 @@ from math import inf
 
 from pydantic import Field
 
-from specc.exchange import mof_shapes as mof
 from specc.exchange.document import Document, Place, Shape
-from specc.exchange.names import Names
-from specc.exchange.subproblem import (
+from specc.exchange.graph.subproblem import (
     CONSTANT,
     Affine,
     Column,
@@ -20,6 +18,8 @@ from specc.exchange.subproblem import (
     named,
     number,
 )
+from specc.exchange.names import Names
+from specc.exchange.sof import mof_shapes as mof
 from specc.model.compiled import element_name
 
 Limits = tuple[float, float]

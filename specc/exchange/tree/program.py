@@ -14,9 +14,9 @@ from scipy.sparse import csr_array
 
 from specc.arrays import Flags, Floats, Integers
 from specc.errors import InputError
-from specc.exchange.linear import LinearProgram, Name, check_range, suffix_of, write_program
 from specc.exchange.names import Names
-from specc.exchange.units import in_safe_units
+from specc.exchange.tree.linear import LinearProgram, Name, check_range, suffix_of, write_program
+from specc.exchange.tree.units import in_safe_units
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import Rows

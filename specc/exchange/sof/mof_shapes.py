@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field
 
 from specc.exchange.document import Finite, Shape, Whole
-from specc.exchange.subproblem import INFINITE
+from specc.exchange.graph.subproblem import INFINITE
 
 
 def _limit(value: float) -> float:

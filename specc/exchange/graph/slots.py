@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 
 from specc.arrays import Floats
-from specc.exchange.graph import Layer
+from specc.exchange.graph.layers import Layer
+from specc.exchange.graph.subproblem import Value
 from specc.exchange.names import Names
-from specc.exchange.subproblem import Value
 from specc.model.noise import Chain, Discrete, Noise
 from specc.model.program import Step, run
 

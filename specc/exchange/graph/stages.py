@@ -10,10 +10,10 @@ from typing import Literal
 import numpy as np
 
 from specc.errors import InputError, Location
-from specc.exchange.graph import Layer
+from specc.exchange.graph.layers import Layer
+from specc.exchange.graph.slots import Slots
+from specc.exchange.graph.subproblem import Affine, Column, Row, Term, Value
 from specc.exchange.names import Names
-from specc.exchange.slots import Slots
-from specc.exchange.subproblem import Affine, Column, Row, Term, Value
 from specc.model.assembly import FUTURE_NAME, FUTURE_REASON, quantities_of
 from specc.model.compiled import CompiledModel, Quantity, Sense
 from specc.model.dynamics import Dynamics

@@ -8,8 +8,7 @@ from typing import Any, Literal, NamedTuple
 from pydantic import Field
 
 from specc.exchange.document import Document, Place, Shape, Whole, brief
-from specc.exchange.names import Names
-from specc.exchange.subproblem import (
+from specc.exchange.graph.subproblem import (
     CONSTANT,
     INFINITE,
     Column,
@@ -26,6 +25,7 @@ from specc.exchange.subproblem import (
     negate,
     number,
 )
+from specc.exchange.names import Names
 from specc.model.compiled import Sense, element_name
 
 VERSION = "MSMLP 1.1"

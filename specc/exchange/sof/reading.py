@@ -11,12 +11,12 @@ from typing import Any
 from pydantic import Field
 
 from specc.exchange.document import Document, Finite, Place, Probability, Shape
-from specc.exchange.graph import TOLERANCE, Layer, Node, Successors, collapse, reached, rescaled
-from specc.exchange.mof import Entry, read_subproblem
-from specc.exchange.mof_shapes import Version
+from specc.exchange.graph.layers import TOLERANCE, Layer, Node, Successors, collapse, reached, rescaled
+from specc.exchange.graph.stages import build_model
+from specc.exchange.graph.subproblem import Subproblem, number
 from specc.exchange.names import Names
-from specc.exchange.stages import build_model
-from specc.exchange.subproblem import Subproblem, number
+from specc.exchange.sof.mof_reading import Entry, read_subproblem
+from specc.exchange.sof.mof_shapes import Version
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
 

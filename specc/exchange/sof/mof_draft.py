@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from specc.arrays import Floats
+from specc.exchange.graph.subproblem import INFINITE
 from specc.exchange.names import Names
-from specc.exchange.subproblem import INFINITE
 from specc.model.stage import Stage
 
 Json = dict[str, Any]

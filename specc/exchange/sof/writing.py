@@ -8,9 +8,9 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.errors import InputError, Problem
-from specc.exchange.graph import fingerprint
-from specc.exchange.mof_export import Written, state_names, write_stage
-from specc.exchange.tree import constrains_future
+from specc.exchange.graph.layers import fingerprint
+from specc.exchange.sof.mof_writing import Written, state_names, write_stage
+from specc.exchange.tree.program import constrains_future
 from specc.files import PathLike, replacing
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import Atom

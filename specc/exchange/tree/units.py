@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from specc.arrays import Floats, Integers
-from specc.exchange.linear import INFINITE, LinearProgram
+from specc.exchange.tree.linear import INFINITE, LinearProgram
 
 COMFORTABLE = 6
 """Numbers within this many powers of ten of 1 need no help."""

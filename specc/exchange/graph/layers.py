@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.exchange.subproblem import Subproblem
+from specc.exchange.graph.subproblem import Subproblem
 
 TOLERANCE = 1e-6
 """Probabilities whose sum is this close to 1 are rescaled."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.errors import InputError
-from specc.exchange.mof_draft import Draft, Factor, Json, Term
 from specc.exchange.names import Names
+from specc.exchange.sof.mof_draft import Draft, Factor, Json, Term
 from specc.model.compiled import Sense
 from specc.model.matrices import RandomMatrix, Rows
 from specc.model.stage import MINIMISED, Stage

@@ -1,0 +1,1 @@
+"""MSPFormat: a problem beside its lattice."""

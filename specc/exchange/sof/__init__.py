@@ -1,0 +1,1 @@
+"""StochOptFormat, whose subproblems are in MathOptFormat."""
