@@ -75,6 +75,11 @@ def solve(
     `callback` runs after each iteration, and stops the training by returning True.
     """
     model = compile(source, set)._compiled
+    if model.has_integers:
+        raise InputError(
+            "this model has integer variables, which specc cannot train on yet",
+            "Export its whole tree with `specc export -o tree.mps`, for a mixed-integer solver.",
+        )
     given = {
         "iterations": whole("iterations", iterations),
         "time_limit": amount("time_limit", time_limit),

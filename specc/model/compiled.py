@@ -72,6 +72,10 @@ class CompiledModel:
         )
 
     @property
+    def has_integers(self) -> bool:
+        return any(len(stage.integer) for stage in self.stages)
+
+    @property
     def tree_size(self) -> float:
         """The number of nodes in the scenario tree; infinite past 1e300."""
         reached, total = np.ones(1), 0.0

@@ -133,6 +133,8 @@ def _noise(a: Stage, b: Stage) -> Findings:
 
 
 def _bounds(a: Stage, b: Stage) -> Findings:
+    for name in sorted({a.columns[j] for j in a.integer} ^ {b.columns[j] for j in b.integer}):
+        yield f"the type of {name} differs", "an integer in only one of them"
     order = _positions(a.columns, b.columns)
     for side, ours, theirs in (("lower", a.lower, b.lower), ("upper", a.upper, b.upper)):
         outcomes = slice(None) if len(ours.slots) or len(theirs.slots) else slice(1)

@@ -5,7 +5,7 @@ from itertools import islice
 from typing import Any, TypeVar
 
 from specc.model.dynamics import Atom, Dynamics
-from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.matrices import Bounds, RandomMatrix, Rows, no_integers
 from specc.model.noise import Chain, Discrete, Gaussian, Label, Named, Noise
 from specc.model.packing import Packer, Unpacker
 from specc.model.program import Step
@@ -210,6 +210,7 @@ def stage_fields(stage: Stage, packer: Packer) -> dict[str, Any]:
         "trained_only": words.trained_only,
         "duals": [[name, row, float(sign)] for name, row, sign in words.duals],
         "added": dict(words.added),
+        "integer": packer.integers(stage.integer),
     }
 
 
@@ -240,7 +241,10 @@ READERS: Mapping[str, Callable[[Any, Unpacker], Any]] = {
         (expect(name, str), expect(row, int), float(sign)) for name, row, sign in entry
     ),
     "added": lambda entry, _: _read_mapping(entry, str),
+    "integer": lambda entry, arrays: arrays.integers(entry),
 }
+ABSENT: Mapping[str, Any] = {"integer": no_integers()}
+"""What a file of an earlier version means by leaving a field out."""
 
 
 def stage_from_fields(fields: Mapping[str, Any]) -> Stage:
@@ -270,4 +274,5 @@ def stage_from_fields(fields: Mapping[str, Any]) -> Stage:
             duals=fields["duals"],
             added=fields["added"],
         ),
+        integer=fields["integer"],
     )

@@ -14,7 +14,7 @@ from specc.errors import Location
 from specc.files import PathLike
 from specc.model.archive import Archive, write_archive
 from specc.model.compiled import CompiledModel, Quantity
-from specc.model.fields import READERS, expect, labels, stage_fields, stage_from_fields, texts
+from specc.model.fields import ABSENT, READERS, expect, labels, stage_fields, stage_from_fields, texts
 from specc.model.packing import Packer, Unpacker
 from specc.model.stage import Stage
 from specc.model.validation import faults
@@ -92,7 +92,10 @@ def _read_model(header: Mapping[str, Any], unpacker: Unpacker) -> CompiledModel:
 def _read_stages(entries: list[dict[str, int]], parts: list[Any], unpacker: Unpacker) -> tuple[Stage, ...]:
     known: dict[tuple[str, int], Any] = {}
 
-    def read(t: int, field: str, position: int) -> Any:
+    def read(t: int, field: str, entry: Mapping[str, int]) -> Any:
+        if field in ABSENT and field not in entry:
+            return ABSENT[field]
+        position = entry[field]
         if (field, position) not in known:
             try:
                 if not 0 <= position < len(parts):
@@ -103,7 +106,7 @@ def _read_stages(entries: list[dict[str, int]], parts: list[Any], unpacker: Unpa
         return known[field, position]
 
     return tuple(
-        stage_from_fields({field: read(t, field, entry[field]) for field in READERS})
+        stage_from_fields({field: read(t, field, entry) for field in READERS})
         for t, entry in enumerate(entries, start=1)
     )
 

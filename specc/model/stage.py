@@ -7,7 +7,7 @@ import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
 from specc.model.dynamics import Dynamics
-from specc.model.matrices import Bounds, Rows
+from specc.model.matrices import Bounds, Rows, no_integers
 from specc.model.noise import Noise
 from specc.model.program import Step
 from specc.model.risk import EXPECTATION, Measure
@@ -72,7 +72,7 @@ class Stage:
     The state that leaves is `x[state_columns]` followed by the kept history, and `state` names it.
     Nothing enters stage 1, and nothing leaves the last. `future` is the column of the cost-to-go θ: in every
     stage but the last, free or proved to be at least 0, and never such that a higher θ helps.
-    `risk` weighs this stage's outcomes.
+    `risk` weighs this stage's outcomes. `integer` lists the columns that take whole numbers, in order.
 
     `objective[COST]` is the user's stage objective, discounted and as a cost. `objective[FUTURE]` is the
     stage's estimate of all later ones. Both matter to the kernel only when it evaluates `lifted_risk`:
@@ -93,6 +93,7 @@ class Stage:
     risk: Measure = EXPECTATION
     lifted_risk: Measure | None = None
     words: Words = field(default_factory=Words)
+    integer: Integers = field(default_factory=no_integers)
 
     @property
     def incoming(self) -> int:

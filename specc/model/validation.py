@@ -69,6 +69,8 @@ def _stage(stage: Stage, previous: Stage | None, last: bool) -> Faults:
         yield "not every row is marked as an equality or an inequality"
     if not _within(stage.state_columns, columns):
         yield "the state holds a column that does not exist"
+    if not _within(stage.integer, columns) or (np.diff(stage.integer) <= 0).any():
+        yield "its integer columns do not exist, or are out of order"
     if len(stage.state) != len(stage.state_columns) + len(stage.dynamics.kept):
         yield "the state's names do not match its length"
     if last and (stage.state or stage.future is not None):

@@ -98,6 +98,7 @@ def _stage(
         future=len(names) - 1 if future else None,
         outcomes=Outcomes(slots.data(), layer.node, layer.probabilities),
         words=Words(slots.noise, slots.program, slots.steps, duals=tuple(duals), added=added),
+        integer=np.flatnonzero([column.integer for column in declared.values()]),
     )
 
 

@@ -47,6 +47,7 @@ class Column:
     lower: Value = field(default_factory=lambda: number(-inf))
     upper: Value = field(default_factory=lambda: number(inf))
     added: str = ""
+    integer: bool = False
 
 
 Term = tuple[Literal["now", "before", "given"], str]
