@@ -3,7 +3,7 @@
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.lp.jit import called, inlined, lean_entry
+from specc.lp.jit import called, entry, inlined
 from specc.lp.problem import COST, ENTRY, IN_DOUBT, LOWER, OPTIMAL, TOLERANCE
 from specc.lp.simplex.basis import LEFT, RIGHT, invert, polish, reprice, settle, start_cold
 from specc.lp.simplex.certificate import certified_value
@@ -95,7 +95,7 @@ def _write_x(s: Simplex, x: Floats) -> None:
                 x[s.piece_columns[piece]] = value
 
 
-@lean_entry
+@entry
 def solve_rows(
     s: Simplex, inputs: Floats, shared: Floats, sharing: int, own: Floats, owning: int, exact: bool,
     status: Integers, values: Floats, gradient: Floats, x: Floats,
