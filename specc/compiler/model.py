@@ -28,6 +28,7 @@ from specc.compiler.stage import Setting, build_stage
 from specc.errors import InputError
 from specc.formula.term import FormulaError, LimitError
 from specc.model.compiled import CompiledModel, Quantity, Sense
+from specc.model.display import Display
 from specc.model.stage import Stage
 from specc.spec import Document
 
@@ -87,6 +88,7 @@ def _compile(document: Document, problems: Problems, every_threshold: bool) -> C
         document=document.plain(),
         settings={name: value for name, value in spec.solve if value is not None},
         warnings=warnings_of(scope),
+        display=Display(spec.units, spec.titles, tuple(spec.seasons or ()), document.calendar),
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from specc.errors import Location
+from specc.model.display import Display
 from specc.model.noise import Label
 from specc.model.stage import Stage
 
@@ -57,6 +58,7 @@ class CompiledModel:
     document: Mapping[str, Any] | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    display: Display = field(default_factory=Display)
 
     @property
     def sign(self) -> float:

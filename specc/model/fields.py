@@ -179,7 +179,7 @@ def _read_program(entry: Entry, arrays: Unpacker) -> tuple[Step, ...]:
     )
 
 
-def _read_mapping(entry: Any, kind: type[T]) -> dict[str, T]:
+def read_mapping(entry: Any, kind: type[T]) -> dict[str, T]:
     return {expect(name, str): expect(value, kind) for name, value in expect(entry, dict).items()}
 
 
@@ -233,14 +233,14 @@ READERS: Mapping[str, Callable[[Any, Unpacker], Any]] = {
     "noise": lambda entry, arrays: tuple(_read_noise(source, arrays) for source in entry),
     "program": _read_program,
     "slots": lambda entry, _: _indexes(entry),
-    "reports": lambda entry, _: _read_mapping(entry, int),
-    "memory": lambda entry, _: _read_mapping(entry, int),
+    "reports": lambda entry, _: read_mapping(entry, int),
+    "memory": lambda entry, _: read_mapping(entry, int),
     "guards": lambda entry, _: tuple((expect(step, int), expect(why, str)) for step, why in entry),
     "trained_only": lambda entry, _: expect(entry, str),
     "duals": lambda entry, _: tuple(
         (expect(name, str), expect(row, int), float(sign)) for name, row, sign in entry
     ),
-    "added": lambda entry, _: _read_mapping(entry, str),
+    "added": lambda entry, _: read_mapping(entry, str),
     "integer": lambda entry, arrays: arrays.integers(entry),
 }
 ABSENT: Mapping[str, Any] = {"integer": no_integers()}

@@ -10,11 +10,22 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from specc.calendars import Calendar, written
 from specc.errors import Location
 from specc.files import PathLike
 from specc.model.archive import Archive, write_archive
 from specc.model.compiled import CompiledModel, Quantity
-from specc.model.fields import ABSENT, READERS, expect, labels, stage_fields, stage_from_fields, texts
+from specc.model.display import Display
+from specc.model.fields import (
+    ABSENT,
+    READERS,
+    expect,
+    labels,
+    read_mapping,
+    stage_fields,
+    stage_from_fields,
+    texts,
+)
 from specc.model.packing import Packer, Unpacker
 from specc.model.stage import Stage
 from specc.model.validation import faults
@@ -52,6 +63,7 @@ def model_parts(model: CompiledModel) -> tuple[dict[str, Any], dict[str, NDArray
         "quantities": [_quantity_entry(quantity) for quantity in model.quantities],
         "settings": dict(model.settings),
         "warnings": list(model.warnings),
+        "display": _display_entry(model.display),
         "document": model.document,
         "stages": stages,
         "parts": parts,
@@ -86,6 +98,7 @@ def _read_model(header: Mapping[str, Any], unpacker: Unpacker) -> CompiledModel:
         document=None if header["document"] is None else expect(header["document"], dict),
         settings=expect(header["settings"], dict),
         warnings=texts(header["warnings"]),
+        display=_read_display(header),
     )
 
 
@@ -109,6 +122,24 @@ def _read_stages(entries: list[dict[str, int]], parts: list[Any], unpacker: Unpa
         stage_from_fields({field: read(t, field, entry) for field in READERS})
         for t, entry in enumerate(entries, start=1)
     )
+
+
+def _display_entry(display: Display) -> dict[str, Any]:
+    calendar = display.calendar
+    return {
+        "units": dict(display.units),
+        "titles": dict(display.titles),
+        "seasons": display.seasons,
+        "calendar": calendar and {"start": written(calendar.start), "step": calendar.step},
+    }
+
+
+def _read_display(header: Mapping[str, Any]) -> Display:
+    if (entry := header.get("display")) is None:  # version 1 has the seasons alone, in its copy of the spec
+        return Display(seasons=labels((header["document"] or {}).get("seasons") or ()))
+    units, titles = (read_mapping(entry[key], str) for key in ("units", "titles"))
+    calendar = None if entry["calendar"] is None else Calendar.of(**entry["calendar"])
+    return Display(units, titles, labels(entry["seasons"]), calendar)
 
 
 def _quantity_entry(quantity: Quantity) -> dict[str, Any]:

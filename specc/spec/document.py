@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
+from specc.calendars import Calendar
 from specc.errors import InputError, Location
 from specc.spec.contents import read_labels
 from specc.spec.declarations import ParameterFile, SetFile, TableFile
@@ -29,6 +30,11 @@ class Document:
     warnings: list[str] = field(default_factory=list)
     _sets: dict[str, tuple[Label, ...]] = field(default_factory=dict)
     _tables: dict[tuple[object, ...], Table] = field(default_factory=dict)
+
+    @property
+    def calendar(self) -> Calendar | None:
+        dates = self.spec.calendar
+        return Calendar.of(dates.start, dates.step) if dates else None
 
     def locate(self, *path: str | int) -> Location:
         """Where the value at `path` of the spec was written, or else its nearest ancestor."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from specc.errors import Location
 from specc.spec.keys import bare_name
-from specc.spec.language import SECTIONS
+from specc.spec.language import SECTIONS, WORDS
 
 RIVALS = {"minimize": "maximize", "maximize": "minimize"}
 
@@ -49,11 +49,11 @@ class Draft:
 
 
 def merge(base: Draft, top: Draft) -> Draft:
-    """`top` laid over `base`: declarations entry by entry, by bare name, and other keys whole."""
+    """`top` laid over `base`: declarations and their words by bare name, and other keys whole."""
     data, root = dict(base.data), Place(top.root.location, top.root.folder, dict(base.root.parts))
     for key, value in top.data.items():
         place = top.root.part(key)
-        if key in SECTIONS and isinstance(data.get(key), dict) and isinstance(value, dict | None):
+        if key in SECTIONS + WORDS and isinstance(data.get(key), dict) and isinstance(value, dict | None):
             value, place = _merge_section(Draft(data[key], base.root.part(key)), Draft(value or {}, place))
         if key in RIVALS and RIVALS[key] not in top.data and value is not None:
             data.pop(RIVALS[key], None)

@@ -10,8 +10,8 @@ from pydantic import AfterValidator, Field, model_validator
 from specc.errors import InputError
 from specc.spec import limits
 from specc.spec.declarations import Constraint, Noise, Parameter, Process, SetSource, Variable
-from specc.spec.keys import parse_key
-from specc.spec.settings import Risk, Sampling, SolveDefaults
+from specc.spec.keys import bare_name, parse_key
+from specc.spec.settings import Dates, Risk, Sampling, SolveDefaults
 from specc.spec.values import (
     LABELS,
     Formula,
@@ -28,6 +28,7 @@ from specc.spec.values import (
 
 VERSION = 1
 SECTIONS = ("sets", "parameters", "noise", "processes", "variables", "expressions", "constraints")
+WORDS = ("units", "titles")  # text by declared name
 
 
 def check_extends(value: Any) -> list[str]:
@@ -61,6 +62,11 @@ def _check_key(key: str) -> str:
     return key
 
 
+def _by_bare_name(words: dict[str, str]) -> dict[str, str]:
+    return {bare_name(key): text for key, text in words.items()}
+
+
+_Words = Annotated[dict[str, Text], AfterValidator(_by_bare_name)]
 _Key = Annotated[str, AfterValidator(_check_key)]
 _Paths = Annotated[
     list[str], *checked(check_extends, {"type": ["string", "array"], "items": {"type": "string"}})
@@ -90,6 +96,7 @@ class Spec(Part):
         default=None,
         description="A count, or a list of labels. Stage 1 is the first season, and they repeat.",
     )
+    calendar: Dates | None = Field(default=None, description="The dates of the stages.")
     discount: Annotated[Number, AfterValidator(_check_finite)] = Field(
         default=1.0, gt=0, description="Stage `t`'s objective is multiplied by `discount ** (t-1)`."
     )
@@ -104,6 +111,8 @@ class Spec(Part):
     constraints: dict[_Key, Constraint] = _section("The relations that each stage keeps.")
     minimize: Formula | None = Field(default=None, description="The stage's cost.")
     maximize: Formula | None = Field(default=None, description="The stage's gain, in place of `minimize`.")
+    units: _Words = _section("The unit of a declared name, or of `objective`. For display alone.")
+    titles: _Words = _section("What to call a declared name, or `objective`. For display alone.")
     risk: Risk = Field(default_factory=Risk, description="The attitude to risk. Default: the expectation.")
     sampling: Sampling = Field(default_factory=Sampling, description="How continuous noise is sampled.")
     solve: SolveDefaults = Field(

@@ -9,7 +9,7 @@ from specc.errors import InputError, Location, Problem
 from specc.spec import limits
 from specc.spec.draft import RIVALS, Draft, Place
 from specc.spec.keys import bare_name
-from specc.spec.language import SECTIONS, Spec
+from specc.spec.language import SECTIONS, WORDS, Spec
 from specc.spec.values import to_python
 from specc.spec.wording import did_you_mean, shown
 from specc.spec.yaml_text import parse_yaml
@@ -54,10 +54,20 @@ def apply_overrides(
             _check_has_section(draft, path)
             warnings.extend(_warn_if_new(draft, path, location))
             draft = Draft(*_set(draft.data, draft.root, (), path, to_python(value), Place(location)))
+            if value is None and len(path) == 2 and path[0] in SECTIONS:
+                _drop_words(draft, bare_name(path[1]))
         except ValueError as error:
             message, _, remedy = str(error).partition("\n")
             problems.append(Problem(f"`{key}` {message}", remedy, location))
     return draft
+
+
+def _drop_words(draft: Draft, name: str) -> None:
+    """A declaration that is removed takes its unit and title with it."""
+    if not any(name in _declared(draft, section) for section in SECTIONS):
+        for section in WORDS:
+            if isinstance(words := draft.data.get(section), dict):
+                draft.data[section] = {key: text for key, text in words.items() if bare_name(key) != name}
 
 
 def _check_has_section(draft: Draft, path: list[str]) -> None:

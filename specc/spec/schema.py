@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 
-from specc.spec.language import SECTIONS, Spec
+from specc.spec.language import SECTIONS, WORDS, Spec
 from specc.spec.settings import SolveDefaults
 
 # Behind a validator, pydantic leaves a bound under its own name, which no editor knows.
@@ -21,7 +21,7 @@ class _Generator(GenerateJsonSchema):
         if schema["cls"] is SolveDefaults:
             properties |= {name.replace("_", "-"): value for name, value in properties.items()}
         if schema["cls"] is Spec:
-            for name in (*SECTIONS, "extends", "risk", "sampling", "solve"):
+            for name in (*SECTIONS, *WORDS, "extends", "risk", "sampling", "solve"):
                 description = properties[name].pop("description")
                 properties[name] = {"anyOf": [properties[name], {"type": "null"}], "description": description}
         if short_form := getattr(schema["cls"], "_short_form", None):

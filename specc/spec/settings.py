@@ -1,12 +1,31 @@
-"""The sections that are not declarations: `risk`, `sampling` and `solve`."""
+"""The sections that are not declarations: `calendar`, `risk`, `sampling` and `solve`."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
+from specc.calendars import Step, read_start, written
 from specc.spec import limits
-from specc.spec.values import Formula, Number, Part, Whole
+from specc.spec.values import Formula, Number, Part, Whole, checked
+from specc.spec.wording import shown
+
+
+def _check_start(value: Any) -> str:
+    try:
+        return written(read_start(value))
+    except ValueError:
+        remedy = "Write the year first: 2027-01-31, or with a time, 2027-01-31 06:00."
+        raise ValueError(f"must be a date, not {shown(value)}\n{remedy}") from None
+
+
+class Dates(Part):
+    """The dates of the stages, for tables in and out. They do not change which season stage 1 is."""
+
+    start: Annotated[str, *checked(_check_start, {"type": ["string", "integer"]})] = Field(
+        description="When stage 1 begins: 2027-01-01, or 2027-01-01 06:00."
+    )
+    step: Step = Field(description="How long a stage lasts.")
 
 
 class CVaR(Part):

@@ -8,11 +8,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from specc.calendars import Calendar
 from specc.errors import InputError, Problem
 from specc.spec import declarations, limits, settings
 from specc.spec.draft import Draft
 from specc.spec.keys import bare_name
-from specc.spec.language import SECTIONS, VERSION, Spec
+from specc.spec.language import SECTIONS, VERSION, WORDS, Spec
 from specc.spec.values import RANGE, Part
 from specc.spec.wording import did_you_mean, listed, shown
 
@@ -27,6 +28,7 @@ _PARTS: dict[tuple[str, ...], type[Part]] = {
     ("processes",): declarations.Process,
     ("variables",): declarations.Variable,
     ("constraints",): declarations.Constraint,
+    ("calendar",): settings.Dates,
     ("risk",): settings.Risk,
     ("risk", "cvar"): settings.CVaR,
     ("risk", "spectrum"): settings.Spectrum,
@@ -82,7 +84,7 @@ def check_version(draft: Draft) -> None:
 
 def repeated_names(draft: Draft) -> Iterator[Problem]:
     """Two keys of one section with the same bare name, of which a merge would keep one."""
-    for section in SECTIONS:
+    for section in SECTIONS + WORDS:
         seen: dict[str, Any] = {}
         for key in _section(draft, section):
             if (first := seen.setdefault(bare_name(key), key)) != key:
@@ -140,9 +142,31 @@ def validate(draft: Draft) -> Spec:
         misspelt = " ".join(problem.remedy for problem in problems if "Did you mean" in problem.remedy)
         problems += [problem for key, problem in _lacking(draft) if f"`{key}`" not in misspelt]
         raise InputError.of(problems) from None
-    if lacking := [problem for _, problem in _lacking(draft)]:
-        raise InputError.of(lacking)
+    lacking = [problem for _, problem in _lacking(draft)]
+    if problems := [*lacking, *_stray_words(draft), *_past_the_calendar(spec, draft)]:
+        raise InputError.of(problems)
     return spec
+
+
+def _stray_words(draft: Draft) -> Iterator[Problem]:
+    names = [*(bare_name(key) for section in SECTIONS for key in _section(draft, section)), "objective"]
+    for section in WORDS:
+        for key in _section(draft, section):
+            if bare_name(key) not in names:
+                remedy = (
+                    did_you_mean(bare_name(key), names) or "Its keys are declared names, and `objective`."
+                )
+                message = f"`{section}` has {shown(key)}, which is not declared"
+                yield Problem(message, remedy, draft.place([section, key]).location)
+
+
+def _past_the_calendar(spec: Spec, draft: Draft) -> Iterator[Problem]:
+    if spec.calendar and spec.stages:
+        try:
+            Calendar.of(spec.calendar.start, spec.calendar.step).date(spec.stages + 1)
+        except OverflowError:
+            message = f"`calendar` puts stage {spec.stages} past the year 9999"
+            yield Problem(message, "Check its `start` and `step`.", draft.place(["calendar"]).location)
 
 
 def _lacking(draft: Draft) -> Iterator[tuple[str, Problem]]:
