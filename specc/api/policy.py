@@ -10,6 +10,7 @@ import numpy as np
 
 from specc.api.arguments import for_json
 from specc.api.model import Model
+from specc.api.summaries import policy_summary
 from specc.files import PathLike
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import Sense
@@ -20,7 +21,8 @@ from specc.sddp.policy_file import save_policy
 
 if TYPE_CHECKING:
     from specc.api.deciding import Decider, Step
-    from specc.api.future import CostToGo, Cuts
+    from specc.api.future import CostToGo
+    from specc.study.future.cuts import Cuts
 
 
 @dataclass(frozen=True)
@@ -154,9 +156,7 @@ class Policy:
 
     def summary(self) -> str:
         """What `specc solve` prints."""
-        from specc.api.summaries import policy_summary
-
-        return policy_summary(self)
+        return policy_summary(self._trained, self.first_stage)
 
     def __repr__(self) -> str:
         return f"<specc.Policy: {self.status}, bound {self.bound:.8g} after {self.iterations} iterations>"

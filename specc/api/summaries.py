@@ -1,9 +1,8 @@
 """A policy in words."""
 
-from typing import TYPE_CHECKING
+import math
 
-if TYPE_CHECKING:
-    from specc.api.policy import Gap, Policy
+from specc.sddp.policy import Trained
 
 STATUSES = {
     "optimal": "the gap is proven to be met",
@@ -20,28 +19,30 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if share >= 1e-9 else "0%"
 
 
-def gap_in_words(gap: "Gap") -> str:
-    if gap.value is None or gap.policy_bound is None:
-        return f"unavailable: {gap.note}"
-    worth = f"with {gap.confidence:.0%} confidence" if gap.confidence else "proven"
-    return f"{percent(gap.value)}, {worth}: the optimum is no worse than {gap.policy_bound:.8g} ({gap.note})"
+def gap_in_words(trained: Trained) -> str:
+    evidence = trained.evidence
+    if not math.isfinite(trained.gap):
+        return f"unavailable: {evidence.note}"
+    worth = f"with {evidence.confidence:.0%} confidence" if evidence.confidence else "proven"
+    other = trained.model.sign * evidence.upper + 0.0
+    return f"{percent(trained.gap)}, {worth}: the optimum is no worse than {other:.8g} ({evidence.note})"
 
 
-def policy_summary(policy: "Policy") -> str:
-    better = "costs less" if policy.sense == "minimize" else "earns more"
+def policy_summary(trained: Trained, first_stage: dict[str, float] | None) -> str:
+    sign = trained.model.sign
     lines = [
-        f"status  {policy.status}: {STATUSES[policy.status]}",
-        f"bound   {policy.bound:.8g}: no policy {better}",
-        f"gap     {gap_in_words(policy.gap)}",
-        f"work    {policy.iterations:,} iterations, {policy.lp_solves:,} LPs, {policy.seconds:.2f} s",
+        f"status  {trained.status}: {STATUSES[trained.status]}",
+        f"bound   {sign * trained.bound + 0.0:.8g}: no policy {'costs less' if sign > 0 else 'earns more'}",
+        f"gap     {gap_in_words(trained)}",
+        f"work    {len(trained.history):,} iterations, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
     ]
-    if policy.first_stage is None:
+    if first_stage is None:
         return "\n".join([*lines, "Stage 1 is random, so its decisions depend on the outcome."])
-    decisions = policy.first_stage
+    decisions = first_stage
     if len(decisions) > MOST_DECISIONS:
         decisions = dict([(name, value) for name, value in decisions.items() if value][:MOST_DECISIONS])
     width = max(map(len, decisions), default=0)
     lines += ["", "At stage 1:", *(f"  {name:<{width}}  {value:.6g}" for name, value in decisions.items())]
-    if hidden := len(policy.first_stage) - len(decisions):
+    if hidden := len(first_stage) - len(decisions):
         lines.append(f"  and {hidden} more, which --json shows")
     return "\n".join(lines)
