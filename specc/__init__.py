@@ -16,7 +16,7 @@ _HOMES = {
     "Check": "api.checking",
     "Comparison": "api.comparing",
     "CostToGo": "api.future",
-    "Cuts": "api.future",
+    "Cuts": "study.future.cuts",
     "Failure": "study.simulation.walking",
     "Fit": "api.fitting",
     "Gap": "api.policy",
@@ -61,7 +61,6 @@ if TYPE_CHECKING:
     from specc.api.fitting import Fit as Fit
     from specc.api.fitting import fit as fit
     from specc.api.future import CostToGo as CostToGo
-    from specc.api.future import Cuts as Cuts
     from specc.api.model import Model as Model
     from specc.api.policy import Gap as Gap
     from specc.api.policy import Policy as Policy
@@ -79,6 +78,7 @@ if TYPE_CHECKING:
     from specc.api.stressing import Stress as Stress
     from specc.api.stressing import stress as stress
     from specc.spec import Spec as Spec
+    from specc.study.future.cuts import Cuts as Cuts
     from specc.study.simulation.walking import Failure as Failure
 else:
 

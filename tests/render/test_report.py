@@ -131,6 +131,12 @@ def test_each_markov_state_has_its_cost_to_go(report, regimes):
         assert curve["worth"][7] == pytest.approx(expected[7].slopes["volume"], rel=1e-3)
 
 
+def test_the_cost_to_go_keeps_to_its_floor(report):
+    (piece,) = report(specc.solve(SHOP, iterations=1, gap=0)).policies[0]["future"]["slices"]
+    # The only cut, made at no stock, is 19.8 - 3 * stock. No cost is negative.
+    assert piece["curves"][0]["value"] == pytest.approx(np.maximum(19.8 - 3 * np.linspace(0, 10, 41), 0))
+
+
 def test_the_cost_to_go_pays_for_a_lifted_threshold(report):
     lifted = specc.solve(SHOP | {"risk": {"cvar": {"tail": 0.5, "weight": 0.2}, "lift": True}})
     (piece,) = report(lifted).policies[0]["future"]["slices"]

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.lp.cuts import Cuts
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
 from specc.render.report.numbers import brief
 from specc.render.report.runs import Run
+from specc.study.future.cuts import cost_to_go_at, users_cuts
 from specc.study.simulation.acting import act
-from specc.study.simulation.prices import threshold_prices, users_money
 from specc.study.simulation.scenes import branching, chains, describe
 
 POINTS = 41
@@ -81,16 +80,12 @@ def _slice(
     ends = _ends(model, t, place, min(reach), max(reach))
     points = np.tile(states.mean(axis=0), (POINTS, 1))
     points[:, place] = np.linspace(*ends, POINTS)
-    prices = threshold_prices(stage)
-    paid = points[:, : len(prices)] @ prices
     found, counts = np.unique(nodes, return_counts=True)
     for node in sorted(found[np.argsort(-counts, kind="stable")][:MOST_NODES].tolist()):
-        values, slopes = _highest_cut(run.subject.kernel.cuts[t][node], points, place)
+        cuts = users_cuts(model, t, run.subject.trained.cuts[t][node])
+        values, slopes = cost_to_go_at(cuts, model.sign, points)
         if np.isfinite(values).any():
-            value, worth = (
-                brief((values + paid) * users_money(model, t)),
-                brief(-slopes / model.discount**t, 4),
-            )
+            value, worth = brief(values), brief(-model.sign * slopes[:, place], 4)
             curves.append({"label": _node_label(model, t, node), "value": value, "worth": worth})
     visited = np.array([states[:, place].min(), states[:, place].max()])
     return {
@@ -117,19 +112,6 @@ def _ends(model: CompiledModel, t: int, place: int, low: float, high: float) -> 
             start = lower if abs(lower) <= FAR * size else start
             end = upper if abs(upper) <= FAR * size else end
     return (float(start), float(end)) if start < end else (float(end - margin), float(start + margin))
-
-
-def _highest_cut(cuts: Cuts, points: Floats, place: int) -> tuple[Floats, Floats]:
-    """Its value and its slope along one state; NaN where a feasibility cut excludes the point."""
-    theta, gradients, levels = cuts.columns[0], cuts.columns[1:-1], cuts.columns[-1]
-    if not theta.any():
-        return np.full(len(points), np.nan), np.full(len(points), np.nan)
-    heights = levels - points @ gradients
-    tolerance = 1e-7 * (abs(levels) + abs(points) @ abs(gradients))
-    excluded = (heights > tolerance)[:, theta == 0].any(axis=1)
-    best = np.where(theta > 0, heights, -np.inf).argmax(axis=1)
-    values, slopes = heights[np.arange(len(points)), best], -gradients[place, best]
-    return np.where(excluded, np.nan, values), np.where(excluded, np.nan, slopes)
 
 
 def _node_label(model: CompiledModel, t: int, node: int) -> str:
