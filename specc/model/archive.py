@@ -19,7 +19,7 @@ from specc.errors import InputError, Location
 from specc.files import PathLike, replacing
 
 Kind = Literal["model", "policy"]
-VERSION = 1
+VERSION = 2
 HEADER = "header.json"
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _UNZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
