@@ -13,6 +13,12 @@ COST, LOWER, UPPER, ENTRY = range(4)
 
 TOLERANCE = 1e-9
 """Of feasibility and optimality, in scaled units."""
+EPSILON = 2.0**-53
+"""The most that one operation is off, as a share of its result."""
+ROUNDING = 1e-12
+"""A row or a reduced cost that is off by this share of its terms is right for data that differ as little."""
+REACH = 100.0
+"""A reduced cost that is off by mere rounding is charged for a move of so many times the column's size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +94,10 @@ class StageLP:
 class Answers:
     """A row per solve, in the user's units. `gradient` is the value's, in the rhs and the history.
 
-    Where the status is INFEASIBLE, the value and gradient are those of the least violation, in scaled units.
+    The value and the gradient make a plane that is nowhere above the LP's value, whatever a solver returned.
+    OPTIMAL: `x` is feasible, and costs no more than the value, within the tolerance.
+    INFEASIBLE: the plane is under the least violation instead, in scaled units, and the value is positive.
+    IN_DOUBT: the value may be far too low, or -inf. `x` is the best nearly feasible point found, or NaN.
     """
 
     status: Integers
