@@ -16,11 +16,12 @@ from specc.files import PathLike
 from specc.model.noise import Label
 from specc.sddp.kernel import Kernel
 from specc.study.simulation.drawing import Drawn
-from specc.study.simulation.layout import KEYS, Layout
+from specc.study.simulation.layout import Layout
 from specc.study.simulation.scenes import World
 from specc.study.simulation.statistics import Sample, quantiles
-from specc.study.simulation.table import arrow_table, check_format, writing
+from specc.study.simulation.table import arrow_table, header, writing
 from specc.study.simulation.walking import Block, Failure, Totals, gather, walk
+from specc.study.table_files import check_format
 
 HELD_CELLS = 10_000_000
 """A table up to this size is computed whole when its first quantity is asked for."""
@@ -106,8 +107,8 @@ class Results:
 
     @property
     def columns(self) -> list[str]:
-        """The table's header: `path`, `stage`, and the elements of `names`."""
-        return [*KEYS, *self._layout.names]
+        """The table's header: `path`, `stage`, the elements of `names`, and a calendar's two columns."""
+        return header(self._kernel.model.display, self._layout.columns)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         entry = self._layout.find(name)
@@ -132,10 +133,11 @@ class Results:
         self._load(*self.names)
         table = np.stack([self._held[place] for place in range(len(self._layout.columns))], axis=2)
         block = Block(range(self.paths), self._totals, table)
-        return arrow_table(self._layout.columns, self.path_labels, block).to_pandas()
+        whole = arrow_table(self._kernel.model.display, self._layout.columns, self.path_labels, block)
+        return whole.select(self.columns).to_pandas()
 
     def save(self, path: PathLike) -> None:
-        """Write the table, atomically and in bounded memory: as Parquet if the suffix says so, else CSV."""
+        """Write the table, atomically and in bounded memory: as CSV, unless it ends in .xlsx or .parquet."""
         check_format(path)
         check_output(path)
         self._write(path)
@@ -202,7 +204,7 @@ class Results:
 
     def _write(self, path: PathLike) -> Totals:
         columns, parts = self._layout.columns, []
-        with writing(path, columns, self.path_labels) as append:
+        with writing(path, self._kernel.model.display, columns, self._world) as append:
             for block in walk(self._kernel, self._world, columns, self._threads):
                 append(block)
                 parts.append(block.totals)

@@ -13,7 +13,7 @@ from specc.files import PathLike
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.drawing import Drawn, has_fresh_draws
 from specc.study.simulation.replay_table import located, read_replay
-from specc.study.simulation.table import check_format
+from specc.study.table_files import check_format
 
 PATHS, MOST_PATHS = 1000, 100_000_000
 NOTHING_FRESH = "no continuous noise matters to this model, so fresh draws are the training outcomes"
@@ -43,7 +43,7 @@ def simulate(
 
     `replay` gives recorded noise or processes instead: a file or a pandas DataFrame with the columns `path`
     and `stage`, or a mapping from names to arrays of paths by stages. `sheet`, `encoding` and `decimal` say
-    how to read its file. `output` takes the whole table, as CSV or Parquet.
+    how to read its file. `output` takes the whole table, as CSV, .xlsx or Parquet.
     """
     paths, seed = whole("paths", paths, 1, MOST_PATHS), whole("seed", seed) or 0
     threads = whole("threads", threads, 1, 1024) or 1

@@ -15,7 +15,7 @@ _fresh_option = click.option("--fresh", is_flag=True, help="Draw continuous nois
 @click.option("--paths", type=int, metavar="N", help="Default 1000, or all of a replay.")
 @_fresh_option
 @click.option("--replay", metavar="CSV", help="Recorded paths: `path`, `stage`, and noise or processes.")
-@output_option("TABLE", "Write every quantity, by path and stage: .csv or .parquet.", required=False)
+@output_option("TABLE", "Write every quantity, by path and stage: .csv, .xlsx or .parquet.", required=False)
 @seed_option
 @threads_option
 @lp_option

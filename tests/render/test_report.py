@@ -13,8 +13,8 @@ import specc
 from specc.cli import main
 from specc.lp.cuts import Cuts
 from specc.render import report as writing
+from specc.render.numbers import brief, figure, roughly
 from specc.render.report import fans, page
-from specc.render.report.numbers import brief, figure, roughly
 from specc.sddp.policy import Evidence
 from tests.shared import CASES, SHARED, needs_shared
 

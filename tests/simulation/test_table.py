@@ -2,7 +2,9 @@
 
 import csv
 import json
+from datetime import datetime
 
+import openpyxl
 import pyarrow.parquet
 import pytest
 from numpy.testing import assert_array_equal
@@ -53,6 +55,56 @@ def test_labels_stay_text_and_names_stay_apart(tmp_path):
     assert (again.path_labels, again["k"].tolist()) == (["=cmd()", "-dry"], [["=1+1"], ["@x"]])
 
 
+DATED = {
+    "stages": 3,
+    "seasons": ["=wet", "007"],
+    "calendar": {"start": "2027-11-01", "step": "month"},
+    "units": {"made": "t", "serve": "t", "objective": "EUR"},
+    "titles": {"made": "Output"},
+    "sets": {"kind": ["=1+1", "#N/A"]},
+    "parameters": {"need[kind]": [1, 2]},
+    "noise": {"k": {"draw": "kind"}},
+    "variables": {"made": None},
+    "constraints": {"serve": "made >= need[k]"},
+    "minimize": "3 * made",
+}
+
+
+def test_a_workbook_has_real_dates_and_numbers_and_text_that_stays_text(tmp_path):
+    policy = specc.solve(DATED, lp="highs")
+    results = simulate(policy, 6, output=tmp_path / "table.xlsx")
+    head, *rows = openpyxl.load_workbook(tmp_path / "table.xlsx").active
+    columns = {cell.value: [row[k].value for row in rows] for k, cell in enumerate(head)}
+    assert list(columns) == ["path", "stage", "season", "date", "objective", "made", "dual.serve", "k"]
+    assert columns["season"] == ["=wet", "007", "=wet"] * 6
+    assert columns["date"] == [datetime(2027, 11, 1), datetime(2027, 12, 1), datetime(2028, 1, 1)] * 6
+    assert all(columns[name] == results[name].ravel().tolist() for name in ("made", "k"))
+    assert {"=1+1", "#N/A"} == set(columns["k"])
+    assert {row[k].data_type for row in rows for k in (2, 7)} == {"s"}
+    assert [head[k].comment.text for k in (5, 6)] == ["Output, t", "EUR/t"]
+    assert_array_equal(simulate(policy, replay=tmp_path / "table.xlsx").totals, results.totals)
+
+
+def test_a_csv_has_its_times_last_and_only_with_a_calendar(tmp_path):
+    hourly = DATED | {
+        "calendar": {"start": "2027-01-01 23:00", "step": "hour"},
+        "expressions": {"date": "made"},
+    }
+    policy = specc.solve(hourly, lp="highs")
+    results = simulate(policy, 2, output=tmp_path / "table.csv")
+    rows = rows_of(tmp_path / "table.csv")
+    assert list(rows[0]) == results.columns == list(results.to_frame())
+    assert list(rows[1].items())[-2:] == [("season", "007"), ("stage.date", "2027-01-02 00:00:00")]
+    assert_array_equal(simulate(policy, replay=tmp_path / "table.csv").totals, results.totals)
+    assert "season" not in simulate(specc.solve(DATED | {"calendar": None}, lp="highs"), 2).columns
+
+
+def test_a_table_too_long_for_a_sheet_is_refused_before_the_work(tmp_path):
+    with pytest.raises(specc.InputError, match="1,200,000 rows"):
+        simulate(trained("brittle"), 400_000, output=tmp_path / "table.xlsx")
+    assert not list(tmp_path.iterdir())
+
+
 def test_a_failed_path_keeps_its_rows_with_empty_cells(tmp_path):
     simulate(trained("brittle"), replay={"demand": [1, 9.5, 2]}, output=tmp_path / "table.csv")
     assert [(row["make"], row["demand"]) for row in rows_of(tmp_path / "table.csv")] == [
@@ -64,7 +116,7 @@ def test_a_failed_path_keeps_its_rows_with_empty_cells(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("absent/t.csv", "cannot write"), ("t.xlsx", "as .xlsx"), ("policy", "replace the input")],
+    [("absent/t.csv", "cannot write"), ("t.xls", "as .xls"), ("policy", "replace the input")],
 )
 def test_a_bad_output_is_found_before_the_policy_is_read(tmp_path, name, words):
     (tmp_path / "policy").write_text("not a policy")

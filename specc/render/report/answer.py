@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from specc.render.numbers import counted, figure, percent, roughly, span
 from specc.render.report.decisions import Opening
-from specc.render.report.numbers import counted, figure, percent, roughly, span
 from specc.render.report.runs import Run
 from specc.render.report.totals import MARKED_TAIL, tail_of
 from specc.sddp.policy import EXACT_VALUE, Trained

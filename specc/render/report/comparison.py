@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from specc.render.report.numbers import roughly, span
+from specc.render.numbers import roughly, span
 from specc.render.report.runs import Run
 from specc.render.report.totals import MARKED_TAIL, comparable, tail_of
 from specc.study.simulation.pairing import other_differences

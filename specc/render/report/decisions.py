@@ -7,7 +7,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
-from specc.render.report.numbers import ROUNDING, figure, span
+from specc.render.numbers import ROUNDING, figure, span
 from specc.render.report.runs import Run
 
 MOST_ROWS, MOST_OUTCOMES, MOST_COLUMNS = 1500, 12, 12

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from specc.arrays import Floats
-from specc.render.report.numbers import as_json, brief
+from specc.render.numbers import as_json, brief
 from specc.render.report.runs import Run, Subject
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import OBJECTIVE, Column, Layout

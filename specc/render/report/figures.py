@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 
+from specc.render.numbers import figure, percent, span
 from specc.render.report.answer import aim
 from specc.render.report.decisions import Table
-from specc.render.report.numbers import figure, percent, span
 from specc.render.report.runs import Run
 from specc.render.report.totals import TAILS, tail_of
 from specc.study.simulation.statistics import quantiles

@@ -8,7 +8,7 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
-from specc.render.report.numbers import brief
+from specc.render.numbers import brief
 from specc.render.report.runs import Run
 from specc.study.future.cuts import cost_to_go_at, users_cuts
 from specc.study.simulation.acting import act

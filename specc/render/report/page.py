@@ -10,11 +10,11 @@ from plotly.offline import get_plotlyjs
 import specc
 from specc.model.compiled import CompiledModel
 from specc.render.mathematics import mathematics_html
+from specc.render.numbers import as_json, brief, counted
 from specc.render.report import answer, decisions, figures
 from specc.render.report.comparison import comparisons
 from specc.render.report.fans import Fans
 from specc.render.report.futures import futures
-from specc.render.report.numbers import as_json, brief, counted
 from specc.render.report.runs import Run
 from specc.render.report.totals import MARKED_TAIL, comparable, histograms
 

@@ -18,7 +18,8 @@ from specc.spec.wording import listed, shown
 from specc.study.simulation.given import Vocabulary, labels_at, position
 from specc.study.simulation.layout import KEYS, Layout, positions
 from specc.study.simulation.replaying import Recorded, from_arrays
-from specc.study.simulation.table import PARQUET, as_text
+from specc.study.simulation.table import times
+from specc.study.table_files import PARQUET, as_text
 
 
 def read_replay(model: CompiledModel, source: Any, **reading: Any) -> tuple[Recorded, list[str]]:
@@ -92,6 +93,7 @@ def _columns(model: CompiledModel, table: Table, keys: set[int | None]) -> tuple
     match = label_matcher(layout.names)
     columns: dict[str, int] = {}
     ignored, problems = [], []
+    keys = keys | {table.find(name) for name in times(model.display, layout.columns, 0)}
     for place, heading in enumerate(table.header):
         if place in keys or not (heading or any(row.cell(place) != "" for row in table.rows)):
             continue
