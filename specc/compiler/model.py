@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, Literal
 
-from specc.compiler.assembly.sizes import check_random_values, sharing_copies, within_limit
+from specc.compiler.assembly.sizes import check_random_values, within_limit
 from specc.compiler.expansion.state import Needs
 from specc.compiler.expansion.writing import Expansion
 from specc.compiler.names.declarations import Catalog, catalog_of
@@ -29,6 +29,7 @@ from specc.errors import InputError
 from specc.formula.term import FormulaError, LimitError
 from specc.model.compiled import CompiledModel, Quantity, Sense
 from specc.model.display import Display
+from specc.model.sharing import with_shared_parts
 from specc.model.stage import Stage
 from specc.spec import Document
 
@@ -67,7 +68,7 @@ def _compile(document: Document, problems: Problems, every_threshold: bool) -> C
     form = "lifted" if spec.risk.form == "nested" and spec.risk.lift else spec.risk.form
     plan = Plan(form, document.stages, later_risks(scope), every_threshold)
     setting = Setting(scope, Expansion(scope), noise, reachable_labels(noise), plan)
-    stages = [*sharing_copies(within_limit(_backward(setting), scope))][::-1]
+    stages = [*with_shared_parts(within_limit(_backward(setting), scope))][::-1]
 
     sense: Sense = "minimize" if spec.maximize is None else "maximize"
     risks = list(plan.risks.items())

@@ -21,10 +21,12 @@ class Problems:
     def __init__(self) -> None:
         self._found: dict[object, tuple[int, Problem]] = {}
         self.warnings: dict[object, str] = {}
+        self.met = 0  # how often a fault was met, told or not
 
     def add(self, error: InputError, t: int = 0, element: str = "") -> None:
         if isinstance(error, LimitError):
             raise error
+        self.met += 1
         if isinstance(error, ToldError) and self._found:
             return
         places = [f"`{element}`"] * ("[" in element) + [f"stage {t}"] * (t > 0)

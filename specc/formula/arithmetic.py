@@ -8,7 +8,7 @@ from specc.formula.forms import CANCELLED, Drawn, Form, Node, Numeric, Value, as
 from specc.formula.term import FormulaError, Term
 
 _EXACT = 2**53
-_ON_NUMBERS: dict[str, Callable[..., float]] = {
+ON_NUMBERS: dict[str, Callable[..., float]] = {
     "divide": operator.truediv,
     "floor_divide": operator.floordiv,
     "modulo": operator.mod,
@@ -123,7 +123,7 @@ def apply(operation: str, values: Sequence[Value], term: Term) -> Numeric:
     if any(isinstance(argument, Form) for argument in arguments):
         return Node(operation, tuple(map(as_form, arguments)), term).form
     try:
-        return _checked(_ON_NUMBERS[operation](*arguments), term)
+        return _checked(ON_NUMBERS[operation](*arguments), term)
     except ZeroDivisionError:
         raise FormulaError(term, "divides by zero", "Guard it: `a / b if b != 0 else 0`.") from None
     except OverflowError:

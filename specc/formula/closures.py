@@ -83,6 +83,13 @@ class Translator:
                 return self._call(name, node, term)
         raise AssertionError(f"`{term.text}` was not checked")
 
+    def kept(self, node: ast.expr) -> Closure:
+        """As `value`. If the part is the same at every stage, it is evaluated once for each element."""
+        # An index without a name cannot tell its elements apart.
+        if all(map(str.isidentifier, self.bound)) and self._reads(node)[1]:
+            return loops.remembered(self.value(node), sorted(self.bound), is_steady=True)
+        return self.value(node)
+
     def _comparison(self, node: ast.Compare, term: Term) -> Closure:
         if isinstance(node.ops[0], ast.In | ast.NotIn):
             test = self._membership(self.value(node.left), node.comparators[0], term)

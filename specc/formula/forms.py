@@ -7,6 +7,7 @@ evaluation never fails for want of convexity: that is judged only where a node r
 
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeAlias
 
 from specc.formula.term import FormulaError, Term
@@ -147,5 +148,10 @@ def nodes_under(forms: Iterable[Form], besides: Container[Node] = ()) -> list[No
     return list(done)
 
 
+def keys_in(forms: Iterable[Form]) -> Iterator[Key]:
+    """The key of every term, in order, with no Python between them."""
+    return chain.from_iterable([form.terms for form in forms])
+
+
 def _nodes_in(forms: Iterable[Form]) -> Iterator[Node]:
-    return (node for form in forms for key in form.terms for node in key if node)
+    return filter(None, dict.fromkeys(chain.from_iterable(keys_in(forms))))

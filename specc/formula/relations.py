@@ -37,4 +37,4 @@ def relation(translator: Translator) -> Relation:
         lesser = int(signs == (">=",))
         if is_call(call := sides[lesser], "cvar") and isinstance(call, ast.Call):
             sides[lesser], tail = call.args[0], translator.value(call.args[1])
-    return Relation(tuple(map(translator.value, sides)), signs, tail)
+    return Relation(tuple(map(translator.kept, sides)), signs, tail)

@@ -14,6 +14,7 @@ from specc.model.display import Display
 from specc.model.fields import MATRICES, MODEL, ROWS, STAGE, WORDS
 from specc.model.matrices import Rows
 from specc.model.packing import Packer, Unpacker
+from specc.model.sharing import Copies
 from specc.model.stage import Stage, Words
 from specc.model.validation import faults
 
@@ -77,6 +78,7 @@ def _write_stages(stages: Sequence[Stage], packer: Packer) -> tuple[list[dict[st
 
 def _read_stages(entries: list[Entry], parts: list[Any], arrays: Unpacker) -> tuple[Stage, ...]:
     known: dict[tuple[str, int], Any] = {}
+    copies = Copies()
 
     def read_stage(t: int, entry: Entry) -> Stage:
         def read(key: str, codec: Codec) -> Any:
@@ -85,13 +87,13 @@ def _read_stages(entries: list[Entry], parts: list[Any], arrays: Unpacker) -> tu
                 try:
                     if not 0 <= position < len(parts):
                         raise ValueError(f"there is no part {position}")
-                    known[key, position] = codec.read(parts[position], arrays)
+                    known[key, position] = copies.of(codec.read(parts[position], arrays), key)
                 except (TypeError, ValueError) as error:
                     raise ValueError(f"stage {t}, {key}: {error}") from error
             return known[key, position]
 
         own, words = ({key: read(key, f[key]) for key in keys_to_read(f, entry)} for f in (STAGE, WORDS))
         rows = {key: Rows(read(names, TEXTS), **read(key, MATRICES)) for key, names in ROWS.items()}
-        return Stage(**own, **rows, words=Words(**words))
+        return Stage(*copies.of_attributes(Stage(**own, **rows, words=Words(**words))))
 
     return tuple(read_stage(t, entry) for t, entry in enumerate(entries, start=1))

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain
 from math import inf
 
 import numpy as np
 
+from specc.arrays import Integers
 from specc.compiler.assembly.steps import Program, Slots
 from specc.compiler.expansion.draft import Column, Draft, Row
 from specc.compiler.names.inputs import column
-from specc.formula.forms import Form, Node, Numeric, as_form
+from specc.formula.forms import Form, Node, Numeric, as_form, keys_in
 from specc.model.matrices import Bounds, RandomMatrix, Rows
 
 NOW, BEFORE, GIVEN = range(3)
@@ -24,14 +27,14 @@ class Layout:
     slots: Slots
 
     def rows(self, names: tuple[str, ...], forms: Sequence[Form]) -> Rows:
-        terms: tuple[list[tuple[int, int, int, float]], ...] = [], [], []
-        places, slot = self.places, self.slots.of_factor
-        for row, form in enumerate(forms):
-            for (symbol, factor), weight in form.terms.items():
-                matrix, position = places[symbol]
-                terms[matrix].append((row, position, slot(factor) if factor else 0, weight))
+        keys, places, slot = list(keys_in(forms)), self.places, self.slots.of_factor
+        spots = {key: (*places[key[0]], slot(key[1])) for key in dict.fromkeys(keys)}
+        terms = [form.terms for form in forms]
+        weights = np.fromiter(chain.from_iterable(map(dict.values, terms)), float, len(keys))
+        patterns = _patterns(tuple(map(len, terms)), tuple(map(spots.__getitem__, keys)))
         now, before, given = (
-            RandomMatrix.of((len(forms), w), part) for w, part in zip(self.widths, terms, strict=True)
+            RandomMatrix((len(forms), width), rows, columns, slots, weights[own])
+            for width, (own, rows, columns, slots) in zip(self.widths, patterns, strict=True)
         )
         return Rows(names, now, before, given)
 
@@ -39,6 +42,20 @@ class Layout:
         random = {k: self.slots.of(bound) for k, bound in enumerate(bounds) if isinstance(bound, Form)}
         base = np.array([0.0 if isinstance(bound, Form) else bound for bound in bounds], float)
         return Bounds(base, np.array(list(random), np.int64), np.array(list(random.values()), np.int64))
+
+
+@lru_cache(maxsize=4)
+def _patterns(
+    lengths: tuple[int, ...], spots: tuple[tuple[int, int, int], ...]
+) -> list[tuple[Integers, ...]]:
+    """From each row's length and each term's matrix, column and slot, to the terms of each matrix.
+
+    The next stage most often has the same.
+    """
+    rows = np.repeat(np.arange(len(lengths), dtype=np.int64), lengths)
+    matrices, columns, slots = np.array(spots, np.int64).reshape(-1, 3).T
+    owned = [np.flatnonzero(matrices == matrix) for matrix in (NOW, BEFORE, GIVEN)]
+    return [(own, rows[own], columns[own], slots[own]) for own in owned]
 
 
 def without_crossed_bounds(draft: Draft, program: Program) -> Draft:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from specc.compiler.names.inputs import Input, in_order
 from specc.compiler.noise.outcomes import Branches
 from specc.compiler.risk.allowances import OUTCOME, TRAINED_ONLY
 from specc.compiler.risk.lifting import FUTURE_COLUMN, Objective
-from specc.formula.forms import Form, Node
+from specc.formula.forms import Form, Node, keys_in
 from specc.formula.term import FormulaError
 from specc.model.stage import Outcomes, Stage, Words
 
@@ -37,7 +38,7 @@ def assemble(parts: Parts, needs: Needs) -> tuple[Stage, tuple[Input, ...], list
     objective, program, slots = parts.objective, parts.program, Slots(parts.program)
     draft = objective.draft
     rows, objectives = [row.form for row in draft.rows], [objective.minimised, draft.cost, objective.future]
-    symbols = {symbol: None for form in (*rows, *objectives) for symbol, _ in form.terms if symbol}
+    symbols = dict.fromkeys(filter(None, map(itemgetter(0), keys_in([*rows, *objectives]))))
     decisions = in_order([s for s in symbols if s.decided and isinstance(s, Input) and s.lag])
     dynamics, in_xi = dynamics_of(parts.nodes, parts.history, parts.kept, symbols, parts.names, slots)
 

@@ -1,8 +1,6 @@
-"""Keep a model within the memory: refuse one that is heading past its limits, and share what repeats."""
+"""Keep a model within the memory: refuse one that is heading past its limits."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import Any
 
 from specc.compiler import limits
 from specc.compiler.names.scope import Scope
@@ -29,17 +27,6 @@ def within_limit(stages: Iterable[Stage], scope: Scope) -> Iterator[Stage]:
             raise LimitError.at(scope.term(("stages",)), reason, "Use fewer stages, outcomes or labels.")
         last = size
         yield stage
-
-
-def sharing_copies(stages: Iterable[Stage]) -> Iterator[Stage]:
-    """Stages repeat their names and programs, and need only one copy of each."""
-    seen: dict[Any, Any] = {}
-    for stage in stages:
-        parts = stage.columns, stage.state, stage.constraints.names, stage.words.program, stage.words.duals
-        columns, state, rows, program, duals = (seen.setdefault(part, part) for part in parts)
-        constraints = replace(stage.constraints, names=rows)
-        words = replace(stage.words, program=program, duals=duals)
-        yield replace(stage, columns=columns, state=state, constraints=constraints, words=words)
 
 
 def _numbers_in(stage: Stage) -> int:

@@ -70,6 +70,8 @@ class Proof:
 def prove(demands: Iterable[tuple[Form, Pressures]], nodes: Sequence[Node], program: Program) -> Proof:
     """`nodes` are all those under the forms, each after its arguments."""
     proof = Proof(program)
+    if not any(node.curved for node in nodes):
+        return proof
     for form, pressures in demands:
         proof.press(form, pressures)
     for node in reversed(nodes):

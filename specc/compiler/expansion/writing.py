@@ -1,10 +1,13 @@
 """Write out one stage: a column per variable, a row per constraint, and the cost."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import chain
 from math import inf, isfinite
+from typing import Any, TypeVar, cast
 
 from specc.compiler.expansion.draft import Column, Draft, Row, TailRow
-from specc.compiler.names.declarations import Declaration, Labels, normal
+from specc.compiler.names.declarations import Declaration, Labels
 from specc.compiler.names.scope import Scope
 from specc.formula.arithmetic import add, number, numeric, power
 from specc.formula.forms import Form, Numeric, as_form, nodes_under
@@ -14,7 +17,7 @@ from specc.formula.term import FormulaError, Term
 from specc.model.compiled import element_name
 
 _ROUNDING = 1e-12
-_Block = tuple[list[Column], list[Row]]
+T = TypeVar("T")
 
 
 class Expansion:
@@ -22,27 +25,43 @@ class Expansion:
 
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
-        self._steady: dict[Declaration, _Block] = {}
-        self._chosen: dict[Declaration, list[Labels]] = {}
+        self._variables = scope.catalog.section("variables")
+        self._steady: dict[tuple[Declaration, tuple[str, ...]], Any] = {}
+        self._varying: set[tuple[Declaration, tuple[str, ...]]] = set()
 
     def draft(self, t: int) -> Draft:
-        blocks = [self._variable(variable, t) for variable in self._scope.catalog.section("variables")]
-        rows = [
-            row for constraint in self._scope.catalog.constraints for row in self._constraint(constraint, t)
+        blocks = [
+            self._once(partial(self._variable, variable, t), variable, "lower", "upper", "where")
+            for variable in self._variables
         ]
+        rows: list[Row | TailRow] = []
+        for constraint in self._scope.catalog.constraints:
+            rows += self._once(partial(self._constraint, constraint, t), constraint, "holds", "where")
         return Draft(
-            columns=tuple(column for columns, _ in blocks for column in columns),
+            columns=tuple(chain.from_iterable([columns for columns, _ in blocks])),
             rows=(
-                *(row for row in rows if isinstance(row, Row)),
-                *(row for _, more in blocks for row in more),
+                *[row for row in rows if isinstance(row, Row)],
+                *[row for _, more in blocks for row in more],
             ),
             cost=_cost(self._scope, t),
-            tail_rows=tuple(row for row in rows if isinstance(row, TailRow)),
+            tail_rows=tuple([row for row in rows if isinstance(row, TailRow)]),
         )
 
-    def _variable(self, variable: Declaration, t: int) -> _Block:
-        if variable in self._steady:
-            return self._steady[variable]
+    def _once(self, write: Callable[[], T], owner: Declaration, *fields: str) -> T:
+        """What `write` makes of these fields of a declaration, kept if they are the same at every stage."""
+        scope, key = self._scope, (owner, fields)
+        if key in self._steady:
+            return cast(T, self._steady[key])
+        faults, written = scope.problems.met, write()
+        # What is at fault is written again, so that it is told at its first stage.
+        if key not in self._varying and faults == scope.problems.met:
+            if scope.are_steady(*((*owner.path, field) for field in fields)):
+                self._steady[key] = written
+            else:
+                self._varying.add(key)
+        return written
+
+    def _variable(self, variable: Declaration, t: int) -> tuple[list[Column], list[Row]]:
         scope, columns, rows = self._scope, [], []
         for labels, form in scope.columns(variable, t).items():
             name = element_name(variable.name, labels)
@@ -61,24 +80,24 @@ class Expansion:
                     rows.append(Row(row_name, sign * (form - bound), False, reason, term))
                     bounds[k] = -sign * inf
             columns.append(Column(name, bounds[0], bounds[1]))
-        is_steady = scope.formulas.are_steady((*variable.path, "lower"), (*variable.path, "upper"))
-        if is_steady and normal(variable.name) not in scope.formulas.varying:
-            self._steady[variable] = columns, rows
         return columns, rows
 
-    def _constraint(self, constraint: Declaration, t: int) -> Iterator[Row | TailRow]:
-        scope, path = self._scope, (*constraint.path, "holds")
-        if constraint not in self._chosen or not scope.formulas.are_steady((*constraint.path, "where")):
-            self._chosen[constraint] = scope.chosen(constraint, t)
-        chosen, terms = self._chosen[constraint] if path in scope.relations else [], 0
+    def _constraint(self, constraint: Declaration, t: int) -> list[Row | TailRow]:
+        scope, relation = self._scope, self._scope.relations.get((*constraint.path, "holds"))
+        chosen = self._once(partial(scope.chosen, constraint, t), constraint, "where")
+        if relation is None:
+            return []
+        rows: list[Row | TailRow] = []
+        terms = 0
         for done, labels in enumerate(chosen, 1):
             try:
-                for row in _rows(constraint, scope.relations[path], labels, t):
+                for row in _rows(constraint, relation, labels, t):
                     terms += len((row.row if isinstance(row, TailRow) else row).form.terms)
-                    yield row
+                    rows.append(row)
                 check_growth(terms, done, len(chosen), constraint.term)
             except FormulaError as error:
                 scope.problems.add(error, t, element_name(constraint.name, labels))
+        return rows
 
 
 def check_finite(form: Form, term: Term) -> None:

@@ -19,8 +19,9 @@ from specc.compiler.names.formulas import Formulas
 from specc.compiler.names.inputs import Input, Kind
 from specc.compiler.names.memo import Memo
 from specc.compiler.names.tables import Table
+from specc.compiler.names.tabulation import Tabulation
 from specc.compiler.problems import Problems, ToldError
-from specc.formula.arithmetic import number, numeric, whole
+from specc.formula.arithmetic import lookup, number, numeric, whole
 from specc.formula.choices import as_label, by_labels
 from specc.formula.closures import Reader, Translator
 from specc.formula.forms import Drawn, Form, Label, Node, Value, as_form
@@ -51,6 +52,11 @@ class Scope:
         self._curved: set[tuple[Declaration, Labels, int]] = set()
         self._lookups: dict[tuple[object, ...], Value] = {}
         self._terms: dict[Path, Term] = {}
+        self._tabulations = {
+            parameter: Tabulation(parameter, formulas, tables)
+            for parameter in catalog.section("parameters")
+            if isinstance(parameter.body, str)
+        }
         self.closures: dict[Path, Closure] = {}
         self.relations: dict[Path, Relation] = {}
         for path, written in formulas.written.items():
@@ -87,7 +93,14 @@ class Scope:
         return self.catalog.sets.get(name)
 
     def is_steady(self, mention: Mention) -> bool:
+        """Whether a reference gives the same form at every stage. This stage's noise is always one input."""
+        named = self.catalog.declared.get(mention.name)
+        if named and named.section == "noise":
+            return mention.subscripts == len(named.indexes)
         return self.formulas.is_steady(mention)
+
+    def are_steady(self, *paths: Path) -> bool:
+        return all(self.is_steady(m) for path in paths for m in self.formulas.mentions.get(path, ()))
 
     def reader(self, name: str, term: Term) -> Reader:
         declaration = self.catalog.declared.get(name)
@@ -96,6 +109,7 @@ class Scope:
                 return lambda t, _: self.catalog.season(t)
             return _always({"T": self.catalog.stages, "inf": math.inf, "pi": math.pi}[name])
         table, clock = self.tables.get(declaration), declaration.clock
+        tabulation = self._tabulations.get(declaration)
 
         def read(t: int, subscripts: tuple[Any, ...]) -> Value:
             # The commonest references first: an entry of a table, or a column of this stage.
@@ -103,6 +117,8 @@ class Scope:
             if table is not None:
                 when = () if not clock else (t,) if clock.set == "stage" else (self.catalog.season(t),)
                 found = table.get(subscripts + when)
+            elif tabulation:
+                found = tabulation.entry(subscripts, t)
             elif declaration.section == "variables" and t > 0:
                 found = self.columns(declaration, t).get(subscripts)
             return self._read(declaration, subscripts, t, term, read) if found is None else found
@@ -165,11 +181,12 @@ class Scope:
             drawn = [
                 as_label(s, sets[n], term) if isinstance(s, Form) else s for n, s in enumerate(subscripts)
             ]
-            if owner not in self.tables:
-                return by_labels(lambda labels: read(t, labels), drawn, term)
+            is_fixed = owner in self._tabulations and normal(owner.name) not in self.formulas.varying
+            if owner not in self.tables and not is_fixed:
+                return self._by_labels(owner, drawn, t, term, read)
             key = owner, term, *drawn, *self._clock(owner, t)
             if key not in self._lookups:
-                self._lookups[key] = by_labels(lambda labels: read(t, labels), drawn, term)
+                self._lookups[key] = self._by_labels(owner, drawn, t, term, read)
             return self._lookups[key]
         labels, stage = owner.find(subscripts, term), subscripts[count] if len(subscripts) > count else t
         if isinstance(stage, str) and owner.clock and owner.clock.set == "season":
@@ -182,11 +199,17 @@ class Scope:
             return self._parameter(owner, labels, whole(stage, term), term)
         return self._quantity(owner, labels, whole(stage, term), t, term)
 
+    def _by_labels(self, owner: Declaration, drawn: list[Any], t: int, term: Term, read: Reader) -> Value:
+        if owner in self._tabulations and (found := self._tabulations[owner].along(drawn, t)):
+            return lookup(found[0].position, found[1], term)
+        return by_labels(lambda labels: read(t, labels), drawn, term)
+
     def _parameter(self, owner: Declaration, labels: Labels, stage: int, term: Term) -> Value:
         if isinstance(owner.body, int | float):
             return owner.body
         if isinstance(owner.body, str):
-            return self._defined(owner, labels, stage, term)
+            found = self._tabulations[owner].entry(labels, stage)
+            return self._defined(owner, labels, stage, term) if found is None else found
         if owner not in self.tables:
             raise ToldError
         entry = (*labels, *self._clock(owner, stage))
@@ -245,6 +268,8 @@ class Scope:
 
     def _define(self, key: tuple[Declaration, Labels, int]) -> Value:
         owner, labels, t = key
+        if owner in self._tabulations:
+            self._tabulations[owner].count_single(t)
         if owner.section != "processes":
             return self.evaluate(owner.path, t, (*labels, *self._clock(owner, t)))
         field = "first" if t == 1 and owner.body.first is not None else "equals"

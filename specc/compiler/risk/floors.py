@@ -12,13 +12,14 @@ import numpy as np
 from specc.arrays import Floats
 from specc.compiler.risk.lifting import THRESHOLD
 from specc.model.matrices import RandomMatrix
+from specc.model.sharing import with_shared_parts
 from specc.model.stage import COST, Stage
 
 
 def with_floors(stages: Sequence[Stage]) -> list[Stage]:
     lifted = any(name.startswith(THRESHOLD) for stage in stages for name in stage.columns)
     if lifted and all(_least_cost(*pair) >= 0 for pair in pairwise(stages)):
-        return [_floored(stage) for stage in stages]
+        return list(with_shared_parts(map(_floored, stages)))
     return list(stages)
 
 
