@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv-lowest
+PYTEST_ARGS ?= -q -n 2
 
-.PHONY: demo test lint compiled
+.PHONY: demo test test-lowest lint compiled
 
 demo: .venv/installed
 	$(BIN)/specc solve specs/hydrothermal/hydrothermal.yaml --time-limit 10
 
 test: compiled
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest $(PYTEST_ARGS)
+
+# The tests with each dependency at the lowest version that pyproject.toml allows. Use the oldest Python too.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/specc solve specs/reservoir.yaml --lp simplex --iterations 0 --gap 0 > /dev/null
+	$(LOWEST)/bin/pytest $(PYTEST_ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -27,4 +34,10 @@ compiled: .venv/installed-dev
 
 .venv/installed-dev: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[dev,mpi]"
+	touch $@
+
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[dev,mpi]"
 	touch $@
