@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+UPGRADE = "Upgrade specc: fetch its newest source, and run `pip install --upgrade .` in that folder."
+
 
 @dataclass(frozen=True)
 class Location:

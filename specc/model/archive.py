@@ -15,7 +15,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from specc.errors import InputError, Location
+from specc.errors import UPGRADE, InputError, Location
 from specc.files import PathLike, replacing
 
 Kind = Literal["model", "policy"]
@@ -125,7 +125,7 @@ def _open_envelope(header: Any, path: str) -> tuple[Kind, int]:
     if version > VERSION:
         raise InputError(
             f"this file has format version {version}, which is newer than this specc reads ({VERSION})",
-            "Upgrade with `pip install --upgrade specc-sddp`.",
+            UPGRADE,
             Location(path),
         )
     if kind not in ("model", "policy"):

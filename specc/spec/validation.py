@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from specc.calendars import Calendar
-from specc.errors import InputError, Problem
+from specc.errors import UPGRADE, InputError, Problem
 from specc.spec import declarations, limits, settings
 from specc.spec.draft import Draft
 from specc.spec.keys import bare_name
@@ -77,7 +77,7 @@ def check_version(draft: Draft) -> None:
     if newer:
         raise InputError(
             f"this spec is in version {version} of the language, and this specc reads version {VERSION}",
-            "Upgrade it: pip install --upgrade specc-sddp.",
+            UPGRADE,
             draft.place(["specc"]).location,
         )
 

@@ -99,7 +99,7 @@ def test_a_foreign_file_is_called_so(tmp_path, content):
 
 def test_a_newer_file_asks_for_an_upgrade(path):
     replace_member(path, "header.json", json.dumps(header_of(path) | {"version": 3, "kind": "unheard of"}))
-    with pytest.raises(InputError, match=r"(?s)version 3, which is newer.*pip install --upgrade specc-sddp"):
+    with pytest.raises(InputError, match=r"(?s)version 3, which is newer.*fetch its newest source"):
         read(path)
 
 
