@@ -60,6 +60,21 @@ def test_a_parameter_may_multiply_a_decision(tmp_path):
     assert tree_optimum(read_graph(tmp_path, file)) == pytest.approx(4 * 8.5 - 10)
 
 
+@pytest.mark.parametrize("version", [{"major": 1, "minor": 0}, {"major": 0, "minor": 3}])
+def test_what_sddp_jl_adds_to_the_format(version, tmp_path):
+    file = sof_shop() | {"version": version, "author": "a", "solver": "HiGHS"}
+    put(file, "root/name", "0")
+    put(file, f"{SELLING}/name", "MathOptFormat Model")
+    put(file, f"{SELLING}/variables/+", {"name": "x5", "primal_start": 0.0})  # its own cost-to-go
+    put(file, f"{SELLING}/constraints/+", constraint("x5", lower=None, upper=0.0))
+    put(file, "nodes/morning/realizations", [{"probability": 0.5, "support": {}}] * 2)
+    model = read_graph(tmp_path, file)
+    assert tree_optimum(model) == 15.5
+    remark, lost = model.warnings
+    assert "'solver'" in remark
+    assert "'morning'" in lost
+
+
 def test_what_does_not_count_is_told(tmp_path):
     file = sof_shop() | {"validation_scenarios": [[{"node": "morning"}]]}
     put(file, "nodes/night", {"subproblem": "buying", "successors": {"night": 1}})
@@ -96,6 +111,8 @@ def test_what_does_not_count_is_told(tmp_path):
         ("root/successors", {"morning": 1, "day": 1}, "sum to 2"),
         ("root/successors", {}, "leads to no node"),
         ("version", {"major": 0, "minor": 2}, "version 0.2"),
+        ("discount", 0.9, "discount: specc knows no such key"),
+        ("subproblems/selling/random_variables/+", "demand", "'demand' is listed 2 times"),
     ],
 )
 def test_a_fault_is_refused_by_name_with_its_line(path, value, words, tmp_path):

@@ -1,5 +1,6 @@
 """One subproblem of a StochOptFormat file, whose LP is written in MathOptFormat."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from math import inf
 
@@ -82,7 +83,13 @@ class _Reader:
             self.bounds[variable.name] = -inf, inf
         for name, state in entry.state_variables.items():
             self._fix((*place, "state_variables", name, "in"), state.entering, {("before", name): number(1)})
-        for name in dict.fromkeys(entry.random_variables):
+        for name, count in Counter(entry.random_variables).items():
+            if count > 1:
+                document.complain(
+                    (*place, "random_variables"),
+                    f"{name!r} is listed {count} times, so the file has lost the values of all but one",
+                    "SDDP.jl does this to unnamed constraints and variables: name them, and write again.",
+                )
             self._fix((*place, "random_variables"), name, {CONSTANT: named(name)})
 
     def variable(self, place: Place, name: str) -> Affine:

@@ -3,7 +3,7 @@
 from math import inf, isnan
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from specc.exchange.document import Finite, Shape, Whole
 from specc.exchange.graph.subproblem import INFINITE
@@ -16,6 +16,9 @@ def _limit(value: float) -> float:
 
 
 Limit = Annotated[float, AfterValidator(_limit)]
+# JSON has no infinity, and Julia writes null for it.
+Upper = Annotated[Limit, BeforeValidator(lambda value: inf if value is None else value)]
+Lower = Annotated[Limit, BeforeValidator(lambda value: -inf if value is None else value)]
 
 
 class Typed(Shape, extra="allow"):
@@ -111,11 +114,11 @@ class VectorQuadratic(Shape):
 
 
 class AtMost(Shape):
-    upper: Limit
+    upper: Upper
 
 
 class AtLeast(Shape):
-    lower: Limit
+    lower: Lower
 
 
 class Exactly(Shape):
@@ -123,8 +126,8 @@ class Exactly(Shape):
 
 
 class Interval(Shape):
-    lower: Limit
-    upper: Limit
+    lower: Lower
+    upper: Upper
 
 
 class Orthant(Shape):
@@ -132,8 +135,8 @@ class Orthant(Shape):
 
 
 class Box(Shape):
-    lower: list[Limit]
-    upper: list[Limit]
+    lower: list[Lower]
+    upper: list[Upper]
 
 
 FUNCTIONS: dict[str, type[Shape]] = {

@@ -19,8 +19,11 @@ from specc.exchange.sof.mof_reading import Entry, read_subproblem
 from specc.exchange.sof.mof_shapes import Version
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
+from specc.model.telling import listed
 
 FORMAT = "StochOptFormat"
+VERSIONS = (1, 0), (0, 3)
+"""SDDP.jl has written both, with the same layout."""
 
 
 class _Versioned(Shape, extra="ignore"):
@@ -28,6 +31,7 @@ class _Versioned(Shape, extra="ignore"):
 
 
 class _Root(Shape):
+    name: str = ""  # not in the schema, but SDDP.jl writes it
     state_variables: dict[str, Finite]
     successors: dict[str, Probability]
 
@@ -59,11 +63,13 @@ def read_sof(path: PathLike) -> CompiledModel:
     """The model of a policy graph without cycles. A node's stage is the number of edges that led to it."""
     document = Document(path, FORMAT)
     version = document.checked(_Versioned, document.content).version
-    if (version.major, version.minor) != (1, 0):
+    if (version.major, version.minor) not in VERSIONS:
         message = f"this is version {version.major}.{version.minor} of {FORMAT}, and specc reads 1.0"
         document.complain(("version",), message, "Write the file again as version 1.0.")
         document.stop_if_wrong()
-    file = document.checked(_File, document.content)
+    # SDDP.jl stores any keyword argument of its writer at the top level. A text there is a remark.
+    remarks = [k for k, v in document.content.items() if k not in _File.model_fields and isinstance(v, str)]
+    file = document.checked(_File, {k: v for k, v in document.content.items() if k not in remarks})
     met = _nodes_met(document, file)
     entries = {node.subproblem: file.subproblems[node.subproblem] for node in met.values()}
     models = [entry.subproblem for entry in entries.values()]
@@ -89,7 +95,7 @@ def read_sof(path: PathLike) -> CompiledModel:
     layers[0] = _changed(layers[0], lambda subproblem: subproblem.starting_from(file.root.state_variables))
     model = build_model([_aligned(layer, carriers) for layer in layers], sense, str(path), discount)
     name = file.name or Path(path).name.partition(".sof")[0]
-    return replace(model, name=name, description=file.description, warnings=_warnings(file, met))
+    return replace(model, name=name, description=file.description, warnings=_warnings(file, met, remarks))
 
 
 def _positive(successors: Successors) -> Successors:
@@ -218,11 +224,21 @@ def _changed(layer: Layer, change: Callable[[Subproblem], Subproblem]) -> Layer:
     )
 
 
-def _warnings(file: _File, met: Mapping[str, _Node]) -> tuple[str, ...]:
+def _warnings(file: _File, met: Mapping[str, _Node], remarks: list[str]) -> tuple[str, ...]:
     warnings = []
     if unmet := [repr(name) for name in file.nodes if name not in met]:
-        shown = ", ".join(unmet[:5]) + (f" and {len(unmet) - 5:,} more" if len(unmet) > 5 else "")
-        warnings.append(f"No path leads to these nodes, so they do not count: {shown}.")
+        warnings.append(f"No path leads to these nodes, so they do not count: {listed(unmet, 5)}.")
     if file.validation_scenarios:
         warnings.append("The file's validation_scenarios are not run. `simulate --replay` runs given paths.")
+    if remarks := [repr(key) for key in remarks if key != "$schema"]:
+        warnings.append(f"These keys are not in {FORMAT}, and their texts change nothing: {listed(remarks)}.")
+    if blank := [
+        repr(name)
+        for name, node in met.items()
+        if len(node.realizations) > 1 and not file.subproblems[node.subproblem].random_variables
+    ]:
+        warnings.append(
+            f"These nodes have several realizations but no random variable: {listed(blank, 5)}. "
+            "SDDP.jl leaves random coefficients of constraints out of its files, so check that none is lost."
+        )
     return tuple(warnings)
