@@ -1,6 +1,7 @@
 """Writing a model, or the language itself, for other tools."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,23 @@ from specc.api.arguments import check_output
 from specc.api.sources import Source, compile
 from specc.errors import InputError, Location
 from specc.files import PathLike
+from specc.model.compiled import CompiledModel
 
 
-def export(source: Source, output: PathLike, *, set: Mapping[str, Any] | None = None) -> None:
-    """By suffix: `.mps` or `.lp` (the whole tree as one LP), `.sof.json`, `.tex` or `.md` (mathematics)."""
+def export(
+    source: Source, output: PathLike, *, set: Mapping[str, Any] | None = None, minimize: bool = False
+) -> tuple[str, ...]:
+    """By suffix: `.mps` or `.lp` (the whole tree as one LP), `.sof.json`, `.tex` or `.md` (mathematics).
+
+    `minimize` writes a maximum as the minimum of its negative, for solvers that read no OBJSENSE.
+    Returns warnings about how other programs may read the file.
+    """
     name = Path(output).name.lower()
+    write: Callable[[CompiledModel, PathLike], tuple[str, ...] | None]
     if name.endswith((".mps", ".lp")):
-        write = exchange.write_tree
+        write = partial(exchange.write_tree, minimize=minimize)
+    elif minimize:
+        raise InputError("--minimize is not for this format", "Leave it out.", Location(str(output)))
     elif name.endswith(".sof.json"):
         write = exchange.write_sof
     elif name.endswith((".tex", ".md")):
@@ -24,7 +35,7 @@ def export(source: Source, output: PathLike, *, set: Mapping[str, Any] | None = 
         remedy = "End the name in .mps, .lp, .sof.json, .tex or .md."
         raise InputError("the suffix names no format that specc writes", remedy, Location(str(output)))
     check_output(output, source)
-    write(compile(source, set)._compiled, output)
+    return write(compile(source, set)._compiled, output) or ()
 
 
 def schema() -> dict[str, Any]:

@@ -34,11 +34,12 @@ def compile_(source: str, output: str, set: dict[str, Any] | None, as_json: bool
 @click.command()
 @click.argument("source")
 @output_option("FILE", "Its suffix is .mps, .lp, .sof.json, .tex or .md.")
+@click.option("--minimize", is_flag=True, help="Negate an objective that is maximised, for GLPK and CBC.")
 @set_option
 @json_option
-def export(source: str, output: str, set: dict[str, Any] | None, as_json: bool) -> None:
+def export(source: str, output: str, minimize: bool, set: dict[str, Any] | None, as_json: bool) -> None:
     """Write the tree as one LP, StochOptFormat, or the mathematics."""
-    specc.export(_model_to_write(source, set, output), output)
+    warn(specc.export(_model_to_write(source, set, output), output, minimize=minimize))
     wrote(output, as_json)
 
 

@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from specc.exchange.msp.reading import read_msp
     from specc.exchange.sof.reading import read_sof
     from specc.exchange.sof.writing import write_sof
-    from specc.exchange.tree.program import write_tree
+    from specc.exchange.tree.writing import write_tree
 else:
     _MODULES = {
         "read_msp": "msp.reading",
         "read_sof": "sof.reading",
         "write_sof": "sof.writing",
-        "write_tree": "tree.program",
+        "write_tree": "tree.writing",
     }
 
     def __getattr__(name):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import highspy
 
-from specc.exchange.tree.program import write_tree
+from specc.exchange.tree.writing import write_tree
 
 
 def read_and_solve(path):

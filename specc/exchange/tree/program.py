@@ -15,31 +15,22 @@ from scipy.sparse import csr_array
 from specc.arrays import Flags, Floats, Integers
 from specc.errors import InputError
 from specc.exchange.names import Names
-from specc.exchange.tree.linear import LinearProgram, Name, check_range, suffix_of, write_program
-from specc.exchange.tree.units import in_safe_units
-from specc.files import PathLike
+from specc.exchange.tree.linear import CONSTANT, LinearProgram, Name
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import Rows
-from specc.model.stage import MINIMISED, Stage
+from specc.model.stage import COST, MINIMISED, Stage
 
 MOST_ENTRIES = 10_000_000
 """The most rows, columns and coefficients in all: a file of some hundreds of megabytes."""
 ROUNDING = 1e-15
 """A coefficient this much smaller than the largest of its row and of its column is a rounded 0."""
 ONE = 0
-"""The column that stands for the constant 1 while the LP is built."""
+"""The column that stands for the constant 1. An objective's constant stays its cost, since solvers
+disagree on every other way to write one."""
 
 
-def write_tree(model: CompiledModel, path: PathLike) -> None:
-    """Write the whole tree as an `.mps` or `.lp` file, whose optimum is the model's."""
-    suffix_of(path)
-    program = in_safe_units(tree_program(model))
-    check_range(program)
-    write_program(program, path, model.name)
-
-
-def tree_program(model: CompiledModel) -> LinearProgram:
-    """The tree's LP, in the model's own sense and units."""
+def tree_program(model: CompiledModel) -> tuple[LinearProgram, Floats]:
+    """The tree's LP in the model's own sense and units, and each column's cost times its node's chance."""
     _check_size(model)
     draft = _Draft()
     levels = list(_levels(model, draft))
@@ -51,7 +42,7 @@ def tree_program(model: CompiledModel) -> LinearProgram:
             measure = _measure(draft, children, level.places)
             tie = _join(_each(level.future, 1.0), measure.times(-1.0))
             draft.add_rows(tie, [level.names.new("cost_to_go")], level.places, equality=True)
-    return draft.finish(model, objective, unused)
+    return draft.finish(model, objective, _mean_cost(levels), unused)
 
 
 def constrains_future(stage: Stage) -> bool:
@@ -87,7 +78,8 @@ class _Draft:
     """An LP that grows. Its rows are functions that must be at least 0, or equal to it."""
 
     def __init__(self) -> None:
-        self.columns: list[Name] = [("1", "")]
+        self.columns: list[Name] = [CONSTANT]
+        self.integer: list[int] = []
         self.bounds: list[Floats] = [np.ones((2, 1))]
         self.rows: list[Name] = []
         self.terms: list[_Terms] = []
@@ -109,26 +101,34 @@ class _Draft:
         self.rows += [(name, place) for place in places for name in names]
         self.equality.append(np.broadcast_to(equality, (len(places), len(names))).ravel())
 
-    def finish(self, model: CompiledModel, objective: _Terms, unused: list[Integers]) -> LinearProgram:
+    def finish(
+        self, model: CompiledModel, objective: _Terms, mean: _Terms, unused: list[Integers]
+    ) -> tuple[LinearProgram, Floats]:
         rows, columns, values = _join(*self.terms)
         matrix = csr_array((values, (rows, columns)), (len(self.rows), len(self.columns)))
         rhs = 0.0 - matrix[:, [ONE]].toarray()[:, 0]
-        cost = 0.0 + model.sign * np.bincount(objective.columns, objective.values, len(self.columns))
+        matrix.data[matrix.indices == ONE] = 0.0
+        matrix.eliminate_zeros()
+        cost, worth = (np.bincount(f.columns, f.values, len(self.columns)) for f in (objective, mean))
+        worth[ONE] = 0.0
         binding = np.flatnonzero(rhs != -np.inf)
-        kept = np.delete(np.arange(len(self.columns)), np.concatenate([[ONE], *unused]))
+        kept = np.setdiff1d(np.arange(len(self.columns)), np.concatenate([[ONE], *unused]))
+        if cost[ONE] or not len(kept):
+            kept = np.append(kept, ONE)
         lower, upper = np.hstack(self.bounds)[:, kept]
-        return LinearProgram(
+        program = LinearProgram(
             sense=model.sense,
-            cost=cost[kept],
-            offset=float(cost[ONE]),
+            cost=0.0 + model.sign * cost[kept],
             matrix=_without_zeros(matrix[binding][:, kept]),
+            relations=np.where(np.concatenate(self.equality), "E", "G")[binding].tolist(),
             rhs=rhs[binding],
-            row_upper=np.where(np.concatenate(self.equality), rhs, np.inf)[binding],
             lower=lower,
             upper=upper,
+            integer=np.isin(kept, self.integer),
             rows=[self.rows[k] for k in binding],
             columns=[self.columns[k] for k in kept],
         )
+        return program, worth[kept].astype(float)
 
 
 def _without_zeros(matrix: csr_array) -> csr_array:
@@ -142,7 +142,7 @@ def _without_zeros(matrix: csr_array) -> csr_array:
 
 @dataclass(frozen=True, eq=False)
 class _Level:
-    """The nodes of one stage: each one's parent, probability given that, columns and objective."""
+    """The nodes of one stage: each one's parent, probability given that, columns, objective and cost."""
 
     stage: Stage
     names: Names
@@ -151,6 +151,7 @@ class _Level:
     probability: Floats
     columns: Integers
     objective: _Terms
+    cost: _Terms
 
     @property
     def future(self) -> Integers:
@@ -173,14 +174,18 @@ def _levels(model: CompiledModel, draft: _Draft) -> Iterator[_Level]:
         columns = draft.add_columns(
             [*map(column_names.new, stage.columns)], places, stage.lower.at(data), stage.upper.at(data)
         )
+        draft.integer += columns[:, stage.integer].ravel().tolist()
         at_nodes = columns, state[parent], w[:, stage.dynamics.incoming :], data
         rows = [*map(row_names.new, stage.constraints.names)]
         draft.add_rows(_repeat(stage.constraints, *at_nodes), rows, places, stage.equality)
         objectives = _repeat(stage.objective, *at_nodes)
         node, kind = np.divmod(objectives.rows, len(stage.objective.names))
-        objective = _Terms(*(part[kind == MINIMISED] for part in objectives._replace(rows=node)))
+        objective, cost = (
+            _Terms(*(part[kind == row] for part in objectives._replace(rows=node)))
+            for row in (MINIMISED, COST)
+        )
         names = Names([*stage.columns, *rows])
-        yield _Level(stage, names, places, parent, branches.data, columns, objective)
+        yield _Level(stage, names, places, parent, branches.data, columns, objective, cost)
         markov, history = stage.outcomes.node[outcome], w[:, stage.dynamics.kept]
         state = columns[:, stage.state_columns]
 
@@ -208,6 +213,15 @@ def _expected_cost(levels: list[_Level]) -> _Terms:
         if level.stage.future is not None:
             nodes, columns, values = level.objective
             weights = weights * np.bincount(nodes, values * (columns == level.future[nodes]), len(weights))
+    return _join(*parts)
+
+
+def _mean_cost(levels: list[_Level]) -> _Terms:
+    """The stages' own costs, whatever the risk."""
+    parts, chances = [], np.ones(1)
+    for level in levels:
+        chances = chances[level.parent] * level.probability
+        parts.append(level.cost.sums(np.zeros_like(level.parent), chances))
     return _join(*parts)
 
 
