@@ -51,11 +51,11 @@ def check(source: Source, set: Mapping[str, Any] | None = None) -> Check:
     model = compile(source, set)._compiled
     return Check(
         name=model.name,
-        stages=len(model.stages),
-        state=[list(stage.state) for stage in model.stages],
-        outcomes=[len(stage.outcomes) for stage in model.stages],
-        rows=[len(stage.equality) for stage in model.stages],
-        columns=[len(stage.columns) for stage in model.stages],
+        stages=model.horizon,
+        state=[list(stage.state) for stage in model.own_stages],
+        outcomes=[len(stage.outcomes) for stage in model.own_stages],
+        rows=[len(stage.equality) for stage in model.own_stages],
+        columns=[len(stage.columns) for stage in model.own_stages],
         objective=model.objective_as_formula,
         objective_in_words=model.objective_in_words,
         warnings=[*model.warnings, *choose_scales(model, typical_histories(model))[1]],

@@ -16,10 +16,11 @@ from specc.model.noise import Label
 from specc.model.stage import FUTURE
 from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
-from specc.study.simulation.acting import Act, act
+from specc.spec.wording import listed
+from specc.study.simulation.acting import Act, act, early_choices, start
 from specc.study.simulation.given import Vocabulary, check_takes, number, state_of
-from specc.study.simulation.layout import OBJECTIVE, Layout
-from specc.study.simulation.prices import users_money
+from specc.study.simulation.layout import OBJECTIVE, Entry, Layout
+from specc.study.simulation.prices import DUAL, duals_ahead, users_money
 from specc.study.simulation.scenes import chains, scene_at
 from specc.study.simulation.unlifting import unlifted
 
@@ -32,7 +33,7 @@ class Step:
 
     def __init__(self, done: Act, layout: Layout) -> None:
         model, solution = done.actor.kernel.model, done.solution
-        self._stage, self._layout, self._values = done.t + 1, layout, done.report(layout.columns)[0]
+        self._stage, self._layout, self._values = model.number(done.t), layout, done.report(layout.columns)[0]
         self._cost_to_go = float(solution.objectives[0, FUTURE]) * users_money(model, done.t) + 0.0
         numbers = dict(zip(done.stage.state, solution.leaving.T, strict=True)) | done.memory
         self._state: dict[str, float | Label] = {
@@ -96,6 +97,53 @@ class Step:
         return label
 
 
+class EarlyStep(Step):
+    """The `before_noise` variables of a stage whose noise is not given yet. All else waits for that."""
+
+    def __init__(self, stage: int, layout: Layout, chosen: Mapping[str, float], lacking: InputError) -> None:
+        self._stage, self._lacking = stage, lacking
+        self._layout = Layout(layout.columns, _declarations_of(layout, chosen))
+        self._values = np.array([chosen.get(column.element, 0.0) + 0.0 for column in layout.columns])
+        self._shown = {layout.columns[k].name for e in self._layout.declarations.values() for k in e.places}
+
+    @property
+    def state(self) -> dict[str, Any]:
+        raise self._lacking
+
+    @property
+    def cost_to_go(self) -> float:
+        raise self._lacking
+
+    @property
+    def duals(self) -> dict[str, float]:
+        raise self._lacking
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise self._lacking
+        return super().__getitem__(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._layout.declarations or str(name).replace(", ", ",") in self._shown
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {c.name: self[c.name] for c in self._layout.columns if c.name in self._shown}
+        return dict(for_json({"stage": self.stage, "values": values}))
+
+    def __repr__(self) -> str:
+        return f"<specc.Step {self.stage}, before its noise: {listed(self.names)}>"
+
+
+def _declarations_of(layout: Layout, chosen: Mapping[str, float]) -> dict[str, Entry]:
+    return {
+        name: entry
+        for name, entry in layout.declarations.items()
+        if any(
+            layout.columns[k].kind == "variable" and layout.columns[k].element in chosen for k in entry.places
+        )
+    }
+
+
 class Decider:
     """What every decision of a policy shares. Each has solvers of its own, so none depends on another."""
 
@@ -105,12 +153,17 @@ class Decider:
 
     def decide(self, stage: int, state: Mapping[str, Any] | None, noise: Mapping[str, Any] | None) -> Step:
         model = self._kernel.model
-        t = numbered(stage, "this policy", "stage", 1, len(model.stages)) - 1
+        t = model.index(numbered(stage, "this policy", "stage", 1, model.horizon))
         states, memory = self._entering(model, t, state)
         given = self._world.flatten(noise, "noise")
         values = {name: np.array([number(model.stages[t], name, value)]) for name, value in given.items()}
-        check_takes(model.stages[t], t, values)
-        done = act(Actor(self._kernel), t, states, memory, scene_at(model, t, values, 1))
+        check_takes(model.stages[t], stage, values)
+        try:
+            done = act(Actor(self._kernel), t, states, memory, scene_at(model, t, values, 1))
+        except InputError as lacking:
+            if values or not (chosen := early_choices(model, t, states[0])):
+                raise
+            return EarlyStep(stage, self._layout, chosen, lacking)
         if done.solution.status[0] != OPTIMAL:
             raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")
         return Step(done, self._layout)
@@ -121,15 +174,14 @@ class Decider:
 
     def _entering(self, model: CompiledModel, t: int, state: Any) -> tuple[Floats, dict[str, Floats]]:
         given = self._states.flatten(state, "state")
-        if t == 0 and given:
+        if t == model.opening and given:
             raise InputError(
                 "no state enters stage 1: the spec's `initial` values are part of the model",
                 "Leave the state out; to start from other values, change them and solve again.",
             )
-        if t == 0:
-            return np.zeros((1, 0)), {}
+        if t == model.opening:
+            return start(Actor(self._kernel), 1)
         last = model.stages[t - 1]
-        memory = {
-            name: np.array([number(last, name, given[name])]) for name in last.words.memory if name in given
-        }
-        return state_of(last, t - 1, given)[None], memory
+        remembered = *last.words.memory, *(DUAL + name for name in duals_ahead(last))
+        memory = {name: np.array([number(last, name, given[name])]) for name in remembered if name in given}
+        return state_of(last, model.number(t - 1), given)[None], memory

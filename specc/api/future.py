@@ -29,7 +29,7 @@ class CostToGo:
 
 def cuts(trained: Trained, stage: int, node: Any) -> Cuts:
     model = trained.model
-    t = numbered(stage, "this policy", "stage", 1, len(model.stages)) - 1
+    t = model.index(numbered(stage, "this policy", "stage", 1, model.horizon))
     names = [source.names[0] for source in chains(model, t)]
     if node is not None and not isinstance(node, Mapping):
         if len(names) != 1:
@@ -45,9 +45,9 @@ def cuts(trained: Trained, stage: int, node: Any) -> Cuts:
 
 def cost_to_go(trained: Trained, stage: int, state: Mapping[str, Any] | None) -> CostToGo:
     model = trained.model
-    t = numbered(stage, "this policy", "stage", 1, len(model.stages)) - 1
+    t = model.index(numbered(stage, "this policy", "stage", 1, model.horizon))
     given = Vocabulary.of_state(model).flatten(state, "state")
-    x, found = state_of(model.stages[t], t, given), _cuts(trained, t, given)
+    x, found = state_of(model.stages[t], stage, given), _cuts(trained, t, given)
     values, slopes = cost_to_go_at(found, model.sign, x[None])
     return CostToGo(values.item(), dict(zip(found.state, slopes[0].tolist(), strict=True)))
 

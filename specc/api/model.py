@@ -50,7 +50,7 @@ class Model:
     @property
     def stages(self) -> int:
         """The number of stages, T."""
-        return len(self._compiled.stages)
+        return self._compiled.horizon
 
     @property
     def sense(self) -> Sense:
@@ -63,8 +63,13 @@ class Model:
         return self._compiled.warnings
 
     def stage(self, t: int) -> Stage:
-        """The matrices of stage `t`, from 1 to `stages`."""
-        return Stage(self._compiled, numbered(t, "this model", "stage", 1, self.stages))
+        """The matrices of stage `t`, from 1 to `stages`.
+
+        Stage 0 exists only to make the `before_noise` choices of a random stage 1.
+        """
+        return Stage(
+            self._compiled, numbered(t, "this model", "stage", self._compiled.number(0), self.stages)
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the model, atomically, as a file that `specc.load` or numpy alone can read."""

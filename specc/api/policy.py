@@ -13,7 +13,7 @@ from specc.api.model import Model
 from specc.api.summaries import policy_summary
 from specc.files import PathLike
 from specc.lp.problem import OPTIMAL
-from specc.model.compiled import Sense
+from specc.model.compiled import Sense, ahead
 from specc.sddp.actor import Actor
 from specc.sddp.kernel import BackEnd, Kernel, back_end
 from specc.sddp.policy import Status, Trained
@@ -105,7 +105,8 @@ class Policy:
 
     @cached_property
     def first_stage(self) -> dict[str, float] | None:
-        """What to do now: each variable's value at stage 1. None if that stage is random."""
+        """What to do now: each variable's value at stage 1. If that stage is random, only those that are
+        `before_noise`, or None."""
         model = self._trained.model
         if len(model.stages[0].outcomes) > 1:
             return None
@@ -114,6 +115,10 @@ class Policy:
         if solution.status[0] != OPTIMAL:  # interrupted between a feasibility cut and the next bound
             return None
         values = dict(zip(model.stages[0].columns, solution.answers.x[0].tolist(), strict=True))
+        if model.opening:
+            return {
+                name: values[ahead(name)] + 0.0 for name in model.stages[1].columns if ahead(name) in values
+            }
         names = [
             name for quantity in model.quantities if quantity.kind == "variable" for name in quantity.elements
         ]
@@ -126,6 +131,8 @@ class Policy:
 
         `noise` gives noise or processes, each as an element (`"inflow[SE]"`) or as a declaration with a list
         or a mapping by label. Raises `InfeasibleError`, with the reason, if there is no decision.
+
+        Without the noise, the step has only the `before_noise` variables: ask again once the noise is known.
         """
         return self._decider.decide(t, state, noise)
 

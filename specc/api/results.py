@@ -155,9 +155,7 @@ class Results:
         kind = "recorded"
         if isinstance(world, Drawn):
             kind = f"{'fresh draws' if world.fresh else 'on the training outcomes'}, seed {world.seed}"
-        length = f"{self.stages}" + (
-            f" of the {len(model.stages)}" if self.stages < len(model.stages) else ""
-        )
+        length = f"{self.stages}" + (f" of the {model.horizon}" if self.stages < model.horizon else "")
         total = f"{'discounted ' * (model.discount != 1)}total {'cost' if model.sign > 0 else 'gain'}"
         lines = [f"paths      {self.paths:,}, {kind}; {length} stages"]
         if self.infeasible_paths:

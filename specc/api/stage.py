@@ -28,8 +28,8 @@ class Stage:
 
     def __init__(self, model: CompiledModel, t: int, outcome: int = 0) -> None:
         self._model, self._t, self._outcome = model, t, outcome
-        self._stage = model.stages[t - 1]
-        self._previous = model.stages[t - 2] if t > 1 else None
+        self._stage = model.stages[model.index(t)]
+        self._previous = model.stages[model.index(t) - 1] if model.index(t) else None
         self._data = self._stage.outcomes.data[outcome]
 
     @property

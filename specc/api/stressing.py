@@ -19,6 +19,7 @@ from specc.study.stress.bounds import SHARES, Sampling, lower_bounds, upper_boun
 from specc.study.stress.matching import check_mixable
 
 MOST_PATHS = 10_000_000
+PARTS_EARLY = "the first choices come before the noise of stage 1, so the two worlds part at stage 1, not 2"
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,7 @@ def stress(
     ends = [tuple(model.sign * end + 0.0 for end in side) for side in (lower, map(max, lower, upper))]
     low, high = ends if model.sense == "minimize" else ends[::-1]
     warnings = dict.fromkeys(model.warnings + ours.warnings + contaminant.warnings + theirs.warnings)
+    warnings |= dict.fromkeys([PARTS_EARLY] * model.opening)
     return Stress(
         SHARES, low, high, evidence.kind, evidence.confidence, evidence.note, model.sense, (*warnings,)
     )

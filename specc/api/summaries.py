@@ -42,7 +42,8 @@ def policy_summary(trained: Trained, first_stage: dict[str, float] | None) -> st
     if len(decisions) > MOST_DECISIONS:
         decisions = dict([(name, value) for name, value in decisions.items() if value][:MOST_DECISIONS])
     width = max(map(len, decisions), default=0)
-    lines += ["", "At stage 1:", *(f"  {name:<{width}}  {value:.6g}" for name, value in decisions.items())]
+    heading = "Before the noise of stage 1:" if trained.model.opening else "At stage 1:"
+    lines += ["", heading, *(f"  {name:<{width}}  {value:.6g}" for name, value in decisions.items())]
     if hidden := len(first_stage) - len(decisions):
         lines.append(f"  and {hidden} more, which --json shows")
     return "\n".join(lines)

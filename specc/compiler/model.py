@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from specc.compiler.assembly.sizes import check_random_values, within_limit
 from specc.compiler.expansion.state import Needs
+from specc.compiler.expansion.timing import check_bounds, needs_opening
 from specc.compiler.expansion.writing import Expansion
 from specc.compiler.names.declarations import Catalog, catalog_of
 from specc.compiler.names.formulas import formulas_of
@@ -71,8 +72,8 @@ def _compile(document: Document, problems: Problems, every_threshold: bool) -> C
     stages = [*with_shared_parts(within_limit(_backward(setting), scope))][::-1]
 
     sense: Sense = "minimize" if spec.maximize is None else "maximize"
-    risks = list(plan.risks.items())
-    if stages and len(stages[0].outcomes) > 1 and not problems.all():
+    risks, opening = list(plan.risks.items()), len(stages) > document.stages
+    if stages and len(stages[opening].outcomes) > 1 and not problems.all():
         risks.insert(0, (1, risk_at(1, scope)))
     is_plain = spec.risk.form == "nested" and not any(risk.tails for _, risk in risks)
     risk_form: Any = "expectation" if is_plain else spec.risk.form
@@ -89,6 +90,7 @@ def _compile(document: Document, problems: Problems, every_threshold: bool) -> C
         document=document.plain(),
         settings={name: value for name, value in spec.solve if value is not None},
         warnings=warnings_of(scope),
+        opening=opening,
         display=Display(spec.units, spec.titles, tuple(spec.seasons or ()), document.calendar),
     )
 
@@ -105,9 +107,15 @@ def _evaluate_processes(scope: Scope) -> None:
 def _backward(setting: Setting) -> Iterator[Stage]:
     needs = Needs()
     for t in range(setting.plan.stages, 0, -1):
-        stage, needs = build_stage(setting, t, needs)
+        check_bounds(setting.scope, t)
+        stage, asked = build_stage(setting, t, needs)
+        if t == 1 and stage and needs_opening(stage, setting.scope):
+            stage, asked = build_stage(setting, t, needs, opening=True)
         if stage:
             yield stage
+        needs = asked
+    if needs.early and (stage := build_stage(setting, 0, needs)[0]):
+        yield stage
 
 
 def _quantities(catalog: Catalog) -> Iterator[Quantity]:

@@ -13,6 +13,7 @@ from specc.compiler.convexity.epigraphs import names_of, with_epigraphs
 from specc.compiler.convexity.proof import Pressures, Proof, pressures_of, prove
 from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs, with_carriers
+from specc.compiler.expansion.timing import with_early_choices, without_early_choices
 from specc.compiler.expansion.writing import Expansion, check_finite
 from specc.compiler.names.inputs import Input, in_order
 from specc.compiler.names.scope import Scope
@@ -38,10 +39,16 @@ class Setting:
     plan: Plan
 
 
-def build_stage(setting: Setting, t: int, needs: Needs) -> tuple[Stage | None, Needs]:
-    """The stage, and what it needs in turn. After a fault there is no stage, but the checks go on."""
-    scope, plan = setting.scope, setting.plan
-    draft = with_carriers(setting.expansion.draft(t), needs, t, scope)
+def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -> tuple[Stage | None, Needs]:
+    """The stage, and what it needs in turn. After a fault there is no stage, but the checks go on.
+
+    With `opening`, stage 1 leaves its `before_noise` choices to a stage 0, which has nothing else.
+    """
+    scope, plan = setting.scope, setting.plan if t else replace(setting.plan, form="nested")
+    draft, early = setting.expansion.draft(t) if t else Draft((), (), Form({})), None
+    if t > 1 or opening:
+        draft, early = without_early_choices(draft, t, scope)
+    draft = with_carriers(with_early_choices(draft, needs.early, t, scope), needs, t, scope)
     kept = _kept(needs, t, scope)
     demands = _demands(draft, scope) + [(form, needs.pressures.get(name, {})) for name, form in kept.items()]
     nodes = nodes_under([*(form for form, _ in demands), *draft.random_bounds])
@@ -64,6 +71,7 @@ def build_stage(setting: Setting, t: int, needs: Needs) -> tuple[Stage | None, N
         chains=branches.chains,
         budgets=budgets,
         is_random=is_random,
+        early=early,
     )
     if proof.errors or len(kept) < len(needs.history):
         return None, asked
@@ -80,7 +88,9 @@ def _branch(setting: Setting, t: int, nodes: list[Node], needs: Needs) -> tuple[
     """The stage's outcomes, and an empty program that evaluates known forms in them."""
     read = {node.name for node in nodes if isinstance(node, Input) and node.known}
     sampling, term = setting.scope.catalog.document.spec.sampling, setting.scope.term(("noise",))
-    branches = branches_of(setting.noise[t - 1], read, needs.chains, setting.reachable, sampling, t, term)
+    branches = branches_of(
+        setting.noise[t - 1] if t else (), read, needs.chains, setting.reachable, sampling, t, term
+    )
     inputs = branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}
     return branches, Program(inputs, len(branches), term)
 

@@ -14,11 +14,18 @@ from specc.model.stage import Stage
 
 Sense = Literal["minimize", "maximize"]
 
+AHEAD = "t+1"
+
 
 def element_name(name: str, labels: Sequence[Label] = (), lag: int = 0) -> str:
     """`volume`, `flow[SE,hub]` or, for a past value in the state, `inflow[SE,t-2]`."""
     subscripts = [*map(str, labels), *([f"t-{lag}"] if lag else [])]
     return f"{name}[{','.join(subscripts)}]" if subscripts else name
+
+
+def ahead(element: str) -> str:
+    """`coal[t+1]` or `coal[SE,t+1]`: what a stage settles for the next, before that one's noise."""
+    return f"{element[:-1]},{AHEAD}]" if element.endswith("]") else f"{element}[{AHEAD}]"
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,9 @@ class CompiledModel:
 
     `document` is the spec as plain data, for showing the model as mathematics. `settings` holds defaults for
     the options of `solve`. `warnings` are for the user to read, and change nothing.
+
+    With `opening`, `stages[0]` is a stage 0 of the compiler's: it only makes the choices that come before the
+    noise of a random stage 1.
     """
 
     stages: tuple[Stage, ...]
@@ -59,6 +69,23 @@ class CompiledModel:
     settings: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     display: Display = field(default_factory=Display)
+    opening: bool = False
+
+    @property
+    def own_stages(self) -> tuple[Stage, ...]:
+        """Those that the user wrote, from stage 1."""
+        return self.stages[self.opening :]
+
+    @property
+    def horizon(self) -> int:
+        return len(self.stages) - self.opening
+
+    def number(self, t: int) -> int:
+        """What the user calls `stages[t]`."""
+        return t + 1 - self.opening
+
+    def index(self, number: int) -> int:
+        return number - 1 + self.opening
 
     @property
     def sign(self) -> float:

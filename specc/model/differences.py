@@ -33,14 +33,16 @@ def differences(a: CompiledModel, b: CompiledModel) -> list[str]:
     found = []
     if a.sense != b.sense:
         found.append(f"the sense differs: {a.sense}, then {b.sense}")
-    if len(a.stages) != len(b.stages):
-        return [*found, f"the number of stages differs: {len(a.stages)}, then {len(b.stages)}"]
+    if a.horizon != b.horizon:
+        return [*found, f"the number of stages differs: {a.horizon}, then {b.horizon}"]
+    if a.opening != b.opening:
+        return [*found, "only one of them makes choices before the noise of stage 1"]
     stages: dict[str, list[int]] = {}
     examples: dict[str, str] = {}
     for index, pair in enumerate(zip(a.stages, b.stages, strict=True)):
         entering = (a.stages[index - 1].state, b.stages[index - 1].state) if index else ((), ())
         for what, example in _stage(*pair, entering):
-            stages.setdefault(what, []).append(index + 1)
+            stages.setdefault(what, []).append(a.number(index))
             examples.setdefault(what, example)
     # These two are in the stages already, and only explain why those differ.
     if stages and a.discount != b.discount:

@@ -120,6 +120,7 @@ MODEL: Fields = {
     "quantities": c.many(_QUANTITY),
     "settings": c.plain(dict),
     "warnings": c.TEXTS,
+    "opening": c.or_default(c.FLAG),
     "display": c.or_default(_DISPLAY),
     "document": c.or_none(c.plain(dict)),
 }

@@ -26,8 +26,10 @@ _ARGUMENTS = {"input": 0, "select": 3} | dict.fromkeys(
 
 def faults(model: CompiledModel) -> Faults:
     """What is wrong with the model; nothing, if it is whole."""
-    if not model.stages:
+    if not model.own_stages:
         yield "it has no stages"
+    if model.opening and len(model.stages[0].outcomes) > 1:
+        yield "its stage 0 is random"
     if model.sense not in ("minimize", "maximize"):
         yield f"its sense is {model.sense!r}"
     if model.risk_form not in ("expectation", "nested", "conditional", "marginal", "cumulative"):

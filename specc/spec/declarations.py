@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import ConfigDict, Discriminator, Field, StrictBool, Tag, model_validator
 
 from specc.spec.values import (
     FORMULA,
@@ -138,6 +138,7 @@ class Variable(Part):
     )
     initial: Initial | None = Field(default=None, description=_INITIAL)
     where: Formula | None = Field(default=None, description=_WHERE + "the variable is 0.")
+    before_noise: StrictBool = Field(default=False, description="Chosen before its stage's noise is seen.")
 
     @classmethod
     def _expand(cls, data: Any) -> Any:

@@ -15,7 +15,7 @@ from specc.sddp.estimates import Estimate
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Evidence
 from specc.sddp.stopping import CONFIDENCE
-from specc.study.simulation.acting import act
+from specc.study.simulation.acting import act, start
 from specc.study.simulation.drawing import Drawn, is_sampled
 from specc.study.simulation.walking import path_totals
 
@@ -42,7 +42,7 @@ def biased_low(model: CompiledModel) -> tuple[CompiledModel, int]:
     stages = [
         replace(stage, risk=EXPECTATION) if t in averse else stage for t, stage in enumerate(model.stages)
     ]
-    return replace(model, stages=tuple(stages)), max(averse, default=-1) + 1
+    return replace(model, stages=tuple(stages)), model.number(max(averse)) if averse else 0
 
 
 def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int) -> Evidence:
@@ -59,7 +59,7 @@ def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int) -> Eviden
             return Evidence("unavailable", f"to estimate this nested risk, {remedy}")
         world = Drawn(kernel.model, paths, seed, fresh=True)
         size = int(np.clip(CELLS // max(len(s.outcomes) * (4 + len(s.state)) for s in stages), 1, BLOCK))
-        blocks = [range(start, min(start + size, paths)) for start in range(0, paths, size)]
+        blocks = [range(first, min(first + size, paths)) for first in range(0, paths, size)]
         _ = kernel.deciders, kernel.tours  # made once, before the threads ask for them
         with Crew(threads) as crew:
             values = np.concatenate(
@@ -96,9 +96,10 @@ def _penalties(actor: Actor, world: Drawn, paths: range) -> Floats:
     Each threshold is the value at risk of the trained outcomes, so it is fixed before the path's own is seen.
     """
     stages, steps = actor.kernel.model.stages, []
-    states, nodes = np.zeros((len(paths), 0)), np.zeros(len(paths), np.int64)
+    states, nodes = start(actor, len(paths))[0], np.zeros(len(paths), np.int64)
     failed = np.zeros(len(paths), bool)
-    for t, (stage, scene) in enumerate(zip(stages, world.scenes(paths), strict=True)):
+    for t, scene in enumerate(world.scenes(paths), world.model.opening):
+        stage = stages[t]
         measure, thresholds = stage.risk if _is_averse(stage) else EXPECTATION, np.zeros((len(paths), 0))
         if measure.tails:
             known_states, known_nodes, places = distinct(states, nodes)

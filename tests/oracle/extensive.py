@@ -60,6 +60,10 @@ class Tree:
         outcomes = meaning.outcomes(t, chains, lambda key: key in self.read or key[0] in chains)
         nodes = [Node(meaning, self.program, t, noise, parent) for noise, _ in outcomes]
         children = [(node, p, node.build()) for node, (_, p) in zip(nodes, outcomes, strict=True)]
+        for variable in meaning.section("variables"):
+            for labels in meaning.elements(variable) if variable.body.get("before_noise") else ():
+                for node in nodes[1:]:
+                    self.program.equal(*(one.read(variable.name, labels, t) for one in (node, nodes[0])))
         for siblings in zip(*(node.limits for node in nodes), strict=True):
             _, tail, limit = siblings[0]
             values = [(value, p) for (value, _, _), (_, p) in zip(siblings, outcomes, strict=True)]

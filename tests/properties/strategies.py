@@ -29,8 +29,10 @@ def specs(**options):
 class Writer:
     """Writes one spec from a stream of choices. The first of each list of choices is the simplest."""
 
-    def __init__(self, random, forms=("expectation", *FORMS, "nested"), cvar_constraints=0.2):
-        self.random = random
+    def __init__(
+        self, random, forms=("expectation", *FORMS, "nested"), cvar_constraints=0.2, before_noise=0.15
+    ):
+        self.random, self.before_noise = random, before_noise
         self.has_cvar_constraint = self.chance(cvar_constraints)
         self.form = self.pick(*forms)
         self.stages = self.pick(3, 2, 3, 3, 3, 4, 4, 4, 4, 5, 6, 1)
@@ -194,6 +196,8 @@ class Writer:
                 {"lower": 1, "upper": "1 if t == 2 else 7"},
             )
             self.variables[key] = body | {"initial": self.initial()}
+            if not any("+" in str(bound) or "*" in str(bound) for bound in body.values()):
+                self.variables[key]["before_noise"] = self.chance(self.before_noise)
             if self.chance(0.15):
                 self.variables[key]["where"] = self.pick("t < T", "t == 1", "t != 2", "shape > 0")
             if ("upper" not in body or body.get("lower") == "-inf") and self.chance(0.7):

@@ -46,3 +46,9 @@ def test_the_bound_rises_to_the_optimum(lp, spec, method):
 @given(specs(cvar_constraints=1), methods)
 def test_the_bound_rises_to_the_optimum_under_a_cvar_constraint(lp, spec, method):
     check_bound(spec, lp=lp, **method)
+
+
+@share_of_examples(0.4)
+@given(specs(before_noise=0.7), methods)
+def test_the_bound_rises_to_the_optimum_with_choices_before_the_noise(spec, method):
+    check_bound(spec, lp="highs", **method)

@@ -15,7 +15,7 @@ class Needs:
     """All that a stage needs of the one before. The state is `decisions`, then `history`.
 
     `pressures` are on the history, by name. `memory` is read only for reports. `chains` are the Markov chains
-    whose last label sets the stage's probabilities.
+    whose last label sets the stage's probabilities. `early` has the choices that come before its noise.
     """
 
     decisions: tuple[Input, ...] = ()
@@ -25,6 +25,7 @@ class Needs:
     chains: frozenset[str] = frozenset()
     budgets: tuple[Budget, ...] = ()
     is_random: bool = False
+    early: Draft | None = None
 
 
 def column_of(past: Input) -> str:

@@ -35,7 +35,7 @@ def write_sof(model: CompiledModel, path: PathLike) -> None:
         **({"description": model.description} if model.description else {}),
         "root": {"state_variables": written[0].feasible_state, "successors": root},
         "nodes": nodes,
-        "subproblems": {f"stage_{t}": stage.entry for t, stage in enumerate(written, 1)},
+        "subproblems": {f"stage_{t}": stage.entry for t, stage in enumerate(written, model.number(0))},
         # Optional in the schema, but SDDP.jl asks for it.
         "validation_scenarios": [],
     }
@@ -101,7 +101,7 @@ def _graph(model: CompiledModel, written: list[Written]) -> tuple[dict[str, floa
     root: dict[str, Any] = {}
     nodes: dict[str, Any] = {}
     sources = [(root, 0)]
-    for t, (stage, subproblem) in enumerate(zip(model.stages, written, strict=True), 1):
+    for t, (stage, subproblem) in enumerate(zip(model.stages, written, strict=True), model.number(0)):
         found, edges = _split(stage.outcomes)
         names = [f"{t}.{k}" for k in range(1, len(found) + 1)] if len(found) > 1 else [str(t)]
         for source, markov in sources:

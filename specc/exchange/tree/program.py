@@ -162,7 +162,7 @@ def _levels(model: CompiledModel, draft: _Draft) -> Iterator[_Level]:
     """Give every node its stage's columns and rows."""
     markov, paths = np.zeros(1, np.int64), [""]
     history, state = np.zeros((1, 0)), np.zeros((1, 0), np.int64)
-    for t, stage in enumerate(model.stages, 1):
+    for t, stage in enumerate(model.stages, model.number(0)):
         branches = csr_array(stage.outcomes.probabilities)[markov].tocoo()
         parent, outcome = branches.row.astype(np.int64), branches.col
         forks = np.bincount(parent) > 1

@@ -18,12 +18,15 @@ _MOST_ALIKE = 6
 def added_sections(model: CompiledModel) -> list[Section]:
     state = "All that a stage hands to the next. The value of the later stages is a function of it."
     added = "These columns and rows are in the stages' linear programs, beside those that were declared."
+    first = model.number(0)
     sizes = by_stages(
-        [(len(s.columns), len(s.equality), len(s.state), len(s.outcomes))] for s in model.stages
+        ([(len(s.columns), len(s.equality), len(s.state), len(s.outcomes))] for s in model.stages), first
     )
     return [
-        _reasons("The state", state, "Leaves", map(_state, model.stages)),
-        _reasons("What the compiler added", added, "At", (s.words.added.items() for s in model.stages)),
+        _reasons("The state", state, "Leaves", map(_state, model.stages), first),
+        _reasons(
+            "What the compiler added", added, "At", (s.words.added.items() for s in model.stages), first
+        ),
         _section(
             "Sizes",
             "The linear program of each stage, without its cuts.",
@@ -33,10 +36,10 @@ def added_sections(model: CompiledModel) -> list[Section]:
     ]
 
 
-def by_stages(items_of_stages: Iterable[Iterable[K]]) -> dict[K, list[int]]:
+def by_stages(items_of_stages: Iterable[Iterable[K]], first: int) -> dict[K, list[int]]:
     """The stages that hold each item."""
     stages: dict[K, list[int]] = {}
-    for t, items in enumerate(items_of_stages, start=1):
+    for t, items in enumerate(items_of_stages, first):
         for item in dict.fromkeys(items):
             stages.setdefault(item, []).append(t)
     return stages
@@ -51,10 +54,12 @@ def _state(stage: Stage) -> Iterator[tuple[str, str]]:
         yield "the Markov node", "the next stage's probabilities depend on it, so each has cuts of its own"
 
 
-def _reasons(title: str, opening: str, when: str, reasons: Iterable[Iterable[tuple[str, str]]]) -> Section:
+def _reasons(
+    title: str, opening: str, when: str, reasons: Iterable[Iterable[tuple[str, str]]], first: int
+) -> Section:
     """One line for all the names that have the same reason at the same stages."""
     groups: dict[tuple[str, str], list[str]] = {}
-    for (name, reason), stages in by_stages(reasons).items():
+    for (name, reason), stages in by_stages(reasons, first).items():
         groups.setdefault((stages_in_words(stages), reason), []).append(name)
     # Thresholds and carried values may have a line for each stage, which would crowd out all else.
     kinds: dict[str, list[list[str]]] = {}

@@ -70,7 +70,7 @@ def _listed(labels: Sequence[Any]) -> Math:
 
 def _time(model: CompiledModel, document: Document) -> Iterator[Entry]:
     stages = name("t") + sign("=") + joined([number(1), sign("…"), name("T")])
-    yield Entry(stages, ["The stages, with ", name("T") + sign("=") + number(len(model.stages)), "."])
+    yield Entry(stages, ["The stages, with ", name("T") + sign("=") + number(model.horizon), "."])
     if seasons := document.get("seasons"):
         yield Entry(name("season") + sign("=") + _listed(seasons), ["Stage 1 is the first, and they repeat."])
 
@@ -158,7 +158,9 @@ def _variable(declared: Declared, variable: Document) -> Iterator[Entry]:
     else:
         formula = (() if free else lower + sign("≤")) + declared.symbol + sign("≤") + upper
     where = variable.get("where")
-    yield Entry(formula + declared.for_all(where), [] if where is None else ["Otherwise 0."])
+    remarks = ["Otherwise 0."] * (where is not None)
+    remarks += ["Chosen before the stage's noise is seen."] * variable.get("before_noise", False)
+    yield Entry(formula + declared.for_all(where), [" ".join(remarks)] if remarks else [])
 
 
 def _expression(declared: Declared, formula: str | float) -> Iterator[Entry]:

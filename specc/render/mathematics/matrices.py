@@ -35,8 +35,8 @@ _NOW, _BEFORE = name("t"), name("t") + sign("−") + number(1)
 
 
 def matrix_sections(model: CompiledModel) -> list[Section]:
-    count = len(model.stages)
-    shown = [t for t in range(1, count + 1) if t <= _FIRST_STAGES or t == count]
+    count = model.horizon
+    shown = [t for t in range(model.number(0), count + 1) if t <= _FIRST_STAGES or t == count]
     words = f"{sentence(model.objective_in_words)} " if model.objective_in_words else ""
     opening: Prose = [
         words + "This model has no spec, so it is shown from its matrices. ",
@@ -49,8 +49,9 @@ def matrix_sections(model: CompiledModel) -> list[Section]:
     entries = [Entry(name("T") + sign("=") + number(count), ["The number of stages."])]
     if any(not stage.risk.is_expectation for stage in model.stages):
         entries.append(cvar_definition(model.sign > 0))
-    rest = [f"Stages {_FIRST_STAGES + 1} to {count - 1} are not shown."] if count > len(shown) + 1 else []
-    rest = [f"Stage {count - 1} is not shown."] if count == len(shown) + 1 else rest
+    hidden = len(model.stages) - len(shown)
+    rest = [f"Stages {_FIRST_STAGES + 1} to {count - 1} are not shown."] if hidden > 1 else []
+    rest = [f"Stage {count - 1} is not shown."] if hidden == 1 else rest
     return [Section("Overview", opening, entries, closing=rest), *(_stage(model, t) for t in shown)]
 
 
@@ -104,8 +105,8 @@ def _leaving(stage: Stage) -> list[str]:
 
 
 def _stage(model: CompiledModel, t: int) -> Section:
-    stage = model.stages[t - 1]
-    entering = [_symbol(text, _BEFORE) for text in _leaving(model.stages[t - 2])] if t > 1 else []
+    stage = model.stages[index := model.index(t)]
+    entering = [_symbol(text, _BEFORE) for text in _leaving(model.stages[index - 1])] if index else []
     decided, rows = stage.constraints.before.shape[1], stage.constraints
     symbols = _Symbols(
         [_symbol(text, _NOW) for text in stage.columns],

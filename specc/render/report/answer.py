@@ -54,6 +54,10 @@ def _now(opening: Opening, stages: int) -> Card:
             f"Stage 1 is random, with {len(opening.outcomes):,} outcomes. See which one comes, and then "
             "decide. The decisions are below, for each outcome or as a range over them."
         )
+        if early := opening.before_noise:
+            headline = "\n".join(f"{name} = {opening.told(name)}" for name in early[:MOST_NAMED])
+            more = f", with {len(early) - MOST_NAMED:,} more in the tables" * (len(early) > MOST_NAMED)
+            return Card(question, headline, [f"That comes before the noise{more}.", told])
         return Card(question, "See the outcome first", [told])
     active = opening.active
     later = ["Later decisions depend on what happens; the policy makes them stage by stage."] * (stages > 1)

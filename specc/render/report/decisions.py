@@ -7,8 +7,10 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
+from specc.model.compiled import ahead
 from specc.render.numbers import ROUNDING, figure, span
 from specc.render.report.runs import Run
+from specc.study.simulation.acting import start
 
 MOST_ROWS, MOST_OUTCOMES, MOST_COLUMNS = 1500, 12, 12
 
@@ -22,6 +24,7 @@ class Opening:
     infeasible: int
     values: dict[str, Floats]
     groups: dict[str, str]
+    before_noise: list[str]
 
     @property
     def is_random(self) -> bool:
@@ -47,8 +50,8 @@ class Table:
 
 
 def opening(run: Run) -> Opening:
-    stage = run.model.stages[0]
-    solution = run.actor().act_on(0, np.zeros(0), np.arange(len(stage.outcomes)))
+    stage, actor = run.model.own_stages[0], run.actor()
+    solution = actor.act_on(run.model.index(1), start(actor, 1)[0][0], np.arange(len(stage.outcomes)))
     feasible = np.flatnonzero(solution.status == OPTIMAL)
     x = solution.answers.x[feasible]
     x = np.where(abs(x) > ROUNDING * solution.subproblem.lp.scales.columns, x, 0.0)
@@ -66,6 +69,7 @@ def opening(run: Run) -> Opening:
         len(stage.outcomes) - len(feasible),
         {name: columns[name] for name in groups},
         groups,
+        [name for name in groups if run.model.opening and ahead(name) in run.model.stages[0].state],
     )
 
 

@@ -11,7 +11,7 @@ from specc.model.compiled import CompiledModel
 from specc.render.numbers import brief
 from specc.render.report.runs import Run
 from specc.study.future.cuts import cost_to_go_at, users_cuts
-from specc.study.simulation.acting import act
+from specc.study.simulation.acting import act, start
 from specc.study.simulation.scenes import branching, chains, describe
 
 POINTS = 41
@@ -25,7 +25,7 @@ def futures(run: Run, most_curves: int) -> dict[str, Any]:
     """`slices` has an entry per state and stage that is shown. The rest counts what there is in all."""
     model, visits = run.model, list(_visits(run))
     reach: dict[str, list[float]] = {}
-    for stage, (states, _) in zip(model.stages, visits, strict=False):
+    for stage, (states, _) in zip(model.own_stages, visits, strict=False):
         for name, values in zip(stage.state, states.T, strict=True):
             if not _is_threshold(name):
                 reach.setdefault(name, []).extend([values.min(), values.max()])
@@ -34,9 +34,9 @@ def futures(run: Run, most_curves: int) -> dict[str, Any]:
     stages = _spread(len(visits), max(affordable // max(len(reach), 1), FEWEST_STAGES))
     shown = dict(list(reach.items())[: max(1, affordable // max(len(stages), 1))])
     slices = [
-        _slice(run, t, place, *visits[t], shown[name])
+        _slice(run, model.index(t + 1), place, *visits[t], shown[name])
         for t in stages
-        for place, name in enumerate(model.stages[t].state)
+        for place, name in enumerate(model.own_stages[t].state)
         if name in shown
     ]
     return {
@@ -55,9 +55,9 @@ def _is_threshold(state: str) -> bool:
 def _visits(run: Run) -> Iterator[tuple[Floats, Integers]]:
     """The states and Markov nodes that leave each stage but the last, on the first paths."""
     actor, alive = run.actor(), np.arange(min(run.world.paths, VISITING_PATHS))
-    states = np.zeros((len(alive), 0))
+    states = start(actor, len(alive))[0]
     for t, scene in zip(range(run.world.stages - 1), run.world.scenes(range(len(alive))), strict=False):
-        solution = act(actor, t, states, {}, scene.select(alive)).solution
+        solution = act(actor, run.model.index(t + 1), states, {}, scene.select(alive)).solution
         feasible = solution.status == OPTIMAL
         if not feasible.any():
             return
@@ -90,7 +90,7 @@ def _slice(
     visited = np.array([states[:, place].min(), states[:, place].max()])
     return {
         "state": stage.state[place],
-        "stage": t + 1,
+        "stage": model.number(t),
         "ends": list(ends),
         "visited": brief(visited),
         "curves": curves,

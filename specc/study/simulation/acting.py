@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from specc.arrays import Floats
-from specc.errors import InputError, SolverError, UnboundedError
+from specc.errors import InfeasibleError, InputError, SolverError, UnboundedError
 from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED
+from specc.model.compiled import CompiledModel, ahead
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
 from specc.sddp.actor import Actor
@@ -16,7 +17,7 @@ from specc.sddp.infeasibility import explain_step
 from specc.sddp.subproblem import Solution
 from specc.spec.wording import shown
 from specc.study.simulation.layout import OBJECTIVE, Column, positions
-from specc.study.simulation.prices import duals, users_money
+from specc.study.simulation.prices import DUAL, duals, duals_ahead, users_money
 from specc.study.simulation.scenes import Scene, describe
 from specc.study.simulation.soundness import check_sound
 
@@ -41,7 +42,8 @@ class Act:
 
     @cached_property
     def memory(self) -> dict[str, Floats]:
-        return self._run(self.stage.words.memory)
+        later = {DUAL + name: self._duals[name] for name in duals_ahead(self.stage)}
+        return self._run(self.stage.words.memory) | later
 
     @cached_property
     def cost(self) -> Floats:
@@ -72,7 +74,7 @@ class Act:
             if column.kind == "variable":
                 values[:] = self._decisions.get(column.element, 0.0)
             elif column.kind == "constraint":
-                values[:] = self._duals.get(column.element, 0.0)
+                values[:] = self._dual(column.element)
             elif column.kind == OBJECTIVE:
                 values[:] = self.cost * users_money(self.actor.kernel.model, self.t)
             elif column.kind == "noise":
@@ -89,6 +91,12 @@ class Act:
     def _duals(self) -> dict[str, Floats]:
         priced = self.actor.price(self.t, self.solution.posed, self.scene.nodes)
         return duals(self.actor.kernel.model, self.t, priced)
+
+    def _dual(self, constraint: str) -> Floats | float:
+        if constraint in self._duals or not self.t:
+            return self._duals.get(constraint, 0.0)
+        is_ahead = ahead(constraint) in duals_ahead(self.actor.kernel.model.stages[self.t - 1])
+        return self.past.get(DUAL + ahead(constraint), np.nan) if is_ahead else 0.0
 
     def _run(self, steps: Mapping[str, int]) -> dict[str, Floats]:
         if not steps:
@@ -108,9 +116,27 @@ def noise_column(stage: Stage, scene: Scene, column: Column) -> Floats | float:
     return values
 
 
+def start(actor: Actor, paths: int) -> tuple[Floats, dict[str, Floats]]:
+    """The states and the memory that enter stage 1: nothing, or the choices that come before its noise."""
+    if not actor.kernel.model.opening:
+        return np.zeros((paths, 0)), {}
+    outcomes = actor.kernel.model.stages[0].outcomes
+    done = act(actor, 0, np.zeros((1, 0)), {}, Scene({}, outcomes.data, outcomes.node))
+    if done.solution.status[0] != OPTIMAL:
+        raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")
+    memory = {name: values.repeat(paths) for name, values in done.memory.items()}
+    return done.solution.leaving.repeat(paths, axis=0), memory
+
+
+def early_choices(model: CompiledModel, t: int, state: Floats) -> dict[str, float]:
+    """The `before_noise` variables of a stage, from the state that enters it."""
+    entering = dict(zip(model.stages[t - 1].state if t else (), state.tolist(), strict=True))
+    return {name: entering[ahead(name)] for name in model.stages[t].columns if ahead(name) in entering}
+
+
 def act(actor: Actor, t: int, states: Floats, memory: Mapping[str, Floats], scene: Scene) -> Act:
     """Each row ends optimal or infeasible."""
-    stages = actor.kernel.model.stages
+    stages, number = actor.kernel.model.stages, actor.kernel.model.number(t)
     check_sound(actor.kernel, t, states, scene)
     past = dict(zip(stages[t - 1].state if t else (), states.T, strict=True)) | dict(memory)
     try:
@@ -119,16 +145,16 @@ def act(actor: Actor, t: int, states: Floats, memory: Mapping[str, Floats], scen
         for name, values in (past | dict(scene.values)).items():
             if (largest := abs(values).max()) > EXTREME:
                 message = (
-                    f"{shown(name)} reaches {largest:.3g} at stage {t + 1}, which is too large to solve with"
+                    f"{shown(name)} reaches {largest:.3g} at stage {number}, which is too large to solve with"
                 )
                 raise InputError(message, "Check its values and their units.") from None
         raise
     if len(rows := np.flatnonzero(solution.status == UNBOUNDED)):
         outcome = describe(stages[t], scene.values, rows[0])
         raise UnboundedError(
-            f"The policy has no best decision at stage {t + 1}{f', where {outcome}' if outcome else ''}: "
+            f"The policy has no best decision at stage {number}{f', where {outcome}' if outcome else ''}: "
             "under its cuts the objective improves without limit.\nTrain it longer, or bound the variables."
         )
     if not np.isin(solution.status, (OPTIMAL, INFEASIBLE)).all():
-        raise SolverError(f"An LP of stage {t + 1} could not be solved reliably.")
+        raise SolverError(f"An LP of stage {number} could not be solved reliably.")
     return Act(actor, t, scene, past, solution)

@@ -88,11 +88,11 @@ class Drawn:
 
     @property
     def stages(self) -> int:
-        return len(self.model.stages)
+        return self.model.horizon
 
     def scenes(self, paths: range) -> Iterator[Scene]:
         scene = Scene({}, np.zeros(0), np.zeros(len(paths), np.int64))
-        for t in range(self.stages):
+        for t in range(self.model.opening, len(self.model.stages)):
             yield (scene := self._next(t, paths, scene))
 
     @cached_property
@@ -115,13 +115,16 @@ class Drawn:
             return Scene(values, stage.outcomes.data[outcomes], stage.outcomes.node[outcomes])
         if reason := stage.words.trained_only:
             raise InputError(
-                f"stage {t + 1} cannot take fresh draws: {reason}", "Simulate on the training outcomes."
+                f"stage {self.model.number(t)} cannot take fresh draws: {reason}",
+                "Simulate on the training outcomes.",
             )
-        return Scene(values, stage_data(stage, t, values, len(paths)), stage.outcomes.node[outcomes])
+        return Scene(
+            values, stage_data(stage, self.model.number(t), values, len(paths)), stage.outcomes.node[outcomes]
+        )
 
     def _uniforms(self, t: int, name: str, paths: range, width: int = 1) -> Floats:
         """Strictly between 0 and 1, a row per path."""
-        key = hashlib.sha256(f"{self.seed} {t} {name}".encode()).digest()
+        key = hashlib.sha256(f"{self.seed} {t - self.model.opening} {name}".encode()).digest()
         bits = np.random.PCG64(int.from_bytes(key[:16])).advance(paths.start * width)
         return np.asarray(((bits.random_raw((len(paths), width)) >> 12) + 0.5) / 2**52)
 

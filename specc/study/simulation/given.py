@@ -17,6 +17,7 @@ from specc.model.program import run
 from specc.model.stage import Stage
 from specc.spec.wording import did_you_mean, listed, shown
 from specc.study.simulation.layout import noise_quantities
+from specc.study.simulation.prices import DUAL, duals_ahead
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Vocabulary:
         """Also what a stage has no use for, so that a caller can give the same names at every stage."""
         declared = [q for q in model.quantities if q.kind in ("variable", "process")]
         carried = {name: None for stage in model.stages for name in (*stage.state, *stage.words.memory)}
+        carried |= {DUAL + name: None for stage in model.stages for name in duals_ahead(stage)}
         return cls("part of the state", [*declared, *noise_quantities(model)], list(carried))
 
     @cached_property
@@ -120,11 +122,11 @@ def number(stage: Stage, name: str, value: Any) -> float:
     return float(value)
 
 
-def state_of(stage: Stage, t: int, given: Mapping[str, Any]) -> Floats:
+def state_of(stage: Stage, stage_number: int, given: Mapping[str, Any]) -> Floats:
     """The state that leaves a stage."""
     if missing := [name for name in stage.state if name not in given]:
         raise InputError(
-            f"the state that leaves stage {t + 1} lacks {listed(missing)}",
+            f"the state that leaves stage {stage_number} lacks {listed(missing)}",
             f"Give the `state` of that stage's step, or a value for each of {listed(stage.state, 30)}.",
         )
     state = np.array([number(stage, name, given[name]) for name in stage.state])
@@ -135,7 +137,7 @@ def state_of(stage: Stage, t: int, given: Mapping[str, Any]) -> Floats:
     return state
 
 
-def check_takes(stage: Stage, t: int, given: Mapping[str, Floats]) -> None:
+def check_takes(stage: Stage, stage_number: int, given: Mapping[str, Floats]) -> None:
     """A value that the stage has no place for would be dropped in silence."""
     words = stage.words
     known = {name for source in words.noise for name in source.names}
@@ -143,9 +145,12 @@ def check_takes(stage: Stage, t: int, given: Mapping[str, Floats]) -> None:
     for name in (name for name in given if name not in known):
         fixed = run(words.program, [words.reports[name]], {}, 1).item() if name in words.reports else math.nan
         if math.isnan(fixed):
-            raise InputError(f"stage {t + 1} takes no value for {shown(name)}", "Leave it out at this stage.")
+            raise InputError(
+                f"stage {stage_number} takes no value for {shown(name)}", "Leave it out at this stage."
+            )
         if not np.allclose(given[name], fixed, 1e-9, 0):
             raise InputError(
-                f"{shown(name)} depends on no noise, so the model fixes it at {fixed:.10g} in stage {t + 1}",
+                f"{shown(name)} depends on no noise, so the model fixes it at {fixed:.10g} "
+                f"in stage {stage_number}",
                 "Leave it out; or let it depend on a noise, and solve again.",
             )

@@ -40,13 +40,13 @@ def other_differences(first: CompiledModel, second: CompiledModel) -> list[str]:
 
 
 def _obstacles(first: CompiledModel, second: CompiledModel) -> Iterator[str]:
-    if len(first.stages) != len(second.stages):
-        yield f"the first has {len(first.stages)} stages and the second {len(second.stages)}"
+    if first.horizon != second.horizon:
+        yield f"the first has {first.horizon} stages and the second {second.horizon}"
     if first.sense != second.sense:
         yield f"the first is to {first.sense} and the second to {second.sense}"
     if first.discount != second.discount:
         yield f"the first discounts by {first.discount:g} and the second by {second.discount:g}"
-    for t, stages in enumerate(zip(first.stages, second.stages, strict=True), 1):
+    for t, stages in enumerate(zip(first.own_stages, second.own_stages, strict=True), 1):
         one, other = ({name: s for s in stage.words.noise for name in s.names} for stage in stages)
         matters = branching(stages[0]) | branching(stages[1])
         if alone := [name for name in matters if name not in one or name not in other]:
@@ -77,7 +77,7 @@ def _same_samples(first: CompiledModel, second: CompiledModel) -> bool:
     """The order counts too, since a path picks a sample by its place."""
     return all(
         one.keys() == other.keys() and all(np.array_equal(one[name], other[name]) for name in one)
-        for one, other in zip(map(_samples, first.stages), map(_samples, second.stages), strict=True)
+        for one, other in zip(map(_samples, first.own_stages), map(_samples, second.own_stages), strict=True)
     )
 
 

@@ -4,29 +4,36 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
-from specc.model.compiled import CompiledModel
+from specc.model.compiled import AHEAD, CompiledModel
 from specc.model.stage import COST, FUTURE, MINIMISED, Stage
 from specc.sddp.subproblem import Solution
 
 RISK_ROWS = ("risk.", "stage.cost.")
 """How the rows begin in which the compiler measures a stage's cost."""
 NO_WEIGHT = 1e-7
+DUAL = "dual."
 
 
 def users_money(model: CompiledModel, t: int) -> float:
     """What turns a minimised, discounted amount into the user's, in the money of this stage."""
-    return model.sign / model.discount**t
+    return model.sign / model.discount ** (model.number(t) - 1)
 
 
 def duals(model: CompiledModel, t: int, priced: Solution) -> dict[str, Floats]:
     """The change of the objective per unit more on each right-hand side."""
     money = np.where(priced.status == OPTIMAL, users_money(model, t), np.nan)
-    if model.risk_form in ("conditional", "marginal", "cumulative"):
-        money /= _weights(priced)
+    is_weighted = model.risk_form in ("conditional", "marginal", "cumulative")
+    own, later = money / _weights(priced) if is_weighted else money, duals_ahead(model.stages[t])
     found: dict[str, Floats] = {}
     for name, row, sign in model.stages[t].words.duals:
-        found[name] = found.get(name, 0.0) + sign * money * priced.answers.gradient[:, row]
+        rate = money / model.discount if name in later else own
+        found[name] = found.get(name, 0.0) + sign * rate * priced.answers.gradient[:, row]
     return found
+
+
+def duals_ahead(stage: Stage) -> dict[str, None]:
+    """The next stage's constraints that this one holds, because they read only `before_noise` choices."""
+    return {name: None for name, _, _ in stage.words.duals if name.endswith(f"{AHEAD}]")}
 
 
 def _weights(priced: Solution) -> Floats:

@@ -65,10 +65,10 @@ def _table(file: str, header: Iterable[object], rows: Iterable[Sequence[object]]
 def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
     path_at, stage_at = table.find("path"), table.column("stage")
     columns, ignored = _columns(model, table, {path_at, stage_at})
-    paths = _paths(table, path_at, stage_at, len(model.stages))
+    paths = _paths(table, path_at, stage_at, model.horizon)
     first = next(iter(paths.values()))
     tables = {name: np.empty((len(paths), len(first))) for name in columns}
-    for t, stage in enumerate(model.stages[: len(first)]):
+    for t, stage in enumerate(model.own_stages[: len(first)]):
         for name, column in columns.items():
             labels = labels_at(stage).get(name)
             read = _label_reader(table, labels) if labels else table.number

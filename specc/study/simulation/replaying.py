@@ -37,7 +37,7 @@ class Recorded:
                         "At each stage, give a name on all the paths or on none.",
                     )
         for t, given in enumerate(values):
-            check_takes(model.stages[t], t, given)
+            check_takes(model.own_stages[t], t + 1, given)
         return cls(model, labels, values)
 
     @property
@@ -45,7 +45,7 @@ class Recorded:
         return len(self.values)
 
     def scenes(self, paths: range) -> Iterator[Scene]:
-        for t, values in enumerate(self.values):
+        for t, values in enumerate(self.values, self.model.opening):
             given = {name: column[paths.start : paths.stop] for name, column in values.items()}
             yield scene_at(self.model, t, given, len(paths))
 
@@ -63,9 +63,9 @@ def from_arrays(model: CompiledModel, arrays: Mapping[str, Any]) -> Recorded:
                 f"{table.shape[0]} of {table.shape[1]}",
                 "Give all of them the same paths and stages.",
             )
-    if stages > len(model.stages):
+    if stages > model.horizon:
         raise InputError(
-            f"the replay has {stages} stages, and the model only {len(model.stages)}",
+            f"the replay has {stages} stages, and the model only {model.horizon}",
             "Give arrays of paths by stages, with no more stages than that.",
         )
     return Recorded.of(
@@ -92,7 +92,7 @@ def _by_element(quantity: Quantity, given: Any) -> Iterator[tuple[str, Any]]:
 
 def _numbers(model: CompiledModel, name: str, table: Any) -> Floats:
     numbers = np.empty(table.shape)
-    for t, stage in enumerate(model.stages[: table.shape[1]]):
+    for t, stage in enumerate(model.own_stages[: table.shape[1]]):
         cells = table[:, t]
         if cells.dtype == object or name in labels_at(stage):
             cells = [

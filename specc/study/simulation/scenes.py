@@ -30,7 +30,7 @@ class Scene:
 
 
 class World(Protocol):
-    """Paths that can be told again, from any one onward."""
+    """Paths that can be told again, from any one onward. They have the user's stages, and no stage 0."""
 
     @property
     def labels(self) -> Sequence[Label]: ...
@@ -51,16 +51,16 @@ def branching(stage: Stage) -> dict[str, Floats]:
     }
 
 
-def stage_data(stage: Stage, t: int, values: Mapping[str, Floats], count: int) -> Floats:
+def stage_data(stage: Stage, number: int, values: Mapping[str, Floats], count: int) -> Floats:
     """The slots under any values. NaN marks those that the values do not determine."""
     words = stage.words
     if words.trained_only or not words.slots:
-        return stage.outcomes.data[_trained_outcomes(stage, t, values, count)]
+        return stage.outcomes.data[_trained_outcomes(stage, number, values, count)]
     table = run(words.program, [*words.slots, *(step for step, _ in words.guards)], values, count)
     for (_, reason), guard in zip(words.guards, table.T[len(words.slots) :], strict=True):
         if len(rows := np.flatnonzero(guard < 0)):
             raise InputError(
-                f"stage {t + 1} is not convex at {describe(stage, values, rows[0])}: {reason}",
+                f"stage {number} is not convex at {describe(stage, values, rows[0])}: {reason}",
                 "The policy does not hold there. Keep to values of the signs that it was trained on.",
             )
     return table[:, : len(words.slots)]
@@ -73,7 +73,7 @@ def scene_at(model: CompiledModel, t: int, given: Mapping[str, Floats], count: i
         if (known := only_value(source)) is not None:
             for name, value in zip(source.names, known, strict=True):
                 values.setdefault(name, np.full(count, value))
-    return Scene(values, stage_data(stage, t, values, count), nodes_at(model, t, values, count))
+    return Scene(values, stage_data(stage, model.number(t), values, count), nodes_at(model, t, values, count))
 
 
 def only_value(source: Noise) -> Floats | None:
@@ -106,7 +106,8 @@ def nodes_at(model: CompiledModel, t: int, values: Mapping[str, Floats], count: 
         name, labels, known = source.names[0], source.labels or (), only_value(source)
         if name not in values and known is None:
             raise InputError(
-                f"the future after stage {t + 1} depends on the label of {shown(name)}, which is not given",
+                f"the future after stage {model.number(t)} depends on the label of {shown(name)}, "
+                "which is not given",
                 f"Give {shown(name)} as one of {listed(labels)}.",
             )
         if source.trained is not None or known is not None:
@@ -117,7 +118,7 @@ def nodes_at(model: CompiledModel, t: int, values: Mapping[str, Floats], count: 
         labels_given = {s.names[0]: values[s.names[0]] for s in chains(model, t) if s.names[0] in values}
         raise InputError(
             f"the policy has no cuts for {describe(stage, labels_given, int(found.argmin()))} at stage "
-            f"{t + 1}, because the model gives that no chance there",
+            f"{model.number(t)}, because the model gives that no chance there",
             "Give another label, or train with a chain that can reach this one.",
         )
     return stage.outcomes.node[outcomes]
@@ -133,7 +134,7 @@ def describe(stage: Stage, values: Mapping[str, Floats], row: int) -> str:
     return ", ".join(parts[:8]) + (f" and {len(parts) - 8} more" if len(parts) > 8 else "")
 
 
-def _trained_outcomes(stage: Stage, t: int, values: Mapping[str, Floats], count: int) -> Integers:
+def _trained_outcomes(stage: Stage, number: int, values: Mapping[str, Floats], count: int) -> Integers:
     trained = branching(stage)
     noise = {name for source in stage.words.noise for name in source.names}
     if trained.keys() <= values.keys() <= noise and (trained or len(stage.outcomes) == 1):
@@ -142,7 +143,7 @@ def _trained_outcomes(stage: Stage, t: int, values: Mapping[str, Floats], count:
             return outcomes
     reason = stage.words.trained_only or "the model does not say how its data follow from its noise"
     raise InputError(
-        f"stage {t + 1} takes only the outcomes that it was trained on: {reason}",
+        f"stage {number} takes only the outcomes that it was trained on: {reason}",
         f"Keep to those outcomes of {listed(trained) or 'the noise'}.",
     )
 

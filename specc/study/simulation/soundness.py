@@ -20,17 +20,17 @@ def check_sound(kernel: Kernel, t: int, states: Floats, scene: Scene) -> None:
         return
     if not (broken := _broken(subproblem, states, scene.data, scene.values)).any():
         return
-    stage, row = subproblem.stage, int(broken.argmax())
+    stage, row, number = subproblem.stage, int(broken.argmax()), kernel.model.number(t)
     given = {name: values[row, None] for name, values in scene.values.items()}
     stand_ins = {name: values[:1] for name, values in branching(stage).items() if name not in given}
 
     def is_broken(without: str = "") -> bool:
         values = given | {name: value for name, value in stand_ins.items() if name != without}
-        return bool(_broken(subproblem, states[row], stage_data(stage, t, values, 1), values)[0])
+        return bool(_broken(subproblem, states[row], stage_data(stage, number, values, 1), values)[0])
 
     if is_broken():
         raise InputError(
-            f"the numbers of stage {t + 1} are not finite at {describe(stage, given, 0)}",
+            f"the numbers of stage {number} are not finite at {describe(stage, given, 0)}",
             "Keep to finite values, at which every formula of the spec is defined.",
         )
     missing = [name for name in stand_ins if is_broken(without=name)] or list(stand_ins)
@@ -43,7 +43,7 @@ def check_sound(kernel: Kernel, t: int, states: Floats, scene: Scene) -> None:
         and any(program[k].name in missing for k in needed(program, [reports[name]], given))
     ]
     raise InputError(
-        f"stage {t + 1} is not determined: it depends on the noise {listed(missing)}, which is not given",
+        f"stage {number} is not determined: it depends on the noise {listed(missing)}, which is not given",
         "Give that noise" + (f", or processes that it drives: {listed(driven)}." if driven else "."),
     )
 

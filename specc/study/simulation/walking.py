@@ -14,7 +14,7 @@ from specc.model.noise import Label
 from specc.sddp.actor import Actor
 from specc.sddp.crew import Crew
 from specc.sddp.kernel import Kernel
-from specc.study.simulation.acting import act, noise_column
+from specc.study.simulation.acting import act, noise_column, start
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import Column
 from specc.study.simulation.scenes import World
@@ -61,10 +61,10 @@ def walk(
 ) -> Iterator[Block]:
     """The blocks in order. The first `explained` failures of all are among theirs."""
     kernel = unlifted(kernel)
-    stages, count = kernel.model.stages[: world.stages], len(world.labels)
+    stages, count = kernel.model.own_stages[: world.stages], len(world.labels)
     cells = sum(len(stage.columns) + len(stage.equality) + len(stage.words.reports) + 1 for stage in stages)
     size = min(max(BLOCK_CELLS // cells, 1), MOST_PATHS)
-    blocks = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    blocks = [range(first, min(first + size, count)) for first in range(0, count, size)]
     _ = kernel.deciders, columns and kernel.solvers  # made once, before the threads ask for them
 
     def together(batch: Sequence[range], explained: int) -> list[Block]:
@@ -94,12 +94,12 @@ def path_totals(kernel: Kernel, paths: int, seed: int, *, fresh: bool = True, th
 def _block(actor: Actor, world: World, paths: range, columns: Sequence[Column], explained: int) -> Block:
     own, minimised = np.zeros(len(paths)), np.zeros(len(paths))
     table = np.full((len(paths), world.stages, len(columns)), np.nan)
-    alive, states = np.arange(len(paths)), np.zeros((len(paths), 0))
-    memory: dict[str, Floats] = {}
+    model, alive = actor.kernel.model, np.arange(len(paths))
+    states, memory = start(actor, len(paths))
     failed = []
     for t, scene in enumerate(world.scenes(paths)):
         if len(alive):
-            done = act(actor, t, states, memory, scene.select(alive))
+            done = act(actor, model.index(t + 1), states, memory, scene.select(alive))
             solution, feasible = done.solution, done.solution.status == OPTIMAL
             own[alive] += np.where(feasible, done.cost, np.nan)
             minimised[alive] += np.where(feasible, actor.costs(solution)[0], np.nan)
@@ -112,6 +112,8 @@ def _block(actor: Actor, world: World, paths: range, columns: Sequence[Column], 
         if len(alive) < len(paths):
             for place, column in enumerate(columns):
                 if column.kind == "noise":
-                    table[:, t, place] = noise_column(actor.kernel.model.stages[t], scene, column)
-    failures = (Failure(world.labels[paths[k]], done.t + 1, done.explain(row)) for k, done, row in failed)
+                    table[:, t, place] = noise_column(model.own_stages[t], scene, column)
+    failures = (
+        Failure(world.labels[paths[k]], model.number(done.t), done.explain(row)) for k, done, row in failed
+    )
     return Block(paths, Totals(own, minimised, tuple(failures)), table)

@@ -64,8 +64,10 @@ def _labels(stage: Stage) -> list[set[tuple[str, Label]]]:
 
 def _obstacles(model: CompiledModel, other: CompiledModel) -> Iterator[Problem]:
     same = "The two specs need the same stages, sense, risk, state and stage 1."
-    if len(model.stages) != len(other.stages):
-        yield Problem(f"the specs have {len(model.stages)} and {len(other.stages)} stages", same)
+    if model.horizon != other.horizon:
+        yield Problem(f"the specs have {model.horizon} and {other.horizon} stages", same)
+    if model.opening != other.opening:
+        yield Problem("only one spec makes choices before the noise of stage 1", same)
     if len(model.stages) < 2:
         yield Problem("the specs have one stage, and the worlds part at stage 2", "Give more stages.")
     if model.sense != other.sense:
@@ -79,7 +81,7 @@ def _obstacles(model: CompiledModel, other: CompiledModel) -> Iterator[Problem]:
             "a `cvar` constraint at stage 2 ties the two worlds' outcomes together, which voids the bounds",
             "Give it `where: t > 2`.",
         )
-    for t, (stage, theirs) in enumerate(zip(model.stages, other.stages, strict=True), 1):
+    for t, (stage, theirs) in enumerate(zip(model.stages, other.stages, strict=True), model.number(0)):
         if alone := sorted(set(stage.state) ^ set(theirs.state)):
             yield Problem(f"the state that leaves stage {t} differs: only one spec has {listed(alone)}", same)
     later = "Make the change from stage 2 on: with `first:`, `where: t > 1`, or `a if t == 1 else b`."
