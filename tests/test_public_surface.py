@@ -58,7 +58,7 @@ ATTRIBUTES = {
     "Failure": "path stage explanation",
     "Fit": "spec form warnings to_dict summary",
     "Gap": "kind value policy_bound confidence note",
-    "Model": "name stages sense warnings",
+    "Model": "name stages start sense warnings",
     "Policy": "model sense status bound gap iterations seconds lp_solves history warnings first_stage "
     "to_dict summary",
     "Progress": "iteration seconds bound gap lp_solves",

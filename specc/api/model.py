@@ -53,6 +53,11 @@ class Model:
         return self._compiled.horizon
 
     @property
+    def start(self) -> int:
+        """The first stage's number: 1, or 0 if choices come before the noise of a random stage 1."""
+        return self._compiled.number(0)
+
+    @property
     def sense(self) -> Sense:
         """`minimize` or `maximize`, as the user wrote it. The stages themselves always minimise."""
         return self._compiled.sense
@@ -63,13 +68,8 @@ class Model:
         return self._compiled.warnings
 
     def stage(self, t: int) -> Stage:
-        """The matrices of stage `t`, from 1 to `stages`.
-
-        Stage 0 exists only to make the `before_noise` choices of a random stage 1.
-        """
-        return Stage(
-            self._compiled, numbered(t, "this model", "stage", self._compiled.number(0), self.stages)
-        )
+        """The matrices of stage `t`, from `start` to `stages`."""
+        return Stage(self._compiled, numbered(t, "this model", "stage", self.start, self.stages))
 
     def save(self, path: PathLike) -> None:
         """Write the model, atomically, as a file that `specc.load` or numpy alone can read."""

@@ -10,7 +10,7 @@ def optimum_from_stages(model):
     lp.setOptionValue("primal_feasibility_tolerance", 1e-9)
     lp.setOptionValue("dual_feasibility_tolerance", 1e-9)
     lp.setOptionValue("small_matrix_value", 1e-12)
-    stages = [model.stage(t) for t in range(1, model.stages + 1)]
+    stages = [model.stage(t) for t in range(model.start, model.stages + 1)]
     outcomes = [[_arrays(stage.outcome(j)) for j in range(stage.outcomes)] for stage in stages]
 
     def column(lower=-np.inf, upper=np.inf):

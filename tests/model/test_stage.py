@@ -18,7 +18,7 @@ def test_the_documented_form_gives_the_optimum(spec, overrides, optimum):
 @every_case
 def test_every_axis_has_its_names(spec, overrides, optimum):
     model = Model(compiled(spec, overrides))
-    for s in map(model.stage, range(1, model.stages + 1)):
+    for s in map(model.stage, range(model.start, model.stages + 1)):
         for rows, matrices in ((s.inequalities, (s.A, s.B, s.b)), (s.equalities, (s.C, s.E, s.D))):
             for columns, matrix in zip((s.columns, s.previous_columns, s.processes), matrices, strict=True):
                 assert isinstance(matrix, sparray)
