@@ -29,6 +29,7 @@ _HOMES = {
     "Stage": "api.stage",
     "Step": "api.deciding",
     "Stress": "api.stressing",
+    "Values": "api.valuing",
     "assess": "api.assessing",
     "check": "api.checking",
     "compare": "api.comparing",
@@ -43,6 +44,7 @@ _HOMES = {
     "simulate": "api.simulating",
     "solve": "api.solving",
     "stress": "api.stressing",
+    "values": "api.valuing",
 }
 
 __all__ = ["InfeasibleError", "InputError", "SolverError", "SpeccError", "UnboundedError"]
@@ -77,6 +79,8 @@ if TYPE_CHECKING:
     from specc.api.starting import init as init
     from specc.api.stressing import Stress as Stress
     from specc.api.stressing import stress as stress
+    from specc.api.valuing import Values as Values
+    from specc.api.valuing import values as values
     from specc.spec import Spec as Spec
     from specc.study.future.cuts import Cuts as Cuts
     from specc.study.simulation.walking import Failure as Failure

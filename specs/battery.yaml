@@ -5,12 +5,16 @@
 name: battery
 description: A day of arbitrage in four-hour blocks, on a market that is calm, windy or tight.
 stages: 6
+seasons: ["00-04", "04-08", "08-12", "12-16", "16-20", "20-24"]  # the hours of each block
+units: {objective: EUR, charge: MWh, buy: MWh, sell: MWh, energy: MWh, ready_for_tomorrow: MWh,
+  price: EUR/MWh, daily_shape: EUR/MWh, wear: EUR/MWh}
+titles: {objective: Earnings, charge: Charge, buy: Bought, sell: Sold, price: Market price}
 
 sets:
   market: [windy, calm, tight]
 
 parameters:
-  daily_shape[stage]: [42, 55, 70, 58, 105, 66]  # per MWh
+  daily_shape[stage]: [42, 55, 70, 58, 105, 66]
   level[market]: {windy: 0.45, calm: 1, tight: 2.2}
   # A row for the state that is left, a column for the one that is entered.
   switch[before in market, after in market]:
@@ -28,7 +32,7 @@ processes:
   price: daily_shape * level[regime]
 
 variables:
-  charge: {upper: 100, initial: 30}  # MWh
+  charge: {upper: 100, initial: 30}
   buy: {upper: 60}
   sell: {upper: 60}
 

@@ -7,13 +7,14 @@ name: capacity
 description: What to build in each five-year period, under uncertain growth and gas prices.
 stages: 4
 discount: 0.75
+units: {objective: MEUR, fuel: MEUR, build: GW, fleet: GW, output: GW, peak_demand: GW, existing: GW, hours: h}
+titles: {objective: Cost, build: New plant, fleet: Fleet, output: Output, peak_demand: Peak demand, fuel: Fuel bill}
 
 sets:
   technology: [nuclear, gas, peaker]
   block: [base, shoulder, peak]
 
 parameters:
-  # Money is in millions, and power in GW.
   rent[technology]: {nuclear: 2100, gas: 520, peaker: 260}  # per GW and period
   running_cost[technology]: {nuclear: 0.011, gas: 0.052, peaker: 0.095}  # per GWh
   existing[technology]: {nuclear: 2, gas: 5, peaker: 4}

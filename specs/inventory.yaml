@@ -5,6 +5,9 @@
 name: inventory
 description: Weekly orders from a slow and a fast supplier, with backlogs.
 stages: 6
+calendar: {start: 2027-01-04, step: week}
+units: {objective: EUR, stock_cost: EUR, by_sea: pcs, by_air: pcs, stock: pcs, demand: pcs, arrivals: pcs}
+titles: {objective: Cost, by_sea: Order by sea, by_air: Order by air, stock: Stock, demand: Demand}
 
 parameters:
   forecast[stage]: [40, 40, 55, 70, 50, 40]

@@ -7,8 +7,15 @@ description: How much water to turbine each quarter, when a dry quarter tends to
 stages: 6
 seasons: [spring, summer, autumn, winter]
 
+# These three change no number. They put the answer in your own words.
+calendar: {start: 2027-04-01, step: quarter}
+units: {objective: EUR, volume: MWh, inflow: MWh, hydro: MWh, spill: MWh, oil: MWh, blackout: MWh, demand: MWh,
+  typical_rain: MWh, oil_price: EUR/MWh, water: MWh, supply: MWh, handover: MWh}
+titles: {objective: Cost, volume: Water in the lake, inflow: Inflow, hydro: Hydro power, spill: Spill,
+  oil: Oil power, blackout: Blackout}
+
 parameters:
-  demand[season]: {spring: 90, summer: 110, autumn: 95, winter: 130}  # GWh
+  demand[season]: {spring: 90, summer: 110, autumn: 95, winter: 130}
   typical_rain[season]: {spring: 70, summer: 15, autumn: 40, winter: 35}
   oil_price: 80
 

@@ -10,6 +10,9 @@
 name: spectral
 description: A gas retailer fills a store before winter, and minds the running total of its bills.
 stages: 5
+calendar: {start: 2027-10-01, step: month}
+units: {objective: kEUR, stored: GWh, contract: GWh, spot: GWh, normal_demand: GWh, balance: GWh}
+titles: {objective: Gas bill, stored: Gas in store, contract: Bought by contract, spot: Bought at spot}
 
 parameters:
   normal_demand[stage]: [20, 45, 70, 80, 50]

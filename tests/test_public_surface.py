@@ -26,6 +26,7 @@ SIGNATURES = {
     "simulate": "policy, paths=None, *, seed=0, fresh=False, replay=None, output=None, threads=1, lp='auto', "
     "sheet=None, encoding=None, decimal=None",
     "compare": "first, second, paths=1000, *, seed=0, fresh=False, threads=1",
+    "values": "policy, stage=None, *, state=None, levels=None, at=None, refine=True, output=None",
     "report": "policies, output, *, paths=None, seed=0, threads=1",
     "fit": "files, output, *, name=None, index=None, order=None, form='auto', outcomes=200, start=None, "
     "first=None, seasons=None, layout='auto', columns=(), sheet=None, encoding=None, decimal=None, "
@@ -47,6 +48,8 @@ SIGNATURES = {
     "Policy.save": "self, path",
     "Results.save": "self, path",
     "Results.to_frame": "self",
+    "Values.save": "self, path",
+    "Values.to_frame": "self",
 }
 
 ATTRIBUTES = {
@@ -70,6 +73,7 @@ ATTRIBUTES = {
     "added A B b C D E c c_previous c_xi constant lower upper outcomes probabilities nodes risk noise",
     "Step": "stage state objective cost_to_go duals names to_dict __getitem__ __contains__ __iter__",
     "Stress": "k lower upper kind confidence note sense warnings to_dict summary",
+    "Values": "stages states nodes levels held settled to_dict summary __getitem__",
 }
 
 FLAGS = {
@@ -80,6 +84,7 @@ FLAGS = {
     "schema": "",
     "solve": f"-o --output --set {TRAINING_FLAGS} --weights-from --resume --certify --no-certify",
     "simulate": "-o --output --paths --fresh --replay --seed --threads --lp --sheet --encoding --decimal",
+    "values": "-o --output --stage --state --levels --at --refine --no-refine",
     "compare": "--paths --fresh --seed --threads",
     "assess": f"--replications --paths --set {TRAINING_FLAGS}",
     "stress": f"--paths --set {TRAINING_FLAGS}",
@@ -110,6 +115,7 @@ KEYS = {
     "quantiles/0.05 quantiles/0.25 quantiles/0.5 quantiles/0.75 quantiles/0.95 quantiles/0.99",
     "compare dam.policy dam.policy --paths 5": "difference interval t p_value paths fresh first/mean "
     "second/mean",
+    "values dam.policy --levels 2": "stages held settled values",
     "assess model.yaml": "lower upper confidence lower_note upper_note bounds sense",
     "stress model.yaml model.yaml": "k lower upper kind confidence note sense",
     "reweight dam.policy -o neutral.specc": "output",

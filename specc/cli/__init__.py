@@ -32,6 +32,7 @@ for command in (
     models.schema,
     solve.solve,
     using.simulate,
+    using.values,
     using.compare,
     studies.assess,
     studies.stress,

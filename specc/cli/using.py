@@ -1,5 +1,6 @@
 """The commands that run a trained policy."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -32,6 +33,34 @@ def simulate(policy: str, as_json: bool, **options: Any) -> None:
     if as_json:
         _warn_of_failures(results)
     show(results, as_json)
+    if options["output"] is not None:
+        click.echo(f"Wrote {options['output']}", err=True)
+
+
+def _levels(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, float]:
+    try:
+        levels = {name.strip(): float(level) for name, level in (text.rsplit("=", 1) for text in texts)}
+    except ValueError:
+        raise click.BadParameter("give a state and a number, as in inflow=40.5.") from None
+    if len(levels) < len(texts):
+        raise click.BadParameter("a state is given twice.")
+    return levels
+
+
+@click.command()
+@click.argument("policy")
+@click.option("--stage", type=int, metavar="N", help="Only what this stage leaves.")
+@click.option("--state", multiple=True, metavar="NAME", help="Only this state. May be repeated.")
+@click.option("--levels", type=int, metavar="N", help="How many along each range. Default 21.")
+@click.option(
+    "--at", multiple=True, metavar="NAME=LEVEL", callback=_levels, help="Hold a state here, not at its mean."
+)
+@click.option("--refine/--no-refine", default=True, help="First add cuts at these levels, as by default.")
+@output_option("TABLE", "Write every value: .csv, .xlsx or .parquet.", required=False)
+@json_option
+def values(policy: str, as_json: bool, **options: Any) -> None:
+    """Show water values: the worth of each state, by stage and level."""
+    show(specc.values(policy, **options), as_json)
     if options["output"] is not None:
         click.echo(f"Wrote {options['output']}", err=True)
 

@@ -1,8 +1,8 @@
-"""Numbers as the page writes them: for people in the text, and briefly in the charts' data."""
+"""Numbers as they are written for people, and briefly in the data of charts."""
 
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,22 @@ def figure(value: float, digits: int = 6) -> str:
     value += 0.0
     whole = 10 ** (digits - 1) <= abs(value) < 1e15
     return format(value, ",.0f" if whole else f",.{digits}g").replace("-", "−")
+
+
+def plain(value: float, digits: int = 6) -> str:
+    """`figure` in ASCII, for a terminal."""
+    return figure(value, digits).replace("−", "-").replace("–", "-")
+
+
+def with_unit(number: str, unit: str) -> str:
+    return f"{number} {unit}" if unit else number
+
+
+def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
+    """Indented lines of a table. `sides` has `<` or `>` for each column; an empty column takes no room."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    forms = [f"  {{:{side}{width}}}" if width else "{}" for side, width in zip(sides, widths, strict=True)]
+    return ["".join(forms).format(*row).rstrip() for row in rows]
 
 
 def roughly(value: float) -> str:

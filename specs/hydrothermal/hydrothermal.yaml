@@ -8,6 +8,11 @@ description: Monthly operation of a four-region hydrothermal system, with an ave
 stages: 120
 seasons: [Jan, Feb, Mar, Apr, May, Jun, Jul, Aug, Sep, Oct, Nov, Dec]
 discount: 0.992
+calendar: {start: 2027-01-01, step: month}
+units: {objective: EUR, stored: MWmonth, inflow: MWmonth, hydro: MWmonth, spill: MWmonth, thermal: MWmonth,
+  rationed: MWmonth, sent: MWmonth, water: MWmonth, supply: MWmonth}
+titles: {objective: Cost, stored: Stored energy, inflow: Inflow, hydro: Hydro power, spill: Spill,
+  thermal: Thermal power, rationed: Rationed, sent: Sent}
 
 sets:
   region: {file: regions.csv}

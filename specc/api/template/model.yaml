@@ -7,11 +7,17 @@ name: dam
 stages: 4
 seasons: 4  # quarters. Stage 1 is the first, and they repeat
 
+# These three change no number. They put the answer in your own words.
+calendar: {start: 2027-01-01, step: quarter}
+units: {objective: kEUR, volume: GWh, inflow: GWh, hydro: GWh, spill: GWh, oil: GWh, blackout: GWh}
+titles: {objective: Cost, volume: Water in the lake, inflow: Inflow, hydro: Hydro power, spill: Spill,
+  oil: Oil power, blackout: Blackout}
+
 # Known data. A value may also come from a table: {file: demand.csv}
 parameters:
   demand[season]: [100, 90, 110, 120]  # GWh
   usual_inflow[season]: [120, 70, 35, 55]
-  oil_price: 80
+  oil_price: 80  # EUR per MWh, which is kEUR per GWh
   blackout_price: 500
 
 # What is drawn at each stage, before its decisions. `first` is what has been seen today.

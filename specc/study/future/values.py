@@ -1,0 +1,160 @@
+"""Water values: the worth of one more unit of each state, by stage, Markov node and level."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.model.compiled import CompiledModel
+from specc.sddp.kernel import Kernel
+from specc.study.future import refining
+from specc.study.future.cuts import users_cuts
+from specc.study.future.levels import bounds_of, levels_of, node_names
+from specc.study.future.thresholds import at_best_thresholds
+from specc.study.future.visits import Visits
+from specc.study.simulation.prices import threshold_prices
+
+LEVELS = 21
+NUDGE = 1e-3
+"""Round levels often lie on kinks. The slope is read this share of the range further on."""
+WORK, ROUNDS, SETTLED = 1e6, 10, 1e-3
+"""The refining stops after this much work or so many rounds, or when no value moves by this share."""
+USUAL = (0.05, 0.5, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One state's values. `worth` is node × stage × level: cost saved or gain added, in the stage's money.
+
+    It is NaN where the stage lacks the node, the state or the level, and where the future is infeasible.
+    `usual` has, by stage, the quantiles `USUAL` of the levels that the policy leaves.
+    """
+
+    levels: Floats
+    worth: Floats
+    usual: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class WaterValues:
+    """`held[t]` is the state whose parts are moved one at a time. `rounds` of refining led to the values."""
+
+    nodes: tuple[str, ...]
+    held: Sequence[Floats]
+    profiles: Mapping[str, Profile]
+    rounds: int
+    settled: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Points:
+    """The table's states at one stage: row k moves the state `names[k]`, at `places[k]`, to `levels[k]`."""
+
+    states: Floats
+    names: list[int]
+    places: list[int]
+    levels: list[int]
+
+
+def water_values(
+    kernel: Kernel,
+    visited: Sequence[Visits],
+    names: Sequence[str],
+    count: int = LEVELS,
+    at: Mapping[str, float] | None = None,
+    refine: bool = True,
+) -> WaterValues:
+    """The other states stay at their mean over the visits, or where `at` puts them."""
+    model, at = kernel.model, at or {}
+    grids = {name: _tidy(levels_of(model, name, visited, count)) for name in names}
+    held = [
+        np.array([at.get(name, mean) for name, mean in zip(stage.state, seen.states.mean(0), strict=True)])
+        for stage, seen in zip(model.stages, visited, strict=False)
+    ]
+    points = [_points(model, t, grids, state) for t, state in enumerate(held)]
+    rounds, settled = 0, False
+    if refine and grids:
+        kernel = refining.with_own_cuts(kernel)
+        rounds, settled = _refine(kernel, points)
+
+    labels = [node_names(model, t) for t in range(len(held))]
+    nodes = tuple(dict.fromkeys(filter(None, (name for own in labels[::-1] for name in own)))) or ("",)
+    worth = np.full((len(grids), len(nodes), len(held), count), np.nan)
+    for t, own in enumerate(points):
+        for label, row in zip(labels[t], _read(kernel, t, own)[1], strict=True):
+            for node in [nodes.index(label)] if label else range(len(nodes)):
+                worth[own.names, node, t, own.levels] = row
+    profiles = {
+        name: Profile(levels, table, _usual(model, name, visited))
+        for (name, levels), table in zip(grids.items(), worth, strict=True)
+    }
+    return WaterValues(nodes, held, profiles, rounds, settled)
+
+
+def _tidy(levels: Floats) -> Floats:
+    """0.3, and not 0.30000000000000004."""
+    return np.array([float(f"{level:.14g}") for level in levels])
+
+
+def _points(model: CompiledModel, t: int, grids: Mapping[str, Floats], held: Floats) -> _Points:
+    stage, moves = model.stages[t], []
+    for k, (name, levels) in enumerate(grids.items()):
+        if name in stage.state:
+            place, nudge = stage.state.index(name), NUDGE * (levels[-1] - levels[0])
+            lower, upper = bounds_of(stage, place)
+            for rank, level in enumerate(levels.tolist()):
+                if lower - 1e-6 * nudge <= level <= upper + 1e-6 * nudge:
+                    is_top = level + nudge > min(upper, levels[-1])  # there it is the last unit's worth
+                    moves.append((k, place, rank, level - nudge if is_top else level + nudge))
+    names, places, ranks, moved = ([move[k] for move in moves] for k in range(4))
+    states = np.tile(held, (len(moves), 1))
+    states[np.arange(len(moves)), places] = moved
+    return _Points(states, names, places, ranks)
+
+
+def _read(kernel: Kernel, t: int, points: _Points) -> tuple[Floats, Floats]:
+    """For each node and point: the state with its thresholds at their best, and the worth."""
+    model, states, worth = kernel.model, [], []
+    free = np.flatnonzero(threshold_prices(model.stages[t]))[: None if points.places else 0]
+    for pool in kernel.cuts[t]:
+        best, _, slopes = at_best_thresholds(users_cuts(model, t, pool), model.sign, points.states, free)
+        states.append(best)
+        worth.append(-model.sign * slopes[np.arange(len(best)), points.places] + 0.0)
+    return np.array(states), np.array(worth)
+
+
+def _refine(kernel: Kernel, points: Sequence[_Points]) -> tuple[int, bool]:
+    """Cut at the points; and while the work allows, also where they lead. Returns (rounds, settled)."""
+    random, left, last, calm = np.random.default_rng(0), WORK, None, 0
+    for rounds in range(ROUNDS):
+        read = [_read(kernel, t, own) for t, own in enumerate(points)]
+        worth = np.nan_to_num(np.concatenate([values.ravel() for _, values in read]))
+        sizes = abs(worth) + SETTLED * abs(worth).max(initial=0)
+        calm = calm + 1 if rounds > 1 and (abs(worth - last) <= SETTLED * sizes).all() else 0
+        if calm == 2:  # a round follows only a sample of the paths, so one calm round may be luck
+            return rounds, True
+        last = worth
+        starts = [
+            Visits(np.concatenate(states), np.repeat(np.arange(len(states)), states.shape[1]))
+            for states, _ in read
+        ]
+        clouds = refining.with_successors(kernel, starts, random) if rounds else starts
+        states = [np.unique(cloud.states, axis=0) for cloud in clouds]
+        work = refining.work_of(kernel.model, [len(each) for each in states])
+        if (stride := math.ceil(work / left)) > (1 if rounds else 10):
+            return rounds, False
+        thinned = [random.permutation(each)[:: max(stride, 1)] for each in states]
+        refining.add_cuts_at(kernel, thinned, random)
+        if (left := left - work) < 2 * work:
+            return rounds + 1, False
+    return ROUNDS, False
+
+
+def _usual(model: CompiledModel, name: str, visited: Sequence[Visits]) -> Floats:
+    usual = np.full((len(visited), len(USUAL)), np.nan)
+    for row, stage, seen in zip(usual, model.stages, visited, strict=False):
+        if name in stage.state:
+            row[:] = np.quantile(seen.states[:, stage.state.index(name)], USUAL)
+    return usual
