@@ -7,7 +7,8 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts
-from specc.lp.highs import NEGLIGIBLE, HighsSolver, elastic
+from specc.lp.highs.elastic import elastic, elastic_cuts
+from specc.lp.highs.solver import NEGLIGIBLE, HighsSolver
 from specc.lp.problem import StageLP
 
 DEAR = 1e4
@@ -35,10 +36,12 @@ def find_conflict(lp: StageLP, pools: Sequence[Cuts], inputs: Floats) -> Conflic
 
     if len(crossed := np.flatnonzero(lp.scaled.lower > lp.scaled.upper + NEGLIGIBLE)):
         return conflict(crossed[:0], crossed, crossed, lp.lower, False)
-    answers = HighsSolver(elastic(lp), (), relief=True).solve(inputs[None])
+    answers = HighsSolver(elastic(lp), (), feasible=True).solve(inputs[None])
     keeps_rows = bool(answers.values[0] <= NEGLIGIBLE)
     if keeps_rows:
-        answers = HighsSolver(elastic(lp, DEAR), pools, relief=True).solve(inputs[None])
+        answers = HighsSolver(
+            elastic(lp, DEAR), [elastic_cuts(lp, pool.columns) for pool in pools], True
+        ).solve(inputs[None])
     duals = answers.gradient[0, :height] * lp.scales.rows
     push = duals @ lp.scaled.matrix
     x = answers.x[0, :count]

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from specc.arrays import Flags, Floats, Integers
 
@@ -28,6 +29,15 @@ class Scales:
     columns: Floats
     rows: Floats
     money: float
+
+
+class Products(NamedTuple):
+    """The matrix and its entries' sizes, also transposed; the rows' lengths; and the cost-to-go's column."""
+
+    rows: tuple[csr_array, csr_array]
+    columns: tuple[csc_array, csc_array]
+    lengths: Integers
+    future: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +86,18 @@ class StageLP:
         factors[entries] = units[entries] / self.scales.rows[rows[entries]]
         return np.concatenate([1 / self.scales.rows, np.ones(self.history), factors])
 
+    @cached_property
+    def products(self) -> Products:
+        """What every proof multiplies by."""
+        matrix, height = self.matrix, len(self.equality)
+        sizes = csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+        lengths = np.diff(matrix.indptr) + np.bincount(
+            self.changes[self.changes[:, 0] == ENTRY, 1], None, height
+        )
+        future = np.zeros(len(self.cost))
+        future[self.cut_columns[:1]] = 1.0
+        return Products((matrix, sizes), (matrix.T, sizes.T), lengths, matrix @ future)
+
     def fixed_at(self, inputs: Floats) -> "StageLP":
         """The LP with the changes of one row of inputs made for good."""
         vectors = {COST: self.cost.copy(), LOWER: self.lower.copy(), UPPER: self.upper.copy()}
@@ -109,6 +131,9 @@ class Answers:
     def empty(cls, count: int, lp: StageLP) -> "Answers":
         gradient, x = np.zeros((count, lp.parameters)), np.zeros((count, len(lp.cost)))
         return cls(np.full(count, IN_DOUBT), np.zeros(count), gradient, x)
+
+    def select(self, rows: Flags) -> "Answers":
+        return Answers(self.status[rows], self.values[rows], self.gradient[rows], self.x[rows])
 
     def put(self, rows: Integers, other: "Answers") -> None:
         self.status[rows], self.values[rows] = other.status, other.values

@@ -50,9 +50,7 @@ def test_a_number_that_stands_for_none_changes_nothing(lp, case):
 @both_back_ends
 @pytest.mark.parametrize("risk", [{}, {"lift": True}, {"form": "cumulative"}], ids=str)
 @pytest.mark.parametrize("price", [1e7, 1e9])
-def test_a_huge_penalty_that_is_never_paid_changes_nothing(lp, risk, price, request):
-    if price == 1e9 and "form" in risk:
-        request.applymarker(pytest.mark.xfail(reason="cuts of slope 1e9 defeat the LP solver"))
+def test_a_huge_penalty_that_is_never_paid_changes_nothing(lp, risk, price):
     strict = with_constraints(SHOP, served="sell >= (t > 1) * 0.5 * demand")
     strict |= {"risk": risk | {"cvar": {"tail": 0.1, "weight": 0.5}}}
     soft = with_constraints(strict, served="sell + short >= (t > 1) * 0.5 * demand")

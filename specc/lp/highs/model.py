@@ -1,0 +1,143 @@
+"""A batch of LPs in HiGHS. A thread has one instance, which its solvers take turns to load."""
+
+import threading
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.errors import SolverError
+from specc.lp.problem import COST, ENTRY, IN_DOUBT, INFEASIBLE, LOWER, OPTIMAL, TOLERANCE, UNBOUNDED, UPPER
+from specc.lp.proof.batch import Batch, Claim
+
+DEFAULTS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": 1,
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "ipm_iteration_limit": 1000,
+    "small_matrix_value": 1e-12,
+    "large_matrix_value": 1e30,
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
+}
+"""The LP is scaled already, and Devex pricing needs no weights computed after each load."""
+
+_STATUSES = {
+    highspy.HighsModelStatus.kOptimal: OPTIMAL,
+    highspy.HighsModelStatus.kInfeasible: INFEASIBLE,
+    highspy.HighsModelStatus.kUnbounded: UNBOUNDED,
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: UNBOUNDED,
+}
+_BY_ROWS, _MINIMISE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+
+
+class Basis(NamedTuple):
+    """HiGHS's basis of an LP with its first so many `cuts`."""
+
+    statuses: Any
+    cuts: int
+
+
+class _Instance(threading.local):
+    """An instance takes 80 kB before its first solve, which is too much for each node of a long chain."""
+
+    def __init__(self) -> None:
+        self.highs = highspy.Highs()
+        self.options: dict[str, Any] = {}
+
+    def configured(self, options: Mapping[str, Any]) -> Any:
+        for name, value in options.items() - self.options.items():
+            if self.highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise SolverError(f"This version of HiGHS refuses {value} for its option {name}.")
+        self.options = dict(options)
+        return self.highs
+
+
+_instance = _Instance()
+
+
+class HighsModel:
+    """Good until the thread makes another. Its answers depend on its arguments alone, whichever the thread.
+
+    If HiGHS refuses any data, every solve is in doubt.
+    """
+
+    def __init__(self, batch: Batch, basis: Basis | None = None, **options: Any) -> None:
+        """`basis` must be for the first of the batch's cuts."""
+        lp, matrix = batch.lp, batch.lp.matrix
+        limit = {"simplex_iteration_limit": 1000 + 50 * sum(matrix.shape)}
+        self.batch, self.highs = batch, _instance.configured(DEFAULTS | limit | options)
+        self.refused, self.cuts = False, 0
+        self._changes = [batch.changes(kind) for kind in (COST, LOWER, UPPER, ENTRY) if len(lp.changes)]
+        zeros, continuous = np.zeros(batch.height), np.zeros(len(lp.cost), np.int32)
+        self._note(
+            self.highs.passModel(
+                *(len(lp.cost), batch.height, matrix.nnz, _BY_ROWS, _MINIMISE, 0.0),
+                *(batch.cost[0], batch.lower[0], batch.upper[0], zeros, zeros),
+                *(matrix.indptr, matrix.indices, matrix.data, continuous),
+            )
+        )
+        if basis:
+            self._add_cuts(batch.cuts[: basis.cuts])
+            self._note(self.highs.setBasis(basis.statuses))
+
+    @property
+    def basis(self) -> Basis | None:
+        statuses = self.highs.getBasis()
+        return Basis(statuses, self.cuts) if statuses.valid and not self.refused else None
+
+    def solve(self, row: int, cuts: Floats) -> Claim:
+        """One LP of the batch. `cuts` must begin with those of the last solve."""
+        batch, highs = self.batch, self.highs
+        self._add_cuts(cuts[self.cuts :])
+        if self._changes:
+            self._change(row)
+        levels = cuts[:, -1] - cuts[:, len(batch.lp.cut_columns) : -1] @ batch.history[row]
+        lower = np.concatenate([batch.inputs[row, : batch.height], levels])
+        upper = np.full(len(lower), np.inf)
+        np.copyto(upper[: batch.height], lower[: batch.height], where=batch.lp.equality)
+        taken = highs.changeRowsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
+        if self.refused or highspy.HighsStatus.kError in (taken, highs.run()):
+            return batch.no_claim()
+        solution, status = highs.getSolution(), _STATUSES.get(highs.getModelStatus(), IN_DOUBT)
+        x = np.array(solution.col_value, float) if solution.value_valid else np.zeros(len(batch.lp.cost))
+        duals = np.array(solution.row_dual, float) if solution.dual_valid else np.zeros(len(lower))
+        if status == UNBOUNDED and highs.getPrimalRayExist()[1]:
+            return Claim(status, x, duals, np.array(highs.getPrimalRay()[2]))
+        return Claim(status, x, duals)
+
+    def delete_cuts(self, places: Integers) -> None:
+        """`places` must be sorted."""
+        self._note(self.highs.deleteRows(len(places), places + self.batch.height))
+        self.cuts -= len(places)
+
+    def _add_cuts(self, cuts: Floats) -> None:
+        if len(cuts):
+            touched, zeros = self.batch.lp.cut_columns, np.zeros(len(cuts))
+            rows, places = cuts[:, : len(touched)].nonzero()
+            layout = (
+                len(rows),
+                np.searchsorted(rows, np.arange(len(cuts))),
+                touched[places],
+                cuts[rows, places],
+            )
+            self._note(self.highs.addRows(len(cuts), zeros, zeros + np.inf, *layout))
+            self.cuts += len(cuts)
+
+    def _change(self, row: int) -> None:
+        (_, priced, costs), (_, low, _), (_, high, _), (rows, columns, entries) = self._changes
+        if len(priced):
+            self._note(self.highs.changeColsCost(len(priced), priced, costs[row]))
+        if len(moving := np.union1d(low, high)):
+            lower, upper = (side[row % len(side), moving] for side in (self.batch.lower, self.batch.upper))
+            self._note(self.highs.changeColsBounds(len(moving), moving, lower, upper))
+        for change in zip(rows.tolist(), columns.tolist(), entries[row].tolist(), strict=True):
+            self._note(self.highs.changeCoeff(*change))
+
+    def _note(self, status: Any) -> None:
+        self.refused |= status == highspy.HighsStatus.kError
