@@ -124,7 +124,7 @@ class _Tableau:
         rising = rates > 0
         ends = np.where(np.where(rising, values < lower, values <= upper), lower, upper)
         steps = np.where(
-            np.where(rising, values > upper, values < lower), Decimal("inf"), (ends - values) / rates
+            np.where(rising, values > upper, values < lower), _decimals(np.inf), (ends - values) / rates
         )
         first = min(range(len(steps)), key=lambda k: (steps[k], variables[k]))
         if steps[first].is_infinite():
