@@ -3,8 +3,9 @@
 Going backward makes the state minimal: a stage keeps exactly what the later ones were found to read.
 """
 
+import gc
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, Literal
@@ -49,7 +50,8 @@ def compile_spec(document: Document, every_threshold: bool = False) -> CompiledM
     """
     problems = Problems()
     try:
-        model = _compile(document, problems, every_threshold)
+        with _without_cycle_collection():
+            model = _compile(document, problems, every_threshold)
     except LimitError as error:
         raise InputError.of([*problems.all(), *error.problems]) from None
     except RecursionError:
@@ -58,6 +60,18 @@ def compile_spec(document: Document, every_threshold: bool = False) -> CompiledM
     if found := problems.all():
         raise InputError.of(found)
     return model
+
+
+@contextmanager
+def _without_cycle_collection() -> Iterator[None]:
+    """Forms are millions of small containers without cycles, which Python would search again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _compile(document: Document, problems: Problems, every_threshold: bool) -> CompiledModel:

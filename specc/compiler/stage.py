@@ -1,6 +1,6 @@
 """One stage, pass by pass, given what the next one needs of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,12 +50,12 @@ def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -
         draft, early = without_early_choices(draft, t, scope)
     draft = with_carriers(with_early_choices(draft, needs.early, t, scope), needs, t, scope)
     kept = _kept(needs, t, scope)
-    demands = _demands(draft, scope) + [(form, needs.pressures.get(name, {})) for name, form in kept.items()]
-    nodes = nodes_under([*(form for form, _ in demands), *draft.random_bounds])
+    forms = [*[row.form for row in draft.all_rows], draft.cost, *kept.values(), *draft.random_bounds]
+    nodes = nodes_under(forms, besides=scope.column_inputs)  # most nodes are columns, and need no pass
 
     branches, program = _branch(setting, t, nodes, needs)
     is_random = len(branches) > 1
-    proof = _prove(demands, nodes, program, t, scope)
+    proof = _prove(_demands(draft, kept, needs, scope), nodes, program, t, scope)
     reports = reports_of(scope, t, needs, program, Form({}) if plan.form == "nested" else draft.cost)
 
     names = names_of(nodes)
@@ -105,15 +105,18 @@ def _kept(needs: Needs, t: int, scope: Scope) -> dict[str, Form]:
     return kept
 
 
-def _demands(draft: Draft, scope: Scope) -> list[tuple[Form, Pressures]]:
+def _demands(
+    draft: Draft, kept: Mapping[str, Form], needs: Needs, scope: Scope
+) -> Iterator[tuple[Form, Pressures]]:
     """Less of a row's form can break it, and more of the cost is worse."""
     sense = "minimize" if ("minimize",) in scope.closures else "maximize"
-    demands = [(row.form, pressures_of(row.term, -1, row.equality)) for row in draft.all_rows]
-    return [*demands, (draft.cost, pressures_of(scope.term((sense,)), 1))]
+    yield from ((row.form, pressures_of(row.term, -1, row.equality)) for row in draft.all_rows)
+    yield draft.cost, pressures_of(scope.term((sense,)), 1)
+    yield from ((form, needs.pressures.get(name, {})) for name, form in kept.items())
 
 
 def _prove(
-    demands: list[tuple[Form, Pressures]], nodes: list[Node], program: Program, t: int, scope: Scope
+    demands: Iterator[tuple[Form, Pressures]], nodes: list[Node], program: Program, t: int, scope: Scope
 ) -> Proof:
     proof = prove(demands, nodes, program)
     for node in nodes:

@@ -4,7 +4,18 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 
-from specc.formula.forms import CANCELLED, Drawn, Form, Node, Numeric, Value, as_form, combine, plain
+from specc.formula.forms import (
+    CANCELLED,
+    CONSTANT,
+    Drawn,
+    Form,
+    Node,
+    Numeric,
+    Value,
+    as_form,
+    combine,
+    plain,
+)
 from specc.formula.term import FormulaError, Term
 
 _EXACT = 2**53
@@ -58,7 +69,7 @@ def add(parts: Iterable[tuple[float, Value]], term: Term) -> Numeric:
     constant: float = 0
     forms = []
     for sign, value in parts:
-        if isinstance(value, str | Drawn):
+        if isinstance(value, (str, Drawn)):
             value = numeric(value, term)
         if isinstance(value, Form):
             forms.append((sign, value))
@@ -68,9 +79,9 @@ def add(parts: Iterable[tuple[float, Value]], term: Term) -> Numeric:
                 constant = 0.0
     if not forms:
         return _checked(constant, term)
-    total = combine([*forms, (1, as_form(constant))])
-    _checked(total.constant, term)
-    return plain(total)
+    total = combine([*forms, (1, as_form(constant))] if constant else forms)
+    _checked(constant := total.terms.get(CONSTANT, 0.0), term)
+    return constant if total.is_constant else total
 
 
 def multiply(left: Value, right: Value, term: Term) -> Numeric:

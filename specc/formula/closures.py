@@ -84,10 +84,13 @@ class Translator:
         raise AssertionError(f"`{term.text}` was not checked")
 
     def kept(self, node: ast.expr) -> Closure:
-        """As `value`. If the part is the same at every stage, it is evaluated once for each element."""
-        # An index without a name cannot tell its elements apart.
-        if all(map(str.isidentifier, self.bound)) and self._reads(node)[1]:
+        """As `value`, but an addend that is the same at every stage is evaluated once for each element."""
+        if not all(map(str.isidentifier, self.bound)):  # an index without a name cannot tell elements apart
+            return self.value(node)
+        if self._reads(node)[1]:
             return loops.remembered(self.value(node), sorted(self.bound), is_steady=True)
+        if len(parts := addends(node)) > 1:
+            return _sum([(sign, self.kept(part)) for sign, part in parts], self.syntax.term(node))
         return self.value(node)
 
     def _comparison(self, node: ast.Compare, term: Term) -> Closure:

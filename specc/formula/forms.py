@@ -7,7 +7,7 @@ evaluation never fails for want of convexity: that is judged only where a node r
 
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, filterfalse
 from typing import TypeAlias
 
 from specc.formula.term import FormulaError, Term
@@ -131,10 +131,12 @@ def combine(parts: Iterable[tuple[float, Form]]) -> Form:
     return Form(terms)
 
 
-def nodes_under(forms: Iterable[Form], besides: Container[Node] = ()) -> list[Node]:
+def nodes_under(forms: Iterable[Form], besides: Container[Node] = frozenset()) -> list[Node]:
     """Every node that the forms read, each after all that it reads itself."""
     done: dict[Node, None] = {}
-    stack: list[tuple[Node | None, Iterator[Node]]] = [(None, _nodes_in(forms))]
+    stack: list[tuple[Node | None, Iterator[Node]]] = [
+        (None, filterfalse(besides.__contains__, _nodes_in(forms)))
+    ]
     while stack:
         for node in stack[-1][1]:
             if node not in done and node not in besides:
@@ -154,4 +156,4 @@ def keys_in(forms: Iterable[Form]) -> Iterator[Key]:
 
 
 def _nodes_in(forms: Iterable[Form]) -> Iterator[Node]:
-    return filter(None, dict.fromkeys(chain.from_iterable(keys_in(forms))))
+    return filter(None, chain.from_iterable(keys_in(forms)))

@@ -1,6 +1,7 @@
 """Loops over sets and ranges, at a cost in step with the terms that they yield."""
 
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any
 
 from specc.formula import limits
@@ -94,13 +95,15 @@ def grouped(index: str, members: Sequence[Label], own: Closure, other: Closure, 
 
 def remembered(evaluate: Closure, indexes: Sequence[str], is_steady: bool) -> Closure:
     """Evaluate once for each choice of the indexes that are read: once a stage, or once for all."""
-    stages: dict[int, dict[tuple[Value, ...], Value]] = {}
+    stages: dict[int, dict[object, Value]] = {}
+    labels_in: Callable[[Bindings], object] = itemgetter(*indexes) if indexes else lambda _: ()
 
     def recall(bindings: Bindings) -> Value:
         when = 0 if is_steady else bindings["t"]
         if when not in stages:
             stages.clear()
-        values, key = stages.setdefault(when, {}), tuple([bindings[index] for index in indexes])
+            stages[when] = {}
+        values, key = stages[when], labels_in(bindings)
         if key not in values:
             values[key] = evaluate(bindings if indexes else bindings | {REPEATS: 1})
         return values[key]

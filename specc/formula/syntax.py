@@ -36,12 +36,16 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Mention:
-    """A name that the formula does not bind itself. `either` is a set or a value."""
+    """A name that the formula does not bind itself. `either` is a set or a value.
+
+    `lag` is k if the last subscript is written `t - k`, with a whole number above 0.
+    """
 
     name: str
     role: Literal["value", "set", "either"]
     subscripts: int
     term: Term
+    lag: int = 0
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class Syntax:
                     yield Mention(name, "value", 0, self.term(node))
             case ast.Subscript(ast.Name(name)) if name not in bound:
                 parts = subscripts(node)
-                yield Mention(name, "value", max(len(parts), 1), self.term(node))
+                yield Mention(name, "value", max(len(parts), 1), self.term(node), _lag(parts))
                 parts = parts or [node.slice]
             case ast.BinOp(op=ast.Add() | ast.Sub()):
                 parts = [part for _, part in addends(node)]
@@ -205,6 +209,13 @@ def is_call(node: ast.expr, function: str) -> bool:
 
 def is_collection(node: ast.expr) -> bool:
     return isinstance(node, Loop | Listing) or is_call(node, "range")
+
+
+def _lag(parts: list[ast.expr]) -> int:
+    match parts:
+        case [*_, ast.BinOp(ast.Name("t"), ast.Sub(), ast.Constant(int() as lag))]:
+            return lag
+    return 0
 
 
 def _why_not(node: ast.expr) -> tuple[str, str]:

@@ -89,6 +89,6 @@ def _apply(step: Step, arguments: list[Any]) -> Any:
         terms = (weight * value for weight, value in zip(step.constants[1:], arguments, strict=True))
         return sum(terms, np.float64(step.constants[0]))
     if step.operation == "lookup":
-        position = np.where(np.isnan(arguments[0]), -1, arguments[0]).astype(np.int64)
-        return np.array([*step.constants, np.nan])[position]
+        position = np.fmax(arguments[0], -1).astype(np.int64)  # NaN reads the last entry
+        return np.array((*step.constants, np.nan))[position]
     return FUNCTIONS[step.operation](*arguments)

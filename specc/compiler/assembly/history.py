@@ -11,6 +11,8 @@ from specc.formula.forms import Form, Node
 from specc.model.dynamics import Atom, AtomKind, Dynamics
 from specc.model.matrices import RandomMatrix
 
+_NO_PROCESSES = Dynamics()
+
 
 def dynamics_of(
     nodes: Sequence[Node],
@@ -21,6 +23,8 @@ def dynamics_of(
     slots: Slots,
 ) -> tuple[Dynamics, dict[Node, int]]:
     """Also gives the component of ξ for each node that the LP reads. Each kept form is a single node."""
+    if not kept and all(node.known or node.decided for node in nodes):
+        return _NO_PROCESSES, {}
     start = len(incoming)
     history = {past.name: position for position, past in enumerate(incoming)}
     components, atoms = ["1"], []

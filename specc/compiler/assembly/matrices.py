@@ -1,10 +1,11 @@
-"""From forms to sparse rows and bounds."""
+"""From forms to sparse rows and bounds. What is done for each term is left to `map`, which is quicker."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain
+from itertools import accumulate, chain, pairwise
 from math import inf
+from operator import gt, itemgetter
 
 import numpy as np
 
@@ -13,32 +14,38 @@ from specc.compiler.assembly.steps import Program, Slots
 from specc.compiler.expansion.draft import Column, Draft, Row
 from specc.compiler.names.inputs import column
 from specc.formula.forms import Form, Node, Numeric, as_form, keys_in
-from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.matrices import Bounds, RandomMatrix, Rows, no_integers
 
-NOW, BEFORE, GIVEN = range(3)
+_SYMBOL, _FACTOR = itemgetter(0), itemgetter(1)
+_NONE = no_integers()
+_Pattern = tuple[tuple[int, int], Integers, Integers, Integers]
+"""A `RandomMatrix` without its coefficients."""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The matrix and the column of each symbol, and the widths of the three matrices."""
+    """The widths of `now`, `before` and `given`, and each symbol's column with the three side by side."""
 
-    places: Mapping[Node | None, tuple[int, int]]
+    places: Mapping[Node | None, int]
     widths: tuple[int, int, int]
     slots: Slots
 
     def rows(self, names: tuple[str, ...], forms: Sequence[Form]) -> Rows:
-        keys, places, slot = list(keys_in(forms)), self.places, self.slots.of_factor
-        spots = {key: (*places[key[0]], slot(key[1])) for key in dict.fromkeys(keys)}
-        terms = [form.terms for form in forms]
-        weights = np.fromiter(chain.from_iterable(map(dict.values, terms)), float, len(keys))
-        patterns = _patterns(tuple(map(len, terms)), tuple(map(spots.__getitem__, keys)))
-        now, before, given = (
-            RandomMatrix((len(forms), width), rows, columns, slots, weights[own])
-            for width, (own, rows, columns, slots) in zip(self.widths, patterns, strict=True)
+        keys, terms = list(keys_in(forms)), [form.terms for form in forms]
+        factors = list(map(_FACTOR, keys))
+        slots = {factor: self.slots.of_factor(factor) for factor in dict.fromkeys(factors)}
+        patterns = _patterns(
+            self.widths,
+            tuple(map(len, terms)),
+            tuple(map(self.places.__getitem__, map(_SYMBOL, keys))),
+            tuple(map(slots.__getitem__, factors)),
         )
-        return Rows(names, now, before, given)
+        weights = np.fromiter(chain.from_iterable(map(dict.values, terms)), float, len(keys))
+        return Rows(names, *[RandomMatrix(*pattern, weights[own]) for own, pattern in patterns])
 
     def bounds(self, bounds: Sequence[Numeric]) -> Bounds:
+        if Form not in map(type, bounds):
+            return Bounds(np.array(bounds, float), _NONE, _NONE)
         random = {k: self.slots.of(bound) for k, bound in enumerate(bounds) if isinstance(bound, Form)}
         base = np.array([0.0 if isinstance(bound, Form) else bound for bound in bounds], float)
         return Bounds(base, np.array(list(random), np.int64), np.array(list(random.values()), np.int64))
@@ -46,20 +53,22 @@ class Layout:
 
 @lru_cache(maxsize=4)
 def _patterns(
-    lengths: tuple[int, ...], spots: tuple[tuple[int, int, int], ...]
-) -> list[tuple[Integers, ...]]:
-    """From each row's length and each term's matrix, column and slot, to the terms of each matrix.
-
-    The next stage most often has the same.
-    """
+    widths: tuple[int, ...], lengths: tuple[int, ...], places: tuple[int, ...], slots: tuple[int, ...]
+) -> list[tuple[Integers, _Pattern]]:
+    """Which of the terms each matrix has, and where. The next stage most often asks for the same."""
     rows = np.repeat(np.arange(len(lengths), dtype=np.int64), lengths)
-    matrices, columns, slots = np.array(spots, np.int64).reshape(-1, 3).T
-    owned = [np.flatnonzero(matrices == matrix) for matrix in (NOW, BEFORE, GIVEN)]
-    return [(own, rows[own], columns[own], slots[own]) for own in owned]
+    columns, slot_of = np.array(places, np.int64), np.array(slots, np.int64)
+    patterns = []
+    for start, end in pairwise(accumulate(widths, initial=0)):
+        own = np.flatnonzero((start <= columns) & (columns < end))
+        patterns.append((own, ((len(lengths), end - start), rows[own], columns[own] - start, slot_of[own])))
+    return patterns
 
 
 def without_crossed_bounds(draft: Draft, program: Program) -> Draft:
     """An upper bound that can be below the lower becomes a row, so that infeasibility is told by its name."""
+    if not draft.random_bounds and not any(map(gt, *draft.bounds)):
+        return draft
     crossed = {k: c for k, c in enumerate(draft.columns) if _crosses(c, program)}
     if not crossed:
         return draft
@@ -73,7 +82,7 @@ def without_crossed_bounds(draft: Draft, program: Program) -> Draft:
 
 
 def _crosses(bounded: Column, program: Program) -> bool:
-    _, lower, upper, _ = bounded
+    lower, upper = bounded.lower, bounded.upper
     if not isinstance(lower, Form) and not isinstance(upper, Form):
         return lower > upper
     values = program.values([program.step_of(as_form(bound)) for bound in (lower, upper)])

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from operator import itemgetter
+from itertools import count
+from operator import attrgetter, itemgetter
+from typing import Any
 
 import numpy as np
 
 from specc.compiler.assembly.history import dynamics_of
-from specc.compiler.assembly.matrices import BEFORE, GIVEN, NOW, Layout
+from specc.compiler.assembly.matrices import Layout
 from specc.compiler.assembly.steps import Program, Slots
 from specc.compiler.expansion.state import Needs, column_of
 from specc.compiler.names.inputs import Input, in_order
@@ -17,6 +19,8 @@ from specc.compiler.risk.lifting import FUTURE_COLUMN, Objective
 from specc.formula.forms import Form, Node, keys_in
 from specc.formula.term import FormulaError
 from specc.model.stage import Outcomes, Stage, Words
+
+_NAME = attrgetter("name")
 
 
 @dataclass(frozen=True)
@@ -38,20 +42,20 @@ def assemble(parts: Parts, needs: Needs) -> tuple[Stage, tuple[Input, ...], list
     objective, program, slots = parts.objective, parts.program, Slots(parts.program)
     draft = objective.draft
     rows, objectives = [row.form for row in draft.rows], [objective.minimised, draft.cost, objective.future]
+    columns = dict(zip(map(_NAME, draft.columns), count()))
     symbols = dict.fromkeys(filter(None, map(itemgetter(0), keys_in([*rows, *objectives]))))
-    decisions = in_order([s for s in symbols if s.decided and isinstance(s, Input) and s.lag])
-    dynamics, in_xi = dynamics_of(parts.nodes, parts.history, parts.kept, symbols, parts.names, slots)
+    places: dict[Node | None, Any] = dict(zip(symbols, map(columns.get, map(_NAME, symbols)), strict=True))
+    others = {symbol: None for symbol in symbols if places[symbol] is None}
+    decisions = in_order([s for s in others if s.decided and isinstance(s, Input) and s.lag])
+    dynamics, in_xi = dynamics_of(parts.nodes, parts.history, parts.kept, others, parts.names, slots)
 
-    columns = {column.name: position for position, column in enumerate(draft.columns)}
-    by_name = {name: (NOW, position) for name, position in columns.items()}
-    by_name |= {past.name: (BEFORE, position) for position, past in enumerate(decisions)}
-    places: dict[Node | None, tuple[int, int]] = {
-        s: by_name[s.name or parts.names[s]] if s.decided else (GIVEN, in_xi[s]) for s in symbols
-    }
-    layout = Layout(places | {None: (GIVEN, 0)}, (len(columns), len(decisions), len(dynamics.names)), slots)
-    lower = layout.bounds([column.lower for column in draft.columns])
-    upper = layout.bounds([column.upper for column in draft.columns])
-    constraints = layout.rows(tuple(row.name for row in draft.rows), rows)
+    before = {past.name: position for position, past in enumerate(decisions, len(columns))}
+    places[None] = given = len(columns) + len(decisions)
+    for s in others:
+        places[s] = (before[s.name] if s.name else columns[parts.names[s]]) if s.decided else given + in_xi[s]
+    layout = Layout(places, (len(columns), len(decisions), len(dynamics.names)), slots)
+    lower, upper = map(layout.bounds, draft.bounds)
+    constraints = layout.rows(tuple(map(_NAME, draft.rows)), rows)
     objective_rows = layout.rows(("minimised", "cost", "future"), objectives)
 
     trained_only = TRAINED_ONLY if OUTCOME in program.nodes else ""
@@ -60,7 +64,7 @@ def assemble(parts: Parts, needs: Needs) -> tuple[Stage, tuple[Input, ...], list
         program=tuple(program.steps),
         slots=() if trained_only else tuple(slots.steps),
         trained_only=trained_only,
-        duals=tuple((row.dual[0], k, row.dual[1]) for k, row in enumerate(draft.rows) if row.dual),
+        duals=tuple([(row.dual[0], k, row.dual[1]) for k, row in enumerate(draft.rows) if row.dual]),
         added={part.name: part.reason for part in draft.columns if part.reason}
         | {part.name: part.reason for part in draft.rows if part.reason},
     )

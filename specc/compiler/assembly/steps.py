@@ -8,7 +8,7 @@ from specc.arrays import Floats
 from specc.compiler import limits
 from specc.compiler.names.inputs import Input
 from specc.compiler.problems import ToldError
-from specc.formula.forms import CONSTANT, Form, Key, Node, Undefined, nodes_under
+from specc.formula.forms import CONSTANT, Form, Key, Node, Undefined, keys_in, nodes_under
 from specc.formula.term import FormulaError, LimitError, Term
 from specc.model.program import Step, run
 
@@ -23,14 +23,10 @@ class Program:
         self._numbers: dict[Step, int] = {}
 
     def step_of(self, form: Form) -> int:
-        for node in nodes_under([form], self.nodes):
-            if node.operation == "linear":
-                step = self._linear(node.arguments[0])._replace(name=node.name)
-            else:
-                step = Step(
-                    node.operation, tuple(map(self._ready, node.arguments)), node.constants, node.name
-                )
-            self.nodes[node] = self._add(step)
+        for symbol, factor in form.terms:
+            for node in (symbol, factor):
+                if node and node not in self.nodes:
+                    self._add_node(node)
         return self._ready(form)
 
     def values(self, steps: Sequence[int]) -> Floats:
@@ -65,22 +61,38 @@ class Program:
     def _at(self, form: Form, outcome: int) -> float:
         return float(self.values([self.step_of(form)])[outcome, 0])
 
+    def _add_node(self, new: Node) -> None:
+        nodes = self.nodes
+        is_ready = all(node in nodes for key in keys_in(new.arguments) for node in key if node)
+        for node in [new] if is_ready else nodes_under([new.form], nodes):
+            if node.operation == "linear":
+                step = self._linear(node.arguments[0], node.name)
+            else:
+                step = Step(
+                    node.operation, tuple(map(self._ready, node.arguments)), node.constants, node.name
+                )
+            nodes[node] = self._add(step)
+
     def _add(self, step: Step) -> int:
-        if step not in self._numbers:
-            self._numbers[step] = len(self.steps)
+        number = self._numbers.setdefault(step, len(self.steps))
+        if number == len(self.steps):
             self.steps.append(step)
-        return self._numbers[step]
+        return number
 
     def _product(self, key: Key) -> int:
-        steps = tuple(self.nodes[node] for node in key if node)
-        return steps[0] if len(steps) == 1 else self._add(Step("multiply", steps))
+        steps = [self.nodes[node] for node in key if node]
+        return steps[0] if len(steps) == 1 else self._add(Step("multiply", tuple(steps)))
 
-    def _linear(self, form: Form) -> Step:
+    def _linear(self, form: Form, name: str = "") -> Step:
         terms = {key: weight for key, weight in form.terms.items() if key != CONSTANT}
-        return Step("linear", tuple(map(self._product, terms)), (form.constant, *terms.values()))
+        return Step("linear", tuple(map(self._product, terms)), (form.constant, *terms.values()), name)
 
     def _ready(self, form: Form) -> int:
         """The step of a form whose nodes have theirs."""
+        if len(form.terms) == 1:
+            ((key, weight),) = form.terms.items()
+            if weight == 1 and key != CONSTANT:
+                return self._product(key)
         step = self._linear(form)
         return step.arguments[0] if step.constants == (0, 1) else self._add(step)
 

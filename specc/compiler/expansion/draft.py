@@ -2,7 +2,10 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 from specc.compiler.names.declarations import Labels
@@ -49,12 +52,22 @@ class Draft:
     tail_rows: tuple[TailRow, ...] = ()
 
     def plus(self, columns: Iterable[Column] = (), rows: Iterable[Row] = ()) -> "Draft":
-        return replace(self, columns=(*self.columns, *columns), rows=(*self.rows, *rows))
+        columns, rows = tuple(columns), tuple(rows)
+        return (
+            replace(self, columns=self.columns + columns, rows=self.rows + rows) if columns or rows else self
+        )
 
     @property
     def all_rows(self) -> list[Row]:
         return [*self.rows, *(tail_row.row for tail_row in self.tail_rows)]
 
-    @property
+    @cached_property
+    def bounds(self) -> tuple[list[Numeric], list[Numeric]]:
+        """Each column's lower bound, and each one's upper."""
+        return list(map(attrgetter("lower"), self.columns)), list(map(attrgetter("upper"), self.columns))
+
+    @cached_property
     def random_bounds(self) -> list[Form]:
+        if Form not in map(type, chain(*self.bounds)):
+            return []
         return [bound for c in self.columns for bound in (c.lower, c.upper) if isinstance(bound, Form)]

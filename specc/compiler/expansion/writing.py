@@ -1,7 +1,6 @@
 """Write out one stage: a column per variable, a row per constraint, and the cost."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import chain
 from math import inf, isfinite
 from typing import Any, TypeVar, cast
@@ -18,6 +17,7 @@ from specc.model.compiled import element_name
 
 _ROUNDING = 1e-12
 T = TypeVar("T")
+Elements = TypeVar("Elements", bound=Collection[Labels])
 
 
 class Expansion:
@@ -26,78 +26,89 @@ class Expansion:
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
         self._variables = scope.catalog.section("variables")
-        self._steady: dict[tuple[Declaration, tuple[str, ...]], Any] = {}
-        self._varying: set[tuple[Declaration, tuple[str, ...]]] = set()
+        self._chosen: dict[Declaration, list[Labels]] = {}
+        self._steady_after: dict[Declaration, float] = {}
+        self._kept: dict[Declaration, tuple[Collection[Labels], Any]] = {}
 
     def draft(self, t: int) -> Draft:
-        blocks = [
-            self._once(partial(self._variable, variable, t), variable, "lower", "upper", "where")
-            for variable in self._variables
-        ]
+        scope = self._scope
+        blocks = [self._once(_variable, one, scope.columns(one, t), t) for one in self._variables]
         rows: list[Row | TailRow] = []
-        for constraint in self._scope.catalog.constraints:
-            rows += self._once(partial(self._constraint, constraint, t), constraint, "holds", "where")
+        for constraint in scope.catalog.constraints:
+            where = (*constraint.path, "where")
+            if constraint not in self._chosen or not scope.formulas.are_steady(where):
+                self._chosen[constraint] = scope.chosen(constraint, t)
+            rows += self._once(_constraint, constraint, self._chosen[constraint], t)
         return Draft(
             columns=tuple(chain.from_iterable([columns for columns, _ in blocks])),
             rows=(
                 *[row for row in rows if isinstance(row, Row)],
                 *[row for _, more in blocks for row in more],
             ),
-            cost=_cost(self._scope, t),
+            cost=_cost(scope, t),
             tail_rows=tuple([row for row in rows if isinstance(row, TailRow)]),
         )
 
-    def _once(self, write: Callable[[], T], owner: Declaration, *fields: str) -> T:
-        """What `write` makes of these fields of a declaration, kept if they are the same at every stage."""
-        scope, key = self._scope, (owner, fields)
-        if key in self._steady:
-            return cast(T, self._steady[key])
-        faults, written = scope.problems.met, write()
-        # What is at fault is written again, so that it is told at its first stage.
-        if key not in self._varying and faults == scope.problems.met:
-            if scope.are_steady(*((*owner.path, field) for field in fields)):
-                self._steady[key] = written
-            else:
-                self._varying.add(key)
-        return written
+    def _once(
+        self,
+        write: Callable[[Declaration, Elements, int, Scope], T],
+        owner: Declaration,
+        elements: Elements,
+        t: int,
+    ) -> T:
+        """What `write` makes of a declaration's elements, kept for the next stage if that has the same."""
+        scope = self._scope
+        if owner not in self._steady_after:
+            paths = [(*owner.path, field) for field in ("lower", "upper", "holds")]
+            self._steady_after[owner] = scope.steady_after(paths)
+        if t <= self._steady_after[owner]:
+            return write(owner, elements, t, scope)
+        known, written = self._kept.get(owner, (None, None))
+        if known is not elements and known != elements:
+            faults, written = scope.problems.met, write(owner, elements, t, scope)
+            if scope.problems.met == faults:  # else it is written again, to be told at its first stage
+                self._kept[owner] = elements, written
+        return cast(T, written)
 
-    def _variable(self, variable: Declaration, t: int) -> tuple[list[Column], list[Row]]:
-        scope, columns, rows = self._scope, [], []
-        for labels, form in scope.columns(variable, t).items():
-            name = element_name(variable.name, labels)
-            try:
-                bounds = [_bound(variable, side, labels, t, scope) for side in ("lower", "upper")]
-            except FormulaError as error:
-                scope.problems.add(error, t, name)
-                bounds = [-inf, inf]
-            for k, (side, sign) in enumerate((("lower", 1), ("upper", -1))):
-                if isinstance(bound := bounds[k], Form) and not bound.known:
-                    reason = f"the {side} bound of {name}, which depends on the past or on variables"
-                    row_name, term = (
-                        element_name(f"{variable.name}.{side}", labels),
-                        scope.term((*variable.path, side)),
-                    )
-                    rows.append(Row(row_name, sign * (form - bound), False, reason, term))
-                    bounds[k] = -sign * inf
-            columns.append(Column(name, bounds[0], bounds[1]))
-        return columns, rows
 
-    def _constraint(self, constraint: Declaration, t: int) -> list[Row | TailRow]:
-        scope, relation = self._scope, self._scope.relations.get((*constraint.path, "holds"))
-        chosen = self._once(partial(scope.chosen, constraint, t), constraint, "where")
-        if relation is None:
-            return []
-        rows: list[Row | TailRow] = []
-        terms = 0
-        for done, labels in enumerate(chosen, 1):
-            try:
-                for row in _rows(constraint, relation, labels, t):
-                    terms += len((row.row if isinstance(row, TailRow) else row).form.terms)
-                    rows.append(row)
-                check_growth(terms, done, len(chosen), constraint.term)
-            except FormulaError as error:
-                scope.problems.add(error, t, element_name(constraint.name, labels))
-        return rows
+def _variable(
+    variable: Declaration, forms: Mapping[Labels, Form], t: int, scope: Scope
+) -> tuple[list[Column], list[Row]]:
+    columns, rows = [], []
+    for labels, form in forms.items():
+        name = element_name(variable.name, labels)
+        try:
+            bounds = [_bound(variable, side, labels, t, scope) for side in ("lower", "upper")]
+        except FormulaError as error:
+            scope.problems.add(error, t, name)
+            bounds = [-inf, inf]
+        for k, (side, sign) in enumerate((("lower", 1), ("upper", -1))):
+            if isinstance(bound := bounds[k], Form) and not bound.known:
+                reason = f"the {side} bound of {name}, which depends on the past or on variables"
+                row_name, term = (
+                    element_name(f"{variable.name}.{side}", labels),
+                    scope.term((*variable.path, side)),
+                )
+                rows.append(Row(row_name, sign * (form - bound), False, reason, term))
+                bounds[k] = -sign * inf
+        columns.append(Column(name, bounds[0], bounds[1]))
+    return columns, rows
+
+
+def _constraint(constraint: Declaration, chosen: list[Labels], t: int, scope: Scope) -> list[Row | TailRow]:
+    if (relation := scope.relations.get((*constraint.path, "holds"))) is None:
+        return []
+    rows: list[Row | TailRow] = []
+    terms = 0
+    for done, labels in enumerate(chosen, 1):
+        try:
+            for row in _rows(constraint, relation, labels, t):
+                terms += len((row.row if isinstance(row, TailRow) else row).form.terms)
+                rows.append(row)
+            check_growth(terms, done, len(chosen), constraint.term)
+        except FormulaError as error:
+            scope.problems.add(error, t, element_name(constraint.name, labels))
+    return rows
 
 
 def check_finite(form: Form, term: Term) -> None:

@@ -79,7 +79,9 @@ class Declaration:
         return product(*self.labels)
 
     def bind(self, labels: Labels, t: int) -> Bindings:
-        return dict(zip(self.aliases, labels, strict=False), t=t, **{REPEATS: self.size})
+        bindings: Bindings = dict(zip(self.aliases, labels, strict=False))
+        bindings["t"], bindings[REPEATS] = t, self.size
+        return bindings
 
     def find(self, labels: Sequence[Any], term: Term) -> Labels:
         """The subscripts as their sets spell them."""

@@ -1,7 +1,7 @@
 """What each name means at each stage."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, cast
 
 from specc.compiler import limits
@@ -57,6 +57,7 @@ class Scope:
             for parameter in catalog.section("parameters")
             if isinstance(parameter.body, str)
         }
+        self.column_inputs: set[Node] = set()
         self.closures: dict[Path, Closure] = {}
         self.relations: dict[Path, Relation] = {}
         for path, written in formulas.written.items():
@@ -99,8 +100,20 @@ class Scope:
             return mention.subscripts == len(named.indexes)
         return self.formulas.is_steady(mention)
 
-    def are_steady(self, *paths: Path) -> bool:
-        return all(self.is_steady(m) for path in paths for m in self.formulas.mentions.get(path, ()))
+    def steady_after(self, paths: Iterable[Path]) -> float:
+        """After this stage, the formulas give the same forms at every one. It may be infinite."""
+        mentions = [mention for path in paths for mention in self.formulas.mentions.get(path, ())]
+        lags = [m.lag for m in mentions if self._is_past_decision(m)]
+        # Each `x[t-k]` also makes a mention of `t`.
+        others = [m.name for m in mentions if not (self.is_steady(m) or self._is_past_decision(m))]
+        return max(lags, default=0) if others == ["t"] * len(lags) else math.inf
+
+    def _is_past_decision(self, mention: Mention) -> bool:
+        """Whether it is `x[t-k]`, of a variable that has the same elements at every stage."""
+        named = self.catalog.declared.get(mention.name)
+        if not (mention.lag and named and named.section == "variables"):
+            return False
+        return mention.subscripts > len(named.indexes) and mention.name not in self.formulas.varying
 
     def reader(self, name: str, term: Term) -> Reader:
         declaration = self.catalog.declared.get(name)
@@ -172,7 +185,7 @@ class Scope:
         self, owner: Declaration, subscripts: tuple[Any, ...], t: int, term: Term, read: Reader
     ) -> Value:
         count = len(owner.indexes)
-        if any(isinstance(subscript, Form | Drawn) for subscript in subscripts):
+        if not {Form, Drawn}.isdisjoint(map(type, subscripts)):
             if any(isinstance(stage, Form) for stage in subscripts[count:]):
                 raise FormulaError(
                     term, "has a random stage", "Use `a if condition else b` with fixed stages."
@@ -257,7 +270,10 @@ class Scope:
         key = owner, labels, lag, curved
         if key not in self._inputs:
             rank = (owner.rank, *(at[label] for at, label in zip(owner.positions, labels, strict=True)))
-            self._inputs[key] = Input(cast(Kind, owner.section), owner.name, labels, lag, rank, curved).form
+            node = Input(cast(Kind, owner.section), owner.name, labels, lag, rank, curved)
+            self._inputs[key] = node.form
+            if node.decided and not lag:
+                self.column_inputs.add(node)
         return self._inputs[key]
 
     def _clock(self, owner: Declaration, t: int) -> Labels:

@@ -38,6 +38,8 @@ def with_allowances(
     draft: Draft, branches: Branches, t: int, problems: Problems
 ) -> tuple[Draft, tuple[Budget, ...]]:
     """Turn the stage's tail rows into rows that read their allowances."""
+    if not draft.tail_rows:
+        return draft, ()
     rows, budgets = [], []
     for stem, labels, row, tail in draft.tail_rows:
         if len(branches) > 1 and t == 1:
