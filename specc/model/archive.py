@@ -1,8 +1,6 @@
 """The container of model and policy files: a zip of one JSON header and `.npy` arrays, with no pickle."""
 
 import io
-import json
-import math
 import os
 import zipfile
 import zlib
@@ -17,6 +15,7 @@ from numpy.typing import NDArray
 
 from specc.errors import UPGRADE, InputError, Location
 from specc.files import PathLike, replacing
+from specc.model.header import decoded, encoded
 
 Kind = Literal["model", "policy"]
 VERSION = 2
@@ -48,7 +47,7 @@ def write_archive(
     envelope = {"format": "specc", "version": VERSION, "kind": kind}
     if envelope.keys() & header.keys():
         raise ValueError(f"the header keys {list(envelope)} are the archive's own")
-    text = json.dumps(_to_json({**envelope, **header}), separators=(",", ":"), allow_nan=False)
+    text = encoded({**envelope, **header})
     # Nothing is compressed: that is quick, and the bytes do not depend on the version of zlib.
     with replacing(path) as scratch, zipfile.ZipFile(scratch, "w") as file:
         file.writestr(_member(HEADER), text)
@@ -76,7 +75,7 @@ def read_archive(path: PathLike) -> Archive:
         with zipfile.ZipFile(name) as file:
             if HEADER not in file.namelist():
                 raise _foreign(name)
-            header = json.loads(file.read(HEADER), object_hook=_from_json)
+            header = decoded(file.read(HEADER))
             kind, version = _open_envelope(header, name)
             arrays = {
                 member.removesuffix(".npy"): np.lib.format.read_array(
@@ -141,28 +140,3 @@ def _foreign(path: str) -> InputError:
 def _damaged(path: str, reason: str) -> InputError:
     remedy = "Copy it again from where it came from, or write it anew with `specc compile` or `specc solve`."
     return InputError(f"this file is damaged: {reason}", remedy, Location(path) if path else None)
-
-
-def _to_json(value: Any) -> Any:
-    """Strict JSON has no infinity and only text keys, so those are spelled `$number` and `$pairs`."""
-    if isinstance(value, str | int | None):
-        return value
-    if isinstance(value, float):
-        return value if math.isfinite(value) else {"$number": str(float(value))}
-    if isinstance(value, list | tuple):
-        return [_to_json(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return _to_json(value.tolist())
-    if not isinstance(value, Mapping):
-        raise TypeError(f"a header holds plain data, not {type(value).__name__}")
-    if all(isinstance(key, str) and not key.startswith("$") for key in value):
-        return {key: _to_json(item) for key, item in value.items()}
-    return {"$pairs": _to_json(list(value.items()))}
-
-
-def _from_json(value: dict[str, Any]) -> Any:
-    if "$number" in value:
-        return float(value["$number"])
-    if "$pairs" in value:
-        return {tuple(key) if isinstance(key, list) else key: item for key, item in value["$pairs"]}
-    return value

@@ -39,6 +39,11 @@ def or_none(codec: Codec) -> Codec:
     )
 
 
+def shared(codec: Codec) -> Codec:
+    """For a value that recurs inside fields that differ: it is written out once, and its text repeated."""
+    return codec._replace(write=lambda value, packer: packer.once(codec.write, value))
+
+
 def plain(kind: type) -> Codec:
     """A value that JSON holds as it is."""
     return Codec(lambda value, _: kind(value), lambda entry, _: expect(entry, kind))
@@ -90,11 +95,11 @@ def write_fields(fields: Fields, owner: object, packer: Packer) -> dict[str, Any
 
 
 def read_fields(fields: Fields, entry: Entry, arrays: Unpacker) -> dict[str, Any]:
-    return {name: fields[name].read(entry[name], arrays) for name in keys_to_read(fields, entry)}
-
-
-def keys_to_read(fields: Fields, entry: Entry) -> list[str]:
-    return [name for name, codec in fields.items() if codec.is_required or name in entry]
+    return {
+        name: read(entry[name], arrays)
+        for name, (_, read, is_required) in fields.items()
+        if is_required or name in entry
+    }
 
 
 TEXT, WHOLE, FLAG = plain(str), plain(int), plain(bool)

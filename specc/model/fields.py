@@ -145,7 +145,7 @@ STAGE: Fields = {
 ROWS = {"constraints": "rows", "objective": "objective_rows"}
 """A stage's `Rows` are two fields each: the matrices under the attribute's name, and the names under this."""
 
-MATRICES = c.record(dict, now=_MATRIX, before=_MATRIX, given=_MATRIX)
+MATRICES = c.record(dict, now=c.shared(_MATRIX), before=c.shared(_MATRIX), given=c.shared(_MATRIX))
 
 WORDS: Fields = {
     "noise": c.many(_NOISE),

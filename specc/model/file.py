@@ -1,17 +1,17 @@
 """The compiled model's file, which docs/format.md describes. `fields.py` spells each part of it."""
 
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
 from specc.files import PathLike
 from specc.model.archive import Archive, write_archive
-from specc.model.codecs import LABELS, TEXTS, Codec, Entry, expect, keys_to_read, read_fields, write_fields
+from specc.model.codecs import LABELS, TEXTS, Codec, Entry, expect, read_fields, write_fields
 from specc.model.compiled import CompiledModel
 from specc.model.display import Display
 from specc.model.fields import MATRICES, MODEL, ROWS, STAGE, WORDS
+from specc.model.header import Encoded, encoded
 from specc.model.matrices import Rows
 from specc.model.packing import Packer, Unpacker
 from specc.model.sharing import Copies
@@ -50,50 +50,57 @@ def model_from_parts(archive: Archive) -> CompiledModel:
     return model
 
 
-def _fields_of(stage: Stage) -> Iterator[tuple[str, Codec, Any]]:
-    for owner, fields in ((stage, STAGE), (stage.words, WORDS)):
-        yield from ((key, codec, getattr(owner, key)) for key, codec in fields.items())
+def _fields_of(stage: Stage) -> list[tuple[str, Codec, Any]]:
+    fields = [(key, codec, getattr(stage, key)) for key, codec in STAGE.items()]
+    fields += [(key, codec, getattr(stage.words, key)) for key, codec in WORDS.items()]
     for key, key_of_names in ROWS.items():
-        yield key_of_names, TEXTS, getattr(stage, key).names
-        yield key, MATRICES, getattr(stage, key)
+        fields += [(key_of_names, TEXTS, getattr(stage, key).names), (key, MATRICES, getattr(stage, key))]
+    return fields
 
 
-def _write_stages(stages: Sequence[Stage], packer: Packer) -> tuple[list[dict[str, int]], list[Any]]:
+def _write_stages(stages: Sequence[Stage], packer: Packer) -> tuple[list[Encoded], list[Encoded]]:
     """Stages repeat most of their fields, so each distinct value is written once, as a part."""
-    parts: list[Any] = []
-    by_text: dict[str, int] = {}
-    by_identity: dict[tuple[str, int], int] = {}
+    parts: dict[Encoded, int] = {}
+    entries: dict[tuple[str, int], str] = {}
 
-    def position(key: str, codec: Codec, value: Any) -> int:
-        if (key, id(value)) not in by_identity:
-            part = codec.write(value, packer)
-            found = by_text.setdefault(json.dumps(part, default=lambda number: number.item()), len(parts))
-            if found == len(parts):
-                parts.append(part)
-            by_identity[key, id(value)] = found
-        return by_identity[key, id(value)]
+    def write_stage(stage: Stage) -> Encoded:
+        fields = _fields_of(stage)
+        for key, codec, value in fields:
+            if (key, id(value)) not in entries:
+                position = parts.setdefault(Encoded(encoded(codec.write(value, packer))), len(parts))
+                entries[key, id(value)] = f'"{key}":{position}'
+        return Encoded(f"{{{','.join([entries[key, id(value)] for key, _, value in fields])}}}")
 
-    return [{field[0]: position(*field) for field in _fields_of(stage)} for stage in stages], parts
+    return [write_stage(stage) for stage in stages], list(parts)
 
 
 def _read_stages(entries: list[Entry], parts: list[Any], arrays: Unpacker) -> tuple[Stage, ...]:
     known: dict[tuple[str, int], Any] = {}
     copies = Copies()
 
-    def read_stage(t: int, entry: Entry) -> Stage:
-        def read(key: str, codec: Codec) -> Any:
-            position = entry[key]
-            if (key, position) not in known:
-                try:
-                    if not 0 <= position < len(parts):
-                        raise ValueError(f"there is no part {position}")
-                    known[key, position] = copies.of(codec.read(parts[position], arrays), key)
-                except (TypeError, ValueError) as error:
-                    raise ValueError(f"stage {t}, {key}: {error}") from error
-            return known[key, position]
+    def read_part(t: int, key: str, codec: Codec, position: int) -> Any:
+        if (key, position) not in known:
+            try:
+                if not 0 <= position < len(parts):
+                    raise ValueError(f"there is no part {position}")
+                known[key, position] = copies.of(codec.read(parts[position], arrays), key)
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"stage {t}, {key}: {error}") from error
+        return known[key, position]
 
-        own, words = ({key: read(key, f[key]) for key in keys_to_read(f, entry)} for f in (STAGE, WORDS))
-        rows = {key: Rows(read(names, TEXTS), **read(key, MATRICES)) for key, names in ROWS.items()}
-        return Stage(*copies.of_attributes(Stage(**own, **rows, words=Words(**words))))
+    def read_stage(t: int, entry: Entry) -> Stage:
+        own, words = (
+            {
+                key: read_part(t, key, c, entry[key])
+                for key, c in fields.items()
+                if c.is_required or key in entry
+            }
+            for fields in (STAGE, WORDS)
+        )
+        for key, names in ROWS.items():
+            own[key] = Rows(
+                read_part(t, names, TEXTS, entry[names]), **read_part(t, key, MATRICES, entry[key])
+            )
+        return copies.stage(Stage(**own, words=Words(**words)))
 
     return tuple(read_stage(t, entry) for t, entry in enumerate(entries, start=1))

@@ -7,7 +7,7 @@ the work has been done. Nothing may change a part in place.
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import fields, is_dataclass
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -18,8 +18,7 @@ T = TypeVar("T")
 
 def with_shared_parts(stages: Iterable[Stage]) -> Iterator[Stage]:
     """The same stages, in which equal parts, at any depth, are the same object."""
-    copies = Copies()
-    return (Stage(*copies.of_attributes(stage)) for stage in stages)
+    return map(Copies().stage, stages)
 
 
 class Copies:
@@ -29,42 +28,43 @@ class Copies:
         self._by_content: dict[Hashable, Any] = {}
         self._kept: set[int] = set()
 
+    def stage(self, stage: Stage) -> Stage:
+        """A stage of its own, made of the copies that are kept."""
+        return Stage(*self._parts_of(stage))
+
     def of(self, value: T, role: Hashable) -> T:
         """The copy that is kept. Plain values are compared only within a `role`, since `(1,) == (1.0,)`."""
         if id(value) in self._kept:
             return value
-        kept: T = self._first_like(value, role)
+        known, kind = self._by_content, type(value)
+        kept: Any = value
+        if kind is np.ndarray:
+            # The hash stands for the bytes, which would otherwise be in memory twice.
+            array, content = kept, kept.tobytes()
+            kept = known.setdefault((array.dtype, array.shape, hash(content)), array)
+            if kept is not array and kept.tobytes() != content:
+                kept = known.setdefault((array.dtype, array.shape, content), array)
+        elif _attributes(kind):
+            parts = self._parts_of(value)
+            if (kept := known.get(key := (kind, *map(id, parts)))) is None:
+                kept = known[key] = kind(*parts)
+        elif kind is dict:
+            entries = {name: self.of(entry, role) for name, entry in kept.items()}
+            kept = known.setdefault((kind, tuple(entries), *map(id, entries.values())), entries)
+        elif kind is tuple and kept and _attributes(type(kept[0])):
+            items = tuple([self.of(item, role) for item in kept])
+            kept = known.setdefault((kind, *map(id, items)), items)
+        else:
+            kept = known.setdefault((role, value), value)
         self._kept.add(id(kept))
-        return kept
+        return cast(T, kept)
 
-    def of_attributes(self, owner: Any) -> list[Any]:
+    def _parts_of(self, owner: Any) -> list[Any]:
         kept = self._kept
         return [
             value if id(value := getattr(owner, name)) in kept else self.of(value, role)
             for name, role in _attributes(type(owner))
         ]
-
-    def _first_like(self, value: Any, role: Hashable) -> Any:
-        known, kind = self._by_content, type(value)
-        if kind is np.ndarray:
-            # The hash stands for the bytes, which would otherwise be in memory twice.
-            content = value.tobytes()
-            first = known.setdefault((value.dtype, value.shape, hash(content)), value)
-            if first is value or first.tobytes() == content:
-                return first
-            return known.setdefault((value.dtype, value.shape, content), value)
-        if _attributes(kind):
-            parts = self.of_attributes(value)
-            if (key := (kind, *map(id, parts))) not in known:
-                known[key] = kind(*parts)
-            return known[key]
-        if kind is dict:
-            entries = {name: self.of(entry, role) for name, entry in value.items()}
-            return known.setdefault((kind, tuple(entries), *map(id, entries.values())), entries)
-        if kind is tuple and value and _attributes(type(value[0])):
-            items = tuple([self.of(item, role) for item in value])
-            return known.setdefault((kind, *map(id, items)), items)
-        return known.setdefault((role, value), value)
 
 
 @cache

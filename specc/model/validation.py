@@ -3,19 +3,19 @@
 Each function yields faults lazily, and later checks assume that earlier ones passed: read only the first.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import get_args
 
 import numpy as np
 
-from specc.arrays import Flags, Floats, Integers
+from specc.arrays import Floats, Integers
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import AtomKind, Dynamics
-from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.matrices import Bounds, RandomMatrix
 from specc.model.noise import Chain, Discrete, Gaussian, Noise
 from specc.model.program import FUNCTIONS, Step
 from specc.model.risk import Measure
-from specc.model.stage import FUTURE, Outcomes, Stage
+from specc.model.stage import FUTURE, Outcomes, Stage, Words
 
 Faults = Iterator[str]
 _ROUNDING = 1e-6
@@ -39,39 +39,53 @@ def faults(model: CompiledModel) -> Faults:
     for quantity in model.quantities:
         if quantity.kind not in ("variable", "expression", "process", "constraint"):
             yield f"{quantity.name} is of the kind {quantity.kind!r}"
-    programs: set[int] = set()
+    once = _Once()
     for t, (previous, stage) in enumerate(zip((None, *model.stages), model.stages, strict=False), start=1):
-        yield from (f"stage {t}: {fault}" for fault in _stage(stage, previous, t == len(model.stages)))
-        if id(stage.words.program) not in programs:
-            programs.add(id(stage.words.program))
-            yield from (f"stage {t}: {fault}" for fault in _program(stage.words.program))
+        yield from (f"stage {t}: {fault}" for fault in _stage(stage, previous, t == len(model.stages), once))
+
+
+class _Once:
+    """Skips a check that the very same parts have passed, as stages share most of theirs."""
+
+    def __init__(self) -> None:
+        self._made: set[Hashable] = set()
+
+    def __call__(self, check: Callable[..., Faults], *parts: object, **sizes: Hashable) -> Iterable[str]:
+        key = (check, *map(id, parts), *sizes.values())
+        if key in self._made:
+            return ()
+        self._made.add(key)
+        return check(*parts, **sizes)
 
 
 def _within(indexes: Integers | Sequence[int], size: int) -> bool:
-    return not len(indexes) or bool(np.min(indexes) >= 0 and np.max(indexes) < size)
+    values = indexes.tolist() if isinstance(indexes, np.ndarray) else indexes
+    return not values or (min(values) >= 0 and max(values) < size)
 
 
 def _are_chances(probabilities: Floats) -> bool:
     return bool((probabilities >= 0).all() and (abs(probabilities.sum(axis=-1) - 1) <= _ROUNDING).all())
 
 
-def _stage(stage: Stage, previous: Stage | None, last: bool) -> Faults:
-    yield from _outcomes(stage.outcomes, previous.outcomes.nodes if previous else 1)
+def _stage(stage: Stage, previous: Stage | None, last: bool, once: _Once) -> Faults:
+    yield from once(_outcomes, stage.outcomes, previous and previous.outcomes.node)
     data, columns = stage.outcomes.data, len(stage.columns)
-    finite = np.asarray(np.isfinite(data).all(axis=0))
-    yield from _bounds("lower", stage.lower, columns, data)
-    yield from _bounds("upper", stage.upper, columns, data)
-    yield from _dynamics(stage.dynamics, len(previous.dynamics.kept) if previous else 0, finite)
+    yield from once(_bounds, stage.lower, data, side="lower", columns=columns)
+    yield from once(_bounds, stage.upper, data, side="upper", columns=columns)
+    yield from once(_dynamics, stage.dynamics, data, history=len(previous.dynamics.kept) if previous else 0)
     widths = columns, len(previous.state_columns) if previous else 0, len(stage.dynamics.names)
-    yield from _rows("constraints", stage.constraints, widths, finite)
-    yield from _rows("objective", stage.objective, widths, finite)
+    for name, rows in (("constraints", stage.constraints), ("objective", stage.objective)):
+        for part, width in zip(("now", "before", "given"), widths, strict=True):
+            yield from once(
+                _matrix, getattr(rows, part), data, name=f"{name}.{part}", shape=(len(rows.names), width)
+            )
     if len(stage.objective.names) != FUTURE + 1:
         yield f"the objective has {len(stage.objective.names)} rows"
     if len(stage.equality) != len(stage.constraints.names):
         yield "not every row is marked as an equality or an inequality"
     if not _within(stage.state_columns, columns):
         yield "the state holds a column that does not exist"
-    if not _within(stage.integer, columns) or (np.diff(stage.integer) <= 0).any():
+    if not _within(stage.integer, columns) or (stage.integer[1:] <= stage.integer[:-1]).any():
         yield "its integer columns do not exist, or are out of order"
     if len(stage.state) != len(stage.state_columns) + len(stage.dynamics.kept):
         yield "the state's names do not match its length"
@@ -82,11 +96,12 @@ def _stage(stage: Stage, previous: Stage | None, last: bool) -> Faults:
     for measure in (stage.risk, stage.lifted_risk):
         if measure is not None and not _is_measure(measure):
             yield "the tails and weights of its risk measure are not shares of 1"
-    yield from _words(stage)
+    yield from once(_words, stage.words, shape=data.shape, rows=len(stage.equality))
+    yield from once(_program, stage.words.program)
 
 
-def _outcomes(outcomes: Outcomes, nodes_before: int) -> Faults:
-    count = len(outcomes)
+def _outcomes(outcomes: Outcomes, node_before: Integers | None) -> Faults:
+    count, nodes_before = len(outcomes), 1 if node_before is None else int(node_before.max()) + 1
     if not outcomes.data.size or (outcomes.data[:, 0] != 1).any():
         yield "it has no outcomes, or their slot 0 is not 1"
     if len(outcomes.node) != count or outcomes.node.min() < 0:
@@ -99,7 +114,7 @@ def _outcomes(outcomes: Outcomes, nodes_before: int) -> Faults:
         yield "an outcome is possible from no node"
 
 
-def _bounds(side: str, bounds: Bounds, columns: int, data: Floats) -> Faults:
+def _bounds(bounds: Bounds, data: Floats, side: str, columns: int) -> Faults:
     if len(bounds.base) != columns or len(bounds.columns) != len(bounds.slots):
         yield f"the {side} bounds do not match the columns"
     if not _within(bounds.columns, columns) or not _within(bounds.slots, data.shape[1]):
@@ -108,29 +123,23 @@ def _bounds(side: str, bounds: Bounds, columns: int, data: Floats) -> Faults:
         yield f"one of the {side} bounds is not a number"
 
 
-def _matrix(name: str, matrix: RandomMatrix, shape: tuple[int, int], finite_slots: Flags) -> Faults:
+def _matrix(matrix: RandomMatrix, data: Floats, name: str, shape: tuple[int, int]) -> Faults:
     if matrix.shape != shape:
         yield f"the matrix {name} has shape {matrix.shape}, not {shape}"
     if not len(matrix.rows) == len(matrix.columns) == len(matrix.slots) == len(matrix.coefficients):
         yield f"the terms of the matrix {name} are incomplete"
-    limits = (matrix.rows, shape[0]), (matrix.columns, shape[1]), (matrix.slots, len(finite_slots))
+    limits = (matrix.rows, shape[0]), (matrix.columns, shape[1]), (matrix.slots, data.shape[1])
     if not all(_within(indexes, size) for indexes, size in limits):
         yield f"the matrix {name} names a row, a column or a slot that does not exist"
-    if not (np.isfinite(matrix.coefficients).all() and finite_slots[matrix.slots].all()):
+    if not (np.isfinite(matrix.coefficients).all() and np.isfinite(data).all(axis=0)[matrix.slots].all()):
         yield f"an entry of the matrix {name} is not finite"
 
 
-def _rows(name: str, rows: Rows, widths: tuple[int, int, int], finite_slots: Flags) -> Faults:
-    matrices = {"now": rows.now, "before": rows.before, "given": rows.given}
-    for (part, matrix), width in zip(matrices.items(), widths, strict=True):
-        yield from _matrix(f"{name}.{part}", matrix, (len(rows.names), width), finite_slots)
-
-
-def _dynamics(dynamics: Dynamics, history: int, finite_slots: Flags) -> Faults:
+def _dynamics(dynamics: Dynamics, data: Floats, history: int) -> Faults:
     size, matrix = len(dynamics.names), dynamics.matrix
     if not size:
         yield "the process vector lacks its constant"
-    yield from _matrix("of the processes", matrix, (size, history + size), finite_slots)
+    yield from _matrix(matrix, data, "of the processes", (size, history + size))
     if (matrix.rows == 0).any() or (matrix.columns - history >= matrix.rows).any():
         yield "a process reads itself or a later one"
     if not _within(dynamics.kept, history + size):
@@ -147,17 +156,17 @@ def _is_measure(measure: Measure) -> bool:
     return len(measure.tails) == len(measure.weights) and all(0 <= x <= 1 + _ROUNDING for x in shares)
 
 
-def _words(stage: Stage) -> Faults:
-    words = stage.words
+def _words(words: Words, shape: tuple[int, int], rows: int) -> Faults:
+    outcomes, slots = shape
     steps = [*words.slots, *words.reports.values(), *words.memory.values(), *(s for s, _ in words.guards)]
     if not _within(steps, len(words.program)):
         yield "a slot or a report reads a step that does not exist"
-    if len(words.slots) not in (0, stage.outcomes.data.shape[1]):
+    if len(words.slots) not in (0, slots):
         yield "the program does not give every slot"
-    if not _within([row for _, row, _ in words.duals], len(stage.equality)):
+    if not _within([row for _, row, _ in words.duals], rows):
         yield "a dual reads a row that does not exist"
     for source in words.noise:
-        if not (_has_law(source) and _has_values(source, len(stage.outcomes))):
+        if not (_has_law(source) and _has_values(source, outcomes)):
             yield f"the noise {', '.join(source.names[:1])} is malformed"
 
 
