@@ -7,7 +7,7 @@ description: Wealth after four years, for a saver who minds the bad years.
 stages: 5
 calendar: {start: 2027-01-01, step: year}
 units: {objective: EUR, hold: EUR, wealth: EUR, savings: EUR}
-titles: {objective: Final wealth, hold: Holding, wealth: Wealth}
+titles: {objective: Wealth, hold: Holding, wealth: Wealth}
 
 sets:
   fund: [deposit, bonds, shares]

@@ -11,10 +11,13 @@ from specc.api.policy import Policy
 from specc.api.results import Results
 from specc.api.simulating import MOST_PATHS, NOTHING_FRESH, PATHS
 from specc.api.sources import as_policy
+from specc.errors import InputError
 from specc.files import PathLike
 from specc.model.compiled import Sense
+from specc.render.words import money
 from specc.spec.wording import listed
 from specc.study.simulation.pairing import common_paths, other_differences
+from specc.study.simulation.rules import Rule
 from specc.study.simulation.statistics import Sample
 
 ROUNDING = 1e-9
@@ -47,10 +50,13 @@ class Comparison:
     def summary(self) -> str:
         """What `specc compare` prints."""
         kind = "fresh draws" if self.fresh else "on the training outcomes"
+        unit = money(self.first._kernel.model, "")
         lines = [f"paths       {self.paths:,} in common, {kind}"]
         both, tail = {"first": self.first, "second": self.second}, 0.95 if self.sense == "minimize" else 0.05
         for name, run in both.items():
-            told = f"mean {run.mean:.8g}, sd {run.sd:.6g}, {tail:.0%} quantile {run.quantiles[tail]:.6g}"
+            told = (
+                f"mean {run.mean:.8g}{unit}, sd {run.sd:.6g}, {tail:.0%} quantile {run.quantiles[tail]:.6g}"
+            )
             failed = f"infeasible on {run.infeasible_paths:,} paths"
             lines.append(f"{name:<11} {failed if run.infeasible_paths else told}")
         if math.isnan(self.difference):
@@ -59,8 +65,8 @@ class Comparison:
             return "\n".join(
                 lines + [f"\nThe {name}, on path {f.path}: {f.explanation}" for name, f in failures]
             )
-        lines.append(f"difference  {self.difference:.8g}: first minus second")
-        lines.append("interval    {:.8g} to {:.8g}, with 95% confidence".format(*self.interval))
+        lines.append(f"difference  {self.difference:.8g}{unit}: first minus second")
+        lines.append("interval    {:.8g} to {:.8g}{}, with 95% confidence".format(*self.interval, unit))
         lines.append(f"test        t = {self.t:.4g}, p = {self.p_value:.3g}")
         return "\n".join([*lines, self._verdict()])
 
@@ -75,8 +81,8 @@ class Comparison:
 
 
 def compare(
-    first: Policy | PathLike,
-    second: Policy | PathLike,
+    first: Policy | PathLike | Rule,
+    second: Policy | PathLike | Rule,
     paths: int = PATHS,
     *,
     seed: int = 0,
@@ -87,15 +93,24 @@ def compare(
 
     Continuous noise is drawn afresh if `fresh`, and whenever the two were trained on different samples of it.
     A reweighted policy always meets the true probabilities.
+
+    One of the two may be a rule of thumb, which runs in the other's model: a function `rule(t, seen)` that
+    returns some variables' values by name. `seen["inflow"]` is this stage's noise or process, and
+    `seen["volume[t-1]"]` an earlier value. The other variables are the cheapest for that stage alone.
+    A path on which the rule breaks a constraint is infeasible.
     """
     paths, seed = whole("paths", paths, 2, MOST_PATHS) or PATHS, whole("seed", seed) or 0
     threads = whole("threads", threads, 1, 1024) or 1
-    policies = as_policy(first), as_policy(second)
+    rules = [one if callable(one) else None for one in (first, second)]
+    policies = [as_policy(one) for one in (first, second) if not callable(one)]
+    if not policies:
+        raise InputError("two rules have no model to run in", "Compare each of them with a policy.")
+    policies = [policies[0], policies[-1]]
     models = [policy._trained.model for policy in policies]
     worlds = common_paths(models[0], models[1], paths, seed, fresh)
     one, other = (
-        Results(policy._kernel(paths * world.stages), world, threads, None, ())
-        for policy, world in zip(policies, worlds, strict=True)
+        Results(policy._kernel(paths * world.stages), world, threads, None, (), rule)
+        for policy, world, rule in zip(policies, worlds, rules, strict=True)
     )
     differences = one.totals - other.totals
     differences[abs(differences) <= ROUNDING * np.abs([one.totals, other.totals]).max()] = 0.0

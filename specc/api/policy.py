@@ -110,8 +110,7 @@ class Policy:
         model = self._trained.model
         if len(model.stages[0].outcomes) > 1:
             return None
-        kernel = next(iter(self._kernels.values()), None) or self._kernel(1)
-        solution = Actor(kernel).act_on(0, np.zeros(0), np.zeros(1, np.int64))
+        solution = Actor(self._any_kernel).act_on(0, np.zeros(0), np.zeros(1, np.int64))
         if solution.status[0] != OPTIMAL:  # interrupted between a feasibility cut and the next bound
             return None
         values = dict(zip(model.stages[0].columns, solution.answers.x[0].tolist(), strict=True))
@@ -163,7 +162,7 @@ class Policy:
 
     def summary(self) -> str:
         """What `specc solve` prints."""
-        return policy_summary(self._trained, self.first_stage)
+        return policy_summary(self._trained, self._any_kernel, self.first_stage)
 
     def __repr__(self) -> str:
         return f"<specc.Policy: {self.status}, bound {self.bound:.8g} after {self.iterations} iterations>"
@@ -173,6 +172,10 @@ class Policy:
         from specc.api.deciding import Decider
 
         return Decider(self._kernel(1))
+
+    @cached_property
+    def _any_kernel(self) -> Kernel:
+        return next(iter(self._kernels.values()), None) or self._kernel(1)
 
     def _kernel(self, solves: float, lp: BackEnd = "auto") -> Kernel:
         """The policy's stages and cuts, on the back end that suits about so many solves."""

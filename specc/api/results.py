@@ -14,13 +14,15 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.files import PathLike
 from specc.model.noise import Label
+from specc.render.words import money, stages_in_words, total_in_words
 from specc.sddp.kernel import Kernel
 from specc.study.simulation.drawing import Drawn
-from specc.study.simulation.layout import Layout
+from specc.study.simulation.layout import Column, Layout
+from specc.study.simulation.rules import Rule, follow
 from specc.study.simulation.scenes import World
 from specc.study.simulation.statistics import Sample, quantiles
 from specc.study.simulation.table import arrow_table, header, writing
-from specc.study.simulation.walking import Block, Failure, Totals, gather, walk
+from specc.study.simulation.walking import EXPLAINED, Block, Failure, Totals, gather, walk
 from specc.study.table_files import check_format
 
 HELD_CELLS = 10_000_000
@@ -36,12 +38,19 @@ class Results:
     """
 
     def __init__(
-        self, kernel: Kernel, world: World, threads: int, output: PathLike | None, warnings: Sequence[str]
+        self,
+        kernel: Kernel,
+        world: World,
+        threads: int,
+        output: PathLike | None,
+        warnings: Sequence[str],
+        rule: Rule | None = None,
     ) -> None:
         self._kernel, self._world, self._threads, self._warnings = kernel, world, threads, tuple(warnings)
+        self._rule = rule
         self._held: dict[int, Floats] = {}
         if output is None:
-            self._totals = gather(block.totals for block in walk(kernel, world, threads=threads))
+            self._totals = gather(block.totals for block in self._walk())
         else:
             self._totals = self._write(output)
 
@@ -155,23 +164,22 @@ class Results:
         kind = "recorded"
         if isinstance(world, Drawn):
             kind = f"{'fresh draws' if world.fresh else 'on the training outcomes'}, seed {world.seed}"
-        length = f"{self.stages}" + (f" of the {model.horizon}" if self.stages < model.horizon else "")
-        total = f"{'discounted ' * (model.discount != 1)}total {'cost' if model.sign > 0 else 'gain'}"
-        lines = [f"paths      {self.paths:,}, {kind}; {length} stages"]
+        total, unit = total_in_words(model), money(model, "")
+        lines = [f"paths      {self.paths:,}, {kind}; {stages_in_words(model, self.stages)}"]
         if self.infeasible_paths:
             lines.append(f"infeasible {self.infeasible_paths:,} of them, so the {total} has no mean")
         elif self.paths == 1:
-            lines.append(f"total      {self.mean:.8g}: the {total}")
+            lines.append(f"total      {self.mean:.8g}{unit}: the {total}")
         else:
-            lines.append(f"mean       {self.mean:.8g}: of the {total}")
-            lines.append("interval   {:.8g} to {:.8g}, with 95% confidence".format(*self.interval))
-            lines.append(f"sd         {self.sd:.6g}")
+            lines.append(f"mean       {self.mean:.8g}{unit}: of the {total}")
+            lines.append("interval   {:.8g} to {:.8g}{}, with 95% confidence".format(*self.interval, unit))
+            lines.append(f"sd         {self.sd:.6g}{unit}")
         if self.paths > 1:
             told = {
                 level: "infeasible" if math.isnan(q) else f"{q:.6g}" for level, q in self.quantiles.items()
             }
             lines.append("quantiles  " + ", ".join(f"{level:.0%}: {q}" for level, q in told.items()))
-        if model.risk_form != "expectation" and not self.infeasible_paths:
+        if model.risk_form != "expectation" and not (self.infeasible_paths or self._rule):
             lines.append("The policy's bound weighs risk and these totals do not: the difference is no gap.")
         return "\n".join([*lines, *(f"\nPath {f.path}: {f.explanation}" for f in self.failures)])
 
@@ -187,6 +195,11 @@ class Results:
     def _sample(self) -> Sample:
         return Sample.of(self.totals)
 
+    def _walk(self, columns: Sequence[Column] = (), explained: int = EXPLAINED) -> Iterator[Block]:
+        if self._rule:
+            return follow(self._kernel, self._world, self._rule, columns)
+        return walk(self._kernel, self._world, columns, self._threads, explained)
+
     def _load(self, *names: str) -> None:
         """Hold these quantities, at the price of at most one more run."""
         columns = self._layout.columns
@@ -196,14 +209,14 @@ class Results:
         if not (places := sorted(wanted - self._held.keys())):
             return
         table = np.empty((len(places), self.paths, self.stages))
-        for block in walk(self._kernel, self._world, [columns[k] for k in places], self._threads, 0):
+        for block in self._walk([columns[k] for k in places], 0):
             table[:, block.paths.start : block.paths.stop] = block.table.transpose(2, 0, 1)
         self._held.update(zip(places, table, strict=True))
 
     def _write(self, path: PathLike) -> Totals:
         columns, parts = self._layout.columns, []
         with writing(path, self._kernel.model.display, columns, self._world) as append:
-            for block in walk(self._kernel, self._world, columns, self._threads):
+            for block in self._walk(columns):
                 append(block)
                 parts.append(block.totals)
         return gather(parts)

@@ -1,8 +1,18 @@
 """A policy in words."""
 
 import math
+from collections.abc import Mapping
 
-from specc.sddp.policy import Trained
+import numpy as np
+
+from specc.errors import SpeccError
+from specc.model.compiled import CompiledModel
+from specc.render.numbers import aligned, plain, without_rounding
+from specc.render.values import worth_in_words
+from specc.render.words import actions, aim, money, stages_in_words, total_in_words, weighs_risk
+from specc.sddp.kernel import Kernel
+from specc.sddp.policy import EXACT_VALUE, Trained
+from specc.study.future.values import worth_now
 
 STATUSES = {
     "optimal": "the gap is proven to be met",
@@ -12,38 +22,113 @@ STATUSES = {
     "time_limit": "the time allowed ran out",
     "interrupted": "training was stopped",
 }
-MOST_DECISIONS = 20
+MOST_ROWS = 20
+FEWEST_PATHS, MOST_PATHS, FEW_SOLVES = 100, 1000, 2000
+"""A summary simulates only if that takes so few LPs, or a twentieth of those that training took."""
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if share >= 1e-9 else "0%"
 
 
-def gap_in_words(trained: Trained) -> str:
+def policy_summary(trained: Trained, kernel: Kernel, first_stage: Mapping[str, float] | None) -> str:
+    """How training went, and then the answer: what to do now, and what the whole will come to."""
+    parts = [_training(trained), _now(kernel, first_stage), _totals(trained, kernel)]
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _training(trained: Trained) -> list[str]:
+    model = trained.model
+    bound = money(model, f"{model.sign * trained.bound + 0.0:.8g}")
+    return [
+        f"status  {trained.status}: {STATUSES[trained.status]}",
+        f"bound   {bound}: no policy {'costs less' if model.sign > 0 else 'earns more'}",
+        f"gap     {_gap(trained)}",
+        f"work    {len(trained.history):,} iterations, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
+    ]
+
+
+def _gap(trained: Trained) -> str:
     evidence = trained.evidence
     if not math.isfinite(trained.gap):
         return f"unavailable: {evidence.note}"
-    worth = f"with {evidence.confidence:.0%} confidence" if evidence.confidence else "proven"
-    other = trained.model.sign * evidence.upper + 0.0
-    return f"{percent(trained.gap)}, {worth}: the optimum is no worse than {other:.8g} ({evidence.note})"
+    other = f"{trained.model.sign * evidence.upper + 0.0:.8g}"
+    chance = f"{evidence.confidence or 0:.0%}"
+    claims = {
+        "certified": f"proven: the optimum is no worse than {other}",
+        "statistical": f"with {chance} confidence: the optimum is no worse than {other}",
+        "estimated": f"an estimate and no bound: the policy comes to about {other}",
+    }
+    return f"{percent(trained.gap)}, {claims[evidence.kind]} ({evidence.note})"
 
 
-def policy_summary(trained: Trained, first_stage: dict[str, float] | None) -> str:
-    sign = trained.model.sign
-    lines = [
-        f"status  {trained.status}: {STATUSES[trained.status]}",
-        f"bound   {sign * trained.bound + 0.0:.8g}: no policy {'costs less' if sign > 0 else 'earns more'}",
-        f"gap     {gap_in_words(trained)}",
-        f"work    {len(trained.history):,} iterations, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
-    ]
+def _now(kernel: Kernel, first_stage: Mapping[str, float] | None) -> list[str]:
+    model, stage = kernel.model, kernel.model.display.stage(1)
+    if first_stage is None and len(model.stages[0].outcomes) == 1:
+        return [f"The policy has no feasible decision at {stage} yet."]
     if first_stage is None:
-        return "\n".join([*lines, "Stage 1 is random, so its decisions depend on the outcome."])
-    decisions = first_stage
-    if len(decisions) > MOST_DECISIONS:
-        decisions = dict([(name, value) for name, value in decisions.items() if value][:MOST_DECISIONS])
-    width = max(map(len, decisions), default=0)
-    heading = "Before the noise of stage 1:" if trained.model.opening else "At stage 1:"
-    lines += ["", heading, *(f"  {name:<{width}}  {value:.6g}" for name, value in decisions.items())]
-    if hidden := len(first_stage) - len(decisions):
-        lines.append(f"  and {hidden} more, which --json shows")
-    return "\n".join(lines)
+        return [f"What to do at {stage} depends on its noise. The report gives it for each outcome."]
+    if model.opening:
+        return [f"What to do now, before the noise of {stage}:", *_table(model, first_stage, {})]
+    decided = set(actions(model, (name for name in first_stage if name in model.stages[0].columns)))
+    shown = {name: x for name, x in first_stage.items() if name in decided}
+    lines = [f"What to do now, at {stage}:", *_table(model, shown, {})] * bool(shown)
+    if left := worth_now(kernel):
+        worth = {name: worth_in_words(model, name, sides, plain) for name, (_, sides) in left.items()}
+        lines.append("What that leaves, and its worth at the margin:")
+        lines += _table(model, {name: level for name, (level, _) in left.items()}, worth)
+    return lines
+
+
+def _table(model: CompiledModel, levels: Mapping[str, float], worth: Mapping[str, str]) -> list[str]:
+    levels = dict(zip(levels, without_rounding(np.array(list(levels.values()))).tolist(), strict=True))
+    names, display = list(levels), model.display
+    if len(names) > MOST_ROWS:
+        names = [name for name in names if worth or levels[name]][:MOST_ROWS]
+    rows = [
+        [display.named(name), plain(levels[name]), display.unit(name), worth.get(name, "")] for name in names
+    ]
+    hidden = f"  and {len(levels) - len(names):,} more, which {'`specc values`' if worth else '--json'} shows"
+    return (aligned(rows, "<><<") if rows else []) + [hidden] * (len(names) < len(levels))
+
+
+def _totals(trained: Trained, kernel: Kernel) -> list[str]:
+    model, upper = trained.model, trained.evidence.upper
+    if not math.isfinite(trained.bound):
+        return []
+    side = "at least" if model.sign > 0 else "at most"
+    if trained.evidence.note.startswith(EXACT_VALUE):
+        told = plain(model.sign * upper)
+    elif math.isfinite(trained.gap) and trained.evidence.kind in ("certified", "statistical"):
+        told = " to ".join(
+            dict.fromkeys(plain(x) for x in sorted(model.sign * np.array([trained.bound, upper])))
+        )
+    else:
+        told = f"{side} {plain(model.sign * trained.bound)}"
+    over = f"over {stages_in_words(model, model.horizon)}"
+    what = aim(model) if trained.evidence.note.startswith(EXACT_VALUE) else f"best possible {aim(model)}"
+    lines = [f"{what[0].upper()}{what[1:]} {over}: {money(model, told)}"]
+    if (weighs_risk(model) or told.startswith(side)) and (simulated := _simulated(trained, kernel)):
+        lines.append(f"Expected {total_in_words(model)} of this policy: {simulated}")
+    return lines
+
+
+def _simulated(trained: Trained, kernel: Kernel) -> str:
+    from specc.study.simulation.statistics import Sample
+    from specc.study.simulation.walking import path_totals
+
+    model = trained.model
+    paths = min(max(trained.lp_solves // 20, FEW_SOLVES) // len(model.stages), MOST_PATHS)
+    is_large = (
+        max(len(stage.equality) for stage in model.stages) > 100 and trained.lp_solves < 20 * FEW_SOLVES
+    )
+    if paths < FEWEST_PATHS or is_large or trained.status == "interrupted":
+        return "`specc simulate` gives it"
+    try:
+        found = Sample.of(model.sign * path_totals(kernel, paths, 0, fresh=False).own)
+    except SpeccError as error:
+        return f"none yet. {error}"
+    if math.isnan(found.mean):
+        return f"none, as it is infeasible on some of {paths:,} simulated paths"
+    margin = plain(2 * found.sd / math.sqrt(paths), 2)
+    return f"{money(model, f'{plain(found.mean, 4)} +/- {margin}')}, from {paths:,} simulated paths"

@@ -16,9 +16,9 @@ from specc.files import PathLike
 from specc.model.compiled import CompiledModel
 from specc.render.values import held_in_words, values_in_words
 from specc.spec.wording import did_you_mean, listed, shown
-from specc.study.future.levels import is_users, users_states
+from specc.study.future.levels import held_levels, users_states
 from specc.study.future.values import LEVELS, WaterValues, water_values
-from specc.study.future.visits import PATHS, Visits, visits
+from specc.study.future.visits import PATHS, visits
 from specc.study.simulation.given import Vocabulary, number
 from specc.study.simulation.layout import UnknownName
 from specc.study.table_files import check_format, stage_columns, table_file
@@ -36,7 +36,7 @@ class Values:
 
     def __init__(self, model: CompiledModel, found: WaterValues, stages: Sequence[int]) -> None:
         self._model, self._found, self._stages = model, found, list(stages)
-        self._rows = [t - 1 for t in stages]
+        self._rows = [model.index(t) for t in stages]
 
     @property
     def stages(self) -> list[int]:
@@ -61,14 +61,8 @@ class Values:
     @property
     def held(self) -> dict[int, dict[str, float]]:
         """By stage: the level of each state while another one moves."""
-        return {
-            t + 1: {
-                name: level + 0.0
-                for name, level in zip(self._model.stages[t].state, self._found.held[t].tolist(), strict=True)
-                if is_users(self._model, name)
-            }
-            for t in self._rows
-        }
+        model = self._model
+        return {model.number(t): held_levels(model, t, self._found.held[t]) for t in self._rows}
 
     @property
     def settled(self) -> bool:
@@ -141,7 +135,7 @@ class Values:
             if display.units:
                 units = {"level_unit": display.unit(name), "worth_unit": display.price_unit(name)}
                 columns |= {key: pyarrow.repeat(unit, len(row)) for key, unit in units.items()}
-            if len(users_states(model)) > 1:
+            if any(len(levels) > 1 for levels in self.held.values()):
                 columns["others"] = pyarrow.array(others).take(row)
             blocks.append(pyarrow.table(columns))
         return pyarrow.concat_tables(blocks)
@@ -173,18 +167,19 @@ def values(
     model = policy._trained.model
     names, held = _chosen(model, state), _held(model, at)
     if stage is not None:
-        t = numbered(stage, "this policy", "stage", 1, len(model.stages))
-        if not set(names) & set(model.stages[t - 1].state):
-            having = [k for k, each in enumerate(model.stages, 1) if set(names) & set(each.state)]
+        t = numbered(stage, "this policy", "stage", 1, model.horizon)
+        if not set(names) & set(model.own_stages[t - 1].state):
+            having = [k for k, each in enumerate(model.own_stages, 1) if set(names) & set(each.state)]
             raise InputError(
                 f"no later stage reads the {listed(names)} that stage {t} leaves, so it has no worth there",
                 f"Ask for a stage from {having[0]} to {having[-1]}.",
             )
-    found, visited = values_of(policy, names, count, held, bool(refine))
-    stages = [t for t in range(1, len(visited) + 1) if set(found.profiles) & set(model.stages[t - 1].state)]
+    found = values_of(policy, names, count, held, bool(refine))
+    reached = range(1, model.number(len(found.held)))
+    stages = [t for t in reached if set(found.profiles) & set(model.own_stages[t - 1].state)]
     if not stages or stage not in (None, *stages):
         raise InputError(
-            f"the policy has no feasible decision at stage {len(visited) + 1} on any of {PATHS} paths",
+            f"the policy has no feasible decision at stage {max(reached.stop, 1)} on any of {PATHS} paths",
             "Train it longer, with --resume.",
         )
     result = Values(model, found, stages if stage is None else [stage])
@@ -199,13 +194,13 @@ def values_of(
     count: int = LEVELS,
     at: Mapping[str, float] | None = None,
     refine: bool = True,
-) -> tuple[WaterValues, list[Visits]]:
+) -> WaterValues:
     stages = policy._trained.model.stages
     a_round = count * len(names) * sum(len(stage.outcomes) for stage in stages[1:])
     kernel = policy._kernel(PATHS * len(stages) + 5 * a_round * refine)
-    visited = visits(kernel)
+    visited = visits(kernel) if names else []
     reached = {name for stage in stages[: len(visited)] for name in stage.state}
-    return water_values(kernel, visited, [n for n in names if n in reached], count, at, refine), visited
+    return water_values(kernel, visited, [n for n in names if n in reached], count, at, refine)
 
 
 def _chosen(model: CompiledModel, asked: str | Iterable[str] | None) -> list[str]:

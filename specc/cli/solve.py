@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 import specc
+from specc.cli.afterwards import kept_if_long, next_steps
 from specc.cli.launcher import Launcher
 from specc.cli.options import json_option, output_option, set_option, show, training_options, warn
 from specc.cli.progress import progress_display
@@ -48,11 +49,15 @@ def solve(
             policy = interruption.policy
             if not policy.iterations:
                 raise
+        if output is None and launcher.leads:
+            output = kept_if_long(policy, source)
     if launcher.leads:
         warn(policy.warnings[len(model.warnings) :])
         show(policy, as_json)
         if output is not None:
             click.echo(f"Saved the policy as {output}", err=True)
+        if not as_json:
+            click.echo(next_steps(policy, source, output, options))
     return 130 if policy.status == "interrupted" or asked_to_stop.is_set() else 0
 
 

@@ -16,6 +16,7 @@ from specc.compiler.expansion.timing import check_bounds, needs_opening
 from specc.compiler.expansion.writing import Expansion
 from specc.compiler.names.declarations import Catalog, catalog_of
 from specc.compiler.names.formulas import formulas_of
+from specc.compiler.names.overview import initial_values, table_ranges
 from specc.compiler.names.scope import Scope
 from specc.compiler.names.tables import tables_of
 from specc.compiler.names.warnings import warnings_of
@@ -105,6 +106,8 @@ def _compile(document: Document, problems: Problems, every_threshold: bool) -> C
         settings={name: value for name, value in spec.solve if value is not None},
         warnings=warnings_of(scope),
         opening=opening,
+        initial=initial_values(scope, stages),
+        ranges=table_ranges(scope),
         display=Display(spec.units, spec.titles, tuple(spec.seasons or ()), document.calendar),
     )
 

@@ -1,5 +1,6 @@
 """The whole compiled model."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -21,6 +22,13 @@ def element_name(name: str, labels: Sequence[Label] = (), lag: int = 0) -> str:
     """`volume`, `flow[SE,hub]` or, for a past value in the state, `inflow[SE,t-2]`."""
     subscripts = [*map(str, labels), *([f"t-{lag}"] if lag else [])]
     return f"{name}[{','.join(subscripts)}]" if subscripts else name
+
+
+def split_lag(name: str) -> tuple[str, int]:
+    """`inflow[SE,t-2]` as `inflow[SE]` and 2. The lag of `coal[t+1]` is −1."""
+    if not (found := re.fullmatch(r"(.*?)(?:\[|(\[.*),)t([-+]\d+)\]", name, re.DOTALL)):
+        return name, 0
+    return found[1] + (f"{found[2]}]" if found[2] else ""), -int(found[3])
 
 
 def ahead(element: str) -> str:
@@ -50,7 +58,8 @@ class CompiledModel:
     """The stages, which always minimise and are already discounted, and how to tell their results.
 
     `document` is the spec as plain data, for showing the model as mathematics. `settings` holds defaults for
-    the options of `solve`. `warnings` are for the user to read, and change nothing.
+    the options of `solve`. `warnings` are for the user to read, and change nothing. So are the `initial`
+    values, such as `volume[t-1]`, and the `ranges` of the parameters' tables.
 
     With `opening`, `stages[0]` is a stage 0 of the compiler's: it only makes the choices that come before the
     noise of a random stage 1.
@@ -70,6 +79,8 @@ class CompiledModel:
     warnings: tuple[str, ...] = ()
     display: Display = field(default_factory=Display)
     opening: bool = False
+    initial: Mapping[str, float] = field(default_factory=dict)
+    ranges: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
 
     @property
     def own_stages(self) -> tuple[Stage, ...]:

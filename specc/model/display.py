@@ -8,7 +8,7 @@ from datetime import datetime
 from specc.calendars import Calendar
 from specc.model.noise import Label
 
-_LAG = re.compile(r"(?:^|,)t-(\d+)$")
+_LAG = re.compile(r"(?:^|,)t([-+])(\d+)$")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class Display:
         bare, _, subscripts = name.partition("[")
         labels, lag = subscripts.removesuffix("]"), ""
         if found := _LAG.search(labels):
-            labels, lag = labels[: found.start()], f"{found[1]} stage{'s' * (found[1] != '1')} earlier"
+            labels, lag = labels[: found.start()], f"{found[2]} stage{'s' * (found[2] != '1')} earlier"
+            lag = lag if found[1] == "-" else "next stage"
         if title := self.titles.get(bare):
             lag = ", ".join(filter(None, [labels.replace(",", ", "), lag]))
         return (title or (f"{bare}[{labels}]" if labels else bare)) + (f" ({lag})" if lag else "")

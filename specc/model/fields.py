@@ -121,6 +121,8 @@ MODEL: Fields = {
     "settings": c.plain(dict),
     "warnings": c.TEXTS,
     "opening": c.or_default(c.FLAG),
+    "initial": c.or_default(c.by_name(c.NUMBER)),
+    "ranges": c.or_default(c.by_name(c.NUMBERS)),
     "display": c.or_default(_DISPLAY),
     "document": c.or_none(c.plain(dict)),
 }

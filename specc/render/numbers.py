@@ -27,6 +27,10 @@ def plain(value: float, digits: int = 6) -> str:
     return figure(value, digits).replace("−", "-").replace("–", "-")
 
 
+def without_rounding(values: Floats) -> Floats:
+    return np.where(abs(values) <= ROUNDING * abs(values[np.isfinite(values)]).max(initial=0), 0.0, values)
+
+
 def with_unit(number: str, unit: str) -> str:
     return f"{number} {unit}" if unit else number
 

@@ -1,15 +1,14 @@
 """Water values in words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
-from specc.model.display import Display
 from specc.model.telling import listed
-from specc.render.numbers import aligned, plain, with_unit
-from specc.study.future.levels import is_users
+from specc.render.numbers import aligned, plain, with_unit, without_rounding
+from specc.study.future.levels import held_levels
 from specc.study.future.values import Profile, WaterValues
 
 MOST_TABLES, MOST_ROWS, MOST_COLUMNS = 8, 24, 11
@@ -23,6 +22,8 @@ def meaning(model: CompiledModel) -> str:
 
 
 def accuracy(found: WaterValues) -> str:
+    if found.obstacle:
+        return f"The values are rough far from the usual levels, since refining stopped: {found.obstacle}"
     if found.settled:
         return "The cuts were refined at these levels until the values no longer moved."
     if found.rounds:
@@ -30,20 +31,28 @@ def accuracy(found: WaterValues) -> str:
     return "These are the slopes of the cuts as trained, which are rough far from the usual levels."
 
 
+def worth_in_words(model: CompiledModel, name: str, sides: Floats, write: Callable[[float, int], str]) -> str:
+    """At a kink, one more unit is worth less than the one before."""
+    if not len(sides):
+        return ""
+    ends = dict.fromkeys(write(side, 4) for side in sorted(without_rounding(sides)))
+    return f"worth {with_unit(' to '.join(ends), model.display.price_unit(name) or 'per unit')}"
+
+
 def held_in_words(model: CompiledModel, t: int, held: Floats, moving: str, most: int = 20) -> str:
     """Such as `Inflow = 41.2 GWh`, for the states other than the one that moves."""
-    display = model.display
+    display, levels = model.display, held_levels(model, t, held)
     told = [
         f"{display.named(name)} = {with_unit(plain(level, 4), display.unit(name))}"
-        for name, level in zip(model.stages[t].state, held.tolist(), strict=True)
-        if name != moving and is_users(model, name)
+        for name, level in levels.items()
+        if name != moving
     ]
     return "; ".join(told[:most]) + (f" and {len(told) - most} more" if told[most:] else "")
 
 
 def values_in_words(model: CompiledModel, found: WaterValues, stages: Sequence[int]) -> str:
     tables = [
-        (name, node, profile, worth, rows)
+        (name, node, profile, without_rounding(worth), rows)
         for name, profile in found.profiles.items()
         for node, worth in zip(found.nodes, profile.worth, strict=True)
         if (rows := [t for t in stages if np.isfinite(worth[t]).any()])
@@ -55,9 +64,9 @@ def values_in_words(model: CompiledModel, found: WaterValues, stages: Sequence[i
         most = 8 if len(stages) == 1 else 2
         others = {t: held_in_words(model, t, found.held[t], name, most) for t in rows[:MOST_ROWS]}
         if len(stages) == 1:
-            lines += _by_level(model.display, name, profile, worth, rows[0], others[rows[0]])
+            lines += _by_level(model, name, profile, worth, rows[0], others[rows[0]])
         else:
-            lines += _by_stage(model.display, name, profile, worth, others)
+            lines += _by_stage(model, name, profile, worth, others)
     lines += ["", accuracy(found)]
     if any(np.isnan(worth[rows[:MOST_ROWS]]).any() for *_, worth, rows in tables[:MOST_TABLES]) or not tables:
         lines.append("A dash marks a level that is out of bounds, or makes a later stage infeasible.")
@@ -68,22 +77,26 @@ def values_in_words(model: CompiledModel, found: WaterValues, stages: Sequence[i
     return "\n".join(lines)
 
 
-def _by_level(display: Display, name: str, profile: Profile, worth: Floats, t: int, others: str) -> list[str]:
-    unit = display.unit(name)
+def _by_level(
+    model: CompiledModel, name: str, profile: Profile, worth: Floats, t: int, others: str
+) -> list[str]:
+    unit = model.display.unit(name)
     rows = [[with_unit(plain(x), unit), plain(y)] for x, y in zip(profile.levels, worth[t], strict=True)]
-    lines = [f"  after {display.stage(t + 1)}, which usually leaves {with_unit(_usual(profile, t), unit)}"]
+    stage = model.display.stage(model.number(t))
+    lines = [f"  after {stage}, which usually leaves {with_unit(_usual(profile, t), unit)}"]
     return lines + [f"  with {others}"] * bool(others) + aligned([["level", "worth"], *rows], ">>")
 
 
 def _by_stage(
-    display: Display, name: str, profile: Profile, worth: Floats, others: Mapping[int, str]
+    model: CompiledModel, name: str, profile: Profile, worth: Floats, others: Mapping[int, str]
 ) -> list[str]:
     """`others` has the stages to show."""
     shown = np.unique(np.linspace(0, len(profile.levels) - 1, MOST_COLUMNS).round().astype(int))
-    corner = f"at a level, in {unit}, of" if (unit := display.unit(name)) else "at a level of"
+    corner = f"at a level, in {unit}, of" if (unit := model.display.unit(name)) else "at a level of"
     rows = [[corner, *(plain(x, 4) for x in profile.levels[shown]), "usual", "with" * any(others.values())]]
     for t, told in others.items():
-        rows.append([display.stage(t + 1), *(plain(y, 4) for y in worth[t, shown]), _usual(profile, t), told])
+        stage = model.display.stage(model.number(t))
+        rows.append([stage, *(plain(y, 4) for y in worth[t, shown]), _usual(profile, t), told])
     return aligned(rows, "<" + ">" * len(shown) + "<<")
 
 

@@ -11,6 +11,7 @@ import specc
 from specc.cli import main
 from specc.study.future import values as computing
 from tests import oracle
+from tests.shared import CASES
 
 LAKE = yaml.safe_load("""
     stages: 3
@@ -89,6 +90,20 @@ def test_a_gain_has_values_by_node_with_the_other_state_held():
         assert found[name, label][t - 1] == pytest.approx(truth, abs=1e-4) and max(truth) > 0
     with pytest.raises(KeyError, match="differ by node"):
         found["volume"]
+
+
+def test_a_choice_before_the_next_noise_adapts_to_the_level():
+    spec = oracle.load(CASES / "commit_coal.yaml") | {"stages": 3}
+    found = specc.values(specc.solve(spec, lp="highs"), levels=4)
+    assert (found.stages, found.states, list(found.held[1])) == ([1, 2], ["lake"], ["lake"])
+    for t, row in zip(found.stages, found["lake"], strict=True):
+        # The later stages by themselves, whose optimum has its first coal chosen for the level.
+        rest = spec | {"stages": 3 - t, "parameters": {"price[stage]": [10, 20, 35][t:]}}
+        costs = [
+            oracle.optimum(rest | {"variables": spec["variables"] | {"lake": {"upper": 9, "initial": x}}})
+            for x in (0.009, 0.01, 3.009, 3.01, 6.009, 6.01, 8.99, 8.991)
+        ]
+        assert row == pytest.approx(-np.diff(costs)[::2] / 0.001, abs=1e-3) and row[0] > 0
 
 
 def test_unrefined_values_are_the_slopes_of_the_policy_which_stays_as_it_was():

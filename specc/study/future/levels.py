@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from specc.arrays import Floats
-from specc.model.compiled import CompiledModel
+from specc.model.compiled import CompiledModel, split_lag
 from specc.model.stage import Stage
 from specc.study.future.visits import Visits
+from specc.study.simulation.prices import threshold_prices
 from specc.study.simulation.scenes import branching, chains, describe, only_value
 
 FAR = 100
@@ -25,7 +26,31 @@ def users_states(model: CompiledModel) -> list[str]:
     """Those that are decided, and then the past of the world."""
     decided = [name for stage in model.stages for name in stage.state[: len(stage.state_columns)]]
     names = dict.fromkeys([*decided, *(name for stage in model.stages for name in stage.state)])
-    return [name for name in names if is_users(model, name)]
+    return [name for name in names if is_users(model, name) and split_lag(name)[1] >= 0]
+
+
+def adapting(stage: Stage) -> list[int]:
+    """The parts of the state that the stage chooses freely, to suit the rest of it.
+
+    They are a risk measure's thresholds, and the next stage's `before_noise` choices that no row ties down.
+    """
+    tied = set(stage.constraints.now.columns.tolist())
+    return [
+        place
+        for place, (column, price) in enumerate(
+            zip(stage.state_columns, threshold_prices(stage), strict=True)
+        )
+        if price or (split_lag(stage.state[place])[1] < 0 and column not in tied)
+    ]
+
+
+def held_levels(model: CompiledModel, t: int, state: Floats) -> dict[str, float]:
+    """The user's parts of a state that stay where they are put."""
+    stage, free = model.stages[t], adapting(model.stages[t])
+    pairs = enumerate(zip(stage.state, state.tolist(), strict=True))
+    return {
+        name: level + 0.0 for place, (name, level) in pairs if place not in free and is_users(model, name)
+    }
 
 
 def bounds_of(stage: Stage, place: int) -> tuple[float, float]:

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from specc.arrays import Floats
+from specc.errors import SpeccError
 from specc.model.compiled import CompiledModel
+from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
 from specc.study.future import refining
+from specc.study.future.adapting import adapted
 from specc.study.future.cuts import users_cuts
-from specc.study.future.levels import bounds_of, levels_of, node_names
-from specc.study.future.thresholds import at_best_thresholds
-from specc.study.future.visits import Visits
-from specc.study.simulation.prices import threshold_prices
+from specc.study.future.levels import adapting, bounds_of, levels_of, node_names, users_states
+from specc.study.future.visits import Visits, at_start, successors
 
 LEVELS = 21
 NUDGE = 1e-3
@@ -39,13 +40,17 @@ class Profile:
 
 @dataclass(frozen=True, eq=False)
 class WaterValues:
-    """`held[t]` is the state whose parts are moved one at a time. `rounds` of refining led to the values."""
+    """`held[t]` is the state whose parts are moved one at a time.
+
+    The cuts had so many `rounds` of refining, unless an `obstacle` stopped that.
+    """
 
     nodes: tuple[str, ...]
     held: Sequence[Floats]
     profiles: Mapping[str, Profile]
     rounds: int
     settled: bool
+    obstacle: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +79,13 @@ def water_values(
         for stage, seen in zip(model.stages, visited, strict=False)
     ]
     points = [_points(model, t, grids, state) for t, state in enumerate(held)]
-    rounds, settled = 0, False
+    rounds, settled, obstacle = 0, False, ""
     if refine and grids:
         kernel = refining.with_own_cuts(kernel)
-        rounds, settled = _refine(kernel, points)
+        try:
+            rounds, settled = _refine(kernel, points)
+        except SpeccError as error:  # a level that no path reaches may make no sense; the cuts stay valid
+            obstacle = str(error).partition("\n")[0]
 
     labels = [node_names(model, t) for t in range(len(held))]
     nodes = tuple(dict.fromkeys(filter(None, (name for own in labels[::-1] for name in own)))) or ("",)
@@ -90,7 +98,7 @@ def water_values(
         name: Profile(levels, table, _usual(model, name, visited))
         for (name, levels), table in zip(grids.items(), worth, strict=True)
     }
-    return WaterValues(nodes, held, profiles, rounds, settled)
+    return WaterValues(nodes, held, profiles, rounds, settled, obstacle)
 
 
 def _tidy(levels: Floats) -> Floats:
@@ -115,14 +123,34 @@ def _points(model: CompiledModel, t: int, grids: Mapping[str, Floats], held: Flo
 
 
 def _read(kernel: Kernel, t: int, points: _Points) -> tuple[Floats, Floats]:
-    """For each node and point: the state with its thresholds at their best, and the worth."""
-    model, states, worth = kernel.model, [], []
-    free = np.flatnonzero(threshold_prices(model.stages[t]))[: None if points.places else 0]
-    for pool in kernel.cuts[t]:
-        best, _, slopes = at_best_thresholds(users_cuts(model, t, pool), model.sign, points.states, free)
-        states.append(best)
-        worth.append(-model.sign * slopes[np.arange(len(best)), points.places] + 0.0)
-    return np.array(states), np.array(worth)
+    """For each node and point: the state once it has adapted, and the worth."""
+    found = [_worth(kernel, t, node, points.states, points.places) for node in range(len(kernel.cuts[t]))]
+    return np.array([states for states, _ in found]), np.array([worth for _, worth in found])
+
+
+def _worth(kernel: Kernel, t: int, node: int, states: Floats, places: Sequence[int]) -> tuple[Floats, Floats]:
+    model, stage = kernel.model, kernel.model.stages[t]
+    free = {place: bounds_of(stage, place) for place in adapting(stage)}
+    states, slopes = adapted(users_cuts(model, t, kernel.cuts[t][node]), model.sign, states, free)
+    return states, -model.sign * slopes[np.arange(len(states)), list(places)] + 0.0
+
+
+def worth_now(kernel: Kernel) -> dict[str, tuple[float, Floats]]:
+    """Each state that a certain stage 1 leaves: its level, and its worth on either side, by the cuts."""
+    stage, moves, names = kernel.model.stages[0], [], set(users_states(kernel.model))
+    if len(stage.outcomes) > 1 or not names & set(stage.state):
+        return {}
+    if not len(leaving := successors(Actor(kernel), 0, at_start(1), np.random.default_rng(0)).states):
+        return {}
+    state = leaving[0]
+    for place, level in enumerate(state.tolist()):
+        (lower, upper), nudge = bounds_of(stage, place), 1e-6 * (abs(level) or abs(state).max() or 1.0)
+        sides = [moved for moved in (level + nudge, level - nudge) if lower <= moved <= upper]
+        moves += [(place, moved) for moved in sides or [level] if stage.state[place] in names]
+    states, places = np.tile(state, (len(moves), 1)), [place for place, _ in moves]
+    states[np.arange(len(moves)), places] = [moved for _, moved in moves]
+    worth = _worth(kernel, 0, 0, states, places)[1]
+    return {stage.state[k]: (float(state[k]), worth[np.equal(places, k) & ~np.isnan(worth)]) for k in places}
 
 
 def _refine(kernel: Kernel, points: Sequence[_Points]) -> tuple[int, bool]:

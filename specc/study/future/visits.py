@@ -21,6 +21,10 @@ class Visits:
     nodes: Integers
 
 
+def at_start(paths: int) -> Visits:
+    return Visits(np.zeros((paths, 0)), np.zeros(paths, np.int64))
+
+
 def successors(actor: Actor, t: int, before: Visits, random: np.random.Generator) -> Visits:
     """What leaves stage t after one random outcome each. Those without a decision drop out."""
     stage = actor.kernel.model.stages[t]
@@ -35,7 +39,7 @@ def successors(actor: Actor, t: int, before: Visits, random: np.random.Generator
 def visits(kernel: Kernel) -> list[Visits]:
     """For each stage that has a future, as far as any path gets."""
     actor, random = Actor(kernel), np.random.default_rng(0)
-    found, last = [], Visits(np.zeros((PATHS, 0)), np.zeros(PATHS, np.int64))
+    found, last = [], at_start(PATHS)
     for t, stage in enumerate(kernel.model.stages):
         if stage.future is None or not len((last := successors(actor, t, last, random)).nodes):
             break

@@ -1,44 +1,47 @@
-"""A risk measure's thresholds are chosen together with the state, so they must move when the state does.
+"""Some parts of the state are chosen to suit the others, so they must move when those do.
 
-The cost-to-go of the user's states alone is the least over the thresholds: Shapiro (4.23).
+The cost-to-go of the others alone is the least over them: for a CVaR threshold, Shapiro (4.23).
 """
+
+from collections.abc import Mapping
 
 import highspy
 import numpy as np
 
-from specc.arrays import Floats, Integers
+from specc.arrays import Floats
 from specc.errors import SolverError
 from specc.study.future.cuts import Cuts, cost_to_go_at
 
 REACH = 100
-"""A threshold is looked for within this many times the size of the cost-to-go."""
+"""A best value is looked for as far as it can change the cost-to-go this many times over."""
 
 
-def at_best_thresholds(
-    cuts: Cuts, sign: float, states: Floats, free: Integers
-) -> tuple[Floats, Floats, Floats]:
-    """The states with their `free` parts at their best, and the cost-to-go and its slopes there."""
-    values, slopes = cost_to_go_at(cuts, sign, states)
-    if not len(free) or not len(cuts.intercepts):
-        return states, values, slopes
+def adapted(
+    cuts: Cuts, sign: float, states: Floats, bounds: Mapping[int, tuple[float, float]]
+) -> tuple[Floats, Floats]:
+    """The states with the parts that have `bounds` at their best, and the slopes of the cost-to-go there."""
+    slopes, free = cost_to_go_at(cuts, sign, states)[1], list(bounds)
+    if not (free and len(states) and len(cuts.intercepts)):
+        return states, slopes
     money = abs((sign * (cuts.intercepts + states @ cuts.slopes.T)).max(axis=1)).max() or 1.0
     units = np.maximum(abs(states).max(axis=0), 1e-9)
     units[free] = np.maximum(units[free], money / np.maximum(abs(cuts.slopes[:, free]).max(axis=0), 1e-3))
     highs, states, columns = _program(cuts, sign, money, units), states.copy(), np.arange(len(units))
-    reach = np.isin(columns, free) * float(REACH)
+    reach, limits = np.isin(columns, free) * float(REACH), np.tile([-np.inf, np.inf], (len(units), 1))
+    limits[free] = list(bounds.values())
     for row, state in enumerate(states / units):
-        _check(highs.changeColsBounds(len(columns), columns, state - reach, state + reach))
+        lower, upper = np.clip([state - reach, state + reach], *(limits.T / units))
+        _check(highs.changeColsBounds(len(columns), columns, lower, upper))
         _check(highs.run())
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-            values[row], slopes[row] = sign * np.inf, np.nan
+            slopes[row] = np.nan
             continue
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise SolverError("The thresholds of the risk measure could not be found reliably.")
+            raise SolverError("The least value of the cuts could not be found reliably.")
         solution = highs.getSolution()
         states[row, free] = (solution.col_value[:-1] * units)[free]
-        values[row] = sign * money * solution.col_value[-1]
         slopes[row] = sign * money * np.array(solution.col_dual[:-1]) / units
-    return states, values, slopes
+    return states, slopes
 
 
 def _program(cuts: Cuts, sign: float, money: float, units: Floats) -> highspy.Highs:

@@ -1,0 +1,53 @@
+"""Phrases that the commands and the report share, in the planner's own titles, units and dates."""
+
+from collections.abc import Iterable
+
+from specc.model.compiled import CompiledModel, split_lag
+from specc.render.numbers import counted, with_unit
+
+
+def money(model: CompiledModel, amount: str) -> str:
+    return with_unit(amount, model.display.unit("objective"))
+
+
+def noun(model: CompiledModel) -> str:
+    """What the objective is, inside a sentence: `cost`, `gain`, or its title."""
+    title = model.display.titles.get("objective") or ("cost" if model.sign > 0 else "gain")
+    return title[0].lower() + title[1:] if title[1:2].islower() else title
+
+
+def total_in_words(model: CompiledModel) -> str:
+    return f"{'discounted ' * (model.discount != 1)}total {noun(model).removeprefix('total ')}"
+
+
+def weighs_risk(model: CompiledModel) -> bool:
+    """If so, the bound is no bound on the mean of the totals."""
+    return model.risk_form != "expectation" or not model.is_expectation
+
+
+def aim(model: CompiledModel) -> str:
+    """What the bound is a bound on."""
+    return f"risk-adjusted {noun(model)}" if weighs_risk(model) else f"expected {total_in_words(model)}"
+
+
+def stages_in_words(model: CompiledModel, count: int) -> str:
+    """Such as `4 stages, 2027 Q1 to 2027 Q4`, for the first so many."""
+    told = f"{count:,} of the {model.horizon:,} stages" if count < model.horizon else counted(count, "stage")
+    dates = dict.fromkeys(model.display.label(t) for t in (1, count) if model.display.date(t))
+    return f"{told}, {' to '.join(dates)}" if dates else told
+
+
+def actions(model: CompiledModel, variables: Iterable[str]) -> list[str]:
+    """Those of stage 1's variables that someone decides, as against the stocks that follow from them.
+
+    A stock is a state that shares a row with its own past. If there is nothing else, the stocks are decided.
+    """
+    variables, stocks = list(variables), set()
+    for stage, later in zip(model.own_stages[:1], model.own_stages[1:2], strict=False):
+        now, before = later.constraints.now, later.constraints.before
+        rows = {
+            (row, later.columns[j]) for row, j in zip(now.rows.tolist(), now.columns.tolist(), strict=True)
+        }
+        pasts = zip(before.rows.tolist(), (stage.state[j] for j in before.columns.tolist()), strict=True)
+        stocks = {name for row, name in pasts if (row, name) in rows and not split_lag(name)[1]}
+    return [name for name in variables if name not in stocks] or variables

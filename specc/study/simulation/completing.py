@@ -1,0 +1,106 @@
+"""The rest of a stage's decisions, once some are fixed: the cheapest for that stage, with no look ahead."""
+
+from collections.abc import Mapping
+
+import highspy
+import numpy as np
+
+from specc.arrays import Flags, Floats
+from specc.errors import InputError, SolverError
+from specc.model.stage import COST, Stage
+from specc.model.telling import listed
+
+ROUNDING = 1e-8
+"""A fixed value may be off by this share, as a sum in floating point may."""
+RISK = "risk."
+"""How a risk measure's own rows and states begin. They do not bind a rule."""
+_STATUS = highspy.HighsModelStatus
+
+
+class Completion:
+    """Among equally cheap decisions it minimises `leaning` times the state, and so spills no useful water."""
+
+    def __init__(self, stage: Stage, leaning: Floats) -> None:
+        self._stage, self._highs = stage, highspy.Highs()
+        self._leaning = np.zeros(len(stage.columns))
+        self._leaning[stage.state_columns] = leaning
+        self._binds = np.array([not name.startswith(RISK) for name in stage.constraints.names], bool)
+        self._varies = stage.constraints.now.slots.any() or stage.objective.now.slots.any()
+        self._arrays = self._at(stage.outcomes.data[0])
+        for name, value in (
+            ("output_flag", False),
+            ("presolve", "off"),
+            ("primal_feasibility_tolerance", 1e-9),
+        ):
+            _check(self._highs.setOptionValue(name, value))
+
+    def complete(self, fixed: Mapping[int, float], constants: Floats, data: Floats) -> Floats | str:
+        """Every column's value, or what the fixed values break."""
+        stage, columns, values = self._stage, list(fixed), np.array(list(fixed.values()))
+        lower, upper = stage.lower.at(data), stage.upper.at(data)
+        for column, value in fixed.items():
+            margin = ROUNDING * max(abs(value), 1)
+            if not lower[column] - margin <= value <= upper[column] + margin:
+                return f"{stage.columns[column]} must lie between {lower[column]:.6g} and {upper[column]:.6g}"
+        values = values.clip(lower[columns], upper[columns])
+        arrays = self._at(data) if self._varies else self._arrays
+        for leeway in 0.0, ROUNDING * abs(values):
+            least, most = lower.copy(), upper.copy()
+            least[columns], most[columns] = values - leeway, values + leeway
+            if (status := self._solve(arrays, least, most, -constants)) != _STATUS.kInfeasible:
+                break
+        if status == _STATUS.kInfeasible:
+            return self._conflict()
+        if status == _STATUS.kUnbounded:
+            raise InputError(
+                "what the rule leaves open can improve the stage's objective without limit",
+                "Let the rule give more of the variables.",
+            )
+        if status not in (_STATUS.kOptimal, _STATUS.kModelEmpty):
+            raise SolverError("The decisions that the rule leaves open could not be found reliably.")
+        return self._tie_broken(arrays[0], np.array(self._highs.getSolution().col_value), least < most)
+
+    def _at(self, data: Floats) -> tuple[Floats, ...]:
+        """The costs, scaled to lie around 1, and the matrix by rows."""
+        cost, matrix = (
+            self._stage.objective.now.at(data).toarray()[COST],
+            self._stage.constraints.now.at(data),
+        )
+        scale = np.exp(np.log(abs(cost[cost != 0])).mean()) if cost.any() else 1.0
+        return cost / scale, matrix.indptr, matrix.indices, matrix.data
+
+    def _solve(
+        self, arrays: tuple[Floats, ...], lower: Floats, upper: Floats, levels: Floats
+    ) -> highspy.HighsModelStatus:
+        (cost, *matrix), highs = arrays, self._highs
+        least = np.where(self._binds, levels, -np.inf)
+        most = np.where(self._binds & self._stage.equality, levels, np.inf)
+        kinds = np.isin(np.arange(len(cost)), self._stage.integer).astype(np.int32)
+        sizes = len(cost), len(levels), len(matrix[2]), int(highspy.MatrixFormat.kRowwise), 1, 0.0
+        _check(highs.passModel(*sizes, cost, lower, upper, least, most, *matrix, kinds))
+        _check(highs.run())
+        return highs.getModelStatus()
+
+    def _tie_broken(self, cost: Floats, x: Floats, is_open: Flags) -> Floats:
+        if not (leaning := self._leaning * is_open).any():
+            return x
+        highs, paid = self._highs, np.flatnonzero(cost)
+        _check(highs.addRow(-np.inf, cost @ x, len(paid), paid, cost[paid]))
+        _check(highs.changeColsCost(len(x), np.arange(len(x)), leaning / abs(leaning).max()))
+        _check(highs.run())
+        # Where the ties have no end, the first answer is as good as any.
+        return np.array(highs.getSolution().col_value) if highs.getModelStatus() == _STATUS.kOptimal else x
+
+    def _conflict(self) -> str:
+        status, found, ray = self._highs.getDualRay()
+        _check(status)
+        rows = np.flatnonzero(abs(ray) > 1e-9 * abs(ray).max(initial=0)).tolist() if found else []
+        names = list(dict.fromkeys(self._stage.constraints.names[row] for row in rows))
+        return (
+            f"then {listed(names) if names else 'the constraints'} cannot hold within the variables' bounds"
+        )
+
+
+def _check(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused a rule's stage. Look for numbers of extreme size in it.")
