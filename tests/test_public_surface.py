@@ -18,11 +18,11 @@ TRAINING_KEYWORDS = ", ".join(f"{name}=None" for name in TRAINING.split())
 
 SIGNATURES = {
     "init": "folder='.'",
-    "check": "source, set=None",
-    "compile": "source, set=None",
+    "check": "source, set=None, *, samples=None, seed=None",
+    "compile": "source, set=None, *, samples=None, seed=None",
     "load": "path",
     "solve": f"source, *, set=None, {TRAINING_KEYWORDS}, weights_from=None, resume=None, certify=None, "
-    "output=None, mpi=False, callback=None",
+    "output=None, mpi=False, callback=None, samples=None",
     "simulate": "policy, paths=None, *, seed=0, fresh=False, replay=None, output=None, threads=1, lp='auto', "
     "sheet=None, encoding=None, decimal=None",
     "compare": "first, second, paths=1000, *, seed=0, fresh=False, threads=1",
@@ -31,10 +31,10 @@ SIGNATURES = {
     "fit": "files, output, *, name=None, index=None, order=None, form='auto', outcomes=200, start=None, "
     "first=None, seasons=None, layout='auto', columns=(), sheet=None, encoding=None, decimal=None, "
     "day_first=None, force=False",
-    "assess": "spec, *, replications=None, paths=None, set=None",
+    "assess": "spec, *, replications=None, paths=None, set=None, samples=None",
     "stress": "spec, other, *, set=None, paths=None",
     "reweight": "policy",
-    "export": "source, output, *, set=None, minimize=False",
+    "export": "source, output, *, set=None, samples=None, seed=None, minimize=False",
     "schema": "",
     "Model.from_matrices": "stages, *, sense='minimize', discount=1.0, cvar=None, name=''",
     "Model.stage": "self, t",
@@ -78,15 +78,15 @@ ATTRIBUTES = {
 
 FLAGS = {
     "init": "",
-    "check": "--set",
-    "compile": "-o --output --set",
-    "export": "-o --output --minimize --set",
+    "check": "--set --samples --seed",
+    "compile": "-o --output --set --samples --seed",
+    "export": "-o --output --minimize --set --samples --seed",
     "schema": "",
-    "solve": f"-o --output --set {TRAINING_FLAGS} --weights-from --resume --certify --no-certify",
+    "solve": f"-o --output --set --samples {TRAINING_FLAGS} --weights-from --resume --certify --no-certify",
     "simulate": "-o --output --paths --fresh --replay --seed --threads --lp --sheet --encoding --decimal",
     "values": "-o --output --stage --state --levels --at --refine --no-refine",
     "compare": "--paths --fresh --seed --threads",
-    "assess": f"--replications --paths --set {TRAINING_FLAGS}",
+    "assess": f"--replications --paths --set --samples {TRAINING_FLAGS}",
     "stress": f"--paths --set {TRAINING_FLAGS}",
     "reweight": "-o --output",
     "report": "-o --output --paths --seed --threads",

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from specc.errors import InputError, Location
+from specc.exchange.smps.stems import LIST, is_smps, three_files, written_files
 from specc.files import PathLike, check_writable
 
 
@@ -36,16 +37,13 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> Any:
 def check_output(output: PathLike, *inputs: object) -> None:
     """Fail before the work if `output` cannot be written, or would replace one of the inputs."""
     check_writable(output)
-    target = Path(output)
-    for source in inputs:
-        if (
-            isinstance(source, str | Path)
-            and target.exists()
-            and Path(source).exists()
-            and target.samefile(source)
-        ):
+    targets = [Path(output), *(written_files(Path(output)) if Path(output).suffix.lower() == LIST else ())]
+    sources = [Path(source) for source in inputs if isinstance(source, str | Path) and Path(source).exists()]
+    sources += [file for source in sources if is_smps(source) for file in three_files(source)]
+    for target in targets:
+        if target.exists() and any(map(target.samefile, sources)):
             raise InputError(
-                "the output would replace the input", "Give another name.", Location(str(output))
+                "the output would replace the input", "Give another name.", Location(str(target))
             )
 
 

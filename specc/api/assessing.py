@@ -12,7 +12,7 @@ from specc.api.arguments import for_json, whole
 from specc.api.model import Model
 from specc.api.policy import Policy
 from specc.api.solving import Progress, solve
-from specc.api.sources import Source, is_compiled
+from specc.api.sources import Source, is_compiled, with_samples
 from specc.api.studying import TrainingOptions, check_options, place_of, setting, with_every_measure
 from specc.api.summaries import percent
 from specc.errors import InputError, UnboundedError
@@ -72,6 +72,7 @@ def assess(
     replications: int | None = None,
     paths: int | None = None,
     set: Mapping[str, Any] | None = None,
+    samples: int | None = None,
     **options: Unpack[TrainingOptions],
 ) -> Assessment:
     """Bound the optimum under the true, continuous noise, of which a compiled model has only a sample.
@@ -86,6 +87,7 @@ def assess(
         raise InputError(
             "this is not a spec, so it cannot be sampled again", "Give the spec.", place_of(spec)
         )
+    set = with_samples(set, samples, options.get("seed"))
     model = with_every_measure(spec, set)
     sampled = [stage for stage in model.stages if is_sampled(stage)]
     if any(stage.words.trained_only for stage in sampled):

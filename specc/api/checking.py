@@ -46,9 +46,15 @@ class Check:
         return "\n".join(lines + (table if len(table) <= 24 else [*table[:16], "...", *table[-6:]]))
 
 
-def check(source: Source, set: Mapping[str, Any] | None = None) -> Check:
+def check(
+    source: Source,
+    set: Mapping[str, Any] | None = None,
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+) -> Check:
     """Compile, and tell the sizes, the state and the objective."""
-    model = compile(source, set)._compiled
+    model = compile(source, set, samples=samples, seed=seed)._compiled
     return Check(
         name=model.name,
         stages=model.horizon,

@@ -14,9 +14,15 @@ from specc.model.compiled import CompiledModel
 
 
 def export(
-    source: Source, output: PathLike, *, set: Mapping[str, Any] | None = None, minimize: bool = False
+    source: Source,
+    output: PathLike,
+    *,
+    set: Mapping[str, Any] | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    minimize: bool = False,
 ) -> tuple[str, ...]:
-    """By suffix: `.mps` or `.lp` (the whole tree as one LP), `.sof.json`, `.tex` or `.md` (mathematics).
+    """By suffix: `.mps` or `.lp` (the whole tree), `.smps`, `.sof.json`, `.tex` or `.md` (mathematics).
 
     `minimize` writes a maximum as the minimum of its negative, for solvers that read no OBJSENSE.
     Returns warnings about how other programs may read the file.
@@ -25,6 +31,8 @@ def export(
     write: Callable[[CompiledModel, PathLike], tuple[str, ...] | None]
     if name.endswith((".mps", ".lp")):
         write = partial(exchange.write_tree, minimize=minimize)
+    elif name.endswith(".smps"):
+        write = partial(exchange.write_smps, minimize=minimize)
     elif minimize:
         raise InputError("--minimize is not for this format", "Leave it out.", Location(str(output)))
     elif name.endswith(".sof.json"):
@@ -32,10 +40,10 @@ def export(
     elif name.endswith((".tex", ".md")):
         from specc.render.mathematics import write_mathematics as write
     else:
-        remedy = "End the name in .mps, .lp, .sof.json, .tex or .md."
+        remedy = "End the name in .mps, .lp, .smps, .sof.json, .tex or .md."
         raise InputError("the suffix names no format that specc writes", remedy, Location(str(output)))
     check_output(output, source)
-    return write(compile(source, set)._compiled, output) or ()
+    return write(compile(source, set, samples=samples, seed=seed)._compiled, output) or ()
 
 
 def schema() -> dict[str, Any]:

@@ -51,6 +51,7 @@ def solve(
     source: Source,
     *,
     set: Mapping[str, Any] | None = None,
+    samples: int | None = None,
     iterations: int | None = None,
     time_limit: float | None = None,
     gap: float | None = None,
@@ -74,7 +75,7 @@ def solve(
     `output` is saved every minute, at the end and on Ctrl-C. With `mpi`, every rank makes the same call.
     `callback` runs after each iteration, and stops the training by returning True.
     """
-    model = compile(source, set)._compiled
+    model = compile(source, set, samples=samples, seed=seed)._compiled
     if model.has_integers:
         raise InputError(
             "this model has integer variables, which specc cannot train on yet",

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
+from specc.api.arguments import whole
 from specc.api.model import Model
 from specc.api.policy import Policy
 from specc.errors import InputError, Location
+from specc.exchange.smps.stems import is_smps
 from specc.files import PathLike
 from specc.model.archive import is_archive, read_archive
 from specc.model.compiled import CompiledModel
@@ -18,27 +20,58 @@ if TYPE_CHECKING:
     from specc.spec import Spec
 
 Source: TypeAlias = Union[PathLike, Mapping[str, Any], "Spec", Model, Policy]
+MOST_SAMPLES = 1_000_000
 
 
-def compile(source: Source, set: Mapping[str, Any] | None = None) -> Model:
+def compile(
+    source: Source,
+    set: Mapping[str, Any] | None = None,
+    *,
+    samples: int | None = None,
+    seed: int | None = None,
+) -> Model:
     """Compile a spec, given as a path, a dict or a `Spec`.
 
     `set` changes the spec as `--set` does: `{"stages": 24, "risk.cvar.weight": 0.5}`. A path may also name
-    a saved model or policy, a `.sof.json`, or an MSPFormat `.problem.json`.
+    a saved model or policy, a `.sof.json`, an MSPFormat `.problem.json`, or an SMPS file.
+    `samples` is the number of outcomes to draw, with `seed`, where a stage has too many to list.
     """
-    if set is not None and not isinstance(set, Mapping):
-        raise InputError(f"set cannot be {set!r}", 'Give a mapping, such as {"stages": 24}.')
+    set = with_samples(set, samples, seed)
     ready = ready_made(source)
     if ready is None:
-        from specc.compiler import compile_spec
-        from specc.spec import load as load_spec
-
-        return Model(compile_spec(load_spec(source, set)))  # type: ignore[arg-type]
+        return Model(compile_written(source, set))
+    if samples is not None:
+        raise InputError("--samples is for a spec or an SMPS file, and this is neither", "Leave it out.")
     if set:
         raise InputError(
             "--set changes a spec, and this is not one", "Give the spec itself, or leave --set out."
         )
     return ready.model if isinstance(ready, Policy) else ready
+
+
+def with_samples(set: Mapping[str, Any] | None, samples: int | None, seed: int | None) -> dict[str, Any]:
+    """`samples` and its `seed` are short for two keys of `sampling`."""
+    if set is not None and not isinstance(set, Mapping):
+        raise InputError(f"set cannot be {set!r}", 'Give a mapping, such as {"stages": 24}.')
+    sampling = {
+        "sampling.outcomes": whole("samples", samples, 1, MOST_SAMPLES),
+        "sampling.seed": whole("seed", seed),
+    }
+    given = {key: value for key, value in sampling.items() if value is not None and samples is not None}
+    return {key: value for key, value in (set or {}).items() if key not in given} | given
+
+
+def compile_written(source: Source, set: Mapping[str, Any], every_threshold: bool = False) -> CompiledModel:
+    """A spec or an SMPS problem: the sources that `set` can change."""
+    if isinstance(source, str | os.PathLike) and is_smps(source):
+        from specc.compiler.staged import compile_staged
+        from specc.exchange import read_smps
+
+        return compile_staged(read_smps(source), set, every_threshold)
+    from specc.compiler import compile_spec
+    from specc.spec import load as load_spec
+
+    return compile_spec(load_spec(source, set), every_threshold)  # type: ignore[arg-type]
 
 
 def load(path: PathLike) -> Model | Policy:
@@ -63,12 +96,12 @@ def as_policy(policy: Policy | PathLike) -> Policy:
 
 
 def is_compiled(source: object) -> bool:
-    """Whether the source is anything but a spec."""
+    """Whether the source is anything but a spec or an SMPS problem."""
     return ready_made(source) is not None
 
 
 def ready_made(source: object) -> Model | Policy | None:
-    """The source, read if it is a file; None if it is a spec."""
+    """The source, read if it is a file; None if it is a spec or an SMPS problem."""
     if isinstance(source, Model | Policy):
         return source
     if not isinstance(source, str | os.PathLike):

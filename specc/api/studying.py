@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypedDict
 
 from specc.api.solving import Progress
-from specc.api.sources import Source, compile, ready_made
+from specc.api.sources import Source, compile, compile_written, ready_made
 from specc.errors import InputError, Location
 from specc.model.compiled import CompiledModel
 from specc.spec.wording import listed
@@ -51,7 +51,4 @@ def with_every_measure(source: Source, set: Mapping[str, Any] | None) -> Compile
     ready = ready_made(source)
     if ready or not isinstance(set, Mapping | None):  # `compile` says what is wrong with `set`
         return unlifted(compile(ready or source, set)._compiled)
-    from specc.compiler import compile_spec
-    from specc.spec import load
-
-    return unlifted(compile_spec(load(source, set), every_threshold=True))  # type: ignore[arg-type]
+    return unlifted(compile_written(source, set or {}, every_threshold=True))

@@ -6,16 +6,17 @@ from typing import Any
 import click
 
 import specc
-from specc.cli.options import json_option, output_option, set_option, show, warn
+from specc.cli.options import json_option, output_option, sample_options, set_option, show, warn
 
 
 @click.command()
 @click.argument("source")
 @set_option
+@sample_options
 @json_option
-def check(source: str, set: dict[str, Any] | None, as_json: bool) -> None:
+def check(source: str, as_json: bool, **options: Any) -> None:
     """Compile, and show the sizes, the state and the objective."""
-    found = specc.check(source, set)
+    found = specc.check(source, **options)
     warn(found.warnings)
     show(found, as_json)
 
@@ -24,22 +25,24 @@ def check(source: str, set: dict[str, Any] | None, as_json: bool) -> None:
 @click.argument("source")
 @output_option("MODEL", "The file to write.")
 @set_option
+@sample_options
 @json_option
-def compile_(source: str, output: str, set: dict[str, Any] | None, as_json: bool) -> None:
+def compile_(source: str, output: str, as_json: bool, **options: Any) -> None:
     """Write the compiled model, for other tools or for later."""
-    _model_to_write(source, set, output).save(output)
+    _model_to_write(source, output, options).save(output)
     wrote(output, as_json)
 
 
 @click.command()
 @click.argument("source")
-@output_option("FILE", "Its suffix is .mps, .lp, .sof.json, .tex or .md.")
+@output_option("FILE", "Its suffix is .mps, .lp, .smps, .sof.json, .tex or .md.")
 @click.option("--minimize", is_flag=True, help="Negate an objective that is maximised, for GLPK and CBC.")
 @set_option
+@sample_options
 @json_option
-def export(source: str, output: str, minimize: bool, set: dict[str, Any] | None, as_json: bool) -> None:
-    """Write the tree as one LP, StochOptFormat, or the mathematics."""
-    warn(specc.export(_model_to_write(source, set, output), output, minimize=minimize))
+def export(source: str, output: str, minimize: bool, as_json: bool, **options: Any) -> None:
+    """Write the tree as one LP, SMPS, StochOptFormat, or the mathematics."""
+    warn(specc.export(_model_to_write(source, output, options), output, minimize=minimize))
     wrote(output, as_json)
 
 
@@ -50,11 +53,11 @@ def schema(as_json: bool) -> None:
     click.echo(json.dumps(specc.schema(), indent=None if as_json else 2))
 
 
-def _model_to_write(source: str, set: dict[str, Any] | None, output: str) -> "specc.Model":
+def _model_to_write(source: str, output: str, options: dict[str, Any]) -> "specc.Model":
     from specc.api.arguments import check_output
 
     check_output(output, source)
-    model = specc.compile(source, set)
+    model = specc.compile(source, **options)
     warn(model.warnings)
     return model
 

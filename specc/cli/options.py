@@ -32,6 +32,9 @@ set_option = click.option(
     callback=_overrides,
     help="Change the spec: risk.cvar.weight=0.5.",
 )
+samples_option = click.option(
+    "--samples", type=int, metavar="N", help="Draw N outcomes, with --seed, where there are too many to list."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed_option = click.option("--seed", type=int, metavar="N", help="Of the random paths. Default 0.")
 threads_option = click.option("--threads", type=int, metavar="K", help="Default 1.")
@@ -70,6 +73,12 @@ def training_options(command: Command) -> Command:
     for option in reversed(_TRAINING):
         command = option(command)
     return command
+
+
+def sample_options(command: Command) -> Command:
+    """For the commands that have no other use for a seed."""
+    seed = click.option("--seed", type=int, metavar="N", help="Of --samples. Default 0.")
+    return samples_option(seed(command))
 
 
 def output_option(metavar: str, text: str, required: bool = True) -> Callable[[Command], Command]:

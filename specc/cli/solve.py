@@ -11,7 +11,15 @@ import click
 import specc
 from specc.cli.afterwards import kept_if_long, next_steps
 from specc.cli.launcher import Launcher
-from specc.cli.options import json_option, output_option, set_option, show, training_options, warn
+from specc.cli.options import (
+    json_option,
+    output_option,
+    samples_option,
+    set_option,
+    show,
+    training_options,
+    warn,
+)
 from specc.cli.progress import progress_display
 
 
@@ -19,6 +27,7 @@ from specc.cli.progress import progress_display
 @click.argument("source")
 @output_option("POLICY", "Save the policy here: every minute, at the end, and on Ctrl-C.", required=False)
 @set_option
+@samples_option
 @training_options
 @click.option("--weights-from", metavar="POLICY", help="Bias the sampler by that policy's bad outcomes.")
 @click.option("--resume", metavar="POLICY", help="Go on from this policy; the limits count from there.")
@@ -35,7 +44,7 @@ def solve(
     output = options["output"]
     if output is not None and launcher.leads:
         check_output(output, None if source == options["resume"] else source)
-    model = specc.compile(source, set)
+    model = specc.compile(source, set, samples=options.pop("samples"), seed=options["seed"])
     warn(model.warnings * launcher.leads)
     with _stop_signals(launcher.mpi) as asked_to_stop, progress_display(launcher.leads) as display:
 

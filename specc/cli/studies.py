@@ -6,7 +6,15 @@ import click
 
 import specc
 from specc.cli.models import wrote
-from specc.cli.options import json_option, output_option, set_option, show, training_options, warn
+from specc.cli.options import (
+    json_option,
+    output_option,
+    samples_option,
+    set_option,
+    show,
+    training_options,
+    warn,
+)
 from specc.cli.progress import progress_display
 
 
@@ -15,6 +23,7 @@ from specc.cli.progress import progress_display
 @click.option("--replications", type=int, metavar="M", help="Independent samples to train on. Default 10.")
 @click.option("--paths", type=int, metavar="N", help="Fresh paths to run the policy on. Default 10000.")
 @set_option
+@samples_option
 @training_options
 @json_option
 def assess(spec: str, as_json: bool, **options: Any) -> None:

@@ -4,13 +4,14 @@ Going backward makes the state minimal: a stage keeps exactly what the later one
 """
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from specc.compiler.assembly.sizes import check_random_values, within_limit
+from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs
 from specc.compiler.expansion.timing import check_bounds, needs_opening
 from specc.compiler.expansion.writing import Expansion
@@ -32,6 +33,7 @@ from specc.errors import InputError
 from specc.formula.term import FormulaError, LimitError
 from specc.model.compiled import CompiledModel, Quantity, Sense
 from specc.model.display import Display
+from specc.model.noise import Noise
 from specc.model.sharing import with_shared_parts
 from specc.model.stage import Stage
 from specc.spec import Document
@@ -44,7 +46,16 @@ _REPORTED: dict[str, Literal["variable", "expression", "process", "constraint"]]
 }
 
 
-def compile_spec(document: Document, every_threshold: bool = False) -> CompiledModel:
+class Written(NamedTuple):
+    """Each stage's draft and noise, from somewhere else than the spec's declarations."""
+
+    draft: Callable[[int], Draft]
+    noise: Sequence[Sequence[Noise]]
+
+
+def compile_spec(
+    document: Document, every_threshold: bool = False, written: Written | None = None
+) -> CompiledModel:
     """The spec as matrices, or an `InputError` with every problem that one run can find.
 
     With `every_threshold`, even a stage with one outcome has the CVaR thresholds that its risk form lifts.
@@ -52,7 +63,7 @@ def compile_spec(document: Document, every_threshold: bool = False) -> CompiledM
     problems = Problems()
     try:
         with _without_cycle_collection():
-            model = _compile(document, problems, every_threshold)
+            model = _compile(document, problems, every_threshold, written)
     except LimitError as error:
         raise InputError.of([*problems.all(), *error.problems]) from None
     except RecursionError:
@@ -75,15 +86,17 @@ def _without_cycle_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _compile(document: Document, problems: Problems, every_threshold: bool) -> CompiledModel:
+def _compile(
+    document: Document, problems: Problems, every_threshold: bool, written: Written | None
+) -> CompiledModel:
     spec, catalog = document.spec, catalog_of(document, problems)
     scope = Scope(catalog, formulas_of(catalog, problems), tables_of(catalog, problems), problems)
     check_random_values(scope)
     _evaluate_processes(scope)
-    noise = noise_by_stage(scope)
+    draft, noise = written or (Expansion(scope).draft, noise_by_stage(scope))
     form = "lifted" if spec.risk.form == "nested" and spec.risk.lift else spec.risk.form
     plan = Plan(form, document.stages, later_risks(scope), every_threshold)
-    setting = Setting(scope, Expansion(scope), noise, reachable_labels(noise), plan)
+    setting = Setting(scope, draft, noise, reachable_labels(noise), plan)
     stages = [*with_shared_parts(within_limit(_backward(setting), scope))][::-1]
 
     sense: Sense = "minimize" if spec.maximize is None else "maximize"

@@ -1,6 +1,6 @@
 """One stage, pass by pass, given what the next one needs of it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from specc.compiler.convexity.proof import Pressures, Proof, pressures_of, prove
 from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs, with_carriers
 from specc.compiler.expansion.timing import with_early_choices, without_early_choices
-from specc.compiler.expansion.writing import Expansion, check_finite
+from specc.compiler.expansion.writing import check_finite
 from specc.compiler.names.inputs import Input, in_order
 from specc.compiler.names.scope import Scope
 from specc.compiler.noise.outcomes import Branches, Reachable, branches_of
@@ -33,7 +33,7 @@ class Setting:
     """What all stages share. `noise` counts its stages from 0, and `reachable` from before the first."""
 
     scope: Scope
-    expansion: Expansion
+    draft: Callable[[int], Draft]
     noise: Sequence[Sequence[Noise]]
     reachable: Sequence[Reachable]
     plan: Plan
@@ -45,10 +45,10 @@ def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -
     With `opening`, stage 1 leaves its `before_noise` choices to a stage 0, which has nothing else.
     """
     scope, plan = setting.scope, setting.plan if t else replace(setting.plan, form="nested")
-    draft, early = setting.expansion.draft(t) if t else Draft((), (), Form({})), None
+    draft, early = setting.draft(t) if t else Draft((), (), Form({})), None
     if t > 1 or opening:
         draft, early = without_early_choices(draft, t, scope)
-    draft = with_carriers(with_early_choices(draft, needs.early, t, scope), needs, t, scope)
+    draft = with_carriers(with_early_choices(draft, needs.early, t, scope), needs)
     kept = _kept(needs, t, scope)
     forms = [*[row.form for row in draft.all_rows], draft.cost, *kept.values(), *draft.random_bounds]
     nodes = nodes_under(forms, besides=scope.column_inputs)  # most nodes are columns, and need no pass

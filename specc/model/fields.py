@@ -15,7 +15,7 @@ from specc.model.compiled import Quantity
 from specc.model.display import Display
 from specc.model.dynamics import Atom, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
-from specc.model.noise import Chain, Discrete, Gaussian, Named, Noise
+from specc.model.noise import Chain, Discrete, Gaussian, Named, Noise, Sampled
 from specc.model.packing import Packer, Unpacker
 from specc.model.program import Step
 from specc.model.risk import Measure
@@ -42,11 +42,18 @@ _DYNAMICS = c.record(Dynamics, names=c.TEXTS, matrix=_MATRIX, atoms=c.many(_ATOM
 
 _LAWS = {
     "discrete": c.record(Discrete, values=c.TABLE, probabilities=c.VECTOR),
+    "sampled": c.record(Sampled, values=c.TABLE, probabilities=c.VECTOR),
     "chain": c.record(Chain, transition=c.TABLE),
     "gaussian": c.record(Gaussian, mean=c.VECTOR, factor=c.TABLE, exponential=c.FLAG),
     "named": c.record(Named, distribution=c.TEXT, arguments=c.by_name(c.floats(None))),
 }
-_KINDS: dict[type, str] = {Discrete: "discrete", Chain: "chain", Gaussian: "gaussian", Named: "named"}
+_KINDS: dict[type, str] = {
+    Discrete: "discrete",
+    Chain: "chain",
+    Gaussian: "gaussian",
+    Named: "named",
+    Sampled: "sampled",
+}
 
 
 def _write_law(law: object, packer: Packer) -> Entry:

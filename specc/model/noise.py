@@ -19,6 +19,21 @@ class Discrete:
 
 
 @dataclass(frozen=True, eq=False)
+class Sampled:
+    """A discrete law of which, as of a continuous one, the outcomes are only a sample."""
+
+    values: Floats
+    probabilities: Floats
+
+    def quantiles(self, uniforms: Floats) -> Floats:
+        """The first uniform of each row picks all components. In order of size, strata spread the values."""
+        order = np.lexsort(self.values.T[::-1])
+        cumulative = self.probabilities[order].cumsum()
+        picked: Floats = self.values[order[cumulative.searchsorted(uniforms[:, 0] * cumulative[-1])]]
+        return picked
+
+
+@dataclass(frozen=True, eq=False)
 class Chain:
     """A Markov chain. `transition` has a row per label left, or a single row at stage 1."""
 
@@ -63,10 +78,11 @@ class Noise:
     """
 
     names: tuple[str, ...]
-    law: Discrete | Chain | Gaussian | Named
+    law: Discrete | Chain | Gaussian | Named | Sampled
     trained: Floats | None = None
     labels: tuple[Label, ...] | None = None
 
     @property
     def is_continuous(self) -> bool:
-        return isinstance(self.law, Gaussian | Named)
+        """Whether the outcomes are a sample of it."""
+        return isinstance(self.law, Gaussian | Named | Sampled)

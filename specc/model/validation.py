@@ -12,7 +12,7 @@ from specc.arrays import Floats, Integers
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import AtomKind, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
-from specc.model.noise import Chain, Discrete, Gaussian, Noise
+from specc.model.noise import Chain, Discrete, Gaussian, Noise, Sampled
 from specc.model.program import FUNCTIONS, Step
 from specc.model.risk import Measure
 from specc.model.stage import FUTURE, Outcomes, Stage, Words
@@ -172,7 +172,7 @@ def _words(words: Words, shape: tuple[int, int], rows: int) -> Faults:
 
 def _has_law(source: Noise) -> bool:
     law, size = source.law, len(source.names)
-    if isinstance(law, Discrete):
+    if isinstance(law, Discrete | Sampled):
         fits = law.values.shape == (len(law.probabilities), size)
         return fits and _are_chances(law.probabilities) and _are_labels(law.values, source)
     if isinstance(law, Chain):

@@ -12,7 +12,7 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.compiler import limits
 from specc.formula.term import LimitError, Term
-from specc.model.noise import Chain, Discrete, Gaussian, Named, Noise
+from specc.model.noise import Chain, Discrete, Gaussian, Named, Noise, Sampled
 from specc.spec import Sampling
 from specc.spec.wording import listed
 
@@ -131,7 +131,7 @@ def _sample(sources: Sequence[Noise], sampling: Sampling, t: int, term: Term) ->
     width = sum(len(source.names) for source in sources)
     uniforms = _uniforms(sampling, width, np.random.default_rng([sampling.seed, t]), term)
     parts = _by_source(np.clip(uniforms, 2.0**-53, 1 - 2.0**-53), sources)
-    laws = [source.law for source in sources if isinstance(source.law, Gaussian | Named)]
+    laws = [source.law for source in sources if isinstance(source.law, Gaussian | Named | Sampled)]
     with np.errstate(all="ignore"):
         return np.hstack([law.quantiles(part) for law, part in zip(laws, parts, strict=True)])
 

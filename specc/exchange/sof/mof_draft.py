@@ -1,33 +1,18 @@
 """A MathOptFormat model being written, in which a number that differs by outcome is a random variable."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from specc.arrays import Floats
 from specc.exchange.graph.subproblem import INFINITE
 from specc.exchange.names import Names
+from specc.exchange.terms import Factor, Term, varies
 from specc.model.stage import Stage
 
 Json = dict[str, Any]
 SETS = {">=": ("GreaterThan", "lower"), "<=": ("LessThan", "upper"), "==": ("EqualTo", "value")}
-
-
-class Term(NamedTuple):
-    """A coefficient, times a value by outcome, times a variable if there is one."""
-
-    coefficient: float
-    values: Floats
-    variable: str | None
-
-
-Factor = str | Floats
-"""What a matrix's column multiplies: a variable, or a value that the outcome settles."""
-
-
-def _varies(values: Floats) -> bool:
-    return bool((values != values[0]).any())
 
 
 class Draft:
@@ -60,7 +45,7 @@ class Draft:
     def copy(self, wanted: str, source: Factor) -> str:
         """A new variable that equals the source."""
         name = self.variable(wanted)
-        if isinstance(source, str) or _varies(source):
+        if isinstance(source, str) or varies(source):
             self.row(name, [self.term(1.0, name), self.term(-1.0, source)], "==")
         else:
             self.bound(name, source, source)
@@ -70,7 +55,7 @@ class Draft:
         fixed = np.array_equal(lower, upper)
         for relation, limit in ({"==": lower} if fixed else {">=": lower, "<=": upper}).items():
             holds = abs(limit) < INFINITE
-            if holds.any() and _varies(limit):
+            if holds.any() and varies(limit):
                 # JSON has no infinity: in an outcome without a limit, both sides are 0.
                 terms = [
                     Term(1.0, holds.astype(float), name),
@@ -89,7 +74,7 @@ class Draft:
         name, sums = self._row_names.new(wanted), dict[tuple[str, ...], float]()
         for coefficient, values, variable in terms:
             key: tuple[str, ...] = () if variable is None else (variable,)
-            if _varies(values):
+            if varies(values):
                 if (content := values.tobytes()) not in self._shared:
                     self._shared[content] = self._new_random(
                         self._noise.get(content, f"{name}_random"), values
@@ -109,7 +94,7 @@ class Draft:
         sums: dict[tuple[str, ...], float] = {}
         for variable, values in costs.items():
             key = () if variable is None else (variable,)
-            if _varies(values):
+            if varies(values):
                 sums[self._new_random(f"{variable or 'constant'}_cost", values), *key] = 1.0
             else:
                 sums[key] = float(values[0])

@@ -1,11 +1,6 @@
-"""One stage as a StochOptFormat subproblem.
+"""One stage as a StochOptFormat subproblem."""
 
-A process that reads its past is a free variable with an equation, and its history is part of the state.
-The max, min or abs of a process is a variable too, with a row for each piece.
-"""
-
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +8,9 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.exchange.names import Names
-from specc.exchange.sof.mof_draft import Draft, Factor, Json, Term
+from specc.exchange.sof.mof_draft import Draft, Json
+from specc.exchange.terms import Term, processes, rows_of, times
 from specc.model.compiled import Sense
-from specc.model.matrices import RandomMatrix, Rows
 from specc.model.stage import MINIMISED, Stage
 
 
@@ -40,12 +35,12 @@ def write_stage(stage: Stage, previous: Stage | None, states: Sequence[str], sen
     entering = {state: draft.variable(f"{state}_in") for state in states}
     incoming = [entering[state] for state in state_names(previous)] if previous else []
     decided = stage.constraints.before.shape[1]
-    w = _processes(draft, stage, incoming[decided:])
+    w = processes(draft, stage, incoming[decided:])
     factors = columns, incoming[:decided], w[stage.dynamics.incoming :]
     turned = {row for _, row, sign in stage.words.duals if sign < 0}
-    for k, terms in enumerate(_rows(stage.constraints, factors, stage.outcomes.data)):
+    for k, terms in enumerate(rows_of(stage.constraints, factors, stage.outcomes.data)):
         relation = "==" if stage.equality[k] else "<=" if k in turned else ">="
-        draft.row(stage.constraints.names[k], _times(terms, -1.0 if k in turned else 1.0), relation)
+        draft.row(stage.constraints.names[k], times(terms, -1.0 if k in turned else 1.0), relation)
     lower, upper = stage.lower.at(stage.outcomes.data).T, stage.upper.at(stage.outcomes.data).T
     for k in decisions:
         draft.bound(columns[k], lower[k], upper[k])
@@ -58,9 +53,9 @@ def write_stage(stage: Stage, previous: Stage | None, states: Sequence[str], sen
         out = out if isinstance(out, str) and out not in taken else draft.copy(state, out)
         taken.add(out)
         pairs[state] = {"in": entering[state], "out": out}
-    costs = _rows(stage.objective, factors, stage.outcomes.data)[MINIMISED]
+    costs = rows_of(stage.objective, factors, stage.outcomes.data)[MINIMISED]
     future = None if stage.future is None else columns[stage.future]
-    objective = draft.objective(_times(_without(future, costs), -1.0 if sense == "maximize" else 1.0))
+    objective = draft.objective(times(_without(future, costs), -1.0 if sense == "maximize" else 1.0))
     model = {
         "version": {"major": 1, "minor": 2},
         "variables": [{"name": name} for name in (*draft.variables, *draft.random)],
@@ -71,48 +66,6 @@ def write_stage(stage: Stage, previous: Stage | None, states: Sequence[str], sen
     return Written(
         entry, draft.random, {state: draft.within.get(pairs[state]["out"], 0.0) for state in states}
     )
-
-
-def _processes(draft: Draft, stage: Stage, history: Sequence[str]) -> list[Factor]:
-    """The history, then each component of ξ: a variable if it reads the history, else its values."""
-    dynamics, data = stage.dynamics, stage.outcomes.data
-    known = dynamics.evaluate(np.zeros((len(data), dynamics.incoming)), data)[:, dynamics.incoming :]
-    w: list[Factor] = list(history)
-    atoms = {atom.target: atom for atom in dynamics.atoms}
-    for k, name in enumerate(dynamics.names):
-        terms = [term for _, term in _terms(dynamics.matrix.select(dynamics.matrix.rows == k), w, data)]
-        if history and (atom := atoms.get(k)):
-            w.append(variable := draft.variable(name))
-            for argument, sign in product(atom.arguments, (1.0, -1.0) if atom.kind == "abs" else (1.0,)):
-                piece = draft.term(-sign, w[len(history) + argument])
-                draft.row(name, [draft.term(1.0, variable), piece], "<=" if atom.kind == "min" else ">=")
-        elif any(term.variable for term in terms):
-            w.append(variable := draft.variable(name))
-            draft.row(name, [draft.term(1.0, variable), *_times(terms, -1.0)], "==")
-        else:
-            w.append(known[:, k])
-    return w
-
-
-def _terms(matrix: RandomMatrix, factors: Sequence[Factor], data: Floats) -> Iterator[tuple[int, Term]]:
-    parts = matrix.rows, matrix.columns, matrix.slots, matrix.coefficients
-    for row, column, slot, coefficient in zip(*(part.tolist() for part in parts), strict=True):
-        if isinstance(factor := factors[column], str):
-            yield row, Term(coefficient, data[:, slot], factor)
-        else:
-            yield row, Term(coefficient, data[:, slot] * factor, None)
-
-
-def _rows(rows: Rows, factors: Sequence[Sequence[Factor]], data: Floats) -> list[list[Term]]:
-    functions: list[list[Term]] = [[] for _ in rows.names]
-    for matrix, multiplied in zip((rows.now, rows.before, rows.given), factors, strict=True):
-        for row, term in _terms(matrix, multiplied, data):
-            functions[row].append(term)
-    return functions
-
-
-def _times(terms: Sequence[Term], factor: float) -> list[Term]:
-    return [term._replace(coefficient=term.coefficient * factor) for term in terms]
 
 
 def _without(future: str | None, costs: list[Term]) -> list[Term]:

@@ -10,13 +10,11 @@ from specc.arrays import Floats, Integers
 from specc.errors import InputError, Problem
 from specc.exchange.graph.layers import fingerprint
 from specc.exchange.sof.mof_writing import Written, state_names, write_stage
+from specc.exchange.terms import TREE_INSTEAD, convex_processes
 from specc.exchange.tree.program import constrains_future
 from specc.files import PathLike, replacing
 from specc.model.compiled import CompiledModel
-from specc.model.dynamics import Atom
-from specc.model.stage import MINIMISED, Outcomes, Stage
-
-TREE_INSTEAD = "Export the whole tree to .mps or .lp, which holds it"
+from specc.model.stage import Outcomes
 
 
 def write_sof(model: CompiledModel, path: PathLike) -> None:
@@ -53,39 +51,7 @@ def _obstacles(model: CompiledModel) -> Iterator[Problem]:
             "StochOptFormat cannot hold nested risk: its objective is an expectation",
             f"{TREE_INSTEAD}; or drop the risk, or give it the form conditional, marginal or cumulative.",
         )
-    functions = {
-        f"{stage.dynamics.names[atom.target]} ({atom.kind})": None
-        for stage in model.stages
-        if stage.dynamics.incoming
-        for atom in stage.dynamics.atoms
-        if not _has_epigraph(atom, stage)
-    }
-    if functions:
-        yield Problem(
-            "StochOptFormat cannot hold a convex process, one that is not linear in the past: "
-            f"{', '.join(list(functions)[:5])}",
-            f"{TREE_INSTEAD}, or make the process linear.",
-        )
-
-
-def _has_epigraph(atom: Atom, stage: Stage) -> bool:
-    """Whether a variable may stand for it: piecewise linear, read by this LP alone, and slack only hurts."""
-    dynamics, data = stage.dynamics, stage.outcomes.data
-    position = dynamics.incoming + atom.target
-    is_read = position in dynamics.kept or position in dynamics.matrix.columns
-    if (
-        atom.kind not in ("max", "min", "abs")
-        or is_read
-        or any(atom.target in a.arguments for a in dynamics.atoms)
-    ):
-        return False
-    slack = np.zeros((len(data), len(dynamics.names)))
-    slack[:, atom.target] = -1.0 if atom.kind == "min" else 1.0
-    rows, cost = (
-        stage.constraints.given.times(slack, data),
-        stage.objective.given.times(slack, data)[:, MINIMISED],
-    )
-    return bool((rows <= 0).all() and not rows[:, stage.equality].any() and (cost >= 0).all())
+    yield from convex_processes(model, "StochOptFormat")
 
 
 class _Node(NamedTuple):
