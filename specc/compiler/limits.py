@@ -6,6 +6,7 @@ THRESHOLDS = 5_000_000  # in the state, over all stages
 OUTCOMES = 1_000_000  # of one stage
 STAGE_NUMBERS = 50_000_000  # in one of a stage's tables
 MODEL_NUMBERS = 400_000_000
+CASES = 10_000  # laws of one noise that reads Markov chains
 CORRELATED = 2_000  # components of one noise
 CVAR_OUTCOMES = 2_000  # of a stage that has a CVaR constraint
 CHAIN = 10_000  # values that wait for one another, besides one per stage

@@ -4,6 +4,7 @@ import ast
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -201,6 +202,14 @@ def addends(node: ast.expr) -> list[tuple[int, ast.expr]]:
 
 def subscripts(node: ast.Subscript) -> list[ast.expr]:
     return node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
+
+
+def reference(text: str) -> tuple[str, list[str]]:
+    """The name and the subscripts of `chance[r, sky]`. Any other text is all name."""
+    with suppress(FormulaError):
+        if isinstance(tree := parse(text).tree, ast.Subscript) and isinstance(tree.value, ast.Name):
+            return tree.value.id, [ast.unparse(subscript) for subscript in subscripts(tree)]
+    return text, []
 
 
 def is_call(node: ast.expr, function: str) -> bool:

@@ -27,7 +27,7 @@ class FormulaError(InputError):
     def __init__(self, term: Term, reason: str, remedy: str = "") -> None:
         place = f"in `{term.subject}`, " if term.subject and term.text else ""
         super().__init__(f"{place}`{term.text or term.subject}` {reason}", remedy, term.location)
-        self.term = term
+        self.term, self.reason = term, reason
 
 
 class OutOfTimeError(FormulaError):

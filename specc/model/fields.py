@@ -15,7 +15,7 @@ from specc.model.compiled import Quantity
 from specc.model.display import Display
 from specc.model.dynamics import Atom, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
-from specc.model.noise import Chain, Discrete, Gaussian, Named, Noise, Sampled
+from specc.model.noise import Chain, Conditional, Discrete, Gaussian, Named, Noise, Sampled
 from specc.model.packing import Packer, Unpacker
 from specc.model.program import Step
 from specc.model.risk import Measure
@@ -40,12 +40,14 @@ _ATOM = Codec(
 )
 _DYNAMICS = c.record(Dynamics, names=c.TEXTS, matrix=_MATRIX, atoms=c.many(_ATOM), kept=c.INTEGERS)
 
+_LAW = Codec(lambda law, packer: _write_law(law, packer), lambda entry, arrays: _read_law(entry, arrays))
 _LAWS = {
     "discrete": c.record(Discrete, values=c.TABLE, probabilities=c.VECTOR),
     "sampled": c.record(Sampled, values=c.TABLE, probabilities=c.VECTOR),
     "chain": c.record(Chain, transition=c.TABLE),
     "gaussian": c.record(Gaussian, mean=c.VECTOR, factor=c.TABLE, exponential=c.FLAG),
     "named": c.record(Named, distribution=c.TEXT, arguments=c.by_name(c.floats(None))),
+    "conditional": c.record(Conditional, chains=c.TEXTS, cases=c.TABLE, laws=c.many(_LAW)),
 }
 _KINDS: dict[type, str] = {
     Discrete: "discrete",
@@ -53,6 +55,7 @@ _KINDS: dict[type, str] = {
     Gaussian: "gaussian",
     Named: "named",
     Sampled: "sampled",
+    Conditional: "conditional",
 }
 
 
@@ -70,7 +73,7 @@ def _read_law(entry: Entry, arrays: Unpacker) -> Any:
 _NOISE = c.record(
     Noise,
     names=c.TEXTS,
-    law=Codec(_write_law, _read_law),
+    law=_LAW,
     trained=c.or_none(c.TABLE),
     labels=c.or_none(c.LABELS),
 )

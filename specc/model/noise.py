@@ -1,11 +1,11 @@
 """A stage's sources of noise: their true laws, and their values in the trained outcomes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from specc.arrays import Floats
+from specc.arrays import Flags, Floats, Integers
 
 Label = str | int
 
@@ -17,6 +17,12 @@ class Discrete:
     values: Floats
     probabilities: Floats
 
+    def quantiles(self, uniforms: Floats) -> Floats:
+        order = np.lexsort(self.values.T[::-1])
+        cumulative = self.probabilities[order].cumsum()
+        picked: Integers = cumulative.searchsorted(uniforms[:, 0] * cumulative[-1], side="right")
+        return self.values[order[picked]]
+
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
@@ -27,10 +33,7 @@ class Sampled:
 
     def quantiles(self, uniforms: Floats) -> Floats:
         """The first uniform of each row picks all components. In order of size, strata spread the values."""
-        order = np.lexsort(self.values.T[::-1])
-        cumulative = self.probabilities[order].cumsum()
-        picked: Floats = self.values[order[cumulative.searchsorted(uniforms[:, 0] * cumulative[-1])]]
-        return picked
+        return Discrete(self.values, self.probabilities).quantiles(uniforms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +71,37 @@ class Named:
         return np.asarray(getattr(scipy.stats, self.distribution).ppf(uniforms, **self.arguments), float)
 
 
+Independent = Discrete | Sampled | Gaussian | Named
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """A law for each row of `cases`, which gives a label's position for each of this stage's `chains`."""
+
+    chains: tuple[str, ...]
+    cases: Floats
+    laws: tuple[Independent, ...]
+
+    def split(self, values: Mapping[str, Floats]) -> Iterator[tuple[Independent, Flags]]:
+        """Each law, with the rows of the chains' values in which it holds."""
+        labels = np.column_stack([values[name] for name in self.chains])
+        for case, law in zip(self.cases, self.laws, strict=True):
+            if (rows := (labels == case).all(axis=1)).any():
+                yield law, rows
+
+    def quantiles(self, uniforms: Floats, values: Mapping[str, Floats]) -> Floats:
+        found = np.full(uniforms.shape, np.nan)
+        for law, rows in self.split(values):
+            found[rows] = law.quantiles(uniforms[rows])
+        return found
+
+
+Law = Independent | Chain | Conditional
+
+
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """One source, independent of the others, with one or more named components.
+    """One source, with one or more named components. Given the chains, it is independent of the others.
 
     A source that draws a label has one component, whose value is the label's position in `labels`.
     `trained` has a row per outcome of the stage; it is None if the stage does not branch on this source.
@@ -78,11 +109,19 @@ class Noise:
     """
 
     names: tuple[str, ...]
-    law: Discrete | Chain | Gaussian | Named | Sampled
+    law: Law
     trained: Floats | None = None
     labels: tuple[Label, ...] | None = None
 
     @property
     def is_continuous(self) -> bool:
-        """Whether the outcomes are a sample of it."""
-        return isinstance(self.law, Gaussian | Named | Sampled)
+        laws = self.law.laws if isinstance(self.law, Conditional) else (self.law,)
+        return any(isinstance(law, Gaussian | Named | Sampled) for law in laws)
+
+    def select(self, outcomes: Integers | Flags) -> "Noise":
+        return self if self.trained is None else replace(self, trained=self.trained[outcomes])
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The chains that its law reads."""
+        return self.law.chains if isinstance(self.law, Conditional) else ()

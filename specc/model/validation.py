@@ -4,6 +4,7 @@ Each function yields faults lazily, and later checks assume that earlier ones pa
 """
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -12,7 +13,7 @@ from specc.arrays import Floats, Integers
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import AtomKind, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
-from specc.model.noise import Chain, Discrete, Gaussian, Noise, Sampled
+from specc.model.noise import Chain, Conditional, Discrete, Gaussian, Independent, Noise, Sampled
 from specc.model.program import FUNCTIONS, Step
 from specc.model.risk import Measure
 from specc.model.stage import FUTURE, Outcomes, Stage, Words
@@ -165,8 +166,9 @@ def _words(words: Words, shape: tuple[int, int], rows: int) -> Faults:
         yield "the program does not give every slot"
     if not _within([row for _, row, _ in words.duals], rows):
         yield "a dual reads a row that does not exist"
+    chains = {source.names[0] for source in words.noise if isinstance(source.law, Chain) and source.names}
     for source in words.noise:
-        if not (_has_law(source) and _has_values(source, outcomes)):
+        if not (_has_law(source) and chains.issuperset(source.conditions) and _has_values(source, outcomes)):
             yield f"the noise {', '.join(source.names[:1])} is malformed"
 
 
@@ -178,6 +180,11 @@ def _has_law(source: Noise) -> bool:
     if isinstance(law, Chain):
         fits = source.labels is None or law.transition.shape[1] == len(source.labels)
         return fits and bool((law.transition >= 0).all())
+    if isinstance(law, Conditional):
+        fits = bool(law.laws and law.chains) and law.cases.shape == (len(law.laws), len(law.chains))
+        return fits and all(
+            isinstance(one, Independent) and _has_law(replace(source, law=one)) for one in law.laws
+        )
     if isinstance(law, Gaussian):
         fits = len(law.mean) == len(law.factor) == size
         return fits and bool(np.isfinite(law.mean).all() and np.isfinite(law.factor).all())

@@ -61,7 +61,7 @@ class ValuesNoise(NoisePart):
 
     values: list[Formula] = Field(min_length=1, description="The possible values: numbers or formulas.")
     probabilities: list[Formula] | str | None = Field(
-        default=None, description="One per value. Default: equal."
+        default=None, description="One per value, or a parameter: `chance`, `chance[sky]`. Default: equal."
     )
 
 
@@ -71,7 +71,7 @@ class DrawNoise(NoisePart):
     draw: Text = Field(description="The set to draw a label from.")
     probabilities: list[Formula] | str | None = Field(
         default=None,
-        description="A list, or a parameter's name. Default: equal. For a chain, those of stage 1.",
+        description="A list, or a parameter: `chance`, `chance[sky]`. Default: equal. A chain's, at stage 1.",
     )
     transition: Text | None = Field(
         default=None,

@@ -57,10 +57,7 @@ def change_measure(model: CompiledModel, frequencies: Sequence[Floats]) -> Compi
         reached = np.isin(np.arange(stage.outcomes.nodes), stage.outcomes.node[possible])
         nodes = reached.cumsum()[stage.outcomes.node[possible]] - 1
         outcomes = Outcomes(stage.outcomes.data[possible], nodes, chances[:, possible])
-        noise = tuple(
-            source if source.trained is None else replace(source, trained=source.trained[possible])
-            for source in stage.words.noise
-        )
+        noise = tuple(source.select(possible) for source in stage.words.noise)
         stages.append(
             replace(stage, outcomes=outcomes, risk=EXPECTATION, words=replace(stage.words, noise=noise))
         )

@@ -58,6 +58,14 @@ def members(name, body):
     return body
 
 
+def _joint(laws, matters):
+    laws = {key: law if matters(key) else [(law[0][0], 1.0)] for key, law in laws.items()}
+    return [
+        (dict(zip(laws, [value for value, _ in draw], strict=True)), math.prod(p for _, p in draw))
+        for draw in product(*laws.values())
+    ]
+
+
 class Meaning:
     def __init__(self, spec):
         self.spec, self.stages = spec, spec["stages"]
@@ -128,36 +136,50 @@ class Meaning:
                 body = body[label if isinstance(body, dict) else self.sets[over].index(label)]
         return body
 
-    def law(self, noise, labels, t, previous):
-        """One component's (value, probability) pairs. `previous` is the label that a Markov chain leaves."""
+    def law(self, noise, labels, t, previous=None, chains=None):
+        """One component's (value, probability) pairs.
+
+        `previous` is the label that a Markov chain leaves, and `chains` has this stage's labels, by key.
+        """
         body, bound = noise.body, noise.bind(labels)
+
+        def read(name, labels, stage):
+            if self.declared[name].section == "noise":
+                return chains[name, labels, stage]
+            return self.evaluate(
+                self.declared[name].body["equals"], t, self.declared[name].bind(labels), read
+            )
+
         if t == 1 and "first" in body:
             return [(body["first"] if "draw" in body else self.evaluate(body["first"], t, bound), 1.0)]
         values = (
             self.sets[body["draw"]]
             if "draw" in body
-            else [self.evaluate(v, t, bound) for v in body["values"]]
+            else [self.evaluate(v, t, bound, read) for v in body["values"]]
         )
         chances = body.get("probabilities", [1] * len(values))
         if "transition" in body and t > 1:
             chances = [self.parameter(body["transition"], (previous, value), t) for value in values]
         elif isinstance(chances, str):
-            chances = [self.parameter(chances, (value,), t) for value in values]
-        chances = [self.evaluate(chance, t, bound) for chance in chances]
+            opened = chances[:-1] + "," if "[" in chances else chances + "["
+            over = self.declared[bare(chances)].indexes[-1][1]
+            chances = [f"{opened}{label!r}]" for label in (values if "draw" in body else self.sets[over])]
+        chances = [self.evaluate(chance, t, bound, read) for chance in chances]
         return [(value, p / sum(chances)) for value, p in zip(values, chances, strict=True) if p > 0]
 
     def outcomes(self, t, chains, matters=lambda key: True):
         """The (noise by key, probability) pairs of stage t. `chains` gives each chain's label by its name."""
-        laws = {
-            (noise.name, labels, t): self.law(noise, labels, t, chains.get(noise.name))
-            for noise in self.section("noise")
-            for labels in self.elements(noise)
-        }
-        laws = {key: law if matters(key) else [(law[0][0], 1.0)] for key, law in laws.items()}
-        return [
-            (dict(zip(laws, [value for value, _ in draw], strict=True)), math.prod(p for _, p in draw))
-            for draw in product(*laws.values())
-        ]
+        moves = {(c.name, (), t): self.law(c, (), t, chains.get(c.name)) for c in self.chains}
+        others = [noise for noise in self.section("noise") if noise not in self.chains]
+        outcomes = []
+        for entered, chance in _joint(moves, matters):
+            laws = {
+                (noise.name, labels, t): self.law(noise, labels, t, chains=entered)
+                for noise in others
+                for labels in self.elements(noise)
+            }
+            outcomes += [(entered | values, chance * p) for values, p in _joint(laws, matters)]
+        return outcomes
 
     @property
     def chains(self):

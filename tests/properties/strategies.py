@@ -96,9 +96,22 @@ class Writer:
             size = 2 if room == 2 or key != "rain" else self.pick(2, 3)
             values = self.random.sample([0, 3, 1, 5, -2, "0.5 * t + 0.25"], size)
             noise[key] = {"values": values, "probabilities": self.pick(*CHANCES[size]), "initial": 1}
+            chains = [name for name, body in noise.items() if "transition" in body]
+            if chains and self.chance(0.4):
+                self.read_chain(noise[key], chain := self.pick(*chains), noise[chain]["draw"], sets)
             if not is_random_start:
                 noise[key]["first"] = self.pick(1, 0, 2.5)
         return noise
+
+    def read_chain(self, rain, chain, over, sets):
+        """Let the values, the probabilities or both depend on a Markov chain."""
+        size, depends = len(rain["values"]), self.pick("probabilities", "values", "both")
+        if depends != "probabilities":
+            rain["values"][0] = f"0.1 + 2 * {over}_level[{chain}]"
+        if depends != "values":
+            sets["amount"] = list(range(size))
+            rows = [self.pick(*CHANCES[size], *CERTAINTIES[size]) for _ in sets[over]]
+            self.parameters[f"chance[{over}, amount]"], rain["probabilities"] = rows, f"chance[{chain}]"
 
     def write_draw(self, name, over, labels, is_random_start):
         """A drawn label, mostly a Markov chain, and a number for each label."""

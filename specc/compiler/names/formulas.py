@@ -7,16 +7,18 @@ from typing import Any, Literal
 
 from specc.compiler.names.declarations import KINDS, Catalog, Declaration, Path, normal, term_at
 from specc.compiler.problems import Problems, ToldError
-from specc.formula.syntax import Mention, Syntax, parse
+from specc.formula.syntax import Mention, Syntax, parse, reference
 from specc.formula.term import FormulaError
 from specc.spec import DistributionNoise, DrawNoise
 from specc.spec.wording import did_you_mean, listed, shown
 
 BUILT_IN = ("t", "T", "inf", "pi")
+NAMING = ("probabilities", "transition", "covariance")
+"""The fields of a noise that may name a parameter."""
 Reach = Literal["parameters", "noise", "variables"]
 """The most that a formula may depend on."""
 _FIELDS: dict[str, dict[str, Reach]] = {
-    "noise": dict.fromkeys(("values", "probabilities", "first", "initial"), "parameters"),
+    "noise": {"values": "noise", "probabilities": "noise", "first": "parameters", "initial": "parameters"},
     "processes": {"equals": "noise", "first": "noise", "initial": "parameters"},
     "variables": {"lower": "variables", "upper": "variables", "initial": "parameters", "where": "parameters"},
     "constraints": {"holds": "variables", "where": "parameters"},
@@ -105,7 +107,11 @@ def _written(catalog: Catalog) -> Iterator[Written]:
             yield Written(owner.path, _quoted_if_label(owner, catalog), "parameters", owner)
         fields = dict(_FIELDS.get(owner.section, {}))
         if isinstance(owner.body, DistributionNoise):
-            fields |= dict.fromkeys(owner.body.arguments, "parameters")
+            fields |= dict.fromkeys(owner.body.arguments, "noise")
+        for field in NAMING if owner.section == "noise" else ():
+            if isinstance(text := getattr(owner.body, field, None), str):
+                for k, subscript in enumerate(reference(text)[1]):
+                    yield Written((*owner.path, field, k), subscript, "noise", owner)
         for field, reach in fields.items():
             value = dict(owner.body).get(field)
             if field != "probabilities" or isinstance(value, list):
@@ -190,7 +196,9 @@ def _overreach(
     kind = KINDS["variables" if mention.name in decided else "noise"]
     reason = f"is {kind}" if source == mention.name else f"depends on {shown(source)}, which is {kind}"
     remedy = "Only parameters, indexes and `t` may stand here."
-    if formula.reach == "noise":
+    if formula.reach == "noise" and formula.path[0] == "noise":
+        remedy = "Noise comes whatever is decided: only parameters and Markov chains may stand here."
+    elif formula.reach == "noise":
         remedy = "A process happens whatever is decided. Use an expression, or a variable and a constraint."
     elif formula.path[0] == "parameters":
         section = "expressions" if mention.name in decided else "processes"

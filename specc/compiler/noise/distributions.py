@@ -2,63 +2,51 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from specc.arrays import Floats
 from specc.compiler import limits
-from specc.compiler.names.declarations import Declaration, Labels, normal
+from specc.compiler.names.declarations import Declaration, Labels
 from specc.compiler.names.scope import Scope
-from specc.compiler.problems import ToldError
-from specc.formula.arithmetic import number
+from specc.compiler.noise.cases import Case
 from specc.formula.term import FormulaError, LimitError, Term
-from specc.model.compiled import element_name
-from specc.model.noise import Discrete, Gaussian, Named, Noise
+from specc.model.noise import Discrete, Gaussian, Independent, Named
 from specc.spec.wording import did_you_mean, listed, shown
 
 _GAUSSIAN = {"normal": ("mean", "sd"), "lognormal": ("mu", "sigma")}
 _ROUNDING = 1e-6
 
 
-def continuous(noise: Declaration, t: int, scope: Scope) -> Iterator[Noise]:
-    """One source per component, or one for all if they are correlated."""
-    body, elements = noise.body, list(noise.elements())
+def continuous(
+    noise: Declaration, scope: Scope
+) -> Iterator[tuple[list[Labels], Callable[[Case], Independent]]]:
+    """The elements and the law of each source: one per component, or one for all if they are correlated."""
+    elements = list(noise.elements())
     _check_arguments(noise, scope)
-    names = tuple(element_name(noise.name, labels) for labels in elements)
-    values = [
-        {name: _finite(noise, name, labels, t, scope) for name in body.arguments} for labels in elements
-    ]
-    if body.covariance is None:
-        for name, arguments in zip(names, values, strict=True):
-            yield Noise((name,), _law(body.distribution, arguments, noise.term))
+    if noise.body.covariance is None:
+        yield from (([labels], partial(_alone, noise, labels)) for labels in elements)
     elif elements:
-        mean = np.array([arguments.get(_GAUSSIAN[body.distribution][0], 0) for arguments in values], float)
-        yield Noise(names, _gaussian(mean, _factor(noise, elements, t, scope), body.distribution))
+        yield elements, partial(_correlated, noise, elements)
 
 
-def parameter_at(
-    name: str, labels: Labels, indexes: int, t: int, term: Term, scope: Scope
-) -> tuple[Declaration, Callable[[Labels], float]]:
-    """A parameter that a noise names, and its entries. It may have the noise's own indexes first."""
-    if normal(name) in scope.catalog.broken:
-        raise ToldError
-    parameters = scope.catalog.section("parameters")
-    parameter = scope.catalog.declared.get(normal(name))
-    if parameter is None or parameter not in parameters:
-        remedy = did_you_mean(name, [p.name for p in parameters]) or "Declare it under `parameters`."
-        raise FormulaError(term, f"names {shown(name)}, which is not a parameter", remedy)
-    if len(parameter.indexes) not in (indexes, indexes + len(labels)):
-        reason = f"needs a parameter with {indexes} {'index' if indexes == 1 else 'indexes'} besides time"
-        raise FormulaError(term, reason, f"`{parameter.name}` has {len(parameter.indexes)}.")
-    read, own = scope.reader(normal(name), term), labels if len(parameter.indexes) > indexes else ()
-    return parameter, lambda rest: number(read(t, own + rest), term)
+def _alone(noise: Declaration, labels: Labels, case: Case) -> Independent:
+    return _law(noise.body.distribution, _arguments(noise, labels, case), noise.term)
 
 
-def _finite(noise: Declaration, argument: str, labels: Labels, t: int, scope: Scope) -> float:
-    path = (*noise.path, argument)
-    if not math.isfinite(value := scope.number(path, t, labels)):
-        raise FormulaError(scope.term(path), "is infinite", "Give a finite number.")
-    return value
+def _correlated(noise: Declaration, elements: list[Labels], case: Case) -> Independent:
+    centre = _GAUSSIAN[noise.body.distribution][0]
+    mean = np.array([_arguments(noise, labels, case).get(centre, 0) for labels in elements], float)
+    return _gaussian(mean, _factor(noise, elements, case), noise.body.distribution)
+
+
+def _arguments(noise: Declaration, labels: Labels, case: Case) -> dict[str, float]:
+    arguments = {name: case.number((*noise.path, name), labels) for name in noise.body.arguments}
+    for name, value in arguments.items():
+        if not math.isfinite(value):
+            raise FormulaError(case.scope.term((*noise.path, name)), "is infinite", "Give a finite number.")
+    return arguments
 
 
 def _signature(noise: Declaration, scope: Scope) -> tuple[Sequence[str], Sequence[str]]:
@@ -128,9 +116,9 @@ def _gaussian(mean: Floats, factor: Floats, distribution: str) -> Discrete | Gau
         return Discrete((np.exp(mean) if distribution == "lognormal" else mean)[None], np.ones(1))
 
 
-def _factor(noise: Declaration, elements: list[Labels], t: int, scope: Scope) -> Floats:
+def _factor(noise: Declaration, elements: list[Labels], case: Case) -> Floats:
     """A matrix F with F Fᵀ the covariance."""
-    term = scope.term((*noise.path, "covariance"))
+    term = case.scope.term((*noise.path, "covariance"))
     if not noise.indexes:
         raise FormulaError(
             term, "is for a vector", "Give the noise an index, or give its standard deviation."
@@ -138,7 +126,7 @@ def _factor(noise: Declaration, elements: list[Labels], t: int, scope: Scope) ->
     if noise.size > limits.CORRELATED:
         reason = f"correlates {noise.size:,} components, over the limit of {limits.CORRELATED:,}"
         raise LimitError.at(term, reason, "Use a few independent factors, and combine them in a process.")
-    _, read = parameter_at(noise.body.covariance, (), 2 * len(noise.indexes), t, term, scope)
+    _, read = case.parameter(noise, "covariance", (), 2 * len(noise.indexes))
     covariance = np.array([[read(one + other) for other in elements] for one in elements], float)
     if not np.isfinite(covariance).all():
         raise FormulaError(term, "has an infinite entry", "Give finite numbers.")

@@ -1,20 +1,24 @@
 """The law of every noise at every stage."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from itertools import product, starmap
 
 import numpy as np
 
 from specc.arrays import Floats
 from specc.compiler import limits
 from specc.compiler.names.declarations import Declaration, Labels, Path, normal, set_named
+from specc.compiler.names.formulas import NAMING
 from specc.compiler.names.scope import Scope
 from specc.compiler.names.tables import entries
-from specc.compiler.noise.distributions import continuous, parameter_at
+from specc.compiler.noise.cases import Case, Possible, by_cases
+from specc.compiler.noise.distributions import continuous
 from specc.compiler.problems import ToldError
+from specc.formula.syntax import reference
 from specc.formula.term import FormulaError, LimitError, Term
 from specc.model.compiled import element_name
-from specc.model.noise import Chain, Discrete, Noise
+from specc.model.noise import Chain, Discrete, Independent, Law, Noise
 from specc.spec import DistributionNoise, DrawNoise
 from specc.spec.wording import did_you_mean, listed, shown
 
@@ -23,36 +27,51 @@ _ROUNDING = 1e-6 * (1 + 1e-9)
 
 def noise_by_stage(scope: Scope) -> list[tuple[Noise, ...]]:
     """Each stage's sources. In a chain's `transition`, the rows of labels that cannot be reached may be 0."""
-    each = [_at_every_stage(noise, scope) for noise in scope.catalog.section("noise")]
-    return [tuple(source for stages in each for source in stages[t]) for t in range(scope.catalog.stages)]
+    declared = scope.catalog.section("noise")
+    chains: list[dict[str, Possible]] = [{} for _ in range(scope.catalog.stages)]
+    chains_first = sorted(declared, key=lambda noise: not _is_chain(noise))
+    each = {noise: _at_every_stage(noise, chains, scope) for noise in chains_first}
+    return [tuple(source for noise in declared for source in each[noise][t]) for t in range(len(chains))]
 
 
-def _at_every_stage(noise: Declaration, scope: Scope) -> list[list[Noise]]:
+def _is_chain(noise: Declaration) -> bool:
+    return bool(getattr(noise.body, "transition", None))
+
+
+def _at_every_stage(noise: Declaration, chains: list[dict[str, Possible]], scope: Scope) -> list[list[Noise]]:
+    """A chain adds to `chains` the labels that it can have at each stage. Other noise reads them."""
     stages: list[list[Noise]] = []
     possible: dict[str, Floats] = {}
-    is_steady = _is_steady(noise, scope)
+    paths = [path for path in scope.formulas.mentions if path[:2] == noise.path and path[2] != "initial"]
+    is_steady = _is_steady(noise, paths, scope)
+    reads_noise = any(
+        m.name in scope.formulas.random for path in paths for m in scope.formulas.mentions[path]
+    )
     try:
-        for t in range(1, scope.catalog.stages + 1):
-            stages.append(stages[-1] if is_steady and t > 2 else list(_sources(noise, t, scope)))
+        for t, now in enumerate(chains, 1):
+            repeats = is_steady and t > 2 and not (reads_noise and now != chains[t - 2])
+            stages.append(stages[-1] if repeats else list(_sources(noise, t, now, scope)))
             for source in stages[-1]:
                 if isinstance(source.law, Chain):
                     name = source.names[0]
                     possible[name] = _step(possible.get(name, np.ones(1)), source, noise.term)
+                    now[name] = Possible(source.labels or (), np.flatnonzero(possible[name]).tolist())
     except FormulaError as error:
         scope.problems.add(error, 0 if is_steady else t)
         # NaN stands in, so that the rest of the spec can still be checked.
         unknown = [
             Noise((element_name(noise.name, labels),), _certain(np.nan)) for labels in noise.elements()
         ]
+        for now, source in product(chains if _is_chain(noise) else (), unknown):
+            now[source.names[0]] = Possible((), [])
         return [unknown] * scope.catalog.stages
     return stages
 
 
-def _is_steady(noise: Declaration, scope: Scope) -> bool:
-    paths = [path for path in scope.formulas.mentions if path[:2] == noise.path and path[2] != "initial"]
-    named = [getattr(noise.body, field, None) for field in ("probabilities", "transition", "covariance")]
-    return scope.formulas.are_steady(*paths) and not any(
-        normal(name) in scope.formulas.varying for name in named if isinstance(name, str)
+def _is_steady(noise: Declaration, paths: list[Path], scope: Scope) -> bool:
+    named = [getattr(noise.body, field, None) for field in NAMING]
+    return scope.steady_after(paths) == 0 and not any(
+        normal(reference(name)[0]) in scope.formulas.varying for name in named if isinstance(name, str)
     )
 
 
@@ -72,27 +91,40 @@ def _certain(value: float) -> Discrete:
     return Discrete(np.array([[value]], float), np.ones(1))
 
 
-def _sources(noise: Declaration, t: int, scope: Scope) -> Iterator[Noise]:
+def _sources(noise: Declaration, t: int, chains: Mapping[str, Possible], scope: Scope) -> Iterator[Noise]:
     body = noise.body
+
+    def source(elements: list[Labels], law_in: Callable[[Case], Independent]) -> Noise:
+        names = tuple(element_name(noise.name, labels) for labels in elements)
+        return Noise(names, by_cases(law_in, scope, t, chains, noise.term))
+
     if isinstance(body, DrawNoise):
-        yield from _draws(noise, t, scope)
+        yield from _draws(noise, t, chains, scope)
     elif t == 1 and body.first is not None:
         for labels, path, _ in entries(body.first, noise, (*noise.path, "first"), scope.catalog):
             yield Noise((element_name(noise.name, labels),), _certain(scope.number(path, t, labels)))
     elif isinstance(body, DistributionNoise):
-        yield from continuous(noise, t, scope)
+        yield from starmap(source, continuous(noise, scope))
     else:
-        for labels in noise.elements():
-            values = [scope.number((*noise.path, "values", k), t, labels) for k in range(len(body.values))]
-            law = _discrete(np.array(values, float), _chances(noise, labels, len(values), None, t, scope))
-            yield Noise((element_name(noise.name, labels),), law)
+        yield from (source([labels], partial(_listed, noise, labels)) for labels in noise.elements())
+
+
+def _listed(noise: Declaration, labels: Labels, case: Case) -> Discrete:
+    values = [case.number((*noise.path, "values", k), labels) for k in range(len(noise.body.values))]
+    return _discrete(np.array(values, float), _chances(noise, labels, len(values), None, case))
+
+
+def _drawn(noise: Declaration, labels: Labels, members: Labels, case: Case) -> Discrete:
+    return _discrete(
+        np.arange(len(members), dtype=float), _chances(noise, labels, len(members), members, case)
+    )
 
 
 def _discrete(values: Floats, chances: Floats) -> Discrete:
     return Discrete(values[chances > 0, None], chances[chances > 0])
 
 
-def _draws(noise: Declaration, t: int, scope: Scope) -> Iterator[Noise]:
+def _draws(noise: Declaration, t: int, chains: Mapping[str, Possible], scope: Scope) -> Iterator[Noise]:
     body: DrawNoise = noise.body
     if normal(body.draw) in scope.catalog.broken:
         raise ToldError
@@ -106,21 +138,20 @@ def _draws(noise: Declaration, t: int, scope: Scope) -> Iterator[Noise]:
     if not members:
         raise FormulaError(noise.term, f"draws from `{body.draw}`, which is empty", "Give the set a label.")
     firsts = _first_positions(noise, members, scope) if t == 1 and body.first is not None else {}
+    alone = Case(scope, t, {}, {})
     for labels in noise.elements():
-        source = Noise((element_name(noise.name, labels),), _certain(0), labels=members)
+        law: Law
         if body.transition and t > 1:
-            yield replace(source, law=Chain(_transition(noise, labels, members, t, scope)))
-            continue
-        if firsts:
-            chances = (np.arange(len(members)) == firsts[labels]).astype(float)
+            law = Chain(_transition(noise, labels, members, alone))
+        elif body.transition and firsts:
+            law = Chain((np.arange(len(members)) == firsts[labels]).astype(float)[None])
+        elif body.transition:
+            law = Chain(_chances(noise, labels, len(members), members, alone)[None])
+        elif firsts:
+            law = _certain(firsts[labels])
         else:
-            chances = _chances(noise, labels, len(members), members, t, scope)
-        law = (
-            Chain(chances[None])
-            if body.transition
-            else _discrete(np.arange(len(members), dtype=float), chances)
-        )
-        yield replace(source, law=law)
+            law = by_cases(partial(_drawn, noise, labels, members), scope, t, chains, noise.term)
+        yield Noise((element_name(noise.name, labels),), law, labels=members)
 
 
 def _first_positions(noise: Declaration, members: Labels, scope: Scope) -> dict[Labels, int]:
@@ -137,26 +168,24 @@ def _first_positions(noise: Declaration, members: Labels, scope: Scope) -> dict[
     return positions
 
 
-def _chances(
-    noise: Declaration, labels: Labels, count: int, members: Labels | None, t: int, scope: Scope
-) -> Floats:
+def _chances(noise: Declaration, labels: Labels, count: int, members: Labels | None, case: Case) -> Floats:
     path: Path = (*noise.path, "probabilities")
-    given, term = noise.body.probabilities, scope.term(path)
+    given, term = noise.body.probabilities, case.scope.term(path)
     if given is None:
         return np.full(count, 1 / count)
     if isinstance(given, str):
-        parameter, read = parameter_at(given, labels, 1, t, term, scope)
+        parameter, read = case.parameter(noise, "probabilities", labels, 1)
         chances = [read((label,)) for label in (parameter.labels[-1] if members is None else members)]
     else:
-        chances = [scope.number((*path, k), t, labels) for k in range(len(given))]
+        chances = [case.number((*path, k), labels) for k in range(len(given))]
     if len(chances) != count:
         raise FormulaError(term, f"has {len(chances)} entries for {count} outcomes", "Give one for each.")
     return _rescaled(np.array(chances, float), term, "")
 
 
-def _transition(noise: Declaration, labels: Labels, members: Labels, t: int, scope: Scope) -> Floats:
-    term = scope.term((*noise.path, "transition"))
-    parameter, read = parameter_at(noise.body.transition, labels, 2, t, term, scope)
+def _transition(noise: Declaration, labels: Labels, members: Labels, case: Case) -> Floats:
+    term = case.scope.term((*noise.path, "transition"))
+    parameter, read = case.parameter(noise, "transition", labels, 2)
     rows = np.array([[read((left, entered)) for entered in members] for left in members], float)
     for position in np.flatnonzero(rows.any(axis=1)):
         where = f" in the row {shown(members[position])} of `{parameter.name}`"

@@ -12,7 +12,7 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.compiler import limits
 from specc.formula.term import LimitError, Term
-from specc.model.noise import Chain, Discrete, Gaussian, Named, Noise, Sampled
+from specc.model.noise import Chain, Conditional, Discrete, Independent, Noise
 from specc.spec import Sampling
 from specc.spec.wording import listed
 
@@ -40,6 +40,12 @@ class Branches:
             if source.trained is not None
             for k, name in enumerate(source.names)
         }
+
+    def select(self, outcomes: Integers) -> "Branches":
+        noise = tuple(source.select(outcomes) for source in self.noise)
+        return replace(
+            self, noise=noise, node=self.node[outcomes], probabilities=self.probabilities[:, outcomes]
+        )
 
 
 class _Factor(NamedTuple):
@@ -70,7 +76,9 @@ def branches_of(
     term: Term,
 ) -> Branches:
     """The stage branches on the noise that is `read`, and on the chains that are `carried` to the next."""
-    chosen = [s for s in sources if any(name in read or name in carried for name in s.names)]
+    wanted = {*read, *carried}
+    wanted.update(*(source.conditions for source in sources if not wanted.isdisjoint(source.names)))
+    chosen = [source for source in sources if not wanted.isdisjoint(source.names)]
     factors = [
         _listed(source, reachable[t - 1], reachable[t]) for source in chosen if not source.is_continuous
     ]
@@ -92,7 +100,28 @@ def branches_of(
         for source, part in zip(members, _by_source(values[rows], members), strict=True):
             trained[source] = replace(source, trained=part)
     chains = frozenset(source.names[0] for source in chosen if isinstance(source.law, Chain))
-    return Branches(tuple(trained.get(source, source) for source in sources), node, probabilities, chains)
+    branches = Branches(tuple(trained.get(source, source) for source in sources), node, probabilities, chains)
+    return _given_chains(branches) if any(source.conditions for source in chosen) else branches
+
+
+def _given_chains(branches: Branches) -> Branches:
+    """Noise that reads a chain has so far only a uniform number, or a place in its list of values."""
+    noise, labels, weights = [], branches.values, np.ones(len(branches))
+    for source in branches.noise:
+        if isinstance(source.law, Conditional) and source.trained is not None:
+            values = np.zeros(source.trained.shape)
+            for law, rows in source.law.split(labels):
+                if isinstance(law, Discrete) and not source.is_continuous:
+                    places = source.trained[rows, 0].astype(np.int64)
+                    values[rows] = law.values.take(places, axis=0, mode="clip")
+                    weights[rows] *= np.append(law.probabilities, 0.0).take(places, mode="clip")
+                else:
+                    with np.errstate(all="ignore"):
+                        values[rows] = law.quantiles(source.trained[rows])
+            source = replace(source, trained=values)
+        noise.append(source)
+    weighted = replace(branches, noise=tuple(noise), probabilities=branches.probabilities * weights)
+    return weighted.select(np.flatnonzero(weights))
 
 
 def _listed(source: Noise, left: Reachable, entered: Reachable) -> _Factor:
@@ -100,6 +129,11 @@ def _listed(source: Noise, left: Reachable, entered: Reachable) -> _Factor:
     if isinstance(law, Chain):
         chances = law.transition[np.ix_(left[name], entered[name])]
         return _Factor((source,), entered[name][:, None].astype(float), chances)
+    if isinstance(law, Conditional):
+        most = max(len(one.probabilities) for one in law.laws if isinstance(one, Discrete))
+        return _Factor(
+            (source,), np.arange(float(most))[:, None].repeat(len(source.names), 1), np.ones((1, most))
+        )
     assert isinstance(law, Discrete)
     return _Factor((source,), law.values, law.probabilities[None])
 
@@ -131,9 +165,9 @@ def _sample(sources: Sequence[Noise], sampling: Sampling, t: int, term: Term) ->
     width = sum(len(source.names) for source in sources)
     uniforms = _uniforms(sampling, width, np.random.default_rng([sampling.seed, t]), term)
     parts = _by_source(np.clip(uniforms, 2.0**-53, 1 - 2.0**-53), sources)
-    laws = [source.law for source in sources if isinstance(source.law, Gaussian | Named | Sampled)]
+    pairs = zip((source.law for source in sources), parts, strict=True)
     with np.errstate(all="ignore"):
-        return np.hstack([law.quantiles(part) for law, part in zip(laws, parts, strict=True)])
+        return np.hstack([law.quantiles(u) if isinstance(law, Independent) else u for law, u in pairs])
 
 
 def _uniforms(sampling: Sampling, width: int, stream: np.random.Generator, term: Term) -> Floats:

@@ -41,7 +41,7 @@ def declared_sections(model: CompiledModel, document: Document) -> list[Section]
         Section("Parameters", entries=entries("parameters", _parameter)),
         Section(
             "Noise",
-            ["Each stage sees its noise first, and then decides. Sources are independent of each other."],
+            ["Each stage sees its noise first, and then decides. Given any chains, sources are independent."],
             entries("noise", noise_entries),
             closing=sampling_remark(document),
         ),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from specc.formula.syntax import reference
 from specc.render.mathematics.formulas import symbol
 from specc.render.mathematics.notation import Math, fenced, joined, name, number, script, sign, word
 from specc.render.mathematics.page import Entry, Prose
@@ -53,8 +54,16 @@ def _chances(declared: Declared, source: Source) -> Prose:
     if chances is None:
         return ["All are equally likely. "]
     if isinstance(chances, str):
-        return ["With the probabilities ", symbol(chances), ". "]
+        return ["With the probabilities ", _named(declared, chances), ". "]
     return ["With the probabilities ", _several(declared, chances, "()"), ". "]
+
+
+def _named(declared: Declared, text: str, *last: Math) -> Math:
+    """A parameter, with any subscripts that the noise gives it, then the `last` ones or a dot for them."""
+    parameter, written = reference(text)
+    if not written and not last:
+        return symbol(parameter)
+    return declared.typeset.reference(parameter, [*map(declared.typeset, written), *(last or [sign("⋅")])])
 
 
 def _chain(declared: Declared, source: Source, scope: Math) -> Iterator[Entry]:
@@ -62,7 +71,7 @@ def _chain(declared: Declared, source: Source, scope: Math) -> Iterator[Entry]:
     entered = free_letter(declared.typeset.with_indexes([left]), "bjlq")
     before = declared.at(name("t") + sign("−") + number(1))
     event = declared.symbol + sign("=") + name(entered) + sign("∣") + before + sign("=") + name(left)
-    chance = declared.typeset.reference(source["transition"], [name(left), name(entered)])
+    chance = _named(declared, source["transition"], name(left), name(entered))
     remark: Prose = ["A Markov chain on ", symbol(source["draw"]), "."]
     yield Entry(sign("ℙ") + fenced(event) + sign("=") + chance + scope, remark)
     if source.get("first") is None:
@@ -79,7 +88,7 @@ def _distribution(declared: Declared, source: Source) -> Math:
     if "covariance" in source:
         stage = name("t") if source["covariance"] in declared.typeset.timed else ()
         of = "covariance of the logarithm" if source["distribution"] == "lognormal" else "covariance"
-        arguments.append(word(of) + sign("=") + script(symbol(source["covariance"]), stage))
+        arguments.append(word(of) + sign("=") + script(_named(declared, source["covariance"]), stage))
     return word(source["distribution"]) + fenced(joined(arguments))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
-from specc.model.noise import Chain, Discrete, Noise
+from specc.model.noise import Chain, Conditional, Noise
 from specc.model.stage import Stage
 from specc.sddp.sampling import pick
 from specc.study.reweight import is_reweighted
@@ -50,7 +50,7 @@ class _Tree:
 
     @classmethod
     def of(cls, stage: Stage) -> "_Tree":
-        sources = [s for s in stage.words.noise if not s.is_continuous]
+        sources = [s for s in _chains_first(stage) if not s.is_continuous]
         tables = {s.names[0]: s.trained for s in sources if s.trained is not None}
         codes = [np.unique(table, axis=0, return_inverse=True)[1].ravel() for table in tables.values()]
         keys = np.array([*codes, np.arange(len(stage.outcomes))])
@@ -104,10 +104,12 @@ class Drawn:
         outcomes = tree.outcomes(last.nodes, [self._uniforms(t, name, paths)[:, 0] for name in tree.streams])
         values = {name: trained[outcomes] for name, trained in branching(stage).items()}
         by_laws = self.fresh and is_reweighted(self.model)
-        for source in stage.words.noise:
+        for source in _chains_first(stage):
             if source.trained is None or by_laws or (self.fresh and source.is_continuous):
-                width = len(source.names) if source.is_continuous else 1
-                drawn = _from_law(source, self._uniforms(t, source.names[0], paths, width), last.values)
+                width = len(source.names) if source.is_continuous or source.conditions else 1
+                drawn = _from_law(
+                    source, self._uniforms(t, source.names[0], paths, width), values, last.values
+                )
                 values.update(zip(source.names, drawn.T, strict=True))
         if by_laws:
             return scene_at(self.model, t, values, len(paths))
@@ -129,14 +131,17 @@ class Drawn:
         return np.asarray(((bits.random_raw((len(paths), width)) >> 12) + 0.5) / 2**52)
 
 
-def _from_law(source: Noise, uniforms: Floats, last: Mapping[str, Floats]) -> Floats:
+def _chains_first(stage: Stage) -> list[Noise]:
+    return sorted(stage.words.noise, key=lambda source: bool(source.conditions))
+
+
+def _from_law(
+    source: Noise, uniforms: Floats, now: Mapping[str, Floats], last: Mapping[str, Floats]
+) -> Floats:
     """In the order of `_Tree`, so that it makes no difference whether a stage branches on the noise."""
     law = source.law
-    if isinstance(law, Discrete):
-        order = np.lexsort(law.values.T[::-1])
-        cumulative = law.probabilities[order].cumsum()
-        picked: Integers = cumulative.searchsorted(uniforms[:, 0] * cumulative[-1], side="right")
-        return law.values[order[picked]]
+    if isinstance(law, Conditional):
+        return law.quantiles(uniforms, now)
     if isinstance(law, Chain):
         left = last[source.names[0]] if len(law.transition) > 1 else np.zeros(len(uniforms))
         return pick(law.transition.cumsum(axis=1)[left.astype(np.int64)], uniforms[:, 0])[:, None].astype(

@@ -8,7 +8,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
-from specc.model.noise import Named, Noise
+from specc.model.noise import Conditional, Law, Named, Noise
 from specc.model.stage import Stage
 from specc.spec.wording import listed, shown
 from specc.study.reweight import is_reweighted
@@ -59,15 +59,17 @@ def _obstacles(first: CompiledModel, second: CompiledModel) -> Iterator[str]:
 def _same_law(one: Noise, other: Noise) -> bool:
     if (one.names, one.labels, type(one.law)) != (other.names, other.labels, type(other.law)):
         return False
-    first, second = _parameters(one), _parameters(other)
+    first, second = _parameters(one.law), _parameters(other.law)
     return first.keys() == second.keys() and all(
         np.shape(first[key]) == np.shape(second[key]) and np.allclose(first[key], second[key], 1e-9, 0)
         for key in first
     )
 
 
-def _parameters(source: Noise) -> dict[str, Floats]:
-    law = source.law
+def _parameters(law: Law) -> dict[str, Floats]:
+    if isinstance(law, Conditional):
+        each = {f"{k} {key}": v for k, one in enumerate(law.laws) for key, v in _parameters(one).items()}
+        return each | {" ".join(law.chains): law.cases}
     if isinstance(law, Named):
         return {f"{law.distribution} {key}": value for key, value in law.arguments.items()}
     return {field.name: getattr(law, field.name) for field in fields(law)}
