@@ -1,7 +1,7 @@
 """One stage, pass by pass, given what the next one needs of it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Setting:
     noise: Sequence[Sequence[Noise]]
     reachable: Sequence[Reachable]
     plan: Plan
+    last_branches: dict[Hashable, Branches] = field(default_factory=dict)
 
 
 def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -> tuple[Stage | None, Needs]:
@@ -88,9 +89,14 @@ def _branch(setting: Setting, t: int, nodes: list[Node], needs: Needs) -> tuple[
     """The stage's outcomes, and an empty program that evaluates known forms in them."""
     read = {node.name for node in nodes if isinstance(node, Input) and node.known}
     sampling, term = setting.scope.catalog.document.spec.sampling, setting.scope.term(("noise",))
-    branches = branches_of(
-        setting.noise[t - 1] if t else (), read, needs.chains, setting.reachable, sampling, t, term
-    )
+    sources = setting.noise[t - 1] if t else ()
+    reached = [labels.tobytes() for stage in setting.reachable[t - 1 : t + 1] for labels in stage.values()]
+    key = (*sources, frozenset(read), needs.chains, *reached)
+    if (branches := setting.last_branches.get(key)) is None:
+        branches = branches_of(sources, read, needs.chains, setting.reachable, sampling, t, term)
+        setting.last_branches.clear()
+        if not any(source.is_continuous for source in sources):  # each stage has a sample of its own
+            setting.last_branches[key] = branches
     inputs = branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}
     return branches, Program(inputs, len(branches), term)
 

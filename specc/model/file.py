@@ -14,7 +14,7 @@ from specc.model.fields import MATRICES, MODEL, ROWS, STAGE, WORDS
 from specc.model.header import Encoded, encoded
 from specc.model.matrices import Rows
 from specc.model.packing import Packer, Unpacker
-from specc.model.sharing import Copies
+from specc.model.sharing import with_shared_parts
 from specc.model.stage import Stage, Words
 from specc.model.validation import faults
 
@@ -76,14 +76,13 @@ def _write_stages(stages: Sequence[Stage], packer: Packer) -> tuple[list[Encoded
 
 def _read_stages(entries: list[Entry], parts: list[Any], arrays: Unpacker) -> tuple[Stage, ...]:
     known: dict[tuple[str, int], Any] = {}
-    copies = Copies()
 
     def read_part(t: int, key: str, codec: Codec, position: int) -> Any:
         if (key, position) not in known:
             try:
                 if not 0 <= position < len(parts):
                     raise ValueError(f"there is no part {position}")
-                known[key, position] = copies.of(codec.read(parts[position], arrays), key)
+                known[key, position] = codec.read(parts[position], arrays)
             except (TypeError, ValueError) as error:
                 raise ValueError(f"stage {t}, {key}: {error}") from error
         return known[key, position]
@@ -101,6 +100,6 @@ def _read_stages(entries: list[Entry], parts: list[Any], arrays: Unpacker) -> tu
             own[key] = Rows(
                 read_part(t, names, TEXTS, entry[names]), **read_part(t, key, MATRICES, entry[key])
             )
-        return copies.stage(Stage(**own, words=Words(**words)))
+        return Stage(**own, words=Words(**words))
 
-    return tuple(read_stage(t, entry) for t, entry in enumerate(entries, start=1))
+    return tuple(with_shared_parts(read_stage(t, entry) for t, entry in enumerate(entries, start=1)))

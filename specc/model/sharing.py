@@ -7,64 +7,61 @@ the work has been done. Nothing may change a part in place.
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import fields, is_dataclass
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
 from specc.model.stage import Stage
 
-T = TypeVar("T")
-
 
 def with_shared_parts(stages: Iterable[Stage]) -> Iterator[Stage]:
     """The same stages, in which equal parts, at any depth, are the same object."""
-    return map(Copies().stage, stages)
+    return map(_Copies().stage, stages)
 
 
-class Copies:
+class _Copies:
     """Keeps the first copy that it sees of each value."""
 
     def __init__(self) -> None:
         self._by_content: dict[Hashable, Any] = {}
-        self._kept: set[int] = set()
+        # Each object of this stage and of the last, with its kept copy: most recur, and need no second look.
+        self._these: dict[int, tuple[object, Any]] = {}
+        self._last: dict[int, tuple[object, Any]] = {}
 
     def stage(self, stage: Stage) -> Stage:
-        """A stage of its own, made of the copies that are kept."""
+        self._last, self._these = self._these, {}
         return Stage(*self._parts_of(stage))
 
-    def of(self, value: T, role: Hashable) -> T:
-        """The copy that is kept. Plain values are compared only within a `role`, since `(1,) == (1.0,)`."""
-        if id(value) in self._kept:
-            return value
+    def _parts_of(self, owner: Any) -> list[Any]:
+        last, these, parts = self._last, self._these, []
+        for name, role in _attributes(type(owner)):
+            key = id(value := getattr(owner, name))
+            seen = these[key] = last.get(key) or (value, self._first_like(value, role))
+            parts.append(seen[1])
+        return parts
+
+    def _first_like(self, value: Any, role: str) -> Any:
+        """Plain values are compared only within a `role`, since `(1,) == (1.0,)`."""
         known, kind = self._by_content, type(value)
-        kept: Any = value
         if kind is np.ndarray:
             # The hash stands for the bytes, which would otherwise be in memory twice.
-            array, content = kept, kept.tobytes()
-            kept = known.setdefault((array.dtype, array.shape, hash(content)), array)
-            if kept is not array and kept.tobytes() != content:
-                kept = known.setdefault((array.dtype, array.shape, content), array)
-        elif _attributes(kind):
+            content = value.tobytes()
+            first = known.setdefault((value.dtype, value.shape, hash(content)), value)
+            if first is value or first.tobytes() == content:
+                return first
+            return known.setdefault((value.dtype, value.shape, content), value)
+        if _attributes(kind):
             parts = self._parts_of(value)
-            if (kept := known.get(key := (kind, *map(id, parts)))) is None:
-                kept = known[key] = kind(*parts)
-        elif kind is dict:
-            entries = {name: self.of(entry, role) for name, entry in kept.items()}
-            kept = known.setdefault((kind, tuple(entries), *map(id, entries.values())), entries)
-        elif kind is tuple and kept and _attributes(type(kept[0])):
-            items = tuple([self.of(item, role) for item in kept])
-            kept = known.setdefault((kind, *map(id, items)), items)
-        else:
-            kept = known.setdefault((role, value), value)
-        self._kept.add(id(kept))
-        return cast(T, kept)
-
-    def _parts_of(self, owner: Any) -> list[Any]:
-        kept = self._kept
-        return [
-            value if id(value := getattr(owner, name)) in kept else self.of(value, role)
-            for name, role in _attributes(type(owner))
-        ]
+            if (key := (kind, *map(id, parts))) not in known:
+                known[key] = kind(*parts)
+            return known[key]
+        if kind is dict:
+            entries = {name: self._first_like(entry, role) for name, entry in value.items()}
+            return known.setdefault((kind, tuple(entries), *map(id, entries.values())), entries)
+        if kind is tuple and value and _attributes(type(value[0])):
+            items = tuple([self._first_like(item, role) for item in value])
+            return known.setdefault((kind, *map(id, items)), items)
+        return known.setdefault((role, value), value)
 
 
 @cache

@@ -9,7 +9,7 @@ from operator import gt, itemgetter
 
 import numpy as np
 
-from specc.arrays import Integers
+from specc.arrays import Floats, Integers
 from specc.compiler.assembly.steps import Program, Slots
 from specc.compiler.expansion.draft import Column, Draft, Row
 from specc.compiler.names.inputs import column
@@ -18,8 +18,20 @@ from specc.model.matrices import Bounds, RandomMatrix, Rows, no_integers
 
 _SYMBOL, _FACTOR = itemgetter(0), itemgetter(1)
 _NONE = no_integers()
-_Pattern = tuple[tuple[int, int], Integers, Integers, Integers]
-"""A `RandomMatrix` without its coefficients."""
+
+
+@dataclass
+class _Pattern:
+    """A matrix as it was last filled, and which of all the rows' terms are its own."""
+
+    matrix: RandomMatrix
+    own: Integers
+
+    def filled(self, weights: Floats) -> RandomMatrix:
+        last, coefficients = self.matrix, weights[self.own]
+        if coefficients.tobytes() != last.coefficients.tobytes():
+            self.matrix = last = RandomMatrix(last.shape, last.rows, last.columns, last.slots, coefficients)
+        return last
 
 
 @dataclass(frozen=True)
@@ -41,7 +53,7 @@ class Layout:
             tuple(map(slots.__getitem__, factors)),
         )
         weights = np.fromiter(chain.from_iterable(map(dict.values, terms)), float, len(keys))
-        return Rows(names, *[RandomMatrix(*pattern, weights[own]) for own, pattern in patterns])
+        return Rows(names, *[pattern.filled(weights) for pattern in patterns])
 
     def bounds(self, bounds: Sequence[Numeric]) -> Bounds:
         if Form not in map(type, bounds):
@@ -54,14 +66,15 @@ class Layout:
 @lru_cache(maxsize=4)
 def _patterns(
     widths: tuple[int, ...], lengths: tuple[int, ...], places: tuple[int, ...], slots: tuple[int, ...]
-) -> list[tuple[Integers, _Pattern]]:
+) -> list[_Pattern]:
     """Which of the terms each matrix has, and where. The next stage most often asks for the same."""
     rows = np.repeat(np.arange(len(lengths), dtype=np.int64), lengths)
     columns, slot_of = np.array(places, np.int64), np.array(slots, np.int64)
     patterns = []
     for start, end in pairwise(accumulate(widths, initial=0)):
         own = np.flatnonzero((start <= columns) & (columns < end))
-        patterns.append((own, ((len(lengths), end - start), rows[own], columns[own] - start, slot_of[own])))
+        terms = rows[own], columns[own] - start, slot_of[own], np.zeros(len(own))
+        patterns.append(_Pattern(RandomMatrix((len(lengths), end - start), *terms), own))
     return patterns
 
 
