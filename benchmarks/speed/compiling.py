@@ -1,13 +1,18 @@
-"""Compile time and memory against nonzeros, for copies of a system of the Brazilian shape."""
+"""Compile time and memory: for copies of a system of the Brazilian shape, then for large and long specs."""
 
 import json
 import resource
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.speed.measuring import arguments, row, run
+from benchmarks.speed.measuring import SHARED, arguments, row, run
+
+HOURS = Path(__file__).with_name("hours.yaml")
+WEEKS = SHARED / "large" / "weeks.yaml"
 
 
 def system(copies: int, stages: int) -> dict:
@@ -62,12 +67,43 @@ def measure(copies: int, stages: int) -> dict:
     return {"seconds": seconds, "nonzeros": nonzeros, "idle": idle / 1024}
 
 
+def round_trip(spec: Path) -> dict:
+    """The seconds to compile a spec, to save its model, and to load and validate that."""
+    import specc
+
+    specc.compile(system(1, 2))
+    with tempfile.TemporaryDirectory() as folder:
+        path, began = Path(folder, "model.specc"), time.perf_counter()
+        model = specc.compile(spec)
+        compiled = time.perf_counter()
+        model.save(path)
+        del model
+        saved = time.perf_counter()
+        specc.load(path)
+        return {"compile": compiled - began, "save": saved - compiled, "load": time.perf_counter() - saved}
+
+
+def large_specs(folder: Path, quick: bool) -> list[Path]:
+    if quick:
+        (folder / "a_day.yaml").write_text(HOURS.read_text().replace("8760", "24"))
+        return [folder / "a_day.yaml"]
+    if not WEEKS.exists():
+        return [HOURS]
+    wider = folder / "weeks_in_560_blocks.yaml"
+    wider.write_text(WEEKS.read_text().replace("1..56", "1..560").replace("% 56", "% 560"))
+    return [WEEKS, wider, WEEKS.with_name("gas.yaml"), HOURS]
+
+
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument(
         "--one", type=int, nargs=2, metavar=("COPIES", "STAGES"), help="measure this size alone"
     )
+    parser.add_argument("--spec", type=Path, help="measure this spec alone")
     options = parser.parse_args()
+    if options.spec:
+        print(json.dumps(round_trip(options.spec)))
+        return
     if options.one:
         print(json.dumps(measure(*options.one)))
         return
@@ -76,6 +112,11 @@ def main() -> None:
         found = run(sys.executable, "-m", __spec__.name, "--one", *size)
         nonzeros, seconds, grown = found["nonzeros"], found["seconds"], found["megabytes"] - found["idle"]
         row(*size, nonzeros, seconds, 1e6 * seconds / nonzeros, grown, 2**20 * grown / nonzeros)
+    row("spec", "seconds to compile", "to save", "to load", "peak MB")
+    with tempfile.TemporaryDirectory() as folder:
+        for spec in large_specs(Path(folder), options.quick):
+            found = run(sys.executable, "-m", __spec__.name, "--spec", spec)
+            row(spec.name, found["compile"], found["save"], found["load"], found["megabytes"])
 
 
 if __name__ == "__main__":

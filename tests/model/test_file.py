@@ -1,6 +1,7 @@
 """A compiled model's file holds all of it, is the same wherever it is written, and needs no specc."""
 
 import ast
+import dataclasses
 import os
 import runpy
 import shutil
@@ -9,8 +10,12 @@ import sys
 
 import pytest
 
+from specc.errors import InputError
 from specc.model.archive import read_archive
+from specc.model.compiled import CompiledModel
+from specc.model.fields import MODEL, ROWS, STAGE, WORDS
 from specc.model.file import model_from_parts, save_model
+from specc.model.stage import Stage, Words
 from tests.model.cases import compiled, contents, every_case
 from tests.shared import CASES, ROOT
 
@@ -52,6 +57,26 @@ def test_a_model_comes_back_whole(spec, overrides, optimum, tmp_path):
 def test_continuous_laws_and_settings_come_back_whole(tmp_path):
     (tmp_path / "spec.yaml").write_text(CONTINUOUS)
     assert_round_trip(compiled(tmp_path / "spec.yaml"), tmp_path)
+
+
+def test_every_attribute_has_a_field_in_the_file():
+    for kind, stored in (
+        (CompiledModel, {*MODEL, "stages"}),
+        (Stage, {*STAGE, *ROWS, "words"}),
+        (Words, {*WORDS}),
+    ):
+        assert {field.name for field in dataclasses.fields(kind)} == stored
+
+
+def test_only_a_field_with_a_default_may_be_absent(tmp_path):
+    model = compiled("reservoir.yaml")
+    save_model(model, tmp_path / "model")
+    archive = read_archive(tmp_path / "model")
+    del archive.header["model"]["stages"][1]["integer"]
+    assert contents(model_from_parts(archive)) == contents(model)
+    del archive.header["model"]["stages"][1]["risk"]
+    with pytest.raises(InputError, match="the field 'risk' is missing"):
+        model_from_parts(archive)
 
 
 def test_the_same_spec_gives_the_same_bytes_in_another_process_and_folder(tmp_path):
