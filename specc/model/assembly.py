@@ -16,6 +16,7 @@ from specc.model.matrices import Bounds, RandomMatrix, Rows, no_integers
 from specc.model.noise import Discrete, Label, Noise
 from specc.model.program import Step
 from specc.model.risk import Measure
+from specc.model.sharing import with_shared_parts
 from specc.model.stage import Outcomes, Stage, Words
 
 FUTURE_NAME = "cost_to_go"
@@ -66,7 +67,9 @@ def assemble(plain: Sequence[PlainStage], sense: Sense, discount: float, name: s
     )
     variables = quantities_of((name for stage in plain for name in stage.columns), "variable")
     constraints = quantities_of((name for stage in stages for name in stage.constraints.names), "constraint")
-    model = CompiledModel(stages, sense, discount, name, quantities=(*variables, *constraints))
+    model = CompiledModel(
+        tuple(with_shared_parts(stages)), sense, discount, name, quantities=(*variables, *constraints)
+    )
     return _with_objective_told(model)
 
 

@@ -34,7 +34,7 @@ class _Copies:
 
     def _parts_of(self, owner: Any) -> list[Any]:
         last, these, parts = self._last, self._these, []
-        for name, role in _attributes(type(owner)):
+        for name, role in _attributes(owner.__class__):
             key = id(value := getattr(owner, name))
             seen = these[key] = last.get(key) or (value, self._first_like(value, role))
             parts.append(seen[1])
@@ -42,7 +42,7 @@ class _Copies:
 
     def _first_like(self, value: Any, role: str) -> Any:
         """Plain values are compared only within a `role`, since `(1,) == (1.0,)`."""
-        known, kind = self._by_content, type(value)
+        known, kind = self._by_content, value.__class__
         if kind is np.ndarray:
             # The hash stands for the bytes, which would otherwise be in memory twice.
             content = value.tobytes()
@@ -58,7 +58,7 @@ class _Copies:
         if kind is dict:
             entries = {name: self._first_like(entry, role) for name, entry in value.items()}
             return known.setdefault((kind, tuple(entries), *map(id, entries.values())), entries)
-        if kind is tuple and value and _attributes(type(value[0])):
+        if kind is tuple and value and _attributes(value[0].__class__):
             items = tuple([self._first_like(item, role) for item in value])
             return known.setdefault((kind, *map(id, items)), items)
         return known.setdefault((role, value), value)

@@ -132,7 +132,10 @@ def _matrix(matrix: RandomMatrix, data: Floats, name: str, shape: tuple[int, int
     limits = (matrix.rows, shape[0]), (matrix.columns, shape[1]), (matrix.slots, data.shape[1])
     if not all(_within(indexes, size) for indexes, size in limits):
         yield f"the matrix {name} names a row, a column or a slot that does not exist"
-    if not (np.isfinite(matrix.coefficients).all() and np.isfinite(data).all(axis=0)[matrix.slots].all()):
+    if not (
+        np.isfinite(matrix.coefficients).all()
+        and np.asarray(np.isfinite(data).all(axis=0))[matrix.slots].all()
+    ):
         yield f"an entry of the matrix {name} is not finite"
 
 

@@ -80,7 +80,7 @@ def _patterns(
 
 def without_crossed_bounds(draft: Draft, program: Program) -> Draft:
     """An upper bound that can be below the lower becomes a row, so that infeasibility is told by its name."""
-    if not draft.random_bounds and not any(map(gt, *draft.bounds)):
+    if not draft.random_bounds and not any(map(gt, *draft.bounds)):  # type: ignore[arg-type]
         return draft
     crossed = {k: c for k, c in enumerate(draft.columns) if _crosses(c, program)}
     if not crossed:
