@@ -30,7 +30,7 @@ SIGNATURES = {
     "report": "policies, output, *, paths=None, seed=0, threads=1",
     "fit": "files, output, *, name=None, index=None, order=None, form='auto', outcomes=200, start=None, "
     "first=None, seasons=None, layout='auto', columns=(), sheet=None, encoding=None, decimal=None, "
-    "day_first=None, force=False",
+    "day_first=None, force=False, aggregate=None, missing=None",
     "assess": "spec, *, replications=None, paths=None, set=None, samples=None",
     "stress": "spec, other, *, set=None, paths=None",
     "reweight": "policy",
@@ -91,7 +91,7 @@ FLAGS = {
     "reweight": "-o --output",
     "report": "-o --output --paths --seed --threads",
     "fit": "-o --output --name --index --order --form --outcomes --start --first --seasons --layout --column "
-    "--sheet --encoding --decimal --day-first --month-first --force",
+    "--sheet --encoding --decimal --day-first --month-first --force --aggregate --missing",
 }
 
 CHOICES = {

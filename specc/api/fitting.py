@@ -13,7 +13,8 @@ from specc.spec import parse_key
 from specc.spec.tables import Table, label_matcher, read_file
 from specc.spec.wording import listed, shown
 from specc.study.fit.choice import Fitted, fit_record
-from specc.study.fit.record import Layout, Record, read_record, shared_words
+from specc.study.fit.records.record import Record, read_record, shared_words
+from specc.study.fit.records.series import Layout
 from specc.study.fit.summary import summarise
 from specc.study.fit.writing import Names, paths_in, write_files
 
@@ -86,23 +87,29 @@ def fit(
     decimal: Literal[".", ","] | None = None,
     day_first: bool | None = None,
     force: bool = False,
+    aggregate: Literal["mean", "sum"] | None = None,
+    missing: Sequence[float | str] | None = None,
 ) -> Fit:
     """Fit the records in `files`, and write the process `name[index]` to the folder `output`.
 
     Without `order`, BIC chooses one for each season and series. `start` is the season of stage 1, whose
     value is its forecast unless `first` is "random" or names a parameter of the model. `outcomes` is the
     most that a stage may have. `force` replaces files that `fit` did not write, or that have been edited.
+    Rows shorter than a season are joined by `aggregate`, the mean by default. `missing` lists the codes for a
+    missing value, which are otherwise found by their look.
     """
     _check_choice("form", form, ("auto", "additive", "multiplicative"))
     _check_choice("layout", layout, ("auto", "long", "wide"))
+    _check_choice("aggregate", aggregate or "mean", ("mean", "sum"))
     _check_count("order", order, 0, _HIGHEST_ORDER)
     _check_count("outcomes", outcomes, 2, 100_000)
     _check_count("seasons", seasons, 1, 10_000)
     paths = _record_paths(files)
-    tables = [read_file(path, sheet, encoding=encoding, decimal=decimal) for path in paths]
+    codes = [missing] if isinstance(missing, str | int | float) else missing
+    tables = [read_file(path, sheet, encoding=encoding, decimal=decimal, missing=codes) for path in paths]
     wide = None if layout == "auto" else layout == "wide"
     chosen = [columns] if isinstance(columns, str) else columns
-    record = read_record(tables, Layout(wide, seasons, day_first, chosen), name)
+    record = read_record(tables, Layout(wide, seasons, day_first, chosen, aggregate), name)
     if start is not None:
         record = record.starting_in(_season_number(record, start))
     names = _names(record, tables, name, index, first)

@@ -158,7 +158,7 @@ class Policy:
         """What `specc solve --json` prints."""
         keys = "status", "sense", "bound", "iterations", "seconds", "lp_solves", "first_stage", "history"
         found = {key: getattr(self, key) for key in keys} | {"gap": asdict(self.gap)}
-        return dict(for_json(found | {"lp_fallbacks": self._trained.fallbacks}))
+        return dict(for_json(found | {"lp_fallbacks": self._trained.fallbacks, "warnings": self.warnings}))
 
     def summary(self) -> str:
         """What `specc solve` prints."""

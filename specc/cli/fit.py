@@ -27,7 +27,15 @@ from specc.cli.options import output_option
     metavar="PARAMETER",
     help="The model's parameter for the value at stage 1, or `random`. Default: the forecast.",
 )
-@click.option("--seasons", type=int, help="The number of seasons, where the dates do not tell.")
+@click.option("--seasons", type=int, help="The number of seasons: 12 makes months of a daily record.")
+@click.option(
+    "--aggregate",
+    type=click.Choice(["mean", "sum"]),
+    help="How rows shorter than a season are joined: mean (default) for a rate, sum for an amount.",
+)
+@click.option(
+    "--missing", multiple=True, metavar="CODE", help="A code for a missing value, or `none`. Repeatable."
+)
 @click.option(
     "--layout",
     type=click.Choice(["auto", "long", "wide"]),
@@ -49,5 +57,6 @@ def fit(files: tuple[str, ...], output: str, as_json: bool, **options: Any) -> N
     """
     from specc.api import fitting
 
+    options["missing"] = options["missing"] or None
     result = fitting.fit(files, output, **options)
     click.echo(json.dumps(result.to_dict()) if as_json else result.summary())

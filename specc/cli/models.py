@@ -29,8 +29,8 @@ def check(source: str, as_json: bool, **options: Any) -> None:
 @json_option
 def compile_(source: str, output: str, as_json: bool, **options: Any) -> None:
     """Write the compiled model, for other tools or for later."""
-    _model_to_write(source, output, options).save(output)
-    wrote(output, as_json)
+    (model := _model_to_write(source, output, options)).save(output)
+    wrote(output, as_json, warnings=list(model.warnings))
 
 
 @click.command()
@@ -62,5 +62,5 @@ def _model_to_write(source: str, output: str, options: dict[str, Any]) -> "specc
     return model
 
 
-def wrote(output: str, as_json: bool) -> None:
-    click.echo(json.dumps({"output": output}) if as_json else f"Wrote {output}")
+def wrote(output: str, as_json: bool, **more: object) -> None:
+    click.echo(json.dumps({"output": output, **more}) if as_json else f"Wrote {output}")

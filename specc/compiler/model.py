@@ -20,7 +20,6 @@ from specc.compiler.names.formulas import formulas_of
 from specc.compiler.names.overview import initial_values, table_ranges
 from specc.compiler.names.scope import Scope
 from specc.compiler.names.tables import tables_of
-from specc.compiler.names.warnings import warnings_of
 from specc.compiler.noise.laws import noise_by_stage
 from specc.compiler.noise.outcomes import reachable_labels
 from specc.compiler.problems import Problems
@@ -29,6 +28,7 @@ from specc.compiler.risk.floors import with_floors
 from specc.compiler.risk.lifting import Plan
 from specc.compiler.risk.measures import later_risks, risk_at
 from specc.compiler.stage import Setting, build_stage
+from specc.compiler.warnings import warnings_of
 from specc.errors import InputError
 from specc.formula.term import FormulaError, LimitError
 from specc.model.compiled import CompiledModel, Quantity, Sense
@@ -105,6 +105,7 @@ def _compile(
         risks.insert(0, (1, risk_at(1, scope)))
     is_plain = spec.risk.form == "nested" and not any(risk.tails for _, risk in risks)
     risk_form: Any = "expectation" if is_plain else spec.risk.form
+    plain = document.plain()
     return CompiledModel(
         stages=tuple(stages if problems.all() else with_floors(stages)),
         sense=sense,
@@ -115,9 +116,9 @@ def _compile(
         objective_in_words=wording.in_words(sense, risk_form, spec.discount, document.stages, risks),
         objective_as_formula=wording.as_formula(sense, risk_form, spec.discount, risks),
         quantities=tuple(_quantities(catalog)),
-        document=document.plain(),
+        document=plain,
         settings={name: value for name, value in spec.solve if value is not None},
-        warnings=warnings_of(scope),
+        warnings=warnings_of(scope, plain),
         opening=opening,
         initial=initial_values(scope, stages),
         ranges=table_ranges(scope),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from specc.errors import Location
-from specc.formula import limits
+from specc.formula import habits, limits
 from specc.formula.term import FormulaError, Term
 
 ANY = range(1, limits.LENGTH)
@@ -26,13 +26,6 @@ Listing = ast.List | ast.Tuple | ast.Set
 _OPERATORS = (ast.Mult, ast.Div, ast.Pow, ast.FloorDiv, ast.Mod)
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _SYNTAX = "A formula holds numbers, names, quoted labels, arithmetic, conditions and a few functions."
-_HINTS = {
-    r"=<|=>|[≤≥]": "Write `<=` or `>=`.",
-    r"(?<![=<>!])=(?!=)": "Write `==` for an equality.",
-    r"\bif\b(?!.*\belse\b)": "Write `a if condition else b`, or put the condition under `where:`.",
-    r"[−–×·]": "Use the plain signs `-` and `*`.",
-    r"\b\d+\.?\d*\s*[a-df-zA-DF-Z(]|\)\s*\(": "Write every product with `*`, as in `2 * x`.",
-}
 
 
 @dataclass(frozen=True)
@@ -111,6 +104,8 @@ class Syntax:
                 parts = [left, *others]
             case ast.Call():
                 yield from self._call(node, bound, depth + 1)
+            case ast.Tuple() if remedy := habits.comma_hint(self.term(node).text):
+                raise FormulaError(self.term(node), "has a comma inside a number", remedy)
             case _:
                 raise FormulaError(self.term(node), *_why_not(node))
         for part in parts:
@@ -133,6 +128,7 @@ class Syntax:
         name = call.func.id if isinstance(call.func, ast.Name) else ""
         if name not in FUNCTIONS:
             remedy = f"The functions are {', '.join(FUNCTIONS)}. Subscripts go in square brackets."
+            remedy = habits.function_hint(name, name.lower() in FUNCTIONS) or remedy
             raise FormulaError(self.term(call.func), "is not a function of the language", remedy)
         if call.keywords or len(call.args) not in FUNCTIONS[name]:
             form = {"cvar": "expression, tail", "range": "start, stop"}.get(name, "x")
@@ -178,6 +174,10 @@ def parse(text: str, subject: str = "", location: Location | None = None) -> Syn
     if "#" in bare:
         # YAML folds lines into one, so a comment would swallow the lines after it.
         raise FormulaError(whole, "holds a `#`", "Move the comment out of the formula.")
+    if percent := habits.PERCENT.search(bare):
+        raise FormulaError(
+            whole, "has a percent sign", habits.hint(bare[percent.start() : percent.end() + 1])
+        )
     try:
         with warnings.catch_warnings(action="ignore"):
             return Syntax(ast.parse(text, mode="eval").body, text.encode(), subject, location)
@@ -187,8 +187,7 @@ def parse(text: str, subject: str = "", location: Location | None = None) -> Syn
     except (SyntaxError, ValueError) as error:
         why = str(getattr(error, "msg", error)).partition(". ")[0].partition(";")[0]
         why = f"it is past the limit of {limits.NESTING} levels" if "too many nested" in why else why
-        hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, bare[:2000]))
-        raise FormulaError(whole, f"cannot be read: {why}", next(hints, _SYNTAX)) from None
+        raise FormulaError(whole, f"cannot be read: {why}", habits.hint(bare[:2000]) or _SYNTAX) from None
 
 
 def addends(node: ast.expr) -> list[tuple[int, ast.expr]]:

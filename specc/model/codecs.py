@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
+from specc.labels import Padded
 from specc.model.packing import Packer, Unpacker
 
 T = TypeVar("T")
@@ -102,11 +103,15 @@ def read_fields(fields: Fields, entry: Entry, arrays: Unpacker) -> dict[str, Any
     }
 
 
+def _read_label(entry: Any, _: Unpacker) -> int | str:
+    if isinstance(entry, dict):
+        return Padded(expect(entry["digits"], str))
+    return entry if isinstance(entry, int) else expect(entry, str)
+
+
 TEXT, WHOLE, FLAG = plain(str), plain(int), plain(bool)
 NUMBER = Codec(lambda value, _: float(value), lambda entry, _: float(entry))
-LABEL = Codec(
-    lambda value, _: value, lambda entry, _: entry if isinstance(entry, int) else expect(entry, str)
-)
+LABEL = Codec(lambda value, _: {"digits": str(value)} if isinstance(value, Padded) else value, _read_label)
 TEXTS, WHOLES, NUMBERS, LABELS = many(TEXT), many(WHOLE), many(NUMBER), many(LABEL)
 
 VECTOR, TABLE = floats(1), floats(2)

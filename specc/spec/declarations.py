@@ -15,12 +15,22 @@ from specc.spec.values import (
     Part,
     Text,
     check_entries,
+    check_text,
+    checked,
     to_python,
 )
 
 _INITIAL = "The values before stage 1: one formula for all of them, or a mapping by stage, {0: 7, -1: 5}."
 _WHERE = "A condition on the indexes, `t` and parameters. Where it is false, "
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+
+
+def _check_cells(value: Any) -> list[str]:
+    return [check_text(cell) for cell in (value if isinstance(value, list) else [value])]
+
+
+_CELL = {"type": ["string", "number"]}
+_Cells = Annotated[list[str], *checked(_check_cells, {"anyOf": [_CELL, {"type": "array", "items": _CELL}]})]
 
 
 class TableFile(Part):
@@ -38,6 +48,10 @@ class SetFile(TableFile):
     """A set whose labels are the distinct cells of a column, in order."""
 
     column: Text | None = Field(default=None, description="The column of labels. Default: the set's name.")
+    skip: _Cells = Field(default_factory=list, description="Labels to leave out, such as a total's.")
+    keep: _Cells = Field(
+        default_factory=list, description="Labels that look like a total or a note, and are not."
+    )
 
 
 class ParameterFile(TableFile):
@@ -48,6 +62,13 @@ class ParameterFile(TableFile):
     )
     default: Formula | None = Field(
         default=None, description="The number or label for entries that the file lacks."
+    )
+    missing: _Cells | None = Field(
+        default=None, description="The codes that stand for a missing value, such as -999; `[]` for none."
+    )
+    aggregate: Literal["mean", "sum"] | None = Field(
+        default=None,
+        description="For dated rows shorter or longer than a stage: `mean` for rates, `sum` for amounts.",
     )
 
 

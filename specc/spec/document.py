@@ -1,20 +1,21 @@
 """A loaded spec, with the place where each value was written and the tables that it names."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache, cached_property
 from pathlib import PurePath
 from typing import Any
 
 from specc.calendars import Calendar
 from specc.errors import InputError, Location
-from specc.spec.contents import read_labels
 from specc.spec.declarations import ParameterFile, SetFile, TableFile
 from specc.spec.draft import Draft
 from specc.spec.keys import parse_key
 from specc.spec.language import Spec
-from specc.spec.lookup import read_entries
+from specc.spec.lookup import Context, read_entries, read_labels
 from specc.spec.tables import Table, read_file
 from specc.spec.values import Label, to_python
 
@@ -55,9 +56,11 @@ class Document:
         if not isinstance(source, SetFile):
             return tuple(source)
         if key not in self._sets:
-            table, name = self._table("sets", key, source), source.column or parse_key(key).name
+            table, name = self._table("sets", key, source), parse_key(key).name
             written = [labels for labels in self.spec.sets.values() if isinstance(labels, list)]
-            self._sets[key] = read_labels(table, name, [*written, self.spec.seasons or []], self._warn)
+            self._sets[key] = read_labels(
+                table, name, source, [*written, self.spec.seasons or []], self._context
+            )
         return self._sets[key]
 
     def read_table(
@@ -72,11 +75,22 @@ class Document:
             raise TypeError(f"{key} is not read from a file")
         table = self._table("parameters", key, source)
         location = self.locate("parameters", key)
-        return read_entries(table, parse_key(key), source, labels, self._all_sets, location, self._warn)
+        return read_entries(table, parse_key(key), source, labels, self._context, location)
 
-    def _warn(self, warning: str) -> None:
-        if warning not in self.warnings:
-            self.warnings.append(warning)
+    def unread_columns(self) -> Iterator[str]:
+        """A warning for each table with numbers that nothing has read so far."""
+        return self._context.unread_columns()
+
+    @cached_property
+    def _context(self) -> Context:
+        files = {**self.spec.sets, **self.spec.parameters}
+        names = [
+            source.column or parse_key(key).name
+            for key, source in files.items()
+            if isinstance(source, SetFile | ParameterFile)
+        ]
+        quoted = cache(lambda: set(_spelt_labels({**self._draft.data, "units": None, "titles": None})))
+        return Context(self.calendar, self.spec.units, names, quoted, self._all_sets, self.warnings)
 
     def _all_sets(self) -> list[Sequence[Label]]:
         sets: list[Sequence[Label]] = [self.spec.seasons or []]
@@ -88,14 +102,32 @@ class Document:
     def _table(self, section: str, key: str, source: TableFile) -> Table:
         place = self._draft.place((section, key, "file"))
         path = place.find(source.file)
-        identity = (path, source.sheet, source.encoding, source.decimal)
+        missing = source.missing if isinstance(source, ParameterFile) else None
+        identity = (path, source.sheet, source.encoding, source.decimal, repr(missing))
         if identity not in self._tables:
             self._tables[identity] = read_file(
-                path, source.sheet, encoding=source.encoding, decimal=source.decimal, named_at=place.location
+                path,
+                source.sheet,
+                encoding=source.encoding,
+                decimal=source.decimal,
+                missing=missing,
+                named_at=place.location,
             )
-            for warning in self._tables[identity].warnings:
-                self._warn(warning)
+            self._context.warn(*self._tables[identity].warnings)
         return self._tables[identity]
+
+
+def _spelt_labels(value: Any, depth: int = 0) -> Iterator[str]:
+    """The texts in quotes within formulas, and the keys and `first` values inside declarations."""
+    if isinstance(value, str):
+        yield from (label for _, label in re.findall(r"(['\"])(.*?)\1", value))
+    elif isinstance(value, list):
+        yield from (label for item in value for label in _spelt_labels(item, depth + 1))
+    elif isinstance(value, dict) and "file" not in value:
+        for key, item in value.items():
+            if depth > 1:
+                yield str(item if key == "first" else key)
+            yield from _spelt_labels(item, depth + 1)
 
 
 def _for_json(value: Any) -> Any:

@@ -101,7 +101,8 @@ def reordered_sets(bases: Sequence[Draft]) -> Iterator[str]:
         if isinstance(first, list) and isinstance(second, list) and first[1:] and first[:1] != second[:1]:
             yield (
                 f"{later.place(['seasons']).location}: this changes the season of stage 1 from "
-                f"{shown(first[0])}. Check the order of `extends`."
+                f"{shown(first[0])}. List the seasons alike in both files; for a fitted one, give "
+                f"`--start {first[0]}`."
             )
         for name, labels in _section(later, "sets").items():
             old = _section(earlier, "sets").get(name)
@@ -111,7 +112,8 @@ def reordered_sets(bases: Sequence[Draft]) -> Iterator[str]:
                 if isinstance(value, list) and name in re.findall(r"\w+", str(key))[1:]:
                     yield (
                         f"{later.place(['sets', name]).location}: this changes `{name}` "
-                        f"under the list `{bare_name(key)}`. Check the order of `extends`."
+                        f"under the list `{bare_name(key)}`, whose entries now go to other labels. "
+                        "Write that parameter as a mapping by label."
                     )
 
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, WithJsonSchema, model_validator
 
 from specc.spec import limits
 from specc.spec.wording import shown
@@ -15,6 +15,7 @@ Label: TypeAlias = str | int
 Entries: TypeAlias = "int | float | str | list[Entries] | dict[Label, Entries]"
 RANGE = re.compile(r"\s*([-+]?[0-9]{1,18})\s*\.\.\s*([-+]?[0-9]{1,18})\s*")
 _INFINITIES = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
+_NUMBER_HINT = "Write the number alone, with a decimal point and no separators: 1000.5, or 0.05 for 5%."
 
 
 def to_python(data: Any) -> Any:
@@ -91,19 +92,21 @@ def _unquoted(value: Any) -> Any:
 
 def check_number(value: Any) -> int | float:
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"must be a number, not {shown(value)}")
+        raise ValueError(f"must be a number, not {shown(value)}\n{_NUMBER_HINT * isinstance(value, str)}")
     if isinstance(value, int) and value.bit_length() > 1000:
         raise ValueError("is too large a number")
     if math.isnan(value):
         raise ValueError("must be a number, not NaN")
-    return value
+    return value + 0  # a plain number, also for `010`
 
 
 def check_whole(value: Any) -> int:
     if isinstance(value, float) and value.is_integer():
         return int(value)
     if isinstance(value, bool) or not isinstance(value, int):
-        raise ValueError(f"must be a whole number, not {shown(value)}")
+        raise ValueError(
+            f"must be a whole number, not {shown(value)}\n{_NUMBER_HINT * isinstance(value, str)}"
+        )
     return value
 
 
@@ -134,6 +137,11 @@ def check_label(value: Any) -> Label:
     return value
 
 
+def plain_label(label: Label) -> str:
+    """What 7, `007` and the text `7` have in common."""
+    return str(label + 0 if isinstance(label, int) else label)
+
+
 def check_labels(value: Any) -> list[Label]:
     """A list of distinct labels, or a range of integers with both its ends."""
     if isinstance(value, str) and (ends := RANGE.fullmatch(value)):
@@ -146,11 +154,11 @@ def check_labels(value: Any) -> list[Label]:
         raise ValueError(f"has {len(value):,} labels, over the limit of {limits.SET_SIZE:,}")
     seen: dict[str, Label] = {}
     for label in map(check_label, value):
-        if str(label) in seen:
+        if plain_label(label) in seen:
             raise ValueError(f"has the label `{label}` twice")
         if isinstance(label, str) and RANGE.fullmatch(label):
             raise ValueError(f"has the range {label} inside a list\nWrite the range without brackets.")
-        seen[str(label)] = label
+        seen[plain_label(label)] = label
     return list(seen.values())
 
 
@@ -197,7 +205,10 @@ Number = Annotated[float, BeforeValidator(lambda value: check_number(_unquoted(t
 Whole = Annotated[int, BeforeValidator(lambda value: check_whole(_unquoted(to_python(value))))]
 Text = Annotated[str, *checked(check_text, {"type": ["string", "number"]})]
 Formula = Annotated[str | int | float, *checked(check_formula, FORMULA)]
-Labels = Annotated[list[Label], *checked(check_labels, LABELS)]
+# Pydantic's own check of an integer would drop the zeros of `007`.
+Labels = Annotated[
+    list[Label], PlainValidator(lambda value: check_labels(to_python(value))), WithJsonSchema(LABELS)
+]
 Initial = Annotated[
     str | int | float | dict[int, str | int | float], *checked(check_initial, {"anyOf": [FORMULA, _INITIAL]})
 ]

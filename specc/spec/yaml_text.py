@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from specc.errors import InputError, Location, Problem
+from specc.labels import integer
 from specc.spec import limits
 from specc.spec.draft import Place
 from specc.spec.wording import shown
@@ -56,7 +57,7 @@ def _scalar(text: str) -> Any:
     if text in _WORDS:
         return _WORDS[text]
     if _INTEGER.fullmatch(text):
-        return int(text)
+        return integer(text)
     if _FLOAT.fullmatch(text):
         return float(text)
     return int(text, 0) if _BASED.fullmatch(text) else text

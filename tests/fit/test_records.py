@@ -108,12 +108,11 @@ def test_columns_that_are_left_out_are_told(fitted):
         (long() + "2001-02-15,1,1\n", r"flow.csv:98: .* repeats the period of .*flow.csv:3"),
         (wide("N") + "2001" + ",1" * 12, r"flow.csv:10: .* repeats the period of .*flow.csv:2"),
         (long() + "2009-01-01,1,dry\n", "flow.csv:98: `dry` .* not a number"),
-        (long() + "2009-01-01,1,-999\n", "flow.csv:98: .* code for a missing value"),
         (long() + "2009-01-01,1,inf\n", "flow.csv:98: .* too large"),
         (long() + "2009-13-01,1,1\n", "flow.csv:98: .* not a date"),
         (long().replace("N,NE", "N,N"), "twice"),
         (wide("N", [*MONTHS[:11], "Dcb"]), "not all twelve"),
-        (wide("N") + "Mean" + ",1" * 12, "`Mean` .* not a year"),
+        (wide("N").replace("2004", "2oo4"), "`2oo4` .* not a year"),
         (long(step=2), "days apart"),
         ("date,x\n", "no rows"),
         ("date,x\n2001-01,a\n2001-02,b\n", "no column of numbers"),
@@ -121,7 +120,7 @@ def test_columns_that_are_left_out_are_told(fitted):
         ({"a.csv": wide("N"), "b.csv": "year,x\n2001,1\n"}, "same step"),
         ({"a.csv": wide("N"), "b.csv": wide("NE").replace("\n200", "\n198")}, "overlap"),
     ],
-    ids=range(15),
+    ids=range(14),
 )
 def test_a_record_that_cannot_be_fitted(fitted, files, words):
     with pytest.raises(InputError, match=words):

@@ -153,3 +153,26 @@ def test_the_drought_of_1952_on_the_autoregressive_model():
     results = simulate(policy, replay={f"inflow[{r}]": record[:5, k] for k, r in enumerate(regions)})
     gained = np.diff(results["stored"][0], axis=0) + (results["hydro"] + results["spill"])[0, 1:]
     assert_allclose(gained, record[1:5])
+
+
+def test_what_is_not_a_path_or_a_series_is_named(tmp_path):
+    clean = replay(tmp_path, HEADER + "1995,1,1.5,2,0\n1996,1,4.5,3,0\n")
+    header = "Path,Stage,Inflow[north] (GWh),inflow[south],outage,Summe,Remark\n"
+    found = replay(
+        tmp_path, header + "1995,1,1.5,2,0,3.5,x\n1996,1,4.5,3,0,7.5,\nMean,1,3,2.5,0,5.5,\nChecked,,,,,,\n"
+    )
+    assert_array_equal(found.totals, clean.totals)
+    assert all(f"`{name}`" in " ".join(found.warnings) for name in ("Summe", "Remark", "Mean", "Checked"))
+    with pytest.raises(specc.InputError, match=r"replay\.csv:3: -999 .* missing value"):
+        replay(tmp_path, HEADER + "1,1,1,1,0\n2,1,-999,1,0\n")
+
+
+def test_dates_stand_for_stages(tmp_path):
+    spec = {"stages": 2, "noise": {"need": {"values": [1, 2]}}, "variables": {"x": {"lower": "need"}}}
+    calendar = {"start": "2027-03", "step": "month"}
+    policy = specc.solve(spec | {"minimize": "t * x", "calendar": calendar}, lp="highs")
+    (file := tmp_path / "replay.csv").write_text("Date,need\n2027-04-01,7\n2027-03-01,5\n")
+    assert simulate(policy, replay=file).totals == pytest.approx([19])
+    file.write_text("Date,need\n1995-03-01,5\n")
+    with pytest.raises(specc.InputError, match="not within Mar 2027 to Apr 2027"):
+        simulate(policy, replay=file)

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from specc.spec import parse_key, read_file
-from specc.spec.tables import read_dates
+from specc.spec.tables import read_moments
 
 CLEAN = "plant,cost,size\nTrês,1250.5,3\nAngra,-0.25,4\n"
 COSTS = {("Três",): 1250.5, ("Angra",): -0.25}
@@ -172,7 +172,7 @@ def test_workbooks(table, refusal, tmp_path):
 def dates(write):
     def dates(*cells, day_first=None):
         content = "date;x\n" + "".join(f"{cell};1\n" for cell in cells)
-        return read_dates(read_file(write("t.csv", content)), 0, day_first)
+        return [moment.date() for moment in read_moments(read_file(write("t.csv", content)), 0, day_first)]
 
     return dates
 

@@ -77,6 +77,9 @@ def _steps(data: list[Any] | dict[Label, Any], axes: Sequence[_Axis]) -> list[tu
             raise ValueError(reason, f"Give one for each of {listed(members)}.")
         return list(enumerate(members))
     spelt = {str(label): label for label in members}
+    if name != "stage":  # 7 and `007` are one label
+        keys = {key: key for key in data}
+        spelt = {str(keys.get(label, label)): label for label in members}
     if name == "stage":
         spelt = {str(key): int(key) for key in data if str(key).removeprefix("-").isdecimal()}
     for key in data:

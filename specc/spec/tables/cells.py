@@ -5,6 +5,7 @@ import re
 import unicodedata
 from typing import TypeAlias
 
+from specc.labels import integer
 from specc.spec.values import Label
 
 Cell: TypeAlias = str | int | float  # trimmed text, empty for no value; a workbook's numbers stay numbers
@@ -17,6 +18,15 @@ _MISSING = {
     "#n/a",
     "n.a.",
     "nan",
+    "n.d.",
+    "n/d",
+    "k.a.",
+    "#nv",
+    "#n/d",
+    "no data",
+    "missing",
+    "...",
+    "…",
     "null",
     "<na>",
     "-",
@@ -66,8 +76,8 @@ def is_missing(cell: Cell) -> bool:
 def label_of(cell: Cell) -> Label:
     """An integer where the cell is one, as in YAML; else its text."""
     if isinstance(cell, str):
-        return int(cell.partition(".")[0]) if _INTEGER.fullmatch(cell) else cell
-    return int(cell) if isinstance(cell, int) or cell.is_integer() else str(cell)
+        return integer(cell.partition(".")[0]) if _INTEGER.fullmatch(cell) else cell
+    return cell if isinstance(cell, int) else int(cell) if cell.is_integer() else str(cell)
 
 
 def readings(text: str) -> dict[str, int | float]:

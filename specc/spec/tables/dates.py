@@ -3,8 +3,9 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -15,20 +16,20 @@ from specc.spec.wording import shown
 if TYPE_CHECKING:
     from specc.spec.tables.table import Table
 
-# English, Portuguese, Spanish, French, German and Italian.
+# English, Portuguese, Spanish, French, German, Italian, Dutch and the Scandinavian languages.
 _MONTHS = [
-    "january janeiro enero janvier januar gennaio",
-    "february fevereiro febrero fevrier februar febbraio",
-    "march marco marzo mars marz mrz",
+    "january janeiro enero janvier januar gennaio januari",
+    "february fevereiro febrero fevrier februar febbraio februari",
+    "march marco marzo mars marz mrz maart mrt marts",
     "april abril avril aprile",
-    "may maio mayo mai maggio",
+    "may maio mayo mai maggio mei maj",
     "june junho junio juin juni giugno",
     "july julho julio juillet juli luglio",
-    "august agosto aout",
+    "august agosto aout augustus augusti",
     "september setembro septiembre septembre settembre",
     "october outubro octubre octobre oktober ottobre",
     "november novembro noviembre novembre",
-    "december dezembro diciembre decembre dezember dicembre",
+    "december dezembro diciembre decembre dezember dicembre desember",
 ]
 _MONTH_OF = {
     name[:length]: month
@@ -37,17 +38,19 @@ _MONTH_OF = {
     for length in (3, 4, len(name))
     if name[:length] != "jui"
 }
-_TIME = re.compile(
-    r"(?:T|,? (?:at )?)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?"
-    r"(?:[AP]M)? ?(?:Z|UTC|GMT|[-+][0-9:]{2,5})?$",
-    re.I,
+_CLOCK = (
+    r"(?P<hour>[0-9]{1,2})(?:[:h](?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,][0-9]+)?)?|h|(?= ?[AP]M))"
+    r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT|[A-Z]{1,2}[SDE]T|(?P<zone>[-+][0-9]{2}:?(?:[0-9]{2})?))?"
 )
+_TIME = re.compile(rf"(?:T|,? (?:at )?){_CLOCK}$", re.I)
+_LONE_TIME = re.compile(_CLOCK, re.I)
+_RANGE_END = re.compile(r"(?<=:[0-9]{2}) [-–] .*")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.I)
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
 # The orders in which the parts of a date may come, by their number. A month's name fits only `m`.
 _ORDERS = {1: ("y",), 2: ("ym", "my"), 3: ("ymd", "dmy", "mdy")}
 
-Parts = list[tuple[str, bool]]  # digits, and whether they came from a month's name
+Parts = tuple[tuple[str, bool], ...]  # digits, and whether they came from a month's name
 
 
 def month_of(name: object) -> int | None:
@@ -56,11 +59,55 @@ def month_of(name: object) -> int | None:
     return _MONTH_OF.get(plain.lower().strip(". "))
 
 
-def read_dates(table: "Table", column: int, day_first: bool | None = None) -> list[datetime.date]:
-    """The date in each row. A month stands for its first day, and the time of day is dropped."""
-    rows = table.rows
-    parts = [_parts(row.cell(column)) for row in rows]
-    options = [_readings(found, day_first) for found in parts]
+def is_date(cell: Cell) -> bool:
+    return bool(_readings(_parts(_split(cell)[0]), None))
+
+
+def is_clock(cell: Cell) -> bool:
+    """Whether a cell is a time of day alone."""
+    return _LONE_TIME.fullmatch(_RANGE_END.sub("", str(cell)[:60])) is not None
+
+
+def read_moments(
+    table: "Table",
+    column: int,
+    day_first: bool | None = None,
+    fits: Callable[[list[datetime.datetime]], bool] | None = None,
+) -> list[datetime.datetime]:
+    """The date and time in each row. `fits` settles the order of day and month where the dates do not.
+
+    Where the clocks change within a day's rows, times with an offset go by that of the first row.
+    """
+    split = [_split(row.cell(column)) for row in table.rows]
+    days = _days(table, column, [date for date, _, _ in split], day_first, fits)
+    zones = [zone for _, _, zone in split if zone is not None] if len(set(days)) < len(days) else []
+    shifts = cache(lambda zone: zones[0] - zone if zones and zone is not None else datetime.timedelta(0))
+    return [day + time + shifts(zone) for day, (_, time, zone) in zip(days, split, strict=True)]
+
+
+def _split(cell: Cell) -> tuple[str, datetime.timedelta, datetime.timedelta | None]:
+    """The date as text, the time since midnight, and the offset from UTC if one is written."""
+    text = _RANGE_END.sub("", str(label_of(cell))[:60])
+    if serial := re.fullmatch(r"([1-7][0-9]{4})[.,]([0-9]+)", text):  # a spreadsheet's count of days
+        return serial[1], datetime.timedelta(minutes=round(1440 * float(f".{serial[2]}"))), None
+    if not (time := _TIME.search(text)):
+        return text, datetime.timedelta(0), None
+    hour = int(time["hour"]) % 12 + 12 * (time["half"].upper() == "PM") if time["half"] else int(time["hour"])
+    since = datetime.timedelta(hours=hour, minutes=int(time["minute"] or 0), seconds=int(time["second"] or 0))
+    digits = (time["zone"] or "+00").replace(":", "")
+    zone = datetime.timedelta(hours=int(digits[:3]), minutes=int(digits[0] + (digits[3:] or "0")))
+    return text[: time.start()], since, zone if time["zone"] else None
+
+
+def _days(
+    table: "Table",
+    column: int,
+    texts: Sequence[str],
+    day_first: bool | None,
+    fits: Callable[[list[datetime.datetime]], bool] | None,
+) -> list[datetime.datetime]:
+    rows, parts = table.rows, list(map(cache(_parts), texts))
+    options = list(map(cache(lambda found: _readings(found, day_first)), parts))
     for row, found in zip(rows, options, strict=True):
         if not found:
             raise InputError(
@@ -77,11 +124,13 @@ def read_dates(table: "Table", column: int, day_first: bool | None = None) -> li
     candidates = [dates for n, dates in enumerate(candidates) if dates not in candidates[:n]]
     if len(candidates) > 1:
         candidates = [dates for dates in candidates if _is_regular(dates)] or candidates
+    if len(candidates) > 1 and fits:
+        candidates = [dates for dates in candidates if fits(dates)] or candidates
     if len(candidates) == 1 or not rows:
         return candidates[0] if rows else []
     if candidates:
         at = next(n for n, pair in enumerate(zip(*candidates[:2], strict=True)) if pair[0] != pair[1])
-        fault = f"is ambiguous: {candidates[0][at]} or {candidates[1][at]}"
+        fault = f"is ambiguous: {candidates[0][at].date()} or {candidates[1][at].date()}"
     else:
         first = next((found for _, found in proofs if len(found) == 1), proofs[0][1])
         at = next((n for n, found in proofs if not found.keys() & first.keys()), proofs[0][0])
@@ -98,13 +147,17 @@ def _is_numeric(parts: Parts) -> bool:
     return len(parts) == 3 and len(parts[0][0]) < 4 and not any(named for _, named in parts)
 
 
-def _parts(cell: Cell) -> Parts:
-    text = str(label_of(cell))[:60]
+def _parts(text: str) -> Parts:
+    if week := re.fullmatch(r"(?i)([0-9]{4})[- ]?W([0-9]{1,2})", text):
+        try:
+            text = str(datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1))
+        except ValueError:
+            return ()
     if re.fullmatch(r"[1-7][0-9]{4}", text):  # a spreadsheet's count of days
         text = str(_SPREADSHEET_EPOCH + datetime.timedelta(int(text)))
     elif re.fullmatch(r"[0-9]{6}|[0-9]{8}", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
-    text = _WEEKDAY.sub("", _TIME.sub("", text))
+    text = _WEEKDAY.sub("", text)
     text = re.sub(r"(?i)([0-9]{4})[- ]?Q([1-4])|Q([1-4])[- /]?([0-9]{4})", _first_month, text)
     words = re.findall(r"[0-9]+|[^\W\d_]+", text)
     words = [
@@ -113,15 +166,15 @@ def _parts(cell: Cell) -> Parts:
         if word.lower() not in {"st", "nd", "rd", "th", "of", "de", "m", "年", "月", "日"}
     ]
     if not all((word.isascii() and word.isdigit()) or month_of(word) for word in words):
-        return []
-    return [(word, False) if word.isdigit() else (str(month_of(word)), True) for word in words]
+        return ()
+    return tuple((word, False) if word.isdigit() else (str(month_of(word)), True) for word in words)
 
 
 def _first_month(quarter: re.Match[str]) -> str:
     return f"{quarter[1] or quarter[4]}-{3 * int(quarter[2] or quarter[3]) - 2}"
 
 
-def _readings(parts: Parts, day_first: bool | None) -> dict[str, datetime.date]:
+def _readings(parts: Parts, day_first: bool | None) -> dict[str, datetime.datetime]:
     """The date under each order that fits. A year of two digits comes out in 400 to 499, for now."""
     found = {}
     for order in _ORDERS.get(len(parts), ()):
@@ -135,11 +188,11 @@ def _readings(parts: Parts, day_first: bool | None) -> dict[str, datetime.date]:
             continue
         month, day = (int(fields[role][0]) if role in fields else 1 for role in "md")
         with suppress(ValueError, OverflowError):  # no such day: this order does not fit
-            found[order] = datetime.date(int(year) + (400 if len(year) == 2 else 0), month, day)
+            found[order] = datetime.datetime(int(year) + (400 if len(year) == 2 else 0), month, day)
     return found
 
 
-def _settle_century(dates: Sequence[datetime.date]) -> list[datetime.date]:
+def _settle_century(dates: Sequence[datetime.datetime]) -> list[datetime.datetime]:
     """Give short years the centuries that keep the record together, ending between 1969 and 2068."""
     years = sorted({date.year - 400 for date in dates if date.year < 500})
     if not years:
@@ -149,11 +202,11 @@ def _settle_century(dates: Sequence[datetime.date]) -> list[datetime.date]:
     return [date if date.year >= 500 else _in_year(date, end - (last - date.year) % 100) for date in dates]
 
 
-def _in_year(date: datetime.date, year: int) -> datetime.date:
-    return datetime.date(year, date.month, 1) + datetime.timedelta(date.day - 1)
+def _in_year(date: datetime.datetime, year: int) -> datetime.datetime:
+    return datetime.datetime(year, date.month, 1) + datetime.timedelta(date.day - 1)
 
 
-def _is_regular(dates: Sequence[datetime.date]) -> bool:
+def _is_regular(dates: Sequence[datetime.datetime]) -> bool:
     """Whether the dates run evenly through more than a year, which a wrong reading does not."""
     steps = sorted((b - a).days for a, b in pairwise(sorted(set(dates))))
     return len(steps) > 12 and sum(steps) <= 2 * len(steps) * steps[0]

@@ -2,10 +2,10 @@
 
 import csv
 import io
-import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -14,12 +14,12 @@ from specc.files import PathLike
 from specc.spec import limits
 from specc.spec.tables.cells import Cell, clean, fold, readings
 from specc.spec.tables.table import TITLE_ROWS, Row, Table
+from specc.spec.tables.words import is_unit
 from specc.spec.tables.workbook import read_sheet
 from specc.spec.text import decode, read_bytes
-from specc.spec.wording import shown
+from specc.spec.wording import listed, shown
 
 _DELIMITERS = ("\t", ";", "|", ",")  # a tie goes to the one least likely inside a cell
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt", "soma", "suma", "totale", "totaal"}
 _ENCODING = "Save it as CSV UTF-8, or name its code page: `encoding: cp1250` beside `file`, or `--encoding`."
 
 
@@ -29,6 +29,7 @@ def read_file(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
+    missing: Sequence[Cell] | None = None,
     named_at: Location | None = None,
 ) -> Table:
     """Read delimited text or an .xlsx workbook. The contents tell which, not the name."""
@@ -50,10 +51,19 @@ def read_file(
     header_at = _find_header(rows)
     if len(rows) > header_at + 2 and _holds_units(*rows[header_at + 1 : header_at + 3]):
         warnings.append(f"{file}:{rows.pop(header_at + 1).line}: this row is left out as one of units.")
-    while len(rows) > header_at + 2 and (kind := _footer(rows, header_at)):
+    while len(rows) > header_at + 2 and _ends_in_note(rows, header_at):
         note = rows.pop()
-        warnings.append(f"{file}:{note.line}: {shown(note.filled[0])} is left out as {kind} under the table.")
-    return Table(file, tuple(rows), header_at, delimiter, decimal, tuple(warnings))
+        warnings.append(f"{file}:{note.line}: {shown(note.filled[0])} is left out as a note under the table.")
+    table = Table(file, tuple(rows), header_at, delimiter, decimal)
+    if disabled := [row for row in table.comments if any(readings(str(cell)) for cell in row.cells[1:])]:
+        names = listed((row.cells[0] for row in disabled), 5)
+        warnings.append(f"{table.locate(disabled[0])}: rows that start with `# ` are left out: {names}.")
+    return replace(table, warnings=tuple(warnings), missing=None if missing is None else _codes(missing))
+
+
+def _codes(missing: Sequence[Cell]) -> frozenset[Cell]:
+    """Each code as a text, and as a number if it is one."""
+    return frozenset(code for cell in missing for code in (fold(cell), readings(str(cell)).get(".", "")))
 
 
 def _split(text: str, file: str) -> tuple[list[Row], str]:
@@ -123,34 +133,18 @@ def _holds_units(row: Row, below: Row) -> bool:
         return not isinstance(cell, str) or bool(readings(cell))
 
     bracketed = all(re.fullmatch(r"[(\[].*[)\]]|-", str(cell)) and not is_number(cell) for cell in row.filled)
+    # Bare units count only where the other cells are words too, such as `name`.
+    bare = any(is_unit(cell) and is_number(below.cell(n)) for n, cell in enumerate(row.cells))
+    bracketed = bracketed or (bare and not any(map(is_number, row.cells)))
     return bracketed and any(cell and is_number(below.cell(n)) for n, cell in enumerate(row.cells))
 
 
-def _footer(rows: Sequence[Row], header_at: int) -> str:
-    """What the last row is, if it is plainly not data."""
+def _ends_in_note(rows: Sequence[Row], header_at: int) -> bool:
+    """Whether the last row is plainly prose."""
     last, width = rows[-1], len(rows[header_at].filled)
     first = last.filled[0]
-    if not isinstance(first, str) or readings(first):
-        return ""
-    if fold(first).rstrip(":") in _TOTALS and _sums_up(rows[header_at + 1 : -1], last):
-        return "a total"
+    if not isinstance(first, str) or readings(first) or len(last.filled) > 1:
+        return False
     apart = last.line > rows[-2].line + 1 and rows[header_at + 2].line == rows[header_at + 1].line + 1
     prose = ": " in first or len(first.split()) > 3
-    if len(last.filled) == 1 and (
-        (width > 1 and prose) or (apart and (prose or (width > 1 and " " in first)))
-    ):
-        return "a note"
-    return ""
-
-
-def _sums_up(rows: Sequence[Row], total: Row) -> bool:
-    def number(row: Row, column: int, mark: str) -> float:
-        return readings(cell).get(mark, 0) if isinstance(cell := row.cell(column), str) else cell
-
-    return any(
-        math.isclose(
-            number(total, n, mark) or math.nan, sum(number(row, n, mark) for row in rows), rel_tol=1e-3
-        )
-        for n in range(len(total.cells))
-        for mark in ".,"
-    )
+    return (width > 1 and prose) or (apart and (prose or (width > 1 and " " in first)))

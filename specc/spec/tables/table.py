@@ -1,5 +1,6 @@
 """A table: a header, rows that know their lines, and typed access to the cells."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -9,15 +10,24 @@ from typing import NamedTuple
 from specc.errors import InputError, Location
 from specc.spec.tables.cells import UNCOMPUTED, Cell, fold, is_missing, label_of, readings
 from specc.spec.tables.dates import month_of
+from specc.spec.tables.words import split_unit, squeezed
 from specc.spec.values import Label
 from specc.spec.wording import did_you_mean, listed, shown
 
 TITLE_ROWS = 40
+# Ever more tolerant ways to compare a heading with a name.
+_SPELLINGS: tuple[tuple[Callable[[object], str], Callable[[object], str]], ...] = (
+    (str, str),
+    (fold, fold),
+    (squeezed, squeezed),
+    (lambda heading: squeezed(split_unit(str(heading))[0]), squeezed),
+)
 
 
 class Row(NamedTuple):
     line: int
     cells: tuple[Cell, ...]
+    adds_up: bool = False  # a workbook has a formula here over other rows of its column
 
     def cell(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
@@ -29,7 +39,10 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are known by position. `delimiter` is empty for a workbook."""
+    """Columns are known by position. `delimiter` is empty for a workbook.
+
+    `missing` holds the user's codes for a missing value; None leaves them to be found.
+    """
 
     file: str
     lines: tuple[Row, ...]  # every row that is not empty, titles and header too
@@ -37,6 +50,7 @@ class Table:
     delimiter: str = ","
     decimal: str | None = None
     warnings: tuple[str, ...] = ()
+    missing: frozenset[Cell] | None = None
     _marks: dict[int, set[str]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
@@ -48,13 +62,22 @@ class Table:
         """The rows of data, without comments or repeats of the header."""
         header = self.lines[self.header_at]
         repeated = header.cells if len(header.filled) > 1 else None
-        rows = tuple(
-            row
-            for row in self.lines[self.header_at + 1 :]
-            if row.cells != repeated and not str(row.cells[0]).startswith("# ")
-        )
+        comments = {row.line for row in self.comments}
+        below = self.lines[self.header_at + 1 :]
+        rows = tuple(row for row in below if row.cells != repeated and row.line not in comments)
         self._check_widths(rows)
         return rows
+
+    @cached_property
+    def comments(self) -> list[Row]:
+        """The rows that start with `# `. But `# 1` is a label, unless the other rows start with numbers."""
+        below = self.lines[self.header_at + 1 :]
+        marked = [row for row in below if isinstance(first := row.cells[0], str) and first.startswith("# ")]
+        if not marked or any(str(row.cells[0]).isdigit() for row in below[:100]):
+            return marked
+        is_wide = len(self.lines[self.header_at].filled) > 1
+        label = re.compile(r"# [0-9]+[A-Za-z]?" + r"(?: [^\W\d_]+)*" * is_wide)
+        return [r for r in marked if not label.fullmatch(str(r.cells[0])) or (is_wide and len(r.filled) == 1)]
 
     def locate(self, row: Row | None = None) -> Location:
         """The place of a row, or else of the header."""
@@ -62,20 +85,29 @@ class Table:
 
     def headed_by(self, names: Iterable[str]) -> "Table":
         """This table, with its header moved if that has none of `names` and another early row has one."""
-        wanted = set(map(fold, names))
-        if wanted.intersection(map(fold, self.header)):
-            return self
-        early = self.lines[:TITLE_ROWS]
-        found = [n for n, row in enumerate(early) if wanted.intersection(map(fold, row.cells))]
-        return replace(self, header_at=max(found, key=lambda n: len(early[n].filled))) if found else self
+        early, names = self.lines[:TITLE_ROWS], list(names)
+        for heading, spelling in _SPELLINGS[1::2]:
+            wanted = set(map(spelling, names))
+            if wanted.intersection(map(heading, self.header)):
+                return self
+            if found := [n for n, row in enumerate(early) if wanted.intersection(map(heading, row.cells))]:
+                best = max(found, key=lambda n: len(early[n].filled))
+                # A title may hold the name too, above a header that has it with a unit.
+                if len(early[best].filled) > 1 or self.find(*names) is None:
+                    return replace(self, header_at=best)
+        return self
 
-    def find(self, *names: str, besides: Iterable[int] = ()) -> int | None:
-        """The column with the first of `names` that is there; exact spellings come before tolerant ones."""
-        taken = set(besides)
-        for spelling in (str, fold):
+    def find(self, *names: str, besides: Iterable[int] = (), loosely: bool = True) -> int | None:
+        """The column with the first of `names` that is there; exact spellings come before tolerant ones.
+
+        `loosely` also looks past accents, punctuation and a unit.
+        """
+        free = sorted(set(range(len(self.header))).difference(besides))
+        for heading, spelling in _SPELLINGS[: None if loosely else 2]:
+            spelt = [(n, heading(self.header[n])) for n in free]
             for name in names:
-                found = [n for n, text in enumerate(self.header) if spelling(text) == spelling(name)]
-                if len(found := [n for n in found if n not in taken]) > 1:
+                found = [n for n, text in spelt if text and text == spelling(name)]
+                if len(found) > 1:
                     raise self.repeated_column(name, *found[:2])
                 if found:
                     return found[0]
@@ -94,6 +126,11 @@ class Table:
         )
 
     def repeated_column(self, name: object, first: int, second: int) -> InputError:
+        if fold(self.header[first]) != fold(self.header[second]):
+            message = f"{shown(name)} could be either of {listed((self.header[first], self.header[second]))}"
+            return InputError(
+                message, "Rename one of them, or give the whole heading as `column`.", self.locate()
+            )
         message = f"the header has {shown(name)} twice, in columns {first + 1} and {second + 1}"
         return InputError(message, "Rename or remove one of them.", self.locate())
 
@@ -103,6 +140,12 @@ class Table:
 
     def value(self, row: Row, column: int) -> int | float | str | None:
         """The cell as a number if it is one, None if it is missing, and else its text."""
+        if self.missing and fold(row.cell(column)) in self.missing:
+            return None
+        value = self._value(row, column)
+        return None if self.missing and value in self.missing else value
+
+    def _value(self, row: Row, column: int) -> int | float | str | None:
         cell = row.cell(column)
         if not isinstance(cell, str):
             return cell
@@ -130,14 +173,22 @@ class Table:
             raise self.not_a_number(row, column)
         return None if value is None else float(value)
 
+    def holds_numbers(self, column: int) -> bool:
+        """Whether most of a column's first cells that are not missing are numbers."""
+        cells = [cell for row in self.rows[:200] if not is_missing(cell := row.cell(column))]
+        return 2 * sum(not isinstance(cell, str) or bool(readings(cell)) for cell in cells) > len(cells)
+
+    def counts_rows(self, column: int) -> bool:
+        cells, count = [self.label(row, column) for row in self.rows], len(self.rows)
+        return count > 2 and cells in (list(range(count)), list(range(1, count + 1)))
+
     def not_a_number(self, row: Row, column: int) -> InputError:
         if row.cell(column) == UNCOMPUTED:
             message = f"a formula in the column {shown(self.header[column])} has never been computed"
             return InputError(message, "Open the workbook in a spreadsheet, and save it.", self.locate(row))
         message = f"{shown(row.cell(column))} in the column {shown(self.header[column])} is not a number"
-        return InputError(
-            message, "Write the number alone; leave the cell empty if it is missing.", self.locate(row)
-        )
+        remedy = "Write the number alone. If the value is missing, leave the cell empty."
+        return InputError(message, remedy, self.locate(row))
 
     def _decimal_mark(self, column: int) -> str | None:
         """The mark that this column's other cells prove, or else the rest of the file."""

@@ -2,16 +2,23 @@
 
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from specc.errors import InputError, Location
+from specc.labels import integer
 from specc.spec import limits
 from specc.spec.tables.cells import UNCOMPUTED, Cell, clean, fold
 from specc.spec.tables.table import Row
 from specc.spec.wording import did_you_mean, listed, shown
+
+_SUMMARY = re.compile(
+    r"=(?:SUM\(|AVERAGE\(|SUBTOTAL\([0-9]+,)\$?(?P<column>[A-Z]+)\$?(?P<first>[0-9]+)"
+    r":\$?(?P=column)\$?(?P<last>[0-9]+)\)"
+)
 
 
 def read_sheet(data: bytes, file: str, sheet: str | None) -> tuple[list[Row], list[str]]:
@@ -77,7 +84,15 @@ def _rows(values: Any, formulas: Any, file: str) -> Iterator[Row]:
             raise _too_large(file)
         cells = tuple(_cell(cell, source) for cell, source in zip(row, written, strict=True))
         if any(cell != "" for cell in cells):
-            yield Row(line, cells)
+            yield Row(line, cells, any(_adds_up(source) for source in written if source.data_type == "f"))
+
+
+def _adds_up(source: Any) -> bool:
+    """Whether a formula is a sum or a mean of rows above or below it, and nothing else."""
+    if not (match := _SUMMARY.fullmatch(str(source.value))):
+        return False
+    first, last = int(match["first"]), int(match["last"])
+    return bool(match["column"] == source.column_letter and first < last and not first <= source.row <= last)
 
 
 def _cell(cell: Any, source: Any) -> Cell:
@@ -87,6 +102,8 @@ def _cell(cell: Any, source: Any) -> Cell:
         return UNCOMPUTED if source.data_type == "f" and cell.data_type == "n" else ""
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
+    if type(value) is int and value >= 0 and re.fullmatch("00+", cell.number_format or ""):
+        return integer(str(value).zfill(len(cell.number_format)))
     if isinstance(value, int | float) and not isinstance(value, bool):
         return value
     return clean(str(value))

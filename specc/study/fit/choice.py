@@ -9,7 +9,7 @@ from specc.errors import InputError
 from specc.spec.wording import listed, shown
 from specc.study.fit.process import Form, Process, build_process, last_period
 from specc.study.fit.quality import Quality, growth, judge
-from specc.study.fit.record import Record
+from specc.study.fit.records.record import Record
 from specc.study.fit.regression import regress
 
 _FEW_OUTCOMES = 10

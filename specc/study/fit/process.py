@@ -8,7 +8,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.errors import InputError
-from specc.study.fit.record import Record
+from specc.study.fit.records.record import Record
 from specc.study.fit.regression import Regression
 
 Form = Literal["additive", "multiplicative"]

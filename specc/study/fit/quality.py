@@ -6,7 +6,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.study.fit.process import Process
-from specc.study.fit.record import Record
+from specc.study.fit.records.record import Record
 from specc.study.fit.regression import Regression
 
 _STAGES = 120

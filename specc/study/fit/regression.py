@@ -8,7 +8,7 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.errors import InputError
 from specc.spec.wording import shown
-from specc.study.fit.record import Record
+from specc.study.fit.records.record import Record
 
 HIGHEST_ORDER = 6
 # Under constraints, the share of a season's mean that its lags may explain: the forecast stays above 0.

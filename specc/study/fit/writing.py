@@ -85,7 +85,7 @@ def _spec(fitted: Fitted, names: Names, columns: Sequence[str]) -> str:
     forecast, shock = "\n      + ".join(terms), at(f"{name}_shock", f"{name}_draw")
     equals = f"{shock} * ({forecast})" if process.form == "multiplicative" else f"{shock} + {forecast}"
     lines = [
-        "# Name this file first in a model's `extends`, so that the model's own sets and seasons win.",
+        "# Name this file last in `extends`, so that its process replaces any other of the same name.",
         f"seasons: {_flow(record.seasons).removeprefix('1..')}",
         "\nsets:",
         *([f"  {index}: {_flow(record.labels)}"] if index else []),

@@ -2,19 +2,23 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from specc.calendars import written
 from specc.errors import InputError, Location, Problem
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel
 from specc.model.noise import Label
-from specc.spec.tables import Cell, Row, Table, is_missing, label_matcher, read_file
-from specc.spec.wording import listed, shown
+from specc.spec.tables import Cell, Row, Table, is_missing, label_matcher, read_file, words
+from specc.spec.tables.codes import codes_among
+from specc.spec.tables.periods import holds_dates, moments_in, time_columns, timed
+from specc.spec.tables.summaries import suspects
+from specc.spec.wording import did_you_mean, listed, shown
 from specc.study.simulation.given import Vocabulary, labels_at, position
 from specc.study.simulation.layout import KEYS, Layout, positions
 from specc.study.simulation.replaying import Recorded, from_arrays
@@ -63,9 +67,18 @@ def _table(file: str, header: Iterable[object], rows: Iterable[Sequence[object]]
 
 
 def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
-    path_at, stage_at = table.find("path"), table.column("stage")
-    columns, ignored = _columns(model, table, {path_at, stage_at})
-    paths = _paths(table, path_at, stage_at, model.horizon)
+    table, stages, keys, notes = _staged(model, table)
+    path_at = table.find("path")
+    columns, ignored = _columns(model, table, {path_at, *keys}, notes)
+    paths = _paths(table, path_at, stages, model.horizon)
+    for finding in [] if path_at is None else suspects(table, path_at):
+        is_kept = finding.action != "leave out"
+        fate = "is replayed all the same" if is_kept else "is left out"
+        notes.append(
+            f"{table.locate(finding.row)}: the path {shown(finding.label)} {finding.reason}, and {fate}."
+        )
+        if not is_kept:
+            paths.pop(finding.label, None)
     first = next(iter(paths.values()))
     tables = {name: np.empty((len(paths), len(first))) for name in columns}
     for t, stage in enumerate(model.own_stages[: len(first)]):
@@ -81,13 +94,51 @@ def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
                     "At each stage, fill a column on all the paths or on none.",
                     table.locate(list(paths.values())[empty.argmax()][t + 1]),
                 )
+    for name, column in columns.items():
+        notes.extend(_codes(table, column, tables[name].ravel().tolist()))
     warnings = [f"{table.file}: the results {listed(ignored, 5)} are computed anew, not read."] * bool(
         ignored
     )
-    return Recorded.of(model, list(paths), tables), [*table.warnings, *warnings]
+    return Recorded.of(model, list(paths), tables), [*table.warnings, *notes, *warnings]
 
 
-def _columns(model: CompiledModel, table: Table, keys: set[int | None]) -> tuple[dict[str, int], list[str]]:
+def _staged(model: CompiledModel, table: Table) -> tuple[Table, list[object], list[int], list[str]]:
+    """The rows of data, the stage of each, the columns that tell it, and warnings."""
+    calendar, column = model.display.calendar, table.find("stage")
+    parts = time_columns(table) if column is None else {"date": column} if holds_dates(table, column) else {}
+    keys = list(parts.values()) or [table.column("stage")]
+    table, notes = timed(table, keys)
+    if not parts:
+        return table, [table.value(row, keys[0]) for row in table.rows], keys, notes
+    if calendar is None:
+        remedy = "Number the stages from 1 in a column `stage`, or give the spec a `calendar`."
+        raise InputError("the replay has dates, and the model's stages have none", remedy, table.locate())
+    moments = moments_in(table, parts, calendar=calendar)
+    stages = list(map(calendar.stage, moments))
+    for row, moment, t in zip(table.rows, moments, stages, strict=True):
+        if not 1 <= t <= model.horizon:
+            raise InputError(
+                f"{written(moment)} is not within {calendar.label(1)} to {calendar.label(model.horizon)}",
+                "To replay another time, number its stages from 1 in a column `stage`.",
+                table.locate(row),
+            )
+    return table, list(stages), keys, notes
+
+
+def _codes(table: Table, column: int, values: Sequence[float]) -> Iterator[str]:
+    """A path can have no gap, so a code for one is refused; but 9999 may be a price at its cap."""
+    codes = codes_among(values)
+    for code in sorted(codes):
+        row = next(row for row in table.rows if table.value(row, column) == code)
+        what = f"{code:.12g} under {shown(table.header[column])} looks like a code for a missing value"
+        if code < 0 and all(value >= 0 or value in codes or math.isnan(value) for value in values):
+            raise InputError(what, "Write an estimate in its place, or remove the path.", table.locate(row))
+        yield f"{table.locate(row)}: {what}, and is replayed as a number."
+
+
+def _columns(
+    model: CompiledModel, table: Table, keys: set[int | None], notes: list[str]
+) -> tuple[dict[str, int], list[str]]:
     """Where each given name is; and the other results, as when a simulation's own table is replayed."""
     vocabulary, layout = Vocabulary.of_world(model), Layout.of(model)
     match = label_matcher(layout.names)
@@ -97,7 +148,7 @@ def _columns(model: CompiledModel, table: Table, keys: set[int | None]) -> tuple
     for place, heading in enumerate(table.header):
         if place in keys or not (heading or any(row.cell(place) != "" for row in table.rows)):
             continue
-        name = match(_plain(heading)) if heading else None
+        name = match(_plain(heading)) or match(words.split_unit(heading)[0]) if heading else None
         column = None if name is None else layout.columns[layout.find(name).places[0]]
         if column and column.kind in ("noise", "process"):
             if column.element in columns:
@@ -105,6 +156,14 @@ def _columns(model: CompiledModel, table: Table, keys: set[int | None]) -> tuple
             columns[column.element] = place
         elif column and table.find("objective") is not None:
             ignored.append(heading)
+        elif (
+            not column
+            and not did_you_mean(heading, layout.names)
+            and (kind := _not_a_series(model, table, place))
+        ):
+            notes.append(
+                f"{table.locate()}: column {place + 1}, {shown(heading or None)}, is left out as {kind}."
+            )
         else:
             what = f"the column {shown(heading)}" if heading else f"column {place + 1} has no name, so it"
             remedy = f"Rename or remove it. {vocabulary.hint(heading)}"
@@ -118,14 +177,29 @@ def _columns(model: CompiledModel, table: Table, keys: set[int | None]) -> tuple
     return columns, ignored
 
 
-def _paths(table: Table, path_at: int | None, stage_at: int, horizon: int) -> dict[Label, dict[int, Row]]:
+def _not_a_series(model: CompiledModel, table: Table, column: int) -> str:
+    """What a column holds, if that cannot be noise under a misspelt name."""
+    heading, cells = table.header[column], [row.cell(column) for row in table.rows]
+    if not table.holds_numbers(column):
+        drawn = {label for stage in model.stages for labels in labels_at(stage).values() for label in labels}
+        return "" if any(label_matcher(drawn)(cell) is not None for cell in set(cells)) else "a note"
+    if words.says_summary(heading):
+        return "a summary of others"
+    is_named = words.squeezed(heading) in words.IDENTIFIERS | set(
+        map(words.squeezed, (*words.YEARS, *words.MONTHS))
+    )
+    return "an identifier" if is_named or table.counts_rows(column) else ""
+
+
+def _paths(
+    table: Table, path_at: int | None, stages: Sequence[object], horizon: int
+) -> dict[Label, dict[int, Row]]:
     """Each path's rows by stage, in the order of first appearance."""
     paths: dict[Label, dict[int, Row]] = {}
-    for row in table.rows:
+    for row, stage in zip(table.rows, stages, strict=True):
         path = 1 if path_at is None else table.label(row, path_at)
         if path is None:
             raise InputError("this row has no path", "Name the path in every row.", table.locate(row))
-        stage = table.value(row, stage_at)
         if not isinstance(stage, int | float) or stage not in range(1, horizon + 1):
             remedy = f"The model's stages are numbered from 1 to {horizon}."
             raise InputError(f"there is no stage {shown(stage)}", remedy, table.locate(row))

@@ -1,0 +1,34 @@
+"""What is allowed, but probably not meant. These passes read a spec that has compiled, and change nothing."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from specc.compiler.names.scope import Scope
+from specc.compiler.warnings import labels, links, numbers, unread
+
+_FOLDER = re.compile(r"^[^`]*?[/\\](?=[^/\\:]+(:\d+)?: )")
+
+
+def warnings_of(scope: Scope, spec: Mapping[str, Any]) -> tuple[str, ...]:
+    """They name files without folders, so that a spec compiles to the same bytes wherever it lies."""
+    if scope.problems.all():
+        return ()
+    document = scope.catalog.document
+    found = (
+        *document.warnings,
+        *scope.problems.warnings.values(),
+        *labels.strays(scope),
+        *numbers.discount(scope),
+        *numbers.tails(scope),
+        *numbers.initials(scope),
+        *numbers.seasons(scope),
+        *links.fixed_stages(scope),
+        *links.cancelled_terms(scope),
+        *links.unread_initials(scope, spec),
+        *unread.never_holding(scope),
+        *unread.declarations(scope, spec),
+        *unread.stages(scope),
+        *document.unread_columns(),
+    )
+    return tuple(dict.fromkeys(_FOLDER.sub("", warning) for warning in found))

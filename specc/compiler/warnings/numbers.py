@@ -1,0 +1,98 @@
+"""Numbers that are legal, and stand for something other than what was surely meant."""
+
+import ast
+from collections.abc import Iterator
+from contextlib import suppress
+
+from specc.compiler.names.declarations import Path
+from specc.compiler.names.scope import Scope
+from specc.formula.syntax import is_call
+from specc.formula.term import FormulaError
+from specc.model.compiled import element_name
+from specc.spec.tables import month_of
+
+_HIGHEST_RATE = 0.25
+_LOWEST_LEVEL = 0.8
+
+
+def discount(scope: Scope) -> Iterator[str]:
+    document, path = scope.catalog.document, ("discount",)
+    factor = scope.number(path, 1) if path in scope.closures else document.spec.discount
+    if isinstance(factor, int | float) and not _HIGHEST_RATE < factor <= 1 and document.stages > 1:
+        rate = factor if factor < 1 else factor - 1 if factor < 1 + _HIGHEST_RATE else factor / 100
+        guess = f"For {rate:.4g} as a rate a stage, write `discount: {1 / (1 + rate):.6g}`."
+        yield (
+            f"{document.locate(*path)}: `discount` is a factor, not a rate: with {factor:g}, each stage "
+            f"counts {factor:g} times as much as the one before. "
+            + (f"For {factor:g}%, write `discount: {factor / 100:g}`." if 50 < factor <= 100 else guess)
+        )
+
+
+def tails(scope: Scope) -> Iterator[str]:
+    """A tail of 1 is the plain mean, and is written on purpose."""
+    found = [
+        (scope.term(path).location, scope.number(path, scope.catalog.stages))
+        for path in scope.formulas.written
+        if path[:2] == ("risk", "cvar") and path[-1] == "tail" and scope.catalog.stages > 1
+    ]
+    for syntax in scope.formulas.parsed.values():
+        for call in ast.walk(syntax.tree) if b"cvar" in syntax.source else ():
+            if isinstance(call, ast.Call) and is_call(call, "cvar"):
+                found.append((syntax.location, _constant(call.args[1], scope)))
+    for location, tail in found:
+        if _LOWEST_LEVEL <= tail < 1:
+            yield (
+                f"{location}: a `tail` of {tail:g} averages the worst {100 * tail:g}% of the outcomes, "
+                f"which is nearly their mean. For a confidence level of {tail:g}, the tail is {1 - tail:.6g}."
+            )
+
+
+def _constant(node: ast.expr, scope: Scope) -> float:
+    """A number, or a parameter that is one; else 0."""
+    declared = scope.catalog.declared.get(node.id) if isinstance(node, ast.Name) else None
+    value = node.value if isinstance(node, ast.Constant) else declared and declared.body
+    return value if isinstance(value, int | float) else 0
+
+
+def initials(scope: Scope) -> Iterator[str]:
+    """A start from 0 under a lower bound is a unit that is off, and no slip."""
+    for variable in scope.catalog.section("variables"):
+        paths = [
+            p for p in ((*variable.path, "initial"), (*variable.path, "initial", 0)) if p in scope.closures
+        ]
+        for labels in scope.columns(variable, 1) if paths else ():
+
+            def value(path: Path, t: int, labels: tuple[str | int, ...] = labels) -> float | None:
+                with suppress(FormulaError):  # a random bound, or a value that the model never needs
+                    return scope.number(path, t, labels)
+                return None
+
+            start = value(paths[0], 0)
+            lower, upper = (value((*variable.path, side), 1) for side in ("lower", "upper"))
+            if start is not None and upper is not None and start > upper + 1e-9 * abs(upper):
+                fault = f"above its `upper`, {upper:g}"
+            elif start and lower is not None and start < lower - 1e-9 * abs(lower):
+                fault = f"below its `lower`, {lower:g}"
+            else:
+                continue
+            name, location = element_name(variable.name, labels), scope.term(paths[0]).location
+            yield f"{location}: the `initial` value of `{name}`, {start:g}, is {fault}. Check both."
+            break
+
+
+def seasons(scope: Scope) -> Iterator[str]:
+    """A calendar dates the stages and does not move the seasons, so the two can disagree."""
+    document = scope.catalog.document
+    calendar, labels = document.calendar, document.spec.seasons or []
+    months = list(map(month_of, labels))
+    if calendar is None or len(labels) != 12 or not all(months):
+        return
+    place = document.locate("calendar")
+    if calendar.step != "month":
+        yield f"{place}: a stage is one {calendar.step}, but each takes the next month of the `seasons`."
+    elif months[0] != calendar.start.month:
+        first = labels[months.index(calendar.start.month)] if calendar.start.month in months else "that month"
+        yield (
+            f"{place}: stage 1 is dated {calendar.label(1)}, but has the values of the season `{labels[0]}`. "
+            f"List the `seasons`, and any list by season, from {first}; for a fitted file, use `--start`."
+        )
