@@ -72,7 +72,7 @@ def test_a_row_that_is_not_data_is_left_out_by_name(plants, rows, total, named):
         ("Shell,10|BP,20|Total,70", "`Total` is named like"),
         ("Coal,10|Gas,20|Oil,25||Import,40", "`Import` stands apart"),
         ("Unit 1,10|Unit 2,20|Unit 3,30", ""),
-        ("# 1,10|# 2,20|Unit 3,40", ""),
+        ("# 1,10|# 2,20|Unit 3,30", "`Unit 3` is the sum"),
         ("Coal,10|Gas,20|Oil,30|Peat,45", ""),
         ("Coal,10|Gas,10|Oil,10", ""),
         ("dry,0.25|wet,0.25|usual,0.5", ""),

@@ -272,9 +272,9 @@ class _Sheet:
         if not sums + means:
             return None
         score += 2 * (self.after_gap[n] + self._has_blanks(n, others))
-        is_odd = self._is_odd(n, others) and len({_shape(self.labels[k]) for k in others}) == 1
-        is_odd = is_odd or not words.WHOLES.isdisjoint(words.words(self.labels[n]))
-        is_kin = any(_shape(self.labels[k]) == _shape(self.labels[n]) for k in others if k != n)
+        own_shape, shapes = _shape(self.labels[n]), {_shape(self.labels[k]) for k in others}
+        is_kin = own_shape in shapes or all("0" in shape for shape in (own_shape, *shapes))
+        is_odd = not is_kin and (len(shapes) == 1 or not words.WHOLES.isdisjoint(words.words(self.labels[n])))
         reason = f"is the {'sum' if sums else 'mean'} of other rows"
         if score >= _SURE and not is_kin:
             return "leave out", reason
