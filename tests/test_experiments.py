@@ -7,7 +7,7 @@ from scipy.stats import binomtest, lognorm
 import specc
 from benchmarks.experiments import assets, dupacova_kozmik, guigues, liu_shapiro, shapiro, valleys
 from benchmarks.experiments.common import save
-from specc.sddp.estimates import Estimate
+from specc.sddp.gaps.intervals import margin, upper_end
 from tests.shared import needs_shared
 
 
@@ -46,11 +46,13 @@ def test_the_classical_test_stops_too_early_and_ours_keeps_its_confidence(quickl
 
 def test_the_interval_allows_for_rare_costly_paths():
     random = np.random.default_rng(0)
-    samples = [Estimate(means, 512, 0) for means in random.poisson(0.5, (4000, 32)).astype(float)]
-    assert np.mean([found.mean + found.margin(0.05) < 0.5 for found in samples]) > 0.07
-    assert np.mean([found.upper(0.05) < 0.5 for found in samples]) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 4000)
-    assert all(found.upper(0.05) >= found.mean + found.margin(0.05) for found in samples)
-    assert Estimate(np.full(32, 7.0), 512, 0).upper(0.05) == 7
+    samples = random.poisson(0.5, (4000, 32)).astype(float)
+    assert np.mean([found.mean() + margin(found, 0.05) < 0.5 for found in samples]) > 0.07
+    assert np.mean([upper_end(found, 0.05) < 0.5 for found in samples]) < 0.05 + 3 * np.sqrt(
+        0.05 * 0.95 / 4000
+    )
+    assert all(upper_end(found, 0.05) >= found.mean() + margin(found, 0.05) for found in samples)
+    assert upper_end(np.full(32, 7.0), 0.05) == 7
 
 
 @needs_shared

@@ -8,14 +8,17 @@ import numpy as np
 import specc
 from benchmarks.experiments.common import main, panels, table
 from benchmarks.experiments.valleys import optimum, valleys
-from specc.sddp.actor import Actor
-from specc.sddp.crew import Crew
-from specc.sddp.estimates import estimate, path_costs
-from specc.sddp.exact import evaluate
+from specc.sddp.gaps.exact import evaluate
+from specc.sddp.gaps.intervals import CONFIDENCE, margin
+from specc.sddp.gaps.sampled import run_test
+from specc.sddp.gaps.stopping import FEWEST_PATHS
 from specc.sddp.options import Options
 from specc.sddp.policy import Trained
-from specc.sddp.stopping import CONFIDENCE, FEWEST_PATHS
+from specc.sddp.states import States
 from specc.sddp.training import Training
+from specc.sddp.workers.threads import Threads
+from specc.sddp.workers.worker import Worker
+from specc.study.stress.worlds import path_costs
 
 GAP = 0.03
 RISKS = {"expectation": 0.0, "nested CVaR": 0.3}
@@ -72,22 +75,22 @@ def _with_disaster() -> dict[str, specc.Model]:
 
 def classical_stop(model: specc.Model, paths: int, seed: int) -> Stop:
     """After every `paths` cuts a stage, stop if the bound is inside the 95% interval from as many paths."""
-    training = Training(model._compiled, Options(gap=0, seed=seed), Crew(), None)
+    training = Training(model._compiled, Options(gap=0, seed=seed, schedule="classic"), Threads(), None)
     random = np.random.default_rng(seed)
 
     def is_inside(trained: Trained) -> bool:
         if len(trained.history) % paths:
             return False
-        totals = path_costs(Actor(training.kernel), random, paths, 1)
+        totals = path_costs(Worker(training.kernel), 0, States.at_root(paths), random)
         return trained.bound >= totals.mean() - 1.96 * totals.std(ddof=1) / np.sqrt(paths)
 
     trained = training.run(is_inside)
-    return Stop(len(trained.history), trained.bound, evaluate(Actor(training.kernel)).value)
+    return Stop(len(trained.history), trained.bound, evaluate(Worker(training.kernel)).value)
 
 
 def our_stop(model: specc.Model, seed: int) -> Stop:
     policy = specc.solve(model, gap=GAP, seed=seed)
-    value = evaluate(Actor(policy._kernel(np.inf))).value
+    value = evaluate(Worker(policy._kernel(np.inf))).value
     return Stop(policy.iterations, policy.bound, value, policy.gap.policy_bound or np.inf, policy.status)
 
 
@@ -96,11 +99,13 @@ def single_tests(model: specc.Model, repeats: int) -> np.ndarray:
 
     A row a repeat: by Student's t alone, and as specc does it.
     """
-    kernel = specc.solve(model, iterations=EARLY, gap=0)._kernel(np.inf)
-    value = evaluate(Actor(kernel)).value
-    estimates = (estimate(kernel, FEWEST_PATHS, [seed], Crew()) for seed in range(repeats))
-    risk = 1 - CONFIDENCE
-    return np.array([(found.mean + found.margin(risk), found.upper(risk)) for found in estimates]) >= value
+    training = Training(model._compiled, Options(iterations=EARLY, gap=0), Threads(), None)
+    bound, value, risk = training.run().bound, evaluate(Worker(training.kernel)).value, 1 - CONFIDENCE
+    tests = (run_test(training.passes, FEWEST_PATHS, seed) for seed in range(repeats))
+    return (
+        np.array([(one.mean + margin(one.values, risk), one.evidence(bound, risk).upper) for one in tests])
+        >= value
+    )
 
 
 def testing_share(model: specc.Model, seeds: int) -> float:

@@ -1,15 +1,11 @@
-"""Four forward passes on one thread, on two, and on two MPI ranks; and what travels between ranks."""
+"""The default options on one thread, on two, and on two MPI ranks."""
 
-import pickle
 import sys
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.speed.measuring import ROOT, arguments, row, run, solve
-from specc.sddp.iteration import LEG
 
-SPEC, STATES, LANES = ROOT / "specs" / "hydrothermal" / "hydrothermal.yaml", 8, 4
+SPEC = ROOT / "specs" / "hydrothermal" / "hydrothermal.yaml"
 
 
 def main() -> None:
@@ -19,7 +15,7 @@ def main() -> None:
     mpiexec = Path(sys.executable).with_name("mpiexec")
     row("seed", "one thread, s", "two threads, s", "speed-up", "two ranks, s", "speed-up", "same bounds")
     for seed in range(options.seeds):
-        limits = "--forward-passes", LANES, "--iterations", 2 if options.quick else 150, "--seed", seed
+        limits = "--iterations", 2 if options.quick else 1000, "--seed", seed
         one, two = (solve(options.spec, *limits, "--threads", threads) for threads in (1, 2))
         ranks = run(
             mpiexec,
@@ -42,8 +38,6 @@ def main() -> None:
             for figure in (other["seconds"], one["seconds"] / other["seconds"])
         ]
         row(seed, one["seconds"], *speeds, same)
-    leg = [(t, 0, np.ones((STATES + 2, 1))) for t in range(LEG // LANES)]
-    print(f"A cut of {STATES} states travels as {len(pickle.dumps(leg)) / len(leg):.0f} bytes.")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import numpy as np
 from specc.lp.problem import OPTIMAL, Answers, StageLP
 from specc.model.compiled import CompiledModel
 from specc.sddp.kernel import Kernel
-from specc.sddp.subproblem import Solution
+from specc.sddp.stages.subproblem import Solution
 
 
 class PlainStage:

@@ -17,9 +17,9 @@ from specc.api.studying import TrainingOptions, check_options, place_of, setting
 from specc.api.summaries import percent
 from specc.errors import InputError, UnboundedError
 from specc.model.compiled import CompiledModel, Sense
-from specc.sddp.crew import Crew
+from specc.sddp.gaps.intervals import CONFIDENCE
 from specc.sddp.policy import Evidence
-from specc.sddp.stopping import CONFIDENCE
+from specc.sddp.workers.threads import Threads
 from specc.study.assess import biased_low, out_of_sample, upper_end
 from specc.study.simulation.drawing import is_sampled
 
@@ -128,7 +128,7 @@ def _bounds(
     ended, callback, found = threading.Event(), options.get("callback"), list[float]()
 
     def train(batch: list[CompiledModel]) -> list[float]:
-        return crew.map(lambda k: bound(batch[k], k == 0), len(batch))
+        return pool.map(lambda k: bound(batch[k], k == 0), len(batch))
 
     def bound(model: CompiledModel, shown: bool) -> float:
         def watch(progress: Progress) -> object:
@@ -139,7 +139,7 @@ def _bounds(
         except UnboundedError:
             return -math.inf
 
-    with Crew(threads) as crew:
+    with Threads(threads) as pool:
         try:
             while len(found) < count:
                 found += train([next(models) for _ in range(min(threads, count - len(found)))])

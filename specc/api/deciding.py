@@ -14,8 +14,8 @@ from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
 from specc.model.noise import Label
 from specc.model.stage import FUTURE
-from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
+from specc.sddp.workers.worker import Worker
 from specc.spec.wording import listed
 from specc.study.simulation.acting import Act, act, early_choices, start
 from specc.study.simulation.given import Vocabulary, check_takes, number, state_of
@@ -32,7 +32,7 @@ class Step:
     """
 
     def __init__(self, done: Act, layout: Layout) -> None:
-        model, solution = done.actor.kernel.model, done.solution
+        model, solution = done.worker.kernel.model, done.solution
         self._stage, self._layout, self._values = model.number(done.t), layout, done.report(layout.columns)[0]
         self._cost_to_go = float(solution.objectives[0, FUTURE]) * users_money(model, done.t) + 0.0
         numbers = dict(zip(done.stage.state, solution.leaving.T, strict=True)) | done.memory
@@ -159,7 +159,7 @@ class Decider:
         values = {name: np.array([number(model.stages[t], name, value)]) for name, value in given.items()}
         check_takes(model.stages[t], stage, values)
         try:
-            done = act(Actor(self._kernel), t, states, memory, scene_at(model, t, values, 1))
+            done = act(Worker(self._kernel), t, states, memory, scene_at(model, t, values, 1))
         except InputError as lacking:
             if values or not (chosen := early_choices(model, t, states[0])):
                 raise
@@ -180,7 +180,7 @@ class Decider:
                 "Leave the state out; to start from other values, change them and solve again.",
             )
         if t == model.opening:
-            return start(Actor(self._kernel), 1)
+            return start(Worker(self._kernel), 1)
         last = model.stages[t - 1]
         remembered = *last.words.memory, *(DUAL + name for name in duals_ahead(last))
         memory = {name: np.array([number(last, name, given[name])]) for name in remembered if name in given}

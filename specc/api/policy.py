@@ -14,10 +14,10 @@ from specc.api.summaries import policy_summary
 from specc.files import PathLike
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import Sense, ahead
-from specc.sddp.actor import Actor
 from specc.sddp.kernel import BackEnd, Kernel, back_end
 from specc.sddp.policy import Status, Trained
 from specc.sddp.policy_file import save_policy
+from specc.sddp.workers.worker import Worker
 
 if TYPE_CHECKING:
     from specc.api.deciding import Decider, Step
@@ -28,10 +28,10 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Gap:
     """How far the policy may be from the best. The optimum lies between `Policy.bound` and `policy_bound`:
-    surely if `kind` is `certified`, and with `confidence` if it is `statistical`. `note` gives the method,
-    or why the gap is `unavailable`; then the numbers are None."""
+    surely if `kind` is `certified`, and with `confidence` if it is `statistical`. An `estimated` gap is no
+    bound. `note` gives the method, or why the gap is `unavailable`; then the numbers are None."""
 
-    kind: Literal["certified", "statistical", "unavailable"]
+    kind: Literal["certified", "statistical", "estimated", "unavailable"]
     value: float | None
     policy_bound: float | None
     confidence: float | None
@@ -101,7 +101,9 @@ class Policy:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What seemed odd about the model, though it is allowed."""
-        return self._trained.model.warnings + self._trained.warnings
+        trained = self._trained
+        doubts = f"{trained.doubts:,} LPs could not be solved cleanly. Each gave a weaker cut or none."
+        return trained.model.warnings + trained.warnings + (doubts,) * bool(trained.doubts)
 
     @cached_property
     def first_stage(self) -> dict[str, float] | None:
@@ -110,7 +112,7 @@ class Policy:
         model = self._trained.model
         if len(model.stages[0].outcomes) > 1:
             return None
-        solution = Actor(self._any_kernel).act_on(0, np.zeros(0), np.zeros(1, np.int64))
+        solution = Worker(self._any_kernel).decide(0, np.zeros(0), np.zeros(1, np.int64))
         if solution.status[0] != OPTIMAL:  # interrupted between a feasibility cut and the next bound
             return None
         values = dict(zip(model.stages[0].columns, solution.answers.x[0].tolist(), strict=True))
@@ -181,6 +183,8 @@ class Policy:
         """The policy's stages and cuts, on the back end that suits about so many solves."""
         lp = back_end(lp, self._trained.model, solves)
         if (lp == "simplex") not in self._kernels:
-            kernel = self._kernels[lp == "simplex"] = Kernel(self._trained.model, lp, self._trained.cuts)
+            kernel = self._kernels[lp == "simplex"] = Kernel(
+                self._trained.model, lp, self._trained.cuts, self._trained.scales
+            )
             kernel.load_compiled_code()
         return self._kernels[lp == "simplex"]

@@ -1,9 +1,11 @@
 """Training a policy."""
 
+import hashlib
 import os
 import time
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
 from typing import Any, Literal
 
 import numpy as np
@@ -17,13 +19,14 @@ from specc.files import PathLike
 from specc.model.archive import is_archive
 from specc.model.compiled import CompiledModel
 from specc.model.differences import differences
-from specc.sddp.crew import Crew
+from specc.model.file import model_parts
+from specc.sddp.gaps.stopping import default_gap
 from specc.sddp.options import Options
 from specc.sddp.policy import Trained
 from specc.sddp.policy_file import save_policy
 from specc.sddp.sampling import DECAYS
-from specc.sddp.stopping import default_gap
 from specc.sddp.training import Training
+from specc.sddp.workers.threads import Threads
 
 CHECKPOINT_SECONDS = 60
 
@@ -58,6 +61,7 @@ def solve(
     seed: int | None = None,
     threads: int | None = None,
     forward_passes: int | None = None,
+    schedule: Literal["auto", "classic"] | None = None,
     lp: Literal["auto", "simplex", "highs"] | None = None,
     sampler: Literal["uniform", "biased"] | None = None,
     decay: Literal["harmonic", "none", "halving"] | None = None,
@@ -88,6 +92,7 @@ def solve(
         "seed": whole("seed", seed),
         "threads": whole("threads", threads, 1, 1024),
         "forward_passes": whole("forward_passes", forward_passes, 1, 10_000),
+        "schedule": one_of("schedule", schedule, ("auto", "classic")),
         "lp": one_of("lp", lp, ("auto", "simplex", "highs")),
         "sampler": one_of("sampler", sampler, ("uniform", "biased")),
         "decay": one_of("decay", decay, list(DECAYS)),
@@ -100,13 +105,15 @@ def solve(
         chosen |= {"frequencies": _frequencies(as_policy(weights_from), model, sampler), "sampler": "biased"}
     options, earlier = Options(**chosen), None if resume is None else _resumable(as_policy(resume), model)
 
-    with make_crew(threads, mpi) as crew:
-        output = output if crew.leads else None
+    with _threads(threads, mpi) as pool:
+        output = output if pool.leads else None
         if output is not None:
             check_output(
                 output, None if isinstance(source, str | os.PathLike) and is_archive(source) else source
             )
-        training = Training(model, options, crew, earlier)
+        pool.check_same("model", lambda: _digest(model, earlier, options.frequencies))
+        pool.check_same("options", lambda: _described(options, certify, threads))
+        training = Training(model, options, pool, earlier)
         trained, policy = training.trained, Policy(training.trained, training.kernel)
         watch = _Watch(output, callback)
         try:
@@ -124,12 +131,29 @@ def solve(
     return policy
 
 
-def make_crew(threads: int, mpi: bool = False) -> Crew:
+def _threads(threads: int, mpi: bool = False) -> Threads:
     if not mpi:
-        return Crew(threads)
-    from specc.sddp.ranks import Ranks
+        return Threads(threads)
+    from specc.sddp.workers.ranks import Ranks
 
     return Ranks(threads)
+
+
+def _digest(model: CompiledModel, earlier: Trained | None, frequencies: Sequence[Floats]) -> str:
+    """Of every number that training starts from. Where the files lie does not count."""
+    header, arrays = model_parts(replace(model, quantities=(), document=None, warnings=()))
+    cuts = [pool.columns for pools in earlier.cuts for pool in pools] if earlier else []
+    digest = hashlib.sha256(repr((header, earlier and len(earlier.history))).encode())
+    for array in (*arrays.values(), *cuts, *frequencies):
+        digest.update(array.tobytes())
+    return f"hash {digest.hexdigest()[:12]}"
+
+
+def _described(options: Options, certify: bool, threads: int) -> str:
+    """The time limit is left out but for its presence, as each rank has spent its own share of it."""
+    given = vars(options) | {"frequencies": (), "time_limit": options.time_limit is not None or None}
+    given |= {"certify": certify or None, "threads": threads, "version": version("specc-sddp")}
+    return ", ".join(f"{name}={value}" for name, value in given.items() if value not in (None, ()))
 
 
 class _Watch:
@@ -159,7 +183,7 @@ def _certify(training: Training) -> None:
     trained = training.trained
     gap = default_gap(trained.model, training.options.gap)
     if trained.evidence.kind != "certified":
-        trained.evidence = certify(training.kernel, trained, training.crew, gap)
+        trained.evidence = certify(training.kernel, trained, training.team.threads, gap)
     if trained.evidence.kind == "certified" and trained.gap <= gap:
         trained.status = "optimal"
 

@@ -13,8 +13,8 @@ from specc.api.studying import TrainingOptions, check_options, place_of, setting
 from specc.api.summaries import percent
 from specc.errors import InfeasibleError, InputError, UnboundedError
 from specc.model.compiled import CompiledModel, Sense
-from specc.sddp.crew import Crew
 from specc.sddp.policy import Trained
+from specc.sddp.workers.threads import Threads
 from specc.study.stress.bounds import SHARES, Sampling, lower_bounds, upper_bounds
 from specc.study.stress.matching import check_mixable
 
@@ -33,7 +33,7 @@ class Stress:
     k: tuple[float, ...]
     lower: tuple[float, ...]
     upper: tuple[float, ...]
-    kind: Literal["certified", "statistical", "unavailable"]
+    kind: Literal["certified", "statistical", "estimated", "unavailable"]
     confidence: float | None
     note: str
     sense: Sense
@@ -78,9 +78,9 @@ def stress(
     model, contaminant = _compiled(spec, set), _compiled(other, set)
     check_mixable(model, contaminant)
     ours, theirs = _trained("SPEC", model, options), _trained("OTHER", contaminant, options)
-    with Crew(setting("threads", options, model, 1)) as crew:
+    with Threads(setting("threads", options, model, 1)) as pool:
         seed, lp = setting("seed", options, model, 0), setting("lp", options, model, "auto")
-        upper, evidence = upper_bounds(ours, theirs, Sampling(crew, paths, seed, lp))
+        upper, evidence = upper_bounds(ours, theirs, Sampling(pool, paths, seed, lp))
     lower = lower_bounds(ours, theirs)
     # A proven bound overrules a sample, or a rounding error, that falls on its wrong side.
     ends = [tuple(model.sign * end + 0.0 for end in side) for side in (lower, map(max, lower, upper))]

@@ -21,6 +21,7 @@ class TrainingOptions(TypedDict, total=False):
     seed: int | None
     threads: int | None
     forward_passes: int | None
+    schedule: Literal["auto", "classic"] | None
     lp: Literal["auto", "simplex", "highs"] | None
     sampler: Literal["uniform", "biased"] | None
     decay: Literal["harmonic", "none", "halving"] | None

@@ -44,6 +44,7 @@ def _training(trained: Trained) -> list[str]:
         f"status  {trained.status}: {STATUSES[trained.status]}",
         f"bound   {bound}: no policy {'costs less' if model.sign > 0 else 'earns more'}",
         f"gap     {_gap(trained)}",
+        *[f"outlook {trained.outlook}"] * bool(trained.outlook),
         f"work    {len(trained.history):,} iterations, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
     ]
 

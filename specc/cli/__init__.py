@@ -67,8 +67,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return int(commands.main(arguments, "specc", standalone_mode=False, obj=launcher) or 0)
     except click.ClickException as error:
-        if launcher.leads:
-            error.show()
+        if not launcher.leads:
+            return launcher.fail(f"error: {error.format_message()}", 2)
+        error.show()
         return 2
     except (click.Abort, KeyboardInterrupt):
         return launcher.fail("Interrupted.", INTERRUPTED)

@@ -5,33 +5,39 @@ from typing import Any
 
 import click
 
-_RANKS = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "PMIX_RANK")
-_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+from specc.launch import launched_as
+
 PATIENCE = 3.0
 
 
 class Launcher:
     def __init__(self) -> None:
-        rank, size = (next(filter(None, map(os.environ.get, names)), None) for names in (_RANKS, _SIZES))
-        self.mpi = rank is not None and size != "1"
-        self.leads = not self.mpi or rank == "0"
+        self.rank, size = launched_as(os.environ)
+        self.mpi = size != 1
+        self.leads = not (self.mpi and self.rank)
         self._failing: Any = None
 
     def join(self) -> None:
         """Start MPI, with a channel of its own on which ranks that fail can meet."""
         if self.mpi:
-            from specc.sddp.ranks import world
+            from specc.sddp.workers.ranks import world
 
             self._failing = world().Dup()
 
     def fail(self, message: str, code: int) -> int:
-        """Tell an error once if all ranks have it. One that fails alone ends the job, or all would wait."""
+        """Tell each distinct error once. A rank that fails alone ends the job, or all would wait."""
         if self._failing is not None:
-            from specc.sddp.ranks import all_arrive
+            from specc.sddp.workers.ranks import all_arrive
 
             if not all_arrive(self._failing, PATIENCE):
-                click.echo(f"rank {self._failing.rank}: {message}", err=True)
+                click.echo(f"rank {self.rank}: {message}", err=True)
                 self._failing.Abort(code)
-        if self.leads:
-            click.echo(message, err=True)
+            messages = self._failing.allgather(message)
+            for text in dict.fromkeys(messages) if self.leads else ():
+                click.echo(
+                    text if len(set(messages)) == 1 else f"rank {messages.index(text)}: {text}", err=True
+                )
+            self._failing.Barrier()  # a launcher may end all ranks as soon as one has left
+        else:
+            click.echo(message if self.leads else f"rank {self.rank}: {message}", err=True)
         return code

@@ -52,7 +52,15 @@ _TRAINING = (
     seed_option,
     threads_option,
     click.option(
-        "--forward-passes", type=int, metavar="H", help="Paths per iteration. Default one per thread."
+        "--forward-passes",
+        type=int,
+        metavar="H",
+        help="Cuts a stage per iteration. Default 1; under `classic`, one per thread.",
+    ),
+    click.option(
+        "--schedule",
+        type=click.Choice(["auto", "classic"]),
+        help="Trial states in rounds, or one path at a time as in the papers.",
     ),
     lp_option,
     click.option(

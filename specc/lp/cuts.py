@@ -8,16 +8,15 @@ from specc.arrays import Floats
 class Cuts:
     """Each cut `(a, g, level)` says `a θ + g · state ≥ level`: a is 1 for optimality, 0 for feasibility.
 
-    A cut is a column of `table`, so that pricing runs along memory. `used` is an array so that
-    compiled code can add a cut too.
+    A cut is a column of `table`, so that pricing runs along memory.
     """
 
     def __init__(self, width: int) -> None:
         self.table: Floats = np.zeros((width, 8))
-        self.used = np.zeros(1, np.int64)
+        self._used = 0
 
     def __len__(self) -> int:
-        return int(self.used[0])
+        return self._used
 
     @property
     def columns(self) -> Floats:
@@ -25,7 +24,7 @@ class Cuts:
 
     def reserve(self, count: int) -> None:
         """Make room for so many more cuts."""
-        if (end := self.used.item() + count) > self.table.shape[1]:
+        if (end := self._used + count) > self.table.shape[1]:
             # An odd number of cache lines a row, so that the rows do not evict each other.
             table = np.zeros((len(self.table), end * 3 // 32 * 16 + 24))
             table[:, : len(self)] = self.columns
@@ -34,13 +33,16 @@ class Cuts:
     def extend(self, columns: Floats) -> None:
         self.reserve(columns.shape[1])
         self.table[:, len(self) : len(self) + columns.shape[1]] = columns
-        self.used[0] += columns.shape[1]
+        self._used += columns.shape[1]
 
-    def take(self) -> Floats:
-        """Empty the pool, and return what it held."""
-        columns = self.columns.copy()
-        self.used[0] = 0
-        return columns
+    def heights(self, states: Floats) -> Floats:
+        """The least θ that the optimality cuts allow at each state; −inf if there are none."""
+        columns, step = self.columns, 1 + 50_000 // (1 + len(self))
+        levels, heights = np.where(columns[0] > 0, columns[-1], -np.inf), np.empty(len(states))
+        for start in range(0, len(states), step):
+            some = slice(start, start + step)
+            heights[some] = (levels - states[some] @ columns[1:-1]).max(axis=1, initial=-np.inf)
+        return heights
 
     def shortfalls(self, point: Floats) -> Floats:
         """By how much (θ, state) misses each cut."""

@@ -128,8 +128,8 @@ class Answers:
     x: Floats
 
     @classmethod
-    def empty(cls, count: int, lp: StageLP) -> "Answers":
-        gradient, x = np.zeros((count, lp.parameters)), np.zeros((count, len(lp.cost)))
+    def empty(cls, count: int, lp: StageLP, primal: bool = True) -> "Answers":
+        gradient, x = np.zeros((count, lp.parameters)), np.zeros((count, len(lp.cost) * primal))
         return cls(np.full(count, IN_DOUBT), np.zeros(count), gradient, x)
 
     def select(self, rows: Flags) -> "Answers":
@@ -137,4 +137,4 @@ class Answers:
 
     def put(self, rows: Integers, other: "Answers") -> None:
         self.status[rows], self.values[rows] = other.status, other.values
-        self.gradient[rows], self.x[rows] = other.gradient, other.x
+        self.gradient[rows], self.x[rows] = other.gradient, other.x[:, : self.x.shape[1]]

@@ -15,25 +15,28 @@ if TYPE_CHECKING:
 
 
 class Solver:
-    """A warm solver of one LP under the cuts of two pools. One thread uses it at a time.
+    """A warm solver of one LP under a pool of cuts. One thread uses it at a time.
 
     Given the LP's simplex `form`, it solves by the compiled simplex and asks HiGHS only when in doubt.
     """
 
-    def __init__(self, lp: StageLP, shared: Cuts, own: Cuts, form: "Simplex | None" = None) -> None:
-        self.lp, self.shared, self.own = lp, shared, own
+    def __init__(self, lp: StageLP, cuts: Cuts, form: "Simplex | None" = None) -> None:
+        self.lp, self.cuts = lp, cuts
         self.simplex = form.fresh() if form else None
         self.fallbacks = 0
 
-    def solve(self, inputs: Floats, exact: bool = True) -> Answers:
-        """Solve once per row of inputs. Unless `exact`, some cuts may be left out, which lowers values."""
+    def solve(self, inputs: Floats, exact: bool = True, primal: bool = True) -> Answers:
+        """Solve once per row of inputs.
+
+        Unless `exact`, some cuts may be left out, which lowers values. Unless `primal`, `x` may be empty.
+        """
         if self.simplex is None:
             return self._highs.solve(inputs)
         from specc.lp.simplex.batch import solve_rows
 
-        answers = Answers.empty(len(inputs), self.lp)
-        pools = self.shared.table, len(self.shared), self.own.table, len(self.own)
-        results = answers.status, answers.values, answers.gradient, answers.x
+        answers = Answers.empty(len(inputs), self.lp, primal)
+        pools = self.cuts.table, len(self.cuts), self.cuts.table, 0
+        results = answers.status, answers.values, answers.gradient, answers.x[: len(inputs) * primal]
         solve_rows(self.simplex, np.ascontiguousarray(inputs), *pools, exact, *results)
         if len(doubtful := np.flatnonzero(answers.status == IN_DOUBT)):
             self.fallbacks += len(doubtful)
@@ -44,4 +47,4 @@ class Solver:
     def _highs(self) -> "HighsSolver":
         from specc.lp.highs import HighsSolver
 
-        return HighsSolver(self.lp, (self.shared, self.own))
+        return HighsSolver(self.lp, (self.cuts,))

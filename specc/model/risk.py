@@ -38,10 +38,14 @@ class Measure:
         np.put_along_axis(weights, order, chances, axis=-1)
         return weights
 
+    def support(self, values: Floats, probabilities: Floats) -> tuple[Floats, Floats | float]:
+        """Weights and a constant: any Z measures at least `weights · Z + constant`; here, equal."""
+        return self.reweight(values, probabilities), 0.0
+
     def value(self, values: Floats, probabilities: Floats) -> Floats:
         """The measure along the last axis. An outcome of weight 0 does not count, even if it is infinite."""
-        weights = self.reweight(values, probabilities)
-        return np.asarray((weights * np.where(weights > 0, values, 0.0)).sum(axis=-1))
+        weights, constant = self.support(values, probabilities)
+        return np.asarray((weights * np.where(weights > 0, values, 0.0)).sum(axis=-1) + constant)
 
     def thresholds(self, values: Floats, probabilities: Floats) -> Floats:
         """The value at risk of each CVaR term, which replaces the last axis."""

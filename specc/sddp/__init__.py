@@ -1,1 +1,1 @@
-"""The SDDP kernel. Stages count from 0 here, everything minimises, and numbers are in the user's units."""
+"""The SDDP kernel. Read `training.py`, `schedule.py`, `passes.py` and `cuts.py`, in that order."""

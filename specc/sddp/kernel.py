@@ -1,20 +1,19 @@
-"""What all lanes share: the stages as LPs, and the cuts."""
+"""What all workers share: the stages as LPs, and the cuts."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from specc.arrays import Floats, Integers
+from specc.arrays import Floats
 from specc.lp.cuts import Cuts
-from specc.lp.problem import StageLP
+from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
 from specc.model.compiled import CompiledModel
 from specc.sddp.scaling import choose_scales, typical_histories
-from specc.sddp.subproblem import Subproblem
-from specc.sddp.tour import nearest_first, outcome_points
+from specc.sddp.stages.subproblem import Subproblem
 
 if TYPE_CHECKING:
     from specc.lp.simplex.form import Simplex
@@ -45,64 +44,71 @@ def no_cuts(model: CompiledModel) -> list[list[Cuts]]:
 
 
 class Solvers:
-    """Makes solvers of one LP per stage."""
+    """Makes solvers of one LP."""
 
-    def __init__(self, lps: Sequence[StageLP], compiled: bool) -> None:
-        self.lps = lps
-        self.forms: list[Simplex | None] = [None] * len(lps)
-        if compiled:
+    def __init__(self, lp: StageLP, compiled: bool) -> None:
+        self.lp = lp
+        self.form: Simplex | None = None
+        if compiled and len(lp.cost):
             from specc.lp.simplex.form import simplex_form
 
-            self.forms = [simplex_form(lp) if len(lp.cost) else None for lp in lps]
+            self.form = simplex_form(lp)
 
-    def new(self, t: int, shared: Cuts, own: Cuts | None = None) -> Solver:
-        return Solver(self.lps[t], shared, Cuts(len(shared.table)) if own is None else own, self.forms[t])
+    def new(self, cuts: Cuts) -> Solver:
+        return Solver(self.lp, cuts, self.form)
 
 
 class Kernel:
-    """`cuts[t][node]` bound the cost of the stages after t, as a function of the state that leaves t."""
+    """`cuts[t][node]` bound the cost of the stages after t, as a function of the state that leaves t.
 
-    def __init__(self, model: CompiledModel, lp: BackEnd, cuts: list[list[Cuts]] | None = None) -> None:
+    A policy is always run in the `scales` that it was trained with, as they decide how ties are broken.
+    """
+
+    def __init__(
+        self,
+        model: CompiledModel,
+        lp: BackEnd,
+        cuts: list[list[Cuts]] | None = None,
+        scales: Sequence[Scales] = (),
+    ) -> None:
         self.model, self.cuts = model, cuts or no_cuts(model)
         self.compiled = back_end(lp, model, np.inf) == "simplex"
         self.histories = typical_histories(model)
-        scales, self.warnings = choose_scales(model, self.histories)
-        self.subproblems = [Subproblem(*pair) for pair in zip(model.stages, scales, strict=True)]
-        self.may_be_unbounded = True
+        self.scales, self.warnings = (list(scales), []) if scales else choose_scales(model, self.histories)
+        lifted = any(stage.lifted_risk for stage in model.stages)
+        self.subproblems = [
+            Subproblem(*parts, lifted)
+            for parts in zip(model.stages, self.scales, self.histories, strict=True)
+        ]
+        self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
+        self._solvers: dict[tuple[int, bool], Solvers] = {}
 
     @property
     def money(self) -> float:
         """The size of a small cost at the first stage."""
-        return self.subproblems[0].lp.scales.money
+        return self.scales[0].money
 
-    @cached_property
-    def solvers(self) -> Solvers:
-        return Solvers([subproblem.lp for subproblem in self.subproblems], self.compiled)
+    def solvers(self, t: int, deciding: bool = False) -> Solvers:
+        """If `deciding`, ties between states are broken, so that no decision depends on earlier solves."""
+        if (t, deciding) not in self._solvers:
+            lp = self.subproblems[t].lp
+            self._solvers[t, deciding] = Solvers(_tie_broken(lp) if deciding else lp, self.compiled)
+        return self._solvers[t, deciding]
 
-    @cached_property
-    def deciders(self) -> Solvers:
-        """With ties between states broken, so that a decision does not depend on who solved what before."""
-        return Solvers([_tie_broken(subproblem.lp) for subproblem in self.subproblems], self.compiled)
+    def has_floor(self, t: int, node: int) -> bool:
+        """Whether the node's cost-to-go has an optimality cut, or needs none."""
+        pool = self.cuts[t][node]
+        return self.model.stages[t].future is None or bool(pool.table[0, 0] or pool.columns[0].any())
 
-    @cached_property
-    def tours(self) -> list[Integers]:
-        known: dict[tuple[int, bytes], Integers] = {}
-        tours = []
-        for points in map(outcome_points, self.subproblems, self.histories):
-            key = len(points), points.tobytes()
-            if key not in known:
-                known[key] = nearest_first(points)
-            tours.append(known[key])
-        return tours
-
-    def load_compiled_code(self) -> None:
-        """Compile the simplex, or load it from the cache, now and not on the clock."""
-        if self.compiled:
-            from specc.lp.jit import announcing
-
-            inputs = np.zeros((0, len(self.subproblems[0].lp.input_factors)))
-            with announcing():
-                self.solvers.new(0, self.cuts[0][0]).solve(inputs)
+    def load_compiled_code(self) -> float:
+        """Compile the simplex, or load it from the cache, now and not later. Returns the seconds it took."""
+        if not self.compiled:
+            return 0.0
+        largest = max(range(len(self.cuts)), key=lambda t: len(self.model.stages[t].equality))
+        began = time.perf_counter()
+        for t in {0, largest}:
+            self.solvers(t).new(self.cuts[t][0]).solve(self.subproblems[t].typical.inputs[:0])
+        return time.perf_counter() - began
 
 
 def _tie_broken(lp: StageLP) -> StageLP:

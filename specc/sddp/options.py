@@ -16,6 +16,7 @@ class Options:
     gap: float | None = None
     seed: int = 0
     forward_passes: int | None = None
+    schedule: str = "auto"
     lp: BackEnd = "auto"
     sampler: str | None = None
     decay: str = "harmonic"

@@ -1,65 +1,106 @@
-"""The forward and the backward pass. A sweep does what it can in compiled code, and these do the rest."""
+"""The forward pass, the backward pass and the bound."""
 
-from typing import Protocol
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from specc.arrays import Integers
-from specc.lp.problem import OPTIMAL
-from specc.sddp.lane import Lane
-from specc.sddp.refine import refine
+from specc.arrays import Floats
+from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED
+from specc.sddp.cuts import NewCuts, add_cuts, find_cuts, solve_children
+from specc.sddp.gaps.explored import Explored
+from specc.sddp.kernel import Kernel
+from specc.sddp.recovery.refining import Recovery
+from specc.sddp.sampling import Sampler, draw, stratified
+from specc.sddp.states import States, Visits, merged
+from specc.sddp.workers.effort import CALL, cut_effort, solve_effort
+from specc.sddp.workers.team import Team
+from specc.sddp.workers.threads import Threads
+from specc.sddp.workers.worker import Worker
+
+OBSERVED = 4
+"""The sampler learns from so many states of each piece."""
 
 
-class Sweep(Protocol):
-    """Each method goes on from stage t, and returns the first stage that it did not do."""
+class Passes:
+    def __init__(self, team: Team, sampler: Sampler, recovery: Recovery, random: np.random.Generator) -> None:
+        self.kernel, self.team, self.sampler, self.recovery = team.kernel, team, sampler, recovery
+        self.random, self.number, self.explored = random, 0, Explored(self.kernel)
 
-    def forward(self, t: int, outcomes: Integers) -> int: ...
+    @classmethod
+    def plain(cls, kernel: Kernel, threads: Threads) -> "Passes":
+        """For a model that is known to be bounded, with outcomes drawn by their probabilities."""
+        team, random = Team(kernel, threads, [0]), np.random.default_rng(0)
+        return cls(team, Sampler(kernel.model, False, None), Recovery(team.shared, random), random)
 
-    def backward(self, t: int, stop: int, exact: bool) -> int: ...
+    def forward(self, paths: int) -> Visits:
+        """The states that the cuts lead to, on so many paths."""
+        seed, last = int(self.random.integers(2**63)), len(self.kernel.cuts) - 1
+
+        def piece(worker: Worker, rows: slice) -> Visits:
+            random = np.random.default_rng([seed, rows.start])
+            return follow(worker, rows.stop - rows.start, self.sampler.weights(random), random)
+
+        middle = last // 2
+        overhead = CALL * (1 + min(paths, len(self.kernel.cuts[middle])))
+        visits = merged(self.team.share(piece, paths, solve_effort(self.kernel, middle, True), overhead))
+        if last and 2 * len(visits.get(last, ())) < paths:
+            visits = merged([visits, self.recovery.feasible_path(self.sampler.weights(self.random))])
+        return visits
+
+    def backward(self, trial: Visits, exact: bool = True) -> Iterator[int]:
+        """Add a cut at each trial state, last stage first. Yields each stage when it is done."""
+        self.number += 1
+        for t in sorted(trial, reverse=True):
+            self._cut(t, trial[t], exact)
+            self.explored.add(t, trial[t])
+            yield t
+
+    def refine(self, trial: Visits) -> None:
+        """A whole backward pass."""
+        for _ in self.backward(trial):
+            pass
+
+    def lower_bound(self) -> float:
+        """The first stage's value under the cuts; +inf if it is infeasible."""
+        children, first = self.recovery.refine(0, States.at_root()), self.kernel.model.stages[0]
+        if (children.status == INFEASIBLE).any():
+            return np.inf
+        self.sampler.observe(
+            0, np.where(children.status == OPTIMAL, children.values, np.nan), 1 + self.number
+        )
+        return float(first.risk.value(children.values[0], first.outcomes.probabilities[0]))
+
+    def _cut(self, t: int, trial: States, exact: bool) -> None:
+        def piece(worker: Worker, rows: slice) -> tuple[list[NewCuts], States, Floats]:
+            children = solve_children(worker, t, trial[rows], exact)
+            unbounded = children.trial[(children.status == UNBOUNDED).any(axis=1)]
+            some = slice(None, None, 1 + len(children.trial) // OBSERVED)
+            seen = np.where(children.status[some] == OPTIMAL, children.values[some], np.nan)
+            return find_cuts(self.kernel, t, children), unbounded, seen
+
+        self.recovery.give_floors(t, trial)
+        found, unbounded, seen = zip(
+            *self.team.share(piece, len(trial), *cut_effort(self.kernel, t)), strict=True
+        )
+        add_cuts(self.kernel, t - 1, [cuts for part in found for cuts in part])
+        self.sampler.observe(t, np.concatenate(seen), self.number)
+        for states in unbounded:
+            for k in range(len(states)):
+                self.recovery.refine(t, states[k : k + 1])
 
 
-class NoSweep:
-    def forward(self, t: int, outcomes: Integers) -> int:
-        return t
-
-    def backward(self, t: int, stop: int, exact: bool) -> int:
-        return t
-
-
-def forward_pass(lane: Lane, sweep: Sweep, outcomes: Integers) -> int:
-    """Follow the cuts along these outcomes into `lane.path`, and return the last stage that has a state.
-
-    An outcome with no optimum is refined, which cuts off the state before it, and the pass steps back.
-    """
-    t, last = 0, len(outcomes) - 1
-    steps_back = 20 + 2 * last
-    while (t := sweep.forward(t, outcomes)) < last:
-        step = lane.solve(t, lane.state(t), outcomes[t : t + 1])
-        if step.status[0] == OPTIMAL:
-            t += 1
-            lane.state(t)[:] = step.leaving[0]
-        elif t and steps_back:
-            refine(lane, t, lane.state(t), _node_before(lane, t, outcomes))
-            t, steps_back = t - 1, steps_back - 1
-        else:
+def follow(worker: Worker, paths: int, weights: Sequence[Floats], random: np.random.Generator) -> Visits:
+    """The states along some paths. A path ends early at an outcome that has no optimum."""
+    visits, here = Visits(), States.at_root(paths)
+    for t, stage in enumerate(worker.kernel.model.stages[:-1]):
+        # Paths that have not parted yet are solved once.
+        states, places = here.distinct() if len(stage.outcomes) == 1 else (here, slice(None))
+        outcomes = draw(weights[t], states.nodes, stratified(random, len(states)))
+        solution = worker.solve(t, states.values, outcomes)
+        here = States(solution.leaving, stage.outcomes.node[outcomes])[places]
+        if (solution.status != OPTIMAL).any():
+            here = here[solution.has_point[places]]
+        if not len(here):
             break
-    return t
-
-
-def backward_pass(lane: Lane, sweep: Sweep, outcomes: Integers, t: int, stop: int, exact: bool) -> None:
-    """Add a cut at the state that enters each stage of the path, from stage t down to just after `stop`."""
-    while (t := sweep.backward(t, stop, exact)) > stop:
-        refine(lane, t, lane.state(t), _node_before(lane, t, outcomes), exact, in_part=True)
-        t -= 1
-
-
-def lower_bound(lane: Lane) -> float:
-    """The first stage's value under the cuts; infinite if it is infeasible."""
-    solution, first = refine(lane, 0, np.zeros(0)), lane.kernel.model.stages[0]
-    if (solution.status != OPTIMAL).any():
-        return np.inf
-    return float(first.risk.value(solution.values, first.outcomes.probabilities[0, lane.kernel.tours[0]]))
-
-
-def _node_before(lane: Lane, t: int, outcomes: Integers) -> int:
-    return int(lane.kernel.model.stages[t - 1].outcomes.node[outcomes[t - 1]])
+        visits[t + 1] = here
+    return visits

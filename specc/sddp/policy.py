@@ -7,6 +7,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.lp.cuts import Cuts
+from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
 
 Status = Literal["optimal", "converged", "stalled", "iteration_limit", "time_limit", "interrupted"]
@@ -18,9 +19,9 @@ FLOOR = 1e-3
 
 @dataclass(frozen=True)
 class Evidence:
-    """A bound on the optimum from the side opposite to the cuts'. `note` says how it came, or why not."""
+    """The optimum from the side opposite to the cuts'. `note` says how it came, or why not."""
 
-    kind: Literal["certified", "statistical", "unavailable"]
+    kind: Literal["certified", "statistical", "estimated", "unavailable"]
     note: str
     upper: float = np.inf
     confidence: float | None = None
@@ -28,7 +29,10 @@ class Evidence:
 
 @dataclass(eq=False)
 class Trained:
-    """`history` has (seconds, bound) per iteration. `frequencies` count each outcome's times in the tail."""
+    """`history` has (seconds, bound) per iteration, and `tests` (iterations, likeliest gap) per test.
+
+    `frequencies` count each outcome's times in the tail. `outlook` says how far off an unmet gap is.
+    """
 
     model: CompiledModel
     cuts: list[list[Cuts]]
@@ -42,6 +46,10 @@ class Trained:
     fallbacks: int = 0
     frequencies: list[Floats] = field(default_factory=list)
     warnings: tuple[str, ...] = ()
+    scales: list[Scales] = field(default_factory=list)
+    doubts: int = 0
+    tests: list[tuple[int, float]] = field(default_factory=list)
+    outlook: str = ""
 
     @property
     def magnitude(self) -> float:
@@ -52,3 +60,6 @@ class Trained:
     def gap(self) -> float:
         upper = self.evidence.upper
         return abs(upper - self.bound) / self.magnitude if np.isfinite(upper + self.bound) else np.inf
+
+    def count_cuts(self) -> int:
+        return sum(len(pool) for pools in self.cuts for pool in pools)

@@ -5,7 +5,9 @@ from typing import Any, get_args
 import numpy as np
 
 from specc.files import PathLike
+from specc.lp.problem import Scales
 from specc.model.archive import Archive, write_archive
+from specc.model.compiled import CompiledModel
 from specc.model.file import model_from_parts, model_parts
 from specc.sddp.kernel import no_cuts
 from specc.sddp.policy import Evidence, Status, Trained
@@ -26,12 +28,17 @@ def save_policy(trained: Trained, path: PathLike) -> None:
         "lp_solves": trained.lp_solves,
         "fallbacks": trained.fallbacks,
         "warnings": list(trained.warnings),
+        "doubts": trained.doubts,
+        "outlook": trained.outlook,
     }
     pools = [pool for pools in trained.cuts for pool in pools]
     arrays["policy_cut_counts"] = np.array([len(pool) for pool in pools], np.int64)
     arrays["policy_cuts"] = np.concatenate([pool.columns.T.ravel() for pool in pools])
     arrays["policy_history"] = np.array(trained.history, float).reshape(-1, 2)
     arrays["policy_frequencies"] = np.concatenate([[], *(table.ravel() for table in trained.frequencies)])
+    arrays["policy_tests"] = np.array(trained.tests, float).reshape(-1, 2)
+    units = [part for scales in trained.scales for part in (scales.columns, scales.rows, [scales.money])]
+    arrays["policy_scales"] = np.concatenate([[], *units])
     write_archive(path, "policy", header, arrays)
 
 
@@ -73,7 +80,23 @@ def _read(archive: Archive, header: dict[str, Any]) -> Trained:
         fallbacks=int(header["fallbacks"]),
         frequencies=_tables(counted, shapes),
         warnings=tuple(map(str, header["warnings"])),
+        scales=_scales(model, arrays.get("policy_scales", np.zeros(0))),
+        doubts=int(header.get("doubts", 0)),
+        tests=[(int(done), gap) for done, gap in arrays.get("policy_tests", np.zeros((0, 2))).tolist()],
+        outlook=str(header.get("outlook", "")),
     )
+
+
+def _scales(model: CompiledModel, units: Any) -> list[Scales]:
+    """None in a policy of format version 1, which gets them afresh."""
+    if not (units > 0).all():
+        raise ValueError("a scale is not positive")
+    stages = model.stages if len(units) else ()
+    rows = [row[0] for row in _tables(units, [(1, len(s.columns) + len(s.equality) + 1) for s in stages])]
+    return [
+        Scales(row[: len(stage.columns)], row[len(stage.columns) : -1], float(row[-1]))
+        for stage, row in zip(stages, rows, strict=True)
+    ]
 
 
 def _tables(numbers: Any, shapes: list[Any]) -> list[Any]:

@@ -2,122 +2,173 @@
 
 import copy
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from specc.model.compiled import CompiledModel
-from specc.sddp.crew import Crew
-from specc.sddp.exact import SMALL_TREE
-from specc.sddp.infeasibility import explain_infeasibility
-from specc.sddp.iteration import STEERING, Fleet
+from specc.sddp.cuts import add_floors
+from specc.sddp.gaps.exact import SMALL_TREE
+from specc.sddp.gaps.outlook import growth_needed, outlook
+from specc.sddp.gaps.stopping import default_gap, stopping_rule
 from specc.sddp.kernel import Kernel, back_end
-from specc.sddp.lane import Lane
+from specc.sddp.limits import Limits
 from specc.sddp.options import Options
-from specc.sddp.passes import lower_bound
-from specc.sddp.policy import Status, Trained
-from specc.sddp.rays import refuse_if_unbounded
-from specc.sddp.refine import SuspectedRay
-from specc.sddp.stopping import stopping_rule
+from specc.sddp.passes import Passes
+from specc.sddp.policy import Evidence, Status, Trained
+from specc.sddp.recovery.infeasibility import explain_infeasibility
+from specc.sddp.recovery.rays import refuse_if_unbounded
+from specc.sddp.recovery.refining import Recovery
+from specc.sddp.sampling import Sampler
+from specc.sddp.schedule import Pass, next_round, trial_states
+from specc.sddp.workers.team import Team
+from specc.sddp.workers.threads import Threads
+from specc.sddp.workers.worker import OutOfTime
 
-Result = TypeVar("Result")
+Watch = Callable[[Trained], bool]
+"""Sees the policy after each iteration, and stops the run by returning True."""
 
-MOST_ITERATIONS, MOST_EFFORT = 10_000, 1e7
-"""A run without limits ends once it has passed both."""
-OVERHEAD = 200
-"""Drawing paths and keeping accounts in an iteration takes as long as so many compiled solves."""
-THOROUGH = 10
-"""Every so many iterations, a backward pass prices all cuts; in between it may leave some out."""
+TRAINING, TESTING, SAMPLED_DUALS = range(3)
+"""The random streams. Each also depends on the iterations done before a resume."""
+
+
+class Stopped(Exception):
+    """The watch has asked to stop."""
 
 
 class Training:
     """`trained` is a valid policy at every moment, so it can be saved after an interruption."""
 
-    def __init__(self, model: CompiledModel, options: Options, crew: Crew, resume: Trained | None) -> None:
-        self.options, self.crew = options, crew
-        self.small = model.tree_size <= SMALL_TREE
+    def __init__(
+        self, model: CompiledModel, options: Options, threads: Threads, resume: Trained | None
+    ) -> None:
+        started = time.perf_counter()
+        self.options, self.gap, self.small = (
+            options,
+            default_gap(model, options.gap),
+            model.tree_size <= SMALL_TREE,
+        )
+        self.paths = options.forward_passes or (threads.size if options.schedule == "classic" else 1)
         lp = back_end(options.lp, model, _solves_ahead(model, options))
-        self.kernel = kernel = Kernel(model, lp, copy.deepcopy(resume.cuts) if resume else None)
-        self.before = resume or Trained(model, kernel.cuts, kernel.money)
+        self.kernel = kernel = (
+            Kernel(model, lp, copy.deepcopy(resume.cuts), resume.scales) if resume else Kernel(model, lp)
+        )
+        self.before = before = resume or Trained(model, kernel.cuts, kernel.money)
         self.trained = replace(
-            self.before,
+            before,
             model=model,
             cuts=kernel.cuts,
+            scales=kernel.scales,
             status="interrupted",
-            history=list(self.before.history),
-            warnings=tuple(kernel.warnings),
+            history=list(before.history),
+            tests=list(before.tests),
+            warnings=tuple(kernel.warnings) or before.warnings,
+            outlook="",
         )
-        done = len(self.before.history)
-        # The root lane does the same on every MPI rank, so its cuts need not travel.
-        self.root = Lane(kernel, np.random.default_rng([options.seed, STEERING, done]))
-        kernel.load_compiled_code()
-        self.fleet = Fleet(kernel, options, crew, self.trained)
-        self.rule = stopping_rule(self.root, options, crew, done)
+        add_floors(kernel)
 
-    def run(self, watch: Callable[[Trained], bool] = lambda trained: False) -> Trained:
-        """`watch` sees the policy after each iteration, and stops the run by returning True."""
-        trained, began = self.trained, time.perf_counter()
-        self._raise_bound()
-        iterations, stop = 0, False
-        while True:
-            seconds, stop = self.crew.agree(time.perf_counter() - began, stop)
-            if stop:
-                return trained
-            effort = self.fleet.effort + self.root.effort + OVERHEAD * iterations * self.kernel.compiled
-            limit = self._limit(iterations, seconds, effort)
-            if iterations or limit:
-                status = self._guarded(self.rule.judge, trained, effort, bool(limit)) or limit
-                if status:
-                    trained.status = status
-                    self._account(time.perf_counter() - began)
-                    return trained
-            iterations += 1
-            exact = self.small or iterations % THOROUGH == 0
-            self._guarded(self.fleet.iterate, len(trained.history) + 1, exact, self.root.seen[0])
+        seed = [options.seed, len(before.history)]
+        random = np.random.default_rng([*seed, TRAINING])
+        self.team = Team(kernel, threads, [*seed, SAMPLED_DUALS], self.paths, options.backward_sample)
+        self.recovery = Recovery(
+            self.team.shared, random, lambda: refuse_if_unbounded(kernel, self._train_bounded)
+        )
+        self.passes = Passes(self.team, _sampler(model, options, before), self.recovery, random)
+        self.rule = stopping_rule(self.passes, self.gap, [*seed, TESTING])
+        # The LP solver is compiled once for each installation, which is not this run's time.
+        self.limits = Limits(options, self.team, started + kernel.load_compiled_code())
+        self._began = time.perf_counter()
+
+    def run(self, watch: Watch = lambda trained: False) -> Trained:
+        trained, self._began = self.trained, time.perf_counter()
+        # Threads of the linear algebra would only contend with ours, and could change the last bits.
+        with threadpool_limits(1), suppress(Stopped):
             self._raise_bound()
-            self._account(time.perf_counter() - began)
-            trained.history.append((trained.seconds, trained.bound))
-            stop = watch(trained)
+            trained.status = self._train(watch)
+        if trained.gap > self.gap > 0:
+            trained.outlook = outlook(trained.tests, self.gap)
+        self._account()
+        return trained
 
-    def _limit(self, iterations: int, seconds: float, effort: float) -> Status | None:
-        options = self.options
-        if options.iterations is not None and iterations >= options.iterations:
-            return "iteration_limit"
-        if options.time_limit is not None:
-            return "time_limit" if seconds >= options.time_limit else None
-        long_enough = iterations >= MOST_ITERATIONS and effort >= MOST_EFFORT * self.kernel.compiled
-        return "iteration_limit" if options.iterations is None and long_enough else None
+    def _train(self, watch: Watch) -> Status:
+        room, limit = self.limits.room(0)
+        try:
+            while room > 0:
+                for step in self._next_round(room):
+                    self._iterate(step, watch)
+                room, limit = self.limits.room(len(self.trained.history) - len(self.before.history))
+                if room > 0 and (status := self.rule.judge(self.trained, last=False)):
+                    return status
+        except OutOfTime:
+            limit = "time_limit"
+        self._raise_bound()
+        self.limits.allow_last_test()
+        try:
+            return self.rule.judge(self.trained, last=True) or limit
+        except OutOfTime:
+            if self.trained.gap == np.inf:
+                self.trained.evidence = Evidence(
+                    "unavailable", "the time ran out before the policy was tested"
+                )
+            return limit
+
+    def _next_round(self, room: float) -> Iterable[Pass]:
+        """On a small tree, the exact test finds the best trial states."""
+        if self.small or self.options.schedule == "classic":
+            return [Pass(1)]
+        growth = growth_needed(self.trained.tests, self.gap) if self.gap else np.inf
+        return next_round(self.kernel, len(self.trained.history), room, growth)
+
+    def _iterate(self, step: Pass, watch: Watch) -> None:
+        visits = self.passes.forward(step.paths * self.paths)
+        trial = trial_states(self.team, visits, step.iterations * self.paths if step.at_centres else None)
+        # Paths that coincide make one cut, and count once.
+        iterations = min(step.iterations, -(-max(map(len, trial.values()), default=1) // self.paths))
+        first = len(self.trained.history)
+        for done, _ in enumerate(self.passes.backward(trial, exact=self.small)):
+            self._record(first + iterations * done // len(trial), watch)
+        self._raise_bound()
+        self._record(first + iterations, watch)
 
     def _raise_bound(self) -> None:
-        bound = self._guarded(lower_bound, self.root)
+        bound = self.passes.lower_bound()
         if bound == np.inf:
-            raise explain_infeasibility(self.root)
+            raise explain_infeasibility(self.team.shared)
         self.trained.bound = max(self.trained.bound, bound)
 
-    def _account(self, seconds: float) -> None:
-        trained, before = self.trained, self.before
-        trained.seconds = before.seconds + seconds
-        trained.lp_solves = before.lp_solves + self.fleet.solves + self.root.solves + self.rule.solves
-        trained.fallbacks = before.fallbacks + self.fleet.fallbacks + self.root.fallbacks
-        if self.crew.leads:
-            trained.frequencies = self.fleet.runners[0].sampler.frequencies
+    def _record(self, iterations: int, watch: Watch) -> None:
+        """Count iterations while a long pass goes on, so that it can be watched, saved and stopped."""
+        trained, stop = self.trained, False
+        if len(trained.history) < iterations:
+            self._account()
+            while len(trained.history) < iterations and not stop:
+                trained.history.append((trained.seconds, trained.bound))
+                stop = watch(trained)
+            if self.team.threads.agree(0.0, stop)[1]:
+                raise Stopped
 
-    def _guarded(self, step: Callable[..., Result], *arguments: object) -> Result:
-        """Run a step. If it suspects a ray, settle that once and for all, and run it again."""
-        try:
-            return step(*arguments)
-        except SuspectedRay:
-            refuse_if_unbounded(self.kernel, self._train_bounded)
-            self.kernel.may_be_unbounded = False
-            return step(*arguments)
+    def _account(self) -> None:
+        trained, before, tally = self.trained, self.before, self.team.tally
+        trained.seconds = before.seconds + time.perf_counter() - self._began
+        trained.lp_solves = before.lp_solves + tally.solves
+        trained.fallbacks = before.fallbacks + tally.fallbacks
+        trained.doubts = before.doubts + tally.doubts
+        trained.frequencies = self.passes.sampler.frequencies
 
     def _train_bounded(self, model: CompiledModel) -> Trained:
         """Train a model that is known to have no ray."""
-        training = Training(model, Options(iterations=2000, lp=self.options.lp), Crew(), None)
-        training.kernel.may_be_unbounded = False
+        training = Training(model, Options(iterations=2000, lp=self.options.lp), Threads(), None)
+        training.recovery.refuse_if_unbounded = None
         return training.run()
+
+
+def _sampler(model: CompiledModel, options: Options, before: Trained) -> Sampler:
+    biased = options.sampler == "biased" if options.sampler else not model.is_expectation
+    decay = None if options.frequencies else options.decay if biased else "none"
+    return Sampler(model, biased, decay, options.frequencies or before.frequencies)
 
 
 def _solves_ahead(model: CompiledModel, options: Options) -> float:
@@ -126,5 +177,5 @@ def _solves_ahead(model: CompiledModel, options: Options) -> float:
     if options.gap == 0:
         return by_limit
     by_tests = 5 * model.tree_size + 20 * per_iteration
-    last_test = model.tree_size if model.tree_size <= SMALL_TREE else 256 * len(model.stages)
+    last_test = model.tree_size if model.tree_size <= SMALL_TREE else 32 * per_iteration
     return min(by_tests, by_limit + last_test)

@@ -100,6 +100,9 @@ class SolveDefaults(Part):
     seed: Whole | None = Field(default=None, ge=0, description="The seed of the forward passes.")
     threads: Whole | None = Field(default=None, ge=1, description="The number of threads.")
     forward_passes: Whole | None = Field(default=None, ge=1, description="Forward passes per iteration.")
+    schedule: Literal["auto", "classic"] | None = Field(
+        default=None, description="How trial states are chosen."
+    )
     lp: Literal["auto", "simplex", "highs"] | None = Field(default=None, description="The LP back end.")
     sampler: Literal["uniform", "biased"] | None = Field(default=None, description="How paths are drawn.")
     certify: StrictBool | None = Field(

@@ -8,18 +8,18 @@ from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
 from specc.model.risk import EXPECTATION
 from specc.model.stage import Stage
-from specc.sddp.actor import Actor
-from specc.sddp.branching import CELLS, branch, distinct
-from specc.sddp.crew import Crew
-from specc.sddp.estimates import Estimate
+from specc.sddp.gaps import intervals
+from specc.sddp.gaps.branching import branch
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Evidence
-from specc.sddp.stopping import CONFIDENCE
+from specc.sddp.states import States
+from specc.sddp.workers.threads import Threads
+from specc.sddp.workers.worker import CELLS, Worker
 from specc.study.simulation.acting import act, start
 from specc.study.simulation.drawing import Drawn, is_sampled
 from specc.study.simulation.walking import path_totals
 
-RISK = (1 - CONFIDENCE) / 2
+RISK = (1 - intervals.CONFIDENCE) / 2
 """Of each side, so that both hold together with the confidence."""
 PATHS_PER_AMPLIFICATION = 50
 """A path that is in the tail at every stage counts many times over, so the sample must hold enough such."""
@@ -28,7 +28,7 @@ BLOCK = 500
 
 def upper_end(values: Floats) -> float:
     """Of the confidence interval for their mean."""
-    return Estimate(values, len(values), 0).upper(RISK)
+    return intervals.upper_end(values, RISK)
 
 
 def biased_low(model: CompiledModel) -> tuple[CompiledModel, int]:
@@ -60,15 +60,14 @@ def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int) -> Eviden
         world = Drawn(kernel.model, paths, seed, fresh=True)
         size = int(np.clip(CELLS // max(len(s.outcomes) * (4 + len(s.state)) for s in stages), 1, BLOCK))
         blocks = [range(first, min(first + size, paths)) for first in range(0, paths, size)]
-        _ = kernel.deciders, kernel.tours  # made once, before the threads ask for them
-        with Crew(threads) as crew:
+        with Threads(threads) as pool:
             values = np.concatenate(
-                crew.map(lambda k: _penalties(Actor(kernel), world, blocks[k]), len(blocks))
+                pool.map(lambda k: _penalties(Worker(kernel), world, blocks[k]), len(blocks))
             )
         note = f"the policy and its CVaR thresholds on {paths:,} fresh paths, which errs on the safe side"
     if failed := np.count_nonzero(~np.isfinite(values)):
         return Evidence("unavailable", f"the policy is infeasible on {failed:,} of {paths:,} fresh paths")
-    return Evidence("statistical", note, upper_end(values), CONFIDENCE)
+    return Evidence("statistical", note, upper_end(values), intervals.CONFIDENCE)
 
 
 def _is_averse(stage: Stage) -> bool:
@@ -90,23 +89,23 @@ def _amplification(model: CompiledModel) -> float:
     return total
 
 
-def _penalties(actor: Actor, world: Drawn, paths: range) -> Floats:
+def _penalties(worker: Worker, world: Drawn, paths: range) -> Floats:
     """A number per path whose mean is at least the nested risk: Shapiro (4.17), stage within stage.
 
     Each threshold is the value at risk of the trained outcomes, so it is fixed before the path's own is seen.
     """
-    stages, steps = actor.kernel.model.stages, []
-    states, nodes = start(actor, len(paths))[0], np.zeros(len(paths), np.int64)
+    stages, steps = worker.kernel.model.stages, []
+    states, nodes = start(worker, len(paths))[0], np.zeros(len(paths), np.int64)
     failed = np.zeros(len(paths), bool)
     for t, scene in enumerate(world.scenes(paths), world.model.opening):
         stage = stages[t]
         measure, thresholds = stage.risk if _is_averse(stage) else EXPECTATION, np.zeros((len(paths), 0))
         if measure.tails:
-            known_states, known_nodes, places = distinct(states, nodes)
-            trained = branch(actor, t, known_states, known_nodes)
+            distinct, places = States(states, nodes).distinct()
+            trained = branch(worker, t, distinct)
             thresholds = measure.thresholds(trained.now + trained.later, trained.probabilities)[places]
-        solution = act(actor, t, states, {}, scene).solution
-        now = actor.costs(solution)[0]
+        solution = act(worker, t, states, {}, scene).solution
+        now = solution.costs()[0]
         failed |= np.isinf(now) | np.isinf(thresholds).any(axis=1)
         if failed.any():
             return np.where(failed, np.inf, 0.0)

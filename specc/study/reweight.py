@@ -13,10 +13,11 @@ from specc.model.compiled import CompiledModel
 from specc.model.matrices import Bounds, RandomMatrix, Rows
 from specc.model.risk import EXPECTATION
 from specc.model.stage import COST, FUTURE, MINIMISED, Outcomes, Stage
-from specc.sddp.actor import Actor
-from specc.sddp.branching import Start, branch
+from specc.sddp.gaps.branching import branch
 from specc.sddp.kernel import Kernel
 from specc.sddp.sampling import pick
+from specc.sddp.states import States
+from specc.sddp.workers.worker import Worker
 from specc.study.simulation import unlifting
 
 FORMULA = "E_q[c_1 + … + c_T], where q weighs the bad outcomes as the risk measure does"
@@ -32,17 +33,17 @@ def is_reweighted(model: CompiledModel) -> bool:
 
 def count_bad_outcomes(kernel: Kernel) -> list[Floats]:
     """Frequencies from the policy's own paths, drawn by the measure's weights. Failed paths count nothing."""
-    actor, random = Actor(unlifting.unlifted(kernel)), np.random.default_rng(0)
-    (_, states, nodes), frequencies = Start.at_root(PATHS), []
+    worker, random = Worker(unlifting.unlifted(kernel)), np.random.default_rng(0)
+    states, frequencies = States.at_root(PATHS), []
     for t, stage in enumerate(kernel.model.stages):
-        branches = branch(actor, t, states, nodes)
-        going = np.flatnonzero(np.isfinite(branches.now).all(axis=1))
+        branches = branch(worker, t, states)
+        going = np.flatnonzero(~branches.failed)
         chances = branches.probabilities[going]
         weights = (stage.lifted_risk or stage.risk).reweight((branches.now + branches.later)[going], chances)
         frequencies.append(np.zeros(stage.outcomes.probabilities.shape))
-        np.add.at(frequencies[-1], nodes[going], weights / np.where(chances > 0, chances, 1.0))
+        np.add.at(frequencies[-1], states.nodes[going], weights / np.where(chances > 0, chances, 1.0))
         outcomes = pick(weights.cumsum(axis=1), random.random(len(going)))
-        states, nodes = branches.leaving[going, outcomes], stage.outcomes.node[outcomes]
+        states = States(branches.leaving[going, outcomes], stage.outcomes.node[outcomes])
     return frequencies
 
 

@@ -90,12 +90,14 @@ def test_one_two_and_four_ranks_give_the_same_policy(tmp_path):
 
 
 FAILING = """
-import os, specc.sddp.iteration as i
-def fail_later(self, *given, work=i.{0}):
-    if os.environ["PMI_RANK"] == "1" and given[{1}] == 3:
+import os
+from specc.sddp import passes, training
+def fail_later(*given, work={0}, calls=[]):
+    calls.append(1)
+    if os.environ["PMI_RANK"] == "{1}" and len(calls) == 4:
         {2}
-    return work(self, *given)
-i.{0} = fail_later
+    return work(*given)
+{0} = fail_later
 """
 
 
@@ -103,11 +105,11 @@ i.{0} = fail_later
 @pytest.mark.parametrize(
     ("setup", "words"),
     [
-        (FAILING.format("Runner.run", 2, "raise OSError('broken lane')"), "broken lane"),
-        (FAILING.format("Fleet.iterate", 0, "raise OSError('broken rank')"), "broken rank"),
-        (FAILING.format("Fleet.iterate", 0, "os.kill(os.getpid(), 9)"), "signal 9"),
+        (FAILING.format("passes.follow", 0, "raise OSError('broken task')"), "broken task"),
+        (FAILING.format("training.trial_states", 1, "raise OSError('broken rank')"), "broken rank"),
+        (FAILING.format("training.trial_states", 1, "os.kill(os.getpid(), 9)"), "signal 9"),
     ],
-    ids=["in a lane", "between lanes", "killed"],
+    ids=["in a task", "between tasks", "killed"],
 )
 def test_a_failing_rank_ends_the_job_and_the_checkpoint_resumes(setup, words, tmp_path):
     command = [MPIEXEC, "-n", "2", *script(setup), *ENDLESS, "-o", tmp_path / "policy"]

@@ -74,7 +74,7 @@ def written_out(lp, cuts, inputs):
 
 
 def both(lp, cuts):
-    return [Solver(lp, cuts, Cuts(lp.cut_width), form) for form in (None, simplex_form(lp))]
+    return [Solver(lp, cuts, form) for form in (None, simplex_form(lp))]
 
 
 @settings(max_examples=max(200, settings().max_examples), deadline=None)

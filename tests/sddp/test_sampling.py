@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import specc
-from specc.sddp.sampling import DECAYS, Sampler
+from specc.sddp.sampling import DECAYS, Sampler, draw
 
 
 def model(risk, noise=None):
@@ -21,8 +21,8 @@ def model(risk, noise=None):
 
 def shares(risk, decay="harmonic"):
     sampler, random = Sampler(model(risk)._compiled, True, decay), np.random.default_rng(0)
-    sampler.observe(np.array([[0, np.nan, np.nan], [1.0, 2.0, 3.0]]), 1)
-    return np.bincount([sampler.draw(random)[1] for _ in range(3000)]) / 3000
+    sampler.observe(1, np.array([[1.0, 2.0, 3.0]]), 1)
+    return np.bincount(draw(sampler.weights(random)[1], np.zeros(3000, int), random.random(3000))) / 3000
 
 
 @pytest.mark.parametrize(

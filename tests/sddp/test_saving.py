@@ -31,13 +31,14 @@ def test_a_resumed_run_keeps_its_cuts_and_counts_its_limits_afresh():
 
 
 def test_a_resumed_run_takes_new_paths(monkeypatch):
-    from specc.sddp.sampling import Sampler
+    from specc.sddp import passes
 
-    paths, draw = [], Sampler.draw
-    monkeypatch.setattr(Sampler, "draw", lambda *given: paths.append(draw(*given)) or paths[-1])
+    drawn, draw = [], passes.draw
+    monkeypatch.setattr(passes, "draw", lambda *given: drawn.append(draw(*given)) or drawn[-1])
     model = specc.compile(SPEC, set={"stages": 12})
-    specc.solve(model, iterations=2, gap=0, resume=specc.solve(model, iterations=2, gap=0))
-    assert len({path.tobytes() for path in paths}) == 4
+    options = {"iterations": 2, "gap": 0, "schedule": "classic"}
+    specc.solve(model, resume=specc.solve(model, **options), **options)
+    assert len({path.tobytes() for path in np.reshape(drawn, (4, 11))}) == 4
 
 
 @pytest.mark.parametrize(

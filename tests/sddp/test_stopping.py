@@ -38,9 +38,10 @@ def test_a_short_nested_horizon_gets_an_estimate():
     assert policy.gap.policy_bound == pytest.approx(1 + 3 * (25.5 + 48) / 2)
 
 
-def test_a_long_nested_horizon_stalls_and_shows_no_gap():
+def test_a_long_nested_horizon_gets_an_estimate_that_is_not_called_a_bound():
     policy = specc.solve(independent(30, 10, risk={"cvar": {"tail": 0.1, "weight": 0.5}}))
-    assert (policy.status, policy.gap.kind, policy.gap.value) == ("stalled", "unavailable", None)
+    assert (policy.status, policy.gap.kind, policy.gap.confidence) == ("converged", "estimated", None)
+    assert "proven" not in policy.summary() and "no worse than" not in policy.summary()
     assert policy.bound == pytest.approx(1 + 29 * (5.5 + 10) / 2)
 
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import specc
 from specc.lp.problem import Scales
-from specc.sddp.crew import Crew
 from specc.sddp.scaling import choose_scales
+from specc.sddp.workers.threads import Threads
 from specc.spec import parse_overrides
 from specc.study.certify import certify, pricing
 from tests import oracle
@@ -80,8 +80,10 @@ def test_threads_do_not_change_the_bound(monkeypatch):
     monkeypatch.setattr(pricing, "TASK", 20)
     policy = specc.solve(CASES / "portfolio.yaml", iterations=3, gap=0, lp="simplex")
     kernel, cuts = policy._kernel(1e9), sum(len(pool) for pools in policy._trained.cuts for pool in pools)
-    with Crew(3) as crew:
-        assert certify(kernel, policy._trained, crew, 0.01) == certify(kernel, policy._trained, Crew(), 0.01)
+    with Threads(3) as pool:
+        assert certify(kernel, policy._trained, pool, 0.01) == certify(
+            kernel, policy._trained, Threads(), 0.01
+        )
     assert sum(len(pool) for pools in policy._trained.cuts for pool in pools) == cuts
 
 
@@ -127,6 +129,6 @@ def test_the_brazilian_year_is_certified_within_four_percent():
     overrides = {"stages": 12, "risk.cvar.tail": 0.05, "risk.cvar.weight": 0.2}
     policy = specc.solve(SHARED / "brazil" / "historical.yaml", set=overrides, iterations=500, gap=0)
     trained = policy._trained
-    trained.evidence = certify(policy._kernel(1e9), trained, Crew(), gap=0.04)
+    trained.evidence = certify(policy._kernel(1e9), trained, Threads(), gap=0.04)
     assert trained.evidence.kind == "certified"
     assert 0 < trained.gap <= 0.04

@@ -54,10 +54,10 @@ def _is_threshold(state: str) -> bool:
 
 def _visits(run: Run) -> Iterator[tuple[Floats, Integers]]:
     """The states and Markov nodes that leave each stage but the last, on the first paths."""
-    actor, alive = run.actor(), np.arange(min(run.world.paths, VISITING_PATHS))
-    states = start(actor, len(alive))[0]
+    worker, alive = run.worker(), np.arange(min(run.world.paths, VISITING_PATHS))
+    states = start(worker, len(alive))[0]
     for t, scene in zip(range(run.world.stages - 1), run.world.scenes(range(len(alive))), strict=False):
-        solution = act(actor, run.model.index(t + 1), states, {}, scene.select(alive)).solution
+        solution = act(worker, run.model.index(t + 1), states, {}, scene.select(alive)).solution
         feasible = solution.status == OPTIMAL
         if not feasible.any():
             return

@@ -9,9 +9,9 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
-from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
+from specc.sddp.workers.worker import Worker
 from specc.study.simulation.drawing import Drawn, has_fresh_draws
 from specc.study.simulation.pairing import common_paths
 from specc.study.simulation.statistics import Sample
@@ -44,9 +44,9 @@ class Run:
         """In the user's sense; NaN where the path is infeasible."""
         return self.model.sign * self.outcome.own + 0.0
 
-    def actor(self) -> Actor:
+    def worker(self) -> Worker:
         """One that decides as the simulation does."""
-        return Actor(unlifted(self.subject.kernel))
+        return Worker(unlifted(self.subject.kernel))
 
     @cached_property
     def sample(self) -> Sample:

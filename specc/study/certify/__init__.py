@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from specc.errors import InputError, SolverError
-from specc.sddp.crew import Crew
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Evidence, Trained
+from specc.sddp.workers.threads import Threads
 from specc.study.certify.pricing import NoBound, Unsound
 from specc.study.certify.rounds import upper_bounds
 
@@ -15,14 +15,14 @@ MANY_STATES = 100
 """With fewer, a round that gains little says nothing of the next."""
 
 
-def certify(kernel: Kernel, trained: Trained, crew: Crew, gap: float = 0.0) -> Evidence:
+def certify(kernel: Kernel, trained: Trained, pool: Threads, gap: float = 0.0) -> Evidence:
     """Add states in rounds until `gap` is met, the bound stops falling, or the effort is spent.
 
     If no bound comes of it, the evidence that there was stays, with the reason in its note.
     """
     best, reason = Evidence("unavailable", ""), ""
     try:
-        for upper, states in upper_bounds(kernel, crew):
+        for upper, states in upper_bounds(kernel, pool):
             if upper < trained.bound - ROUNDING * max(trained.magnitude, trained.money):
                 raise Unsound("rounding errors made the two bounds cross")
             gain = best.upper - upper

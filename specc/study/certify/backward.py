@@ -9,10 +9,10 @@ from specc.arrays import Flags, Floats
 from specc.lp.cuts import Cuts
 from specc.lp.problem import OPTIMAL, Scales, StageLP
 from specc.sddp.kernel import Solvers
+from specc.sddp.states import States
 from specc.study.certify.enclosure import Box, power_of_two
 from specc.study.certify.inner import Hull, InnerStage
 from specc.study.certify.pricing import Pricer
-from specc.study.certify.visits import Visits
 
 MOST_PULLED, MOST_WALLS = 64, 200
 LONGEST_RAY = 2.0**20
@@ -46,27 +46,27 @@ def directions(hull: Hull, node: int) -> tuple[Flags, Flags]:
     return np.asarray((rays > 0).any(axis=0)), np.asarray((rays < 0).any(axis=0))
 
 
-def bound_at(pricer: Pricer, t: int, inner: InnerStage, visits: Visits, box: Box) -> tuple[Visits, Floats]:
+def bound_at(pricer: Pricer, t: int, inner: InnerStage, visits: States, box: Box) -> tuple[States, Floats]:
     """The states that have a bound, and their values. An infeasible one is pulled inside the walls."""
-    kept, values, walls = [], [], np.zeros((0, visits.states.shape[1] + 2))
-    for _ in range(min(3 + visits.states.shape[1], 8)):
-        priced = pricer.price_warily(t, inner, visits.states, visits.nodes, np.zeros(0))
+    kept, values, walls = [], [], np.zeros((0, visits.values.shape[1] + 2))
+    for _ in range(min(3 + visits.values.shape[1], 8)):
+        priced = pricer.price_warily(t, inner, visits.values, visits.nodes, np.zeros(0))
         found = pricer.values(t, priced)
         bounded = np.isfinite(found[np.arange(len(found)), visits.nodes])
         kept.append(visits[bounded])
         values.append(found[bounded])
         failed = np.flatnonzero(~bounded)
-        if not len(failed) or not len(priced.walls) or not visits.states.shape[1]:
+        if not len(failed) or not len(priced.walls) or not visits.values.shape[1]:
             break
         walls = np.vstack([walls, priced.walls])
         visits = _pulled(pricer, t, visits[failed[:: 1 + len(failed) // MOST_PULLED]], walls, box)
-    every = Visits(np.vstack([part.states for part in kept]), np.concatenate([part.nodes for part in kept]))
+    every = States.joined(kept)
     return every, np.vstack(values)
 
 
-def _pulled(pricer: Pricer, t: int, visits: Visits, walls: Floats, box: Box) -> Visits:
+def _pulled(pricer: Pricer, t: int, visits: States, walls: Floats, box: Box) -> States:
     """The nearest states in the box that are inside the walls."""
-    units, size = box.units, visits.states.shape[1]
+    units, size = box.units, visits.values.shape[1]
     decisions = pricer.kernel.model.stages[t].constraints.before.shape[1]
     cost = np.where(np.arange(size) < decisions, 1.0, STIFFNESS) / units
     moved = visits[:0]
@@ -74,7 +74,7 @@ def _pulled(pricer: Pricer, t: int, visits: Visits, walls: Floats, box: Box) -> 
         own = walls[walls[:, 0] == node, 1:]
         own = own[np.argsort(-own[:, -1], kind="stable")]
         own = own[np.sort(np.unique(own[:, :-1], axis=0, return_index=True)[1])][:MOST_WALLS]
-        eye, targets = np.eye(size), visits.states[visits.nodes == node]
+        eye, targets = np.eye(size), visits.values[visits.nodes == node]
         lp = StageLP(
             matrix=csr_array(np.block([[eye, eye, -eye], [own[:, :-1], np.zeros((len(own), 2 * size))]])),
             equality=np.arange(size + len(own)) < size,
@@ -85,8 +85,8 @@ def _pulled(pricer: Pricer, t: int, visits: Visits, walls: Floats, box: Box) -> 
             cut_columns=np.zeros(0, np.int64),
         )
         inputs = np.hstack([targets, np.tile(own[:, -1], (len(targets), 1))])
-        answers = Solvers([lp], pricer.kernel.compiled).new(0, Cuts(1)).solve(inputs)
+        answers = Solvers(lp, pricer.kernel.compiled).new(Cuts(1)).solve(inputs)
         pricer.effort += 3000 + 300 * len(targets)
         states = answers.x[answers.status == OPTIMAL, :size]
-        moved |= Visits(states, np.full(len(states), node))
-    return moved
+        moved = States.joined([moved, States(states, np.full(len(states), node))])
+    return moved.distinct()[0]

@@ -14,9 +14,9 @@ from specc.arrays import Flags, Floats, Integers
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import Stage
-from specc.sddp.branching import CELLS
 from specc.sddp.kernel import Kernel
 from specc.sddp.scaling import INFINITE
+from specc.sddp.workers.worker import CELLS
 
 SWEEPS = 4
 MOST_SIDES = 10

@@ -14,7 +14,7 @@ from specc.lp.cuts import Cuts
 from specc.lp.problem import INFEASIBLE, LOWER, UPPER, Answers, Scales, StageLP
 from specc.lp.solver import Solver
 from specc.sddp.kernel import Solvers
-from specc.sddp.subproblem import Posed, Solution, Subproblem
+from specc.sddp.stages.subproblem import Posed, Solution, Subproblem, by_node
 from specc.study.certify.enclosure import power_of_two
 
 FAR = 2.0**200
@@ -57,7 +57,7 @@ class InnerStage:
             )
             self._added[node] = np.array([*np.zeros(len(lp.cut_columns) - 1), -least, not along_rays])
         self._hopeless = [bool(hull and not along_rays and np.isinf(hull.values[:, n]).all()) for n in nodes]
-        self._solvers = Solvers(lps, compiled)
+        self._solvers = [Solvers(lp, compiled) for lp in lps]
         self.entries = float(np.mean([lp.matrix.nnz for lp in lps]))
 
     def pose(self, states: Floats, data: Floats, origin: Floats) -> Posed:
@@ -69,7 +69,7 @@ class InnerStage:
         inputs[:, : lp.parameters] /= FAR
         bounds = lp.parameters + np.flatnonzero(np.isin(lp.changes[:, 0], (LOWER, UPPER)))
         inputs[:, bounds] = _far(inputs[:, bounds])
-        return replace(posed, inputs=inputs, constant=posed.constant / FAR)
+        return replace(posed, inputs=inputs, constants=posed.constants / FAR)
 
     def solve(self, posed: Posed, nodes: Integers) -> tuple[Solution, int]:
         """From a cold start, so that no answer depends on who asks. Also, how often HiGHS had to help."""
@@ -79,13 +79,13 @@ class InnerStage:
             if self._hopeless[node]:
                 return replace(Answers.empty(len(inputs), lp), status=np.full(len(inputs), INFEASIBLE))
             added = np.broadcast_to(self._added[node], (len(inputs), len(self._added[node])))
-            solvers.append(self._solvers.new(node, Cuts(1)))
+            solvers.append(self._solvers[node].new(Cuts(1)))
             found = solvers[-1].solve(
                 np.hstack([inputs[:, : lp.parameters], added, inputs[:, lp.parameters :]])
             )
             return replace(found, gradient=found.gradient[:, : lp.parameters], x=found.x[:, : len(lp.cost)])
 
-        solution = self.subproblem.solve(posed, nodes, solve_node)
+        solution = Solution(self.subproblem, posed, by_node(lp, posed.inputs, nodes, solve_node))
         return solution, sum(solver.fallbacks for solver in solvers)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.lp.problem import INFEASIBLE, OPTIMAL
-from specc.sddp.branching import CELLS
-from specc.sddp.crew import Crew
 from specc.sddp.kernel import Kernel
+from specc.sddp.workers.threads import Threads
+from specc.sddp.workers.worker import CELLS
 from specc.study.certify.inner import InnerStage
 
 TASK = 2000
@@ -39,8 +39,8 @@ class Priced:
 class Pricer:
     """`effort` is in microseconds of a typical core, but is counted and not timed, so that a run repeats."""
 
-    def __init__(self, kernel: Kernel, crew: Crew) -> None:
-        self.kernel, self.crew, self.effort = kernel, crew, 0.0
+    def __init__(self, kernel: Kernel, pool: Threads) -> None:
+        self.kernel, self.pool, self.effort = kernel, pool, 0.0
         self.kin = [_kin(stage.outcomes.probabilities) for stage in kernel.model.stages]
 
     def count_by_cuts(self, solves: int) -> None:
@@ -55,7 +55,7 @@ class Pricer:
         self, t: int, inner: InnerStage, states: Floats, nodes: Integers, origin: Floats
     ) -> Priced:
         """The two most distant outcomes first, and no more if one is infeasible: proving that is slow."""
-        tour = self.kernel.tours[t]
+        tour = self.kernel.subproblems[t].order
         possible = self.kernel.model.stages[t].outcomes.probabilities[nodes] > 0
         count, probed = possible[:, tour].cumsum(axis=1), np.zeros_like(possible)
         probed[:, tour] = possible[:, tour] & ((count == 1) | (count == count[:, -1:]))
@@ -78,7 +78,7 @@ class Pricer:
     def _solve(
         self, t: int, inner: InnerStage, states: Floats, nodes: Integers, origin: Floats, wanted: np.ndarray
     ) -> Priced:
-        known, tour = self.kernel.model.stages[t].outcomes, self.kernel.tours[t]
+        known, tour = self.kernel.model.stages[t].outcomes, self.kernel.subproblems[t].order
         parents, places = wanted[:, tour].nonzero()
         by_node = np.argsort(known.node[tour[places]], kind="stable")
         parents, outcomes = parents[by_node], tour[places[by_node]]
@@ -100,7 +100,7 @@ class Pricer:
                 walls = np.column_stack([nodes[at], -slopes, levels])
             return np.where(solution.status == OPTIMAL, solution.values, np.inf), walls, fallbacks
 
-        table, results = np.full(wanted.shape, np.inf), self.crew.map(task, -(-len(parents) // size))
+        table, results = np.full(wanted.shape, np.inf), self.pool.map(task, -(-len(parents) // size))
         table[parents, outcomes] = np.concatenate([[], *(values for values, _, _ in results)])
         self.effort += sum(500 + 2 * by_highs * fallbacks for _, _, fallbacks in results)
         return Priced(

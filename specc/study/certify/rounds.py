@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from specc.sddp.crew import Crew
 from specc.sddp.kernel import Kernel
-from specc.sddp.lane import Lane
-from specc.sddp.refine import refine
+from specc.sddp.passes import Passes
+from specc.sddp.states import States
+from specc.sddp.workers.threads import Threads
 from specc.study.certify.backward import bound_at, directions, ray_hulls
 from specc.study.certify.enclosure import MOST_SIDES, Box, boxes, corners, two_sided
 from specc.study.certify.inner import Hull, InnerStage
 from specc.study.certify.pricing import EFFORT, NoBound, Pricer
-from specc.study.certify.visits import Visits, visit
+from specc.study.certify.visits import visit
 
 FIRST_STATES, MOST_STATES = 8, 4096
 LEAST_GROWTH, MOST_GROWTH = 1.2, 2.5
@@ -23,21 +23,21 @@ ON_FACES = 0.25
 """The share of new states on the faces of the box, if there is history: no decision can steer that."""
 
 
-def upper_bounds(kernel: Kernel, crew: Crew) -> Iterator[tuple[float, int]]:
+def upper_bounds(kernel: Kernel, pool: Threads) -> Iterator[tuple[float, int]]:
     """Each round's bound, if finite, and its most states at a stage. It ends by raising `NoBound`."""
     # The states are chosen by a copy of the cuts, which learns from each round.
     kernel = copy.copy(kernel)
-    kernel.cuts, kernel.may_be_unbounded = copy.deepcopy(kernel.cuts), False
-    pricer, lane = Pricer(kernel, crew), Lane(kernel, np.random.default_rng(0))
-    fresh = visit(pricer, [], FIRST_STATES, lane.random)
-    enclosures = boxes(kernel, [visits.states for visits in fresh])
+    kernel.cuts = copy.deepcopy(kernel.cuts)
+    pricer, passes = Pricer(kernel, pool), Passes.plain(kernel, pool)
+    fresh = visit(pricer, [], FIRST_STATES, passes.random)
+    enclosures = boxes(kernel, [visits.values for visits in fresh])
     hulls = ray_hulls(pricer, enclosures)
     on_faces = ON_FACES * any(len(stage.dynamics.kept) for stage in kernel.model.stages)
     kept = anchors = [_anchors(*parts) for parts in zip(enclosures, hulls, fresh, pricer.kin, strict=True)]
     allowed, began = EFFORT / 3, pricer.effort
     for _ in range(MOST_ROUNDS):
         chosen = [
-            (old | corner | new).by_kin(kin)
+            _by_kin(States.joined([old, corner, new]), kin)
             for old, corner, new, kin in zip(kept, anchors, fresh, pricer.kin, strict=True)
         ]
         kept, inners, upper = _backward(pricer, hulls, chosen, enclosures)
@@ -50,56 +50,59 @@ def upper_bounds(kernel: Kernel, crew: Crew) -> Iterator[tuple[float, int]]:
         if growth < LEAST_GROWTH or count >= MOST_STATES:
             break
         began = pricer.effort
-        _improve_cuts(pricer, lane, fresh)
+        _improve_cuts(pricer, passes, fresh)
         more = max(FIRST_STATES, int(count * (growth - 1)))
-        fresh = visit(pricer, inners, more - int(on_faces * more), lane.random)
-        faces = [_on_faces(*pair, on_faces, lane.random) for pair in zip(fresh, anchors, strict=True)]
-        kept = [old | new for old, new in zip(kept, faces, strict=True)]
+        fresh = visit(pricer, inners, more - int(on_faces * more), passes.random)
+        faces = [_on_faces(*pair, on_faces, passes.random) for pair in zip(fresh, anchors, strict=True)]
+        kept = [States.joined([old, new]) for old, new in zip(kept, faces, strict=True)]
     raise NoBound(_obstacle(pricer, enclosures, hulls))
 
 
-def _on_faces(visits: Visits, anchors: Visits, share: float, random: np.random.Generator) -> Visits:
+def _by_kin(states: States, kin: np.ndarray) -> States:
+    """Each state once for all the nodes that are kin."""
+    return States(states.values, kin[states.nodes]).distinct()[0]
+
+
+def _on_faces(visits: States, anchors: States, share: float, random: np.random.Generator) -> States:
     """Some of the states, with some components moved to an anchor's.
 
     A state that is extreme in one component can then be reached without mixing in one that is so in all.
     """
     some = visits[random.random(len(visits.nodes)) < share / (1 - share)]
-    ends = anchors.states[random.integers(len(anchors.nodes), size=len(some.nodes))]
-    return Visits(np.where(random.random(ends.shape) < 1 / 3, ends, some.states), some.nodes)
+    ends = anchors.values[random.integers(len(anchors.nodes), size=len(some.nodes))]
+    return States(np.where(random.random(ends.shape) < 1 / 3, ends, some.values), some.nodes)
 
 
-def _anchors(box: Box, hull: Hull, seen: Visits, kin: np.ndarray) -> Visits:
+def _anchors(box: Box, hull: Hull, seen: States, kin: np.ndarray) -> States:
     """The states that, with the rays, enclose the box at every node."""
-    middle, found = np.median(seen.states, axis=0) if len(seen.nodes) else box.low, seen[:0]
+    middle, found = np.median(seen.values, axis=0) if len(seen.nodes) else box.low, seen[:0]
     for node in np.unique(kin).tolist():
         points = corners(box, middle, *directions(hull, node))
-        found |= Visits(points, np.full(len(points), node))
+        found = States.joined([found, States(points, np.full(len(points), node))])
     return found
 
 
 def _backward(
-    pricer: Pricer, rays: Sequence[Hull], chosen: Sequence[Visits], enclosures: Sequence[Box]
-) -> tuple[list[Visits], list[InnerStage], float]:
+    pricer: Pricer, rays: Sequence[Hull], chosen: Sequence[States], enclosures: Sequence[Box]
+) -> tuple[list[States], list[InnerStage], float]:
     """The states that have bounds, each stage under the bounds of the next, and the bound of the whole."""
-    kept, inners, hull = list[Visits](), list[InnerStage](), None
+    kept, inners, hull = list[States](), list[InnerStage](), None
     for t, subproblem in reversed(list(enumerate(pricer.kernel.subproblems))):
         inners.append(InnerStage(subproblem, hull, pricer.kernel.compiled))
         pricer.effort += 3000 * subproblem.stage.outcomes.nodes
         visits, values = bound_at(pricer, t, inners[-1], chosen[t], enclosures[t])
         kept.append(visits)
-        hull = replace(rays[t], points=visits.states, values=values)
+        hull = replace(rays[t], points=visits.values, values=values)
     return kept[::-1], inners[::-1], float(values.min(initial=np.inf))
 
 
-def _improve_cuts(pricer: Pricer, lane: Lane, visited: Sequence[Visits]) -> None:
+def _improve_cuts(pricer: Pricer, passes: Passes, visited: Sequence[States]) -> None:
     """Where the cuts are too low, they draw the policy to states that the best one avoids."""
-    for t in range(len(visited) - 1, 0, -1):
-        some = visited[t][:: 1 + len(visited[t].nodes) // MOST_REFINED]
-        for state, node in zip(some.states, some.nodes.tolist(), strict=True):
-            refine(lane, t, state, node)
-            pricer.effort += 500
-    pricer.count_by_cuts(lane.solves)
-    lane.solves = 0
+    before = passes.team.tally.effort
+    passes.refine(
+        {t: some[:: 1 + len(some) // MOST_REFINED] for t, some in enumerate(visited) if t and len(some)}
+    )
+    pricer.effort += passes.team.tally.effort - before
 
 
 def _obstacle(pricer: Pricer, enclosures: Sequence[Box], hulls: Sequence[Hull]) -> str:

@@ -1,56 +1,35 @@
 """Choosing the states: those of the policy, on the paths that make up most of the gap."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.lp.problem import OPTIMAL
 from specc.model.telling import listed
-from specc.sddp.actor import Actor
-from specc.sddp.branching import CELLS, distinct
-from specc.sddp.exact import broken_constraints
+from specc.sddp.gaps.exact import broken_constraints
+from specc.sddp.states import States
+from specc.sddp.workers.worker import Worker
 from specc.study.certify.inner import InnerStage
 from specc.study.certify.pricing import Pricer, Unsound
 
 
-@dataclass(frozen=True, eq=False)
-class Visits:
-    """States that enter a stage, each with the node that it leaves."""
-
-    states: Floats
-    nodes: Integers
-
-    def __or__(self, other: "Visits") -> "Visits":
-        return Visits(
-            *distinct(np.vstack([self.states, other.states]), np.append(self.nodes, other.nodes))[:2]
-        )
-
-    def by_kin(self, kin: Integers) -> "Visits":
-        """Each state once for all the nodes that are kin."""
-        return Visits(*distinct(self.states, kin[self.nodes])[:2])
-
-    def __getitem__(self, rows: np.ndarray | slice) -> "Visits":
-        return Visits(self.states[rows], self.nodes[rows])
-
-
 def visit(
     pricer: Pricer, inners: Sequence[InnerStage], count: int, random: np.random.Generator
-) -> list[Visits]:
+) -> list[States]:
     """Up to `count` states a stage. With no upper bounds yet, they follow the risk measure's weights alone.
 
     The gap at a state is at most the sum of its outcomes' gaps, under the weights of the upper bounds. So an
     outcome is drawn by its chance of being reached under those weights, times its gap.
     """
-    stages, actor = pricer.kernel.model.stages, Actor(pricer.kernel)
-    found, reach = [Visits(np.zeros((1, 0)), np.zeros(1, np.int64))], np.ones(1)
+    stages, worker = pricer.kernel.model.stages, Worker(pricer.kernel)
+    found, reach = [States.at_root()], np.ones(1)
     misses = [np.zeros((2, len(stage.equality))) for stage in stages]
     for t, stage in enumerate(stages):
         here = found[-1]
         chances, (lower, leaving) = (
             stage.outcomes.probabilities[here.nodes],
-            _by_cuts(actor, t, here, misses[t]),
+            _by_cuts(worker, t, here, misses[t]),
         )
         if stage.future is None:
             break
@@ -58,7 +37,7 @@ def visit(
         lower = upper = np.where(usable, lower, 0.0)
         gaps = np.ones(chances.shape)
         if inners and len(here.nodes):
-            upper = pricer.price(t, inners[t], here.states, here.nodes, np.zeros(0)).outcomes
+            upper = pricer.price(t, inners[t], here.values, here.nodes, np.zeros(0)).outcomes
             unknown = np.isinf(upper)
             upper = np.where(unknown, lower, upper)
             gaps = np.maximum(upper - lower, 0.0) * usable
@@ -66,32 +45,27 @@ def visit(
         weights = reach[:, None] * (0.95 * stage.risk.reweight(upper, chances) + 0.05 * chances)
         parents, outcomes = (weights * gaps * usable > 0).nonzero()
         nodes = stage.outcomes.node[outcomes]
-        states, nodes, places = distinct(leaving[parents, outcomes], nodes)
+        states, places = States(leaving[parents, outcomes], nodes).distinct()
         weights, gaps = weights[parents, outcomes], gaps[parents, outcomes]
         chosen, odds = _draw(np.bincount(places, weights * gaps).astype(float), count, random)
         reach = np.bincount(places, weights)[chosen] / odds
         reach = reach / reach.sum()
-        found.append(Visits(states[chosen], nodes[chosen]))
+        found.append(states[chosen])
     if broken := broken_constraints(pricer.kernel.subproblems, misses):
         raise Unsound(f"rounding breaks {listed(broken)}; look for huge bounds or coefficients near it")
-    pricer.count_by_cuts(actor.solves)
+    pricer.count_by_cuts(worker.tally.solves)
     return found
 
 
-def _by_cuts(actor: Actor, t: int, visits: Visits, misses: Floats) -> tuple[Floats, Floats]:
+def _by_cuts(worker: Worker, t: int, visits: States, misses: Floats) -> tuple[Floats, Floats]:
     """The value and the leaving state of each state and outcome; infinite where there is no optimum.
 
     `misses` rises to those of these solutions.
     """
-    subproblem, tour = actor.kernel.subproblems[t], actor.kernel.tours[t]
-    stage, known = subproblem.stage, subproblem.stage.outcomes
-    values = np.full((len(visits.nodes), len(known)), np.inf)
-    leaving = np.zeros((*values.shape, len(stage.state)))
-    parents, places = known.probabilities[visits.nodes][:, tour].nonzero()
-    step = 1 + CELLS // (len(stage.columns) + len(stage.equality) + known.data.shape[1])
-    for start in range(0, len(parents), step):
-        at = parents[start : start + step], tour[places[start : start + step]]
-        solution = actor.price(t, subproblem.pose(visits.states[at[0]], known.data[at[1]]), known.node[at[1]])
+    subproblem = worker.kernel.subproblems[t]
+    values = np.full((len(visits), len(subproblem.order)), np.inf)
+    leaving = np.zeros((*values.shape, len(subproblem.stage.state)))
+    for at, solution in worker.batches(t, visits.values, subproblem.possible[visits.nodes], worker.solve):
         values[at], leaving[at] = (
             np.where(solution.status == OPTIMAL, solution.values, np.inf),
             solution.leaving,

@@ -8,7 +8,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel, split_lag
 from specc.model.stage import Stage
-from specc.study.future.visits import Visits
+from specc.sddp.states import States
 from specc.study.simulation.prices import threshold_prices
 from specc.study.simulation.scenes import branching, chains, describe, only_value
 
@@ -65,7 +65,7 @@ def bounds_of(stage: Stage, place: int) -> tuple[float, float]:
     return float(np.min(lower)), float(np.max(upper))
 
 
-def levels_of(model: CompiledModel, name: str, visited: Sequence[Visits], count: int) -> Floats:
+def levels_of(model: CompiledModel, name: str, visited: Sequence[States], count: int) -> Floats:
     """One range for all stages: from bound to bound, or to a round number beyond what the paths reach.
 
     The world's past keeps to what they reach, since its formulas may mean nothing further out.
@@ -75,7 +75,7 @@ def levels_of(model: CompiledModel, name: str, visited: Sequence[Visits], count:
         for stage, visits in zip(model.stages, visited, strict=False)
         if name in stage.state
     ]
-    reached = np.concatenate([visits.states[:, place] for _, place, visits in having])
+    reached = np.concatenate([visits.values[:, place] for _, place, visits in having])
     low, high = float(reached.min()), float(reached.max())
     size = max(abs(low), abs(high))
     varies = high - low > 1e-6 * size

@@ -7,17 +7,18 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
-from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
-from specc.sddp.lane import Lane
-from specc.sddp.refine import refine
-from specc.study.future.visits import Visits, successors
+from specc.sddp.passes import Passes
+from specc.sddp.states import States
+from specc.sddp.workers.threads import Threads
+from specc.sddp.workers.worker import Worker
+from specc.study.future.visits import successors
 
 
 def with_own_cuts(kernel: Kernel) -> Kernel:
     """One that can be refined while the policy stays as it is."""
     kernel = copy.copy(kernel)
-    kernel.cuts, kernel.may_be_unbounded = copy.deepcopy(kernel.cuts), False
+    kernel.cuts = copy.deepcopy(kernel.cuts)
     return kernel
 
 
@@ -29,20 +30,23 @@ def work_of(model: CompiledModel, counts: Sequence[int]) -> float:
     )
 
 
-def with_successors(kernel: Kernel, starts: Sequence[Visits], random: np.random.Generator) -> list[Visits]:
+def with_successors(kernel: Kernel, starts: Sequence[States], random: np.random.Generator) -> list[States]:
     """Each stage's starts, and a sample of the states that the earlier starts lead to."""
-    actor, clouds, most = Actor(kernel), [starts[0]], 2 * max(len(start.nodes) for start in starts)
+    worker, clouds, most = Worker(kernel), [starts[0]], 2 * max(len(start.nodes) for start in starts)
     for t, start in enumerate(starts[1:], 1):
         last = clouds[-1]
         rows = np.resize(random.permutation(len(last.nodes)), most * bool(len(last.nodes)))
-        led = successors(actor, t, Visits(last.states[rows], last.nodes[rows]), random)
-        clouds.append(Visits(np.vstack([start.states, led.states]), np.append(start.nodes, led.nodes)))
+        led = successors(worker, t, last[rows], random)
+        clouds.append(States.joined([start, led]))
     return clouds
 
 
-def add_cuts_at(kernel: Kernel, states: Sequence[Floats], random: np.random.Generator) -> None:
+def add_cuts_at(kernel: Kernel, states: Sequence[Floats]) -> None:
     """One backward pass: every node of stage t gets a cut at each of `states[t]`."""
-    lane = Lane(kernel, random)
-    for t in reversed(range(len(states))):
-        for state in np.unique(states[t], axis=0):
-            refine(lane, t + 1, state)
+    trial = {}
+    for t, table in enumerate(states, 1):
+        subproblem, table = kernel.subproblems[t], np.unique(table, axis=0)
+        nodes = np.arange(1 if subproblem.shares_outcomes else len(subproblem.possible))
+        if len(table):
+            trial[t] = States(np.tile(table, (len(nodes), 1)), nodes.repeat(len(table)))
+    Passes.plain(kernel, Threads()).refine(trial)

@@ -9,13 +9,14 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import SpeccError
 from specc.model.compiled import CompiledModel
-from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
+from specc.sddp.states import States
+from specc.sddp.workers.worker import Worker
 from specc.study.future import refining
 from specc.study.future.adapting import adapted
 from specc.study.future.cuts import users_cuts
 from specc.study.future.levels import adapting, bounds_of, levels_of, node_names, users_states
-from specc.study.future.visits import Visits, at_start, successors
+from specc.study.future.visits import successors
 
 LEVELS = 21
 NUDGE = 1e-3
@@ -65,7 +66,7 @@ class _Points:
 
 def water_values(
     kernel: Kernel,
-    visited: Sequence[Visits],
+    visited: Sequence[States],
     names: Sequence[str],
     count: int = LEVELS,
     at: Mapping[str, float] | None = None,
@@ -75,7 +76,7 @@ def water_values(
     model, at = kernel.model, at or {}
     grids = {name: _tidy(levels_of(model, name, visited, count)) for name in names}
     held = [
-        np.array([at.get(name, mean) for name, mean in zip(stage.state, seen.states.mean(0), strict=True)])
+        np.array([at.get(name, mean) for name, mean in zip(stage.state, seen.values.mean(0), strict=True)])
         for stage, seen in zip(model.stages, visited, strict=False)
     ]
     points = [_points(model, t, grids, state) for t, state in enumerate(held)]
@@ -140,7 +141,7 @@ def worth_now(kernel: Kernel) -> dict[str, tuple[float, Floats]]:
     stage, moves, names = kernel.model.stages[0], [], set(users_states(kernel.model))
     if len(stage.outcomes) > 1 or not names & set(stage.state):
         return {}
-    if not len(leaving := successors(Actor(kernel), 0, at_start(1), np.random.default_rng(0)).states):
+    if not len(leaving := successors(Worker(kernel), 0, States.at_root(1), np.random.default_rng(0)).values):
         return {}
     state = leaving[0]
     for place, level in enumerate(state.tolist()):
@@ -165,24 +166,24 @@ def _refine(kernel: Kernel, points: Sequence[_Points]) -> tuple[int, bool]:
             return rounds, True
         last = worth
         starts = [
-            Visits(np.concatenate(states), np.repeat(np.arange(len(states)), states.shape[1]))
+            States(np.concatenate(states), np.repeat(np.arange(len(states)), states.shape[1]))
             for states, _ in read
         ]
         clouds = refining.with_successors(kernel, starts, random) if rounds else starts
-        states = [np.unique(cloud.states, axis=0) for cloud in clouds]
+        states = [np.unique(cloud.values, axis=0) for cloud in clouds]
         work = refining.work_of(kernel.model, [len(each) for each in states])
         if (stride := math.ceil(work / left)) > (1 if rounds else 10):
             return rounds, False
         thinned = [random.permutation(each)[:: max(stride, 1)] for each in states]
-        refining.add_cuts_at(kernel, thinned, random)
+        refining.add_cuts_at(kernel, thinned)
         if (left := left - work) < 2 * work:
             return rounds + 1, False
     return ROUNDS, False
 
 
-def _usual(model: CompiledModel, name: str, visited: Sequence[Visits]) -> Floats:
+def _usual(model: CompiledModel, name: str, visited: Sequence[States]) -> Floats:
     usual = np.full((len(visited), len(USUAL)), np.nan)
     for row, stage, seen in zip(usual, model.stages, visited, strict=False):
         if name in stage.state:
-            row[:] = np.quantile(seen.states[:, stage.state.index(name)], USUAL)
+            row[:] = np.quantile(seen.values[:, stage.state.index(name)], USUAL)
     return usual

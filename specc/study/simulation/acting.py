@@ -12,9 +12,9 @@ from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED
 from specc.model.compiled import CompiledModel, ahead
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
-from specc.sddp.actor import Actor
-from specc.sddp.infeasibility import explain_step
-from specc.sddp.subproblem import Solution
+from specc.sddp.recovery.infeasibility import explain_step
+from specc.sddp.stages.subproblem import Solution
+from specc.sddp.workers.worker import Worker
 from specc.spec.wording import shown
 from specc.study.simulation.layout import OBJECTIVE, Column, positions
 from specc.study.simulation.prices import DUAL, duals, duals_ahead, users_money
@@ -30,7 +30,7 @@ EXACT_COST = "stage.cost"
 class Act:
     """`past` has what left the last stage, by name: its state and its memory."""
 
-    actor: Actor
+    worker: Worker
     t: int
     scene: Scene
     past: Mapping[str, Floats]
@@ -58,7 +58,7 @@ class Act:
 
     def explain(self, row: int) -> str:
         """Why this row has no decision."""
-        kernel, node = self.actor.kernel, int(self.scene.nodes[row])
+        kernel, node = self.worker.kernel, int(self.scene.nodes[row])
         outcome = describe(self.stage, self.scene.values, row)
         told = explain_step(kernel, self.t, node, self.solution.posed, row)
         return told + (f"\n  The stage meets {outcome}." if outcome else "")
@@ -76,7 +76,7 @@ class Act:
             elif column.kind == "constraint":
                 values[:] = self._dual(column.element)
             elif column.kind == OBJECTIVE:
-                values[:] = self.cost * users_money(self.actor.kernel.model, self.t)
+                values[:] = self.cost * users_money(self.worker.kernel.model, self.t)
             elif column.kind == "noise":
                 values[:] = noise_column(stage, self.scene, column)
             else:
@@ -89,13 +89,13 @@ class Act:
 
     @cached_property
     def _duals(self) -> dict[str, Floats]:
-        priced = self.actor.price(self.t, self.solution.posed, self.scene.nodes)
-        return duals(self.actor.kernel.model, self.t, priced)
+        priced = self.worker.solve_posed(self.t, self.solution.posed, self.scene.nodes)
+        return duals(self.worker.kernel.model, self.t, priced)
 
     def _dual(self, constraint: str) -> Floats | float:
         if constraint in self._duals or not self.t:
             return self._duals.get(constraint, 0.0)
-        is_ahead = ahead(constraint) in duals_ahead(self.actor.kernel.model.stages[self.t - 1])
+        is_ahead = ahead(constraint) in duals_ahead(self.worker.kernel.model.stages[self.t - 1])
         return self.past.get(DUAL + ahead(constraint), np.nan) if is_ahead else 0.0
 
     def _run(self, steps: Mapping[str, int]) -> dict[str, Floats]:
@@ -116,12 +116,12 @@ def noise_column(stage: Stage, scene: Scene, column: Column) -> Floats | float:
     return values
 
 
-def start(actor: Actor, paths: int) -> tuple[Floats, dict[str, Floats]]:
+def start(worker: Worker, paths: int) -> tuple[Floats, dict[str, Floats]]:
     """The states and the memory that enter stage 1: nothing, or the choices that come before its noise."""
-    if not actor.kernel.model.opening:
+    if not worker.kernel.model.opening:
         return np.zeros((paths, 0)), {}
-    outcomes = actor.kernel.model.stages[0].outcomes
-    done = act(actor, 0, np.zeros((1, 0)), {}, Scene({}, outcomes.data, outcomes.node))
+    outcomes = worker.kernel.model.stages[0].outcomes
+    done = act(worker, 0, np.zeros((1, 0)), {}, Scene({}, outcomes.data, outcomes.node))
     if done.solution.status[0] != OPTIMAL:
         raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")
     memory = {name: values.repeat(paths) for name, values in done.memory.items()}
@@ -134,13 +134,15 @@ def early_choices(model: CompiledModel, t: int, state: Floats) -> dict[str, floa
     return {name: entering[ahead(name)] for name in model.stages[t].columns if ahead(name) in entering}
 
 
-def act(actor: Actor, t: int, states: Floats, memory: Mapping[str, Floats], scene: Scene) -> Act:
+def act(worker: Worker, t: int, states: Floats, memory: Mapping[str, Floats], scene: Scene) -> Act:
     """Each row ends optimal or infeasible."""
-    stages, number = actor.kernel.model.stages, actor.kernel.model.number(t)
-    check_sound(actor.kernel, t, states, scene)
+    stages, number = worker.kernel.model.stages, worker.kernel.model.number(t)
+    check_sound(worker.kernel, t, states, scene)
     past = dict(zip(stages[t - 1].state if t else (), states.T, strict=True)) | dict(memory)
     try:
-        solution = actor.act(t, states, scene.data, scene.nodes, scene.values)
+        solution = worker.decide_posed(
+            t, worker.kernel.subproblems[t].pose(states, scene.data, scene.values), scene.nodes
+        )
     except SolverError:
         for name, values in (past | dict(scene.values)).items():
             if (largest := abs(values).max()) > EXTREME:
@@ -157,4 +159,4 @@ def act(actor: Actor, t: int, states: Floats, memory: Mapping[str, Floats], scen
         )
     if not np.isin(solution.status, (OPTIMAL, INFEASIBLE)).all():
         raise SolverError(f"An LP of stage {number} could not be solved reliably.")
-    return Act(actor, t, scene, past, solution)
+    return Act(worker, t, scene, past, solution)

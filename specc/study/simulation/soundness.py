@@ -8,7 +8,7 @@ from specc.arrays import Flags, Floats
 from specc.errors import InputError
 from specc.model.program import needed
 from specc.sddp.kernel import Kernel
-from specc.sddp.subproblem import Subproblem
+from specc.sddp.stages.subproblem import Subproblem
 from specc.spec.wording import listed
 from specc.study.simulation.scenes import Scene, branching, describe, stage_data
 
@@ -54,5 +54,5 @@ def _broken(subproblem: Subproblem, states: Floats, data: Floats, values: Mappin
     with np.errstate(invalid="ignore", over="ignore"):
         posed = subproblem.pose(states, data, values)
     bounds = np.hstack([data[:, stage.lower.slots], -data[:, stage.upper.slots]])
-    others = np.column_stack([posed.inputs[:, : posed.inputs.shape[1] - bounds.shape[1]], posed.constant])
+    others = np.column_stack([posed.inputs[:, : posed.inputs.shape[1] - bounds.shape[1]], posed.constants])
     return np.asarray(~(np.isfinite(others).all(axis=1) & (bounds < np.inf).all(axis=1)))

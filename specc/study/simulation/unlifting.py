@@ -16,12 +16,14 @@ TAIL_ROW = "risk.tail["
 
 
 def unlifted(kernel: Kernel) -> Kernel:
-    """With the same states and cuts."""
+    """With the same states, cuts and scales."""
     model = kernel.model
     if not any(stage.lifted_risk for stage in model.stages):
         return kernel
     stages = tuple(_plain(stage) if stage.lifted_risk else stage for stage in model.stages)
-    return Kernel(replace(model, stages=stages), "simplex" if kernel.compiled else "highs", kernel.cuts)
+    return Kernel(
+        replace(model, stages=stages), "simplex" if kernel.compiled else "highs", kernel.cuts, kernel.scales
+    )
 
 
 def _plain(stage: Stage) -> Stage:

@@ -11,9 +11,9 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.model.noise import Label
-from specc.sddp.actor import Actor
-from specc.sddp.crew import Crew
 from specc.sddp.kernel import Kernel
+from specc.sddp.workers.threads import Threads
+from specc.sddp.workers.worker import Worker
 from specc.study.simulation.acting import act, noise_column, start
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import Column
@@ -65,12 +65,11 @@ def walk(
     cells = sum(len(stage.columns) + len(stage.equality) + len(stage.words.reports) + 1 for stage in stages)
     size = min(max(BLOCK_CELLS // cells, 1), MOST_PATHS)
     blocks = [range(first, min(first + size, count)) for first in range(0, count, size)]
-    _ = kernel.deciders, columns and kernel.solvers  # made once, before the threads ask for them
 
     def together(batch: Sequence[range], explained: int) -> list[Block]:
-        return crew.map(lambda k: _block(Actor(kernel), world, batch[k], columns, explained), len(batch))
+        return pool.map(lambda k: _block(Worker(kernel), world, batch[k], columns, explained), len(batch))
 
-    with Crew(threads) as crew:
+    with Threads(threads) as pool:
         for first in range(0, len(blocks), threads):
             for block in together(blocks[first : first + threads], explained):
                 explained = max(0, explained - len(block.totals.failures))
@@ -91,18 +90,18 @@ def path_totals(kernel: Kernel, paths: int, seed: int, *, fresh: bool = True, th
     return gather(block.totals for block in walk(kernel, world, threads=threads))
 
 
-def _block(actor: Actor, world: World, paths: range, columns: Sequence[Column], explained: int) -> Block:
+def _block(worker: Worker, world: World, paths: range, columns: Sequence[Column], explained: int) -> Block:
     own, minimised = np.zeros(len(paths)), np.zeros(len(paths))
     table = np.full((len(paths), world.stages, len(columns)), np.nan)
-    model, alive = actor.kernel.model, np.arange(len(paths))
-    states, memory = start(actor, len(paths))
+    model, alive = worker.kernel.model, np.arange(len(paths))
+    states, memory = start(worker, len(paths))
     failed = []
     for t, scene in enumerate(world.scenes(paths)):
         if len(alive):
-            done = act(actor, model.index(t + 1), states, memory, scene.select(alive))
+            done = act(worker, model.index(t + 1), states, memory, scene.select(alive))
             solution, feasible = done.solution, done.solution.status == OPTIMAL
             own[alive] += np.where(feasible, done.cost, np.nan)
-            minimised[alive] += np.where(feasible, actor.costs(solution)[0], np.nan)
+            minimised[alive] += np.where(feasible, solution.costs()[0], np.nan)
             failed += [(alive[row], done, row) for row in np.flatnonzero(~feasible)[:explained].tolist()]
             failed = sorted(failed, key=lambda failure: failure[0])[:explained]
             alive, states = alive[feasible], solution.leaving[feasible]

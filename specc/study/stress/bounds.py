@@ -7,16 +7,17 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.lp.cuts import Cuts
+from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
 from specc.model.risk import Measure
-from specc.sddp.actor import Actor
-from specc.sddp.branching import Start
-from specc.sddp.crew import Crew
-from specc.sddp.estimates import Estimate, can_estimate
-from specc.sddp.exact import SMALL_TREE
+from specc.sddp.gaps.conditional import can_bound
+from specc.sddp.gaps.exact import SMALL_TREE
+from specc.sddp.gaps.intervals import CONFIDENCE, upper_end
 from specc.sddp.kernel import BackEnd, Kernel, back_end
 from specc.sddp.policy import Evidence, Trained
-from specc.sddp.stopping import CONFIDENCE
+from specc.sddp.states import States
+from specc.sddp.workers.threads import Threads
+from specc.sddp.workers.worker import Worker
 from specc.study.stress.matching import borrowed_cuts, in_order_of, with_free_thresholds
 from specc.study.stress.worlds import World, default_paths, exact_world, sampled_world
 
@@ -30,7 +31,7 @@ STREAM = 7
 class Sampling:
     """How the policy is evaluated. `paths`, if given, asks for sampling even on a small tree."""
 
-    crew: Crew
+    pool: Threads
     paths: int | None = None
     seed: int = 0
     lp: BackEnd = "auto"
@@ -50,12 +51,12 @@ def lower_bounds(trained: Trained, other: Trained) -> list[float]:
 def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[list[float], Evidence]:
     """(36) and (37): the first policy in both worlds. The evidence says what the numbers are worth."""
     model, first, nothing = trained.model, trained.model.stages[0], [np.inf] * len(SHARES)
-    if not all(_is_exact(one.model, sampling) or can_estimate(one.model) for one in (trained, other)):
+    if not all(_is_exact(one.model, sampling) or can_bound(one.model) for one in (trained, other)):
         return nothing, Evidence("unavailable", "the horizon is too long to estimate a nested risk")
-    actor = Actor(_kernel(model, trained.cuts, sampling))
-    decided = actor.act_on(0, np.zeros(0), np.arange(len(first.outcomes)))
-    spent = actor.costs(decided)[0]
-    ours = _world(actor.kernel, decided.leaving, sampling, 0) if np.isfinite(spent).all() else None
+    worker = Worker(_kernel(model, trained.cuts, sampling, trained.scales))
+    decided = worker.decide(0, np.zeros(0), np.arange(len(first.outcomes)))
+    spent = decided.costs()[0]
+    ours = _world(worker.kernel, decided.leaving, sampling, 0) if np.isfinite(spent).all() else None
     if ours is None:
         return nothing, Evidence("unavailable", "SPEC's policy is still infeasible on some of its paths")
 
@@ -78,7 +79,7 @@ def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[
         ]
         totals = spent + thresholds @ np.array(measure.weights) + sum(parts)
         means = first.risk.value(totals, first.outcomes.probabilities[0])
-        bounds.append(Estimate(means, 0, 0).upper(1 - CONFIDENCE) if len(means) > 1 else float(means[0]))
+        bounds.append(upper_end(means, 1 - CONFIDENCE) if len(means) > 1 else float(means[0]))
     if theirs is None:
         return bounds, Evidence(
             "unavailable", "after SPEC's first stage, no policy at hand is feasible in OTHER"
@@ -101,9 +102,8 @@ def _share(world: World, share: float, measure: Measure, thresholds: Floats) -> 
 
 
 def _first_values(trained: Trained) -> Floats:
-    kernel = Kernel(trained.model, "highs", trained.cuts)
-    known = trained.model.stages[0].outcomes
-    return Actor(kernel).price(0, kernel.subproblems[0].pose(np.zeros(0), known.data), known.node).values
+    worker = Worker(Kernel(trained.model, "highs", trained.cuts, trained.scales))
+    return worker.solve(0, np.zeros(0), np.arange(len(trained.model.stages[0].outcomes))).values
 
 
 def _is_exact(model: CompiledModel, sampling: Sampling) -> bool:
@@ -111,16 +111,20 @@ def _is_exact(model: CompiledModel, sampling: Sampling) -> bool:
     return len(model.stages) == 2 or (sampling.paths is None and model.tree_size <= largest)
 
 
-def _kernel(model: CompiledModel, cuts: Sequence[list[Cuts]], sampling: Sampling) -> Kernel:
-    kernel = Kernel(model, back_end(sampling.lp, model, sampling.paths or model.tree_size), list(cuts))
+def _kernel(
+    model: CompiledModel, cuts: Sequence[list[Cuts]], sampling: Sampling, scales: Sequence[Scales] = ()
+) -> Kernel:
+    kernel = Kernel(
+        model, back_end(sampling.lp, model, sampling.paths or model.tree_size), list(cuts), scales
+    )
     kernel.load_compiled_code()
     return kernel
 
 
 def _world(kernel: Kernel, states: Floats, sampling: Sampling, number: int) -> World | None:
     model = kernel.model
-    start = Start(1, states, model.stages[0].outcomes.node)
+    start = States(states, model.stages[0].outcomes.node)
     if _is_exact(model, sampling):
         return exact_world(kernel, start)
     paths = sampling.paths or default_paths(model)
-    return sampled_world(kernel, start, paths, [sampling.seed, STREAM, number], sampling.crew)
+    return sampled_world(kernel, start, paths, [sampling.seed, STREAM, number], sampling.pool)

@@ -7,15 +7,18 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
-from specc.sddp.actor import Actor
-from specc.sddp.branching import CELLS, Branches, Start, branch, distinct
-from specc.sddp.crew import Crew
-from specc.sddp.estimates import BATCHES, TASKS, nested_values, path_costs, stratified
-from specc.sddp.exact import broken_constraints, evaluate
+from specc.sddp.gaps.branching import Branches, branch
+from specc.sddp.gaps.conditional import nested_values
+from specc.sddp.gaps.exact import broken_constraints, evaluate
 from specc.sddp.kernel import Kernel
-from specc.sddp.sampling import pick
+from specc.sddp.sampling import draw, pick, stratified
+from specc.sddp.states import States
+from specc.sddp.workers.threads import Threads
+from specc.sddp.workers.worker import CELLS, Worker
 
 SOLVES, FEWEST_PATHS, MOST_PATHS = 3_000_000, 256, 65_536
+BATCHES = 32
+"""Of independent paths, however many threads share them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +53,16 @@ def default_paths(model: CompiledModel) -> int:
     return int(np.clip(SOLVES // max(solves, 1), FEWEST_PATHS, MOST_PATHS))
 
 
-def exact_world(kernel: Kernel, start: Start) -> World | None:
+def exact_world(kernel: Kernel, start: States) -> World | None:
     """None if the policy fails on some path, be it only through rounding."""
-    actor = Actor(kernel)
-    second = branch(actor, *start, checked=True)
+    worker = Worker(kernel)
+    second = branch(worker, 1, start, checked=True)
     values, going, misses = second.now.copy(), (second.probabilities > 0).nonzero(), [second.misses]
     if len(kernel.model.stages) > 2 and np.isfinite(values).all():
-        states, nodes, places = distinct(
+        states, places = States(
             second.leaving[going], kernel.model.stages[1].outcomes.node[going[1]]
-        )
-        later = evaluate(actor, Start(2, states, nodes))
+        ).distinct()
+        later = evaluate(worker, 2, states)
         values[going] += later.values[0][places]
         misses += [layer.branches.misses for layer in later.layers]
     if np.isinf(values).any() or broken_constraints(kernel.subproblems[1:], misses):
@@ -67,30 +70,32 @@ def exact_world(kernel: Kernel, start: Start) -> World | None:
     return World(second.probabilities, values)
 
 
-def sampled_world(kernel: Kernel, start: Start, paths: int, seed: Sequence[int], crew: Crew) -> World | None:
+def sampled_world(
+    kernel: Kernel, start: States, paths: int, seed: Sequence[int], pool: Threads
+) -> World | None:
     """At least `paths` paths, with the cuts as a control variate. None if the policy fails on one."""
-    second = branch(Actor(kernel), *start)
+    second = branch(Worker(kernel), 1, start)
     if np.isinf(second.now).any():
         return None
     values, chances = second.now + second.later, second.probabilities
     drawn = (kernel.model.stages[1].risk.reweight(values, chances) + chances) / 2
-    draws = -(-paths // (TASKS * BATCHES * len(values)))
+    draws = -(-paths // (BATCHES * len(values)))
 
     def batch(number: int) -> tuple[Floats, Floats, Floats]:
         random = np.random.default_rng([*seed, number])
-        uniforms = stratified(random, len(values), draws).reshape(-1, draws)
-        outcomes = np.array([pick(row.cumsum(), u) for row, u in zip(drawn, uniforms, strict=True)])
+        outcomes = np.array([pick(row.cumsum(), stratified(random, draws)) for row in drawn])
         at = np.arange(len(values))[:, None], outcomes
-        sampled = second.now[at] + _later_costs(Actor(kernel), second, outcomes, random)
+        sampled = second.now[at] + _later_costs(Worker(kernel), second, outcomes, random)
         return sampled, values[at], chances[at] / drawn[at]
 
-    _ = kernel.deciders, kernel.tours  # made once, before the threads ask for them
-    sampled, guesses, weights = map(np.array, zip(*crew.map(batch, TASKS * BATCHES), strict=True))
+    sampled, guesses, weights = map(np.array, zip(*pool.map(batch, BATCHES), strict=True))
     return World(chances, values, sampled, guesses, weights) if np.isfinite(sampled).all() else None
 
 
-def _later_costs(actor: Actor, second: Branches, outcomes: np.ndarray, random: np.random.Generator) -> Floats:
-    model = actor.kernel.model
+def _later_costs(
+    worker: Worker, second: Branches, outcomes: np.ndarray, random: np.random.Generator
+) -> Floats:
+    model = worker.kernel.model
     walk = path_costs if model.is_expectation else nested_values
     states = np.take_along_axis(second.leaving, outcomes[..., None], axis=1).reshape(outcomes.size, -1)
     nodes = model.stages[1].outcomes.node[outcomes.ravel()]
@@ -98,5 +103,18 @@ def _later_costs(actor: Actor, second: Branches, outcomes: np.ndarray, random: n
         len(s.columns) + len(s.outcomes) * (4 + len(s.state)) * (walk is nested_values) for s in model.stages
     )
     parts = np.array_split(np.arange(len(nodes)), min(len(nodes), 1 + len(nodes) * widest // CELLS))
-    costs = [walk(actor, random, 1, len(part), Start(2, states[part], nodes[part]))[0] for part in parts]
+    costs = [walk(worker, 2, States(states[part], nodes[part]), random) for part in parts]
     return np.concatenate(costs).reshape(outcomes.shape)
+
+
+def path_costs(worker: Worker, first: int, states: States, random: np.random.Generator) -> Floats:
+    """The total of one path from each state that enters stage `first`; infinite if the policy fails."""
+    totals = np.zeros(len(states))
+    for t, stage in enumerate(worker.kernel.model.stages[first:], first):
+        outcomes = draw(stage.outcomes.probabilities, states.nodes, stratified(random, len(states)))
+        solution = worker.decide(t, states.values, outcomes)
+        totals += solution.costs()[0]
+        if np.isinf(totals).any():
+            break
+        states = States(solution.leaving, stage.outcomes.node[outcomes])
+    return totals

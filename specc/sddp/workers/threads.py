@@ -1,4 +1,4 @@
-"""Who does the work. Tasks are numbered and results come in order, so the crew never changes an answer."""
+"""Running numbered tasks. Results come in order, so who ran them never changes an answer."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 Result = TypeVar("Result")
 
 
-class Crew:
+class Threads:
     """The threads of one process."""
 
     leads = True
@@ -24,16 +24,15 @@ class Crew:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
 
-    def mine(self, count: int) -> range:
-        """The tasks that this process does."""
-        return range(count)
-
     def map(self, task: Callable[[int], Result], count: int) -> list[Result]:
         return self._run(task, range(count))
 
     def agree(self, seconds: float, stop: bool) -> tuple[float, bool]:
         """One clock and one decision to stop, for all processes."""
         return seconds, stop
+
+    def check_same(self, name: str, describe: Callable[[], object]) -> None:
+        """Raise InputError unless all processes were given the same."""
 
     def _run(self, task: Callable[[int], Result], numbers: Sequence[int]) -> list[Result]:
         if not self._pool or len(numbers) < 2:

@@ -13,11 +13,11 @@ from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, RandomMatrix, Rows
 from specc.model.stage import Outcomes, Stage, Words
 from specc.model.telling import listed, located
-from specc.sddp.actor import Actor
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
-from specc.sddp.sampling import next_outcomes
+from specc.sddp.sampling import draw
 from specc.sddp.scaling import INFINITE
+from specc.sddp.workers.worker import Worker
 
 GAIN = 1e-8
 """The least gain along a ray of length 1 that is not rounding, in small costs."""
@@ -33,7 +33,8 @@ def refuse_if_unbounded(kernel: Kernel, train: Callable[[CompiledModel], Trained
     gain = -(evidence.upper if evidence.kind == "certified" else directions.bound)
     if gain > GAIN * min(subproblem.lp.scales.money for subproblem in kernel.subproblems):
         train(replace(model, stages=tuple(map(_without_objective, model.stages))))
-        raise UnboundedError(_describe_ray(model, Actor(Kernel(directions.model, "highs", directions.cuts))))
+        worker = Worker(Kernel(directions.model, "highs", directions.cuts, directions.scales))
+        raise UnboundedError(_describe_ray(model, worker))
 
 
 def _without_objective(stage: Stage) -> Stage:
@@ -78,14 +79,14 @@ def _directions(stage: Stage, units: Floats) -> Stage:
     )
 
 
-def _describe_ray(model: CompiledModel, actor: Actor, paths: int = 200) -> str:
+def _describe_ray(model: CompiledModel, worker: Worker, paths: int = 200) -> str:
     """The variables that move on the sampled path that gains most."""
     random, states, nodes = np.random.default_rng(0), np.zeros(0), np.zeros(paths, np.int64)
     totals, moves = np.zeros(paths), []
-    for t, stage in enumerate(actor.kernel.model.stages):
-        outcomes = next_outcomes(stage, nodes, random.random(paths))
-        solution = actor.act_on(t, states, outcomes)
-        totals += actor.costs(solution)[0]
+    for t, stage in enumerate(worker.kernel.model.stages):
+        outcomes = draw(stage.outcomes.probabilities, nodes, random.random(paths))
+        solution = worker.decide(t, states, outcomes)
+        totals += solution.costs()[0]
         scaled = solution.answers.x / solution.subproblem.lp.scales.columns
         moves.append(
             (np.sign(scaled) * (abs(scaled) > 1e-7) * (solution.status == OPTIMAL)[:, None]).astype(np.int8)
@@ -94,7 +95,7 @@ def _describe_ray(model: CompiledModel, actor: Actor, paths: int = 200) -> str:
 
     lines = []
     moving: list[str] = []
-    for t, (stage, move) in enumerate(zip(model.stages, moves, strict=True), start=1):
+    for t, (stage, move) in enumerate(zip(model.stages, moves, strict=True), start=model.number(0)):
         ray = {
             name: step
             for j, (name, step) in enumerate(zip(stage.columns, move[totals.argmin()], strict=True))

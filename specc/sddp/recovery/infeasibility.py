@@ -11,31 +11,31 @@ from specc.lp.problem import INFEASIBLE
 from specc.model.compiled import CompiledModel
 from specc.model.telling import listed, located
 from specc.sddp.kernel import Kernel
-from specc.sddp.lane import Lane
-from specc.sddp.subproblem import Posed
+from specc.sddp.stages.subproblem import Posed
+from specc.sddp.workers.worker import Worker
 
 
-def explain_infeasibility(lane: Lane) -> InfeasibleError:
+def explain_infeasibility(worker: Worker) -> InfeasibleError:
     """From an infeasible first stage, follow the decisions that come closest until constraints clash."""
-    model, state, node = lane.kernel.model, np.zeros(0), 0
+    model, state, node = worker.kernel.model, np.zeros(0), 0
     outcomes, earlier, clash = [], [], ""
     for t, stage in enumerate(model.stages):
         possible = stage.outcomes.probabilities[node].nonzero()[0]
-        solution = lane.solve(t, state, possible)
+        solution = worker.solve(t, state, possible)
         violations = np.where(solution.status == INFEASIBLE, solution.values, 0.0)
         if not violations.any():
             break
         outcome = int(possible[violations.argmax()])
         node = int(stage.outcomes.node[outcome])
         posed = solution.subproblem.pose(state, stage.outcomes.data[outcome, None])
-        conflict = find_conflict(solution.subproblem.lp, lane.pools(t, node), posed.inputs[0])
+        conflict = find_conflict(solution.subproblem.lp, [worker.kernel.cuts[t][node]], posed.inputs[0])
         if told := stage.describe_outcome(outcome):
-            outcomes.append(f"stage {t + 1}: {told}")
+            outcomes.append(f"stage {model.number(t)}: {told}")
         clash = _clash(model, t, conflict, posed)
         if not conflict.keeps_rows:
             break
         earlier += [stage.constraints.names[row] for row in conflict.rows]
-        state = np.concatenate([conflict.x[stage.state_columns], posed.w[0, stage.dynamics.kept]])
+        state = np.concatenate([conflict.x[stage.state_columns], stage.enter(posed.states, posed.data)[2][0]])
 
     lines = [f"The model is infeasible. {clash}"]
     if outcomes:
@@ -63,16 +63,16 @@ def _clash(model: CompiledModel, t: int, conflict: Conflict, posed: Posed, row: 
     parts = [f"the constraints {located(model, 'constraint', names)}"] * bool(names)
     parts += [f"the bounds {listed(bounds)}"] * bool(bounds)
     if conflict.keeps_rows:
-        lines = [f"At stage {t + 1}, no decision keeps the later stages feasible"]
+        lines = [f"At stage {model.number(t)}, no decision keeps the later stages feasible"]
         lines[0] += f", given {' and '.join(parts)}." if parts else "."
     else:
-        lines = [f"At stage {t + 1}, {' and '.join(parts)} cannot all hold."]
-    before = stage.constraints.before
+        lines = [f"At stage {model.number(t)}, {' and '.join(parts)} cannot all hold."]
+    before, (decided, xi, _) = stage.constraints.before, stage.enter(posed.states, posed.data, posed.given)
     read = np.unique(before.columns[np.isin(before.rows, conflict.rows)])
     if len(read):
-        entering = [f"{model.stages[t - 1].state[j]} = {posed.decided[row, j]:.6g}" for j in read]
-        lines.append(f"  Stage {t} leaves {listed(entering)}.")
-    return "\n".join(lines + _negative_processes(model, t, conflict, posed.xi[row]))
+        entering = [f"{model.stages[t - 1].state[j]} = {decided[row, j]:.6g}" for j in read]
+        lines.append(f"  Stage {model.number(t - 1)} leaves {listed(entering)}.")
+    return "\n".join(lines + _negative_processes(model, t, conflict, xi[row]))
 
 
 def _negative_processes(model: CompiledModel, t: int, conflict: Conflict, xi: Floats) -> list[str]:

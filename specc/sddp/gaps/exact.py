@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.sddp.actor import Actor
-from specc.sddp.branching import Branches, Start, branch, distinct
+from specc.sddp.gaps.branching import Branches, branch
 from specc.sddp.kernel import Kernel
-from specc.sddp.subproblem import Subproblem
+from specc.sddp.stages.subproblem import Subproblem
+from specc.sddp.states import States, Visits
+from specc.sddp.workers.worker import Worker
 
 SMALL_TREE = 50_000
 MOST_STATES = 200
@@ -22,8 +23,7 @@ DUST, VISIBLE = 1e-11, 1e-4
 class Layer:
     """The distinct states that enter a stage. `child` is each branch's place in the next layer, or -1."""
 
-    states: Floats
-    nodes: Integers
+    states: States
     branches: Branches
     child: Integers
 
@@ -43,9 +43,9 @@ class Evaluation:
     def broken_constraints(self, kernel: Kernel) -> list[str]:
         return broken_constraints(kernel.subproblems, [layer.branches.misses for layer in self.layers])
 
-    def worst_states(self) -> list[tuple[int, Floats, int]]:
-        """Stage, state and node where the cuts' errors make up most of the gap, last stage first."""
-        found = []
+    def worst_states(self) -> Visits:
+        """Those where the cuts' errors make up most of the gap."""
+        found = Visits()
         reach: Any = np.ones(1)
         for t, (layer, after) in enumerate(zip(self.layers, self.values[1:], strict=False)):
             followed = layer.child >= 0
@@ -55,9 +55,10 @@ class Evaluation:
             ranked = np.argsort(-scores, kind="stable")
             most = ranked[scores[ranked].cumsum() - scores[ranked] < 0.95 * scores.sum()]
             chosen = np.concatenate([np.flatnonzero(np.isinf(after)), most])[:MOST_STATES]
-            entered, reach = self.layers[t + 1], np.bincount(children, shares, len(after))
-            found += [(t + 1, entered.states[k], int(entered.nodes[k])) for k in chosen]
-        return found[::-1]
+            reach = np.bincount(children, shares, len(after))
+            if len(chosen):
+                found[t + 1] = self.layers[t + 1].states[np.unique(chosen)]
+        return found
 
 
 def broken_constraints(subproblems: Sequence[Subproblem], misses: Sequence[Floats]) -> list[str]:
@@ -70,24 +71,24 @@ def broken_constraints(subproblems: Sequence[Subproblem], misses: Sequence[Float
     return [name for name, (violation, size) in largest.items() if violation > VISIBLE * size]
 
 
-def evaluate(actor: Actor, start: Start | None = None) -> Evaluation:
+def evaluate(worker: Worker, first: int = 0, states: States | None = None) -> Evaluation:
     """The value is infinite if the policy fails on any path."""
-    first, states, nodes = start or Start.at_root(1)
-    stages, layers = actor.kernel.model.stages[first:], []
+    states = states or States.at_root()
+    stages, layers = worker.kernel.model.stages[first:], []
     for t, stage in enumerate(stages, first):
-        branches = branch(actor, t, states, nodes, checked=True)
-        layers.append(Layer(states, nodes, branches, np.full(branches.now.shape, -1)))
+        branches = branch(worker, t, states, checked=True)
+        layers.append(Layer(states, branches, np.full(branches.now.shape, -1)))
         if stage.future is not None:
             going = ((branches.probabilities > 0) & np.isfinite(branches.now)).nonzero()
-            states, nodes, layers[-1].child[going] = distinct(
-                branches.leaving[going], stage.outcomes.node[going[1]]
-            )
+            leaving = States(branches.leaving[going], stage.outcomes.node[going[1]])
+            states, layers[-1].child[going] = leaving.distinct()
 
     values, weights = [np.zeros(0)], []
     for stage, layer in zip(stages[::-1], layers[::-1], strict=True):
         totals = layer.branches.now + np.append(values[-1], 0.0)[layer.child]
         failed = np.isinf(totals)
         totals = np.where(failed, 0.0, totals)
-        weights.append((stage.lifted_risk or stage.risk).reweight(totals, layer.branches.probabilities))
-        values.append(np.where(failed.any(axis=1), np.inf, (weights[-1] * totals).sum(axis=1)))
+        worst, constant = (stage.lifted_risk or stage.risk).support(totals, layer.branches.probabilities)
+        weights.append(worst)
+        values.append(np.where(failed.any(axis=1), np.inf, (worst * totals).sum(axis=1) + constant))
     return Evaluation(layers, values[:0:-1], weights[::-1])

@@ -1,0 +1,64 @@
+"""A few states that stand for a cloud of many: the centres of its clusters."""
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.lp.cuts import Cuts
+from specc.sddp.states import States
+
+BLOCK, LLOYD_STEPS = 64, 4
+"""Points move between clusters only within a block of so many, which keeps the work linear."""
+
+
+def curvature_scale(cloud: Floats, pool: Cuts, recent: int) -> Floats:
+    """A cut errs by the curvature times the distance squared, so distance is measured by the curvature."""
+    cuts, spread = pool.columns[:, -recent:], cloud.std(axis=0)
+    slopes = cuts[1:-1, cuts[0] > 0]
+    bends = slopes.std(axis=1) * spread if slopes.size else np.zeros(len(spread))
+    # A component along which no cut has bent yet still counts a little.
+    return np.asarray(
+        np.sqrt(bends / (bends.max(initial=0.0) or 1.0) + 1e-4) / np.where(spread > 0, spread, 1.0)
+    )
+
+
+def tree_order(points: Floats, leaf: int = 1) -> Integers:
+    """The order of the leaves of a k-d tree, in which each point is near the last."""
+    order, groups = np.arange(len(points)), 1
+    while len(points) > leaf * groups and points.shape[1]:
+        starts = np.arange(groups) * len(points) // groups
+        sizes, ranked = np.diff(starts, append=len(points)), points[order]
+        sums, squares = np.add.reduceat(ranked, starts), np.add.reduceat(ranked**2, starts)
+        widest, group = (squares - sums**2 / sizes[:, None]).argmax(axis=1), np.arange(groups).repeat(sizes)
+        order = order[np.lexsort((ranked[np.arange(len(points)), widest[group]], group))]
+        groups *= 2
+    return order
+
+
+def centres(cloud: States, count: int, scale: Floats, by_node: bool) -> States:
+    """By k-means, from the leaves of a k-d tree. If `by_node`, different nodes count as far apart."""
+    points = (cloud.values - cloud.values.mean(axis=0)) * scale
+    if by_node:
+        points = np.column_stack([points, 10.0 * cloud.nodes])
+    order = tree_order(points, len(cloud) // count)
+    cloud, points = cloud[order], points[order]
+    labels = np.arange(len(cloud)) * count // len(cloud)
+    blocks = 1 << (count // BLOCK).bit_length()
+    ends = labels.searchsorted(np.arange(blocks + 1) * count // blocks)
+    for _ in range(LLOYD_STEPS):
+        means, used = _means(points, labels, count)
+        squares = np.where(used, (means**2).sum(axis=1) / 2, np.inf)
+        for k in range(blocks):
+            first, rows = count * k // blocks, slice(ends[k], ends[k + 1])
+            own = slice(first, count * (k + 1) // blocks)
+            if ends[k] < ends[k + 1]:
+                labels[rows] = first + (squares[own] - points[rows] @ means[own].T).argmin(axis=1)
+    (means, used), nodes = _means(cloud.values, labels, count), np.zeros(count, np.int64)
+    nodes[labels] = cloud.nodes
+    # Rounding must not move a mean beyond its points, and so beyond a bound.
+    return States(np.clip(means, cloud.values.min(axis=0), cloud.values.max(axis=0)), nodes)[used]
+
+
+def _means(points: Floats, labels: Integers, count: int) -> tuple[Floats, np.ndarray]:
+    sizes, sums = np.bincount(labels, minlength=count), np.zeros((count, points.shape[1]))
+    np.add.at(sums, labels, points)
+    return sums / np.maximum(sizes, 1)[:, None], sizes > 0

@@ -1,0 +1,1 @@
+"""How good the policy is known to be, and when to stop. See docs/bounds.md."""

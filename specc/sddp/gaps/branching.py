@@ -1,0 +1,41 @@
+"""The policy under every outcome of a stage, from each of many states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from specc.arrays import Flags, Floats
+from specc.sddp.states import States
+from specc.sddp.workers.worker import Worker
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """Arrays of state × outcome. An outcome that cannot follow has probability 0, and zeros elsewhere.
+
+    `misses` are as in `Solution.misses` if the branching was `checked`, and else 0.
+    """
+
+    probabilities: Floats
+    now: Floats
+    later: Floats
+    leaving: Floats
+    misses: Floats
+
+    @property
+    def failed(self) -> Flags:
+        """The states from which some outcome has no decision."""
+        return np.asarray(np.isinf(self.now).any(axis=1))
+
+
+def branch(worker: Worker, t: int, states: States, checked: bool = False) -> Branches:
+    stage = worker.kernel.model.stages[t]
+    chances = stage.outcomes.probabilities[states.nodes]
+    now, later = np.zeros(chances.shape), np.zeros(chances.shape)
+    leaving = np.zeros((*chances.shape, len(stage.state)))
+    misses = np.zeros((2, len(stage.equality)))
+    for at, solution in worker.batches(t, states.values, chances > 0, worker.decide):
+        (now[at], later[at]), leaving[at] = solution.costs(), solution.leaving
+        if checked:
+            misses = np.maximum(misses, solution.misses())
+    return Branches(chances, now, later, leaving, misses)

@@ -1,0 +1,1 @@
+"""What to do where an LP has no optimum."""

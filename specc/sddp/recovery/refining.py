@@ -1,0 +1,179 @@
+"""Cutting at one state at a time, first going deeper wherever an LP is unbounded, or back if infeasible."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.errors import SolverError
+from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED, Answers
+from specc.sddp.cuts import Children, add_cuts, find_cuts, solve_children
+from specc.sddp.recovery.boxes import boxed_answers, myopic_answers
+from specc.sddp.sampling import draw
+from specc.sddp.stages.subproblem import Posed, Solution
+from specc.sddp.states import States, Visits
+from specc.sddp.workers.worker import Worker
+
+DEEP, SUSPICIOUS, HOPELESS = 2, 8, 400
+"""Repeats at a state before whole paths are followed, before a ray is looked for, and before giving up."""
+
+
+@dataclass
+class Task:
+    """A stage to solve at one state. Each descent refines the next stage first; a repeat is a descent in a
+    direction that was already tried. The outcomes that are `given_up` are taken to gain without end."""
+
+    t: int
+    state: States
+    outcomes: Integers
+    descents: int = 0
+    repeats: int = 0
+    directions: set[bytes] = field(default_factory=set)
+    given_up: set[int] = field(default_factory=set)
+
+
+class Recovery:
+    """`refuse_if_unbounded` is called once, if refining does not make an LP bounded."""
+
+    def __init__(
+        self,
+        worker: Worker,
+        random: np.random.Generator,
+        refuse_if_unbounded: Callable[[], None] | None = None,
+    ) -> None:
+        self.worker, self.kernel, self.random = worker, worker.kernel, random
+        self.refuse_if_unbounded = refuse_if_unbounded
+        self._digits = 0  # that the last artificial box had to grow by
+        self._floored: set[int] = set()
+        self._once_bounded: set[int] = set()
+
+    def give_floors(self, t: int, trial: States) -> None:
+        """Make sure that each node that can follow these states has a cut."""
+        if t in self._floored:
+            return
+        nodes = self.kernel.model.stages[t].outcomes.node
+        floorless = np.array([not self.kernel.has_floor(t, node) for node in range(len(self.kernel.cuts[t]))])
+        if not floorless.any():
+            self._floored.add(t)
+        for k in np.unique(trial.nodes, return_index=True)[1].tolist() if floorless.any() else ():
+            needed = self.kernel.subproblems[t].needed(trial.nodes[k, None])[0]
+            if not all(self.kernel.has_floor(t, node) for node in nodes[needed].tolist()):
+                self.refine(t, trial[k : k + 1])
+
+    def feasible_path(self, weights: Sequence[Floats]) -> Visits:
+        """One path. At an outcome with no optimum, the state before is cut off, and the path steps back."""
+        stages, path = self.kernel.model.stages, [States.at_root()]
+        uniforms, steps_back = self.random.random((len(stages), 1)), 20 + 2 * len(stages)
+        while (t := len(path) - 1) < len(stages) - 1:
+            outcome = draw(weights[t], path[t].nodes, uniforms[t])
+            step = self.worker.solve(t, path[t].values, outcome)
+            if step.has_point[0]:
+                path.append(States(step.leaving, stages[t].outcomes.node[outcome]))
+            elif t and steps_back and not (step.status[0] == UNBOUNDED and self.kernel.ignores_outcomes):
+                self.refine(t, path.pop())
+                steps_back -= 1
+            else:
+                break
+        return {t: state for t, state in enumerate(path) if t}
+
+    def refine(self, t: int, state: States) -> Children:
+        """Solve stage t at one state, and cut the stage before it there."""
+        stack = [self._task(t, state)]
+        while True:
+            task = stack[-1]
+            if first := self._descent_for_a_floor(task):
+                stack.append(first)
+                continue
+            if (unbounded := self._probe(task)) is None:
+                children = solve_children(self.worker, task.t, task.state)
+                unbounded = self._unbounded_outcome(task, children)
+            if unbounded is not None:
+                stack += self._descent_in_a_box(task, unbounded)
+                continue
+            self._once_bounded.add(task.t)
+            self._digits = min(5, self._digits + task.repeats)
+            if task.t:
+                add_cuts(self.kernel, task.t - 1, find_cuts(self.kernel, task.t, children))
+            stack.pop()
+            if not stack:
+                return children
+
+    def _task(self, t: int, state: States) -> Task:
+        subproblem = self.kernel.subproblems[t]
+        return Task(t, state, subproblem.order[subproblem.needed(state.nodes)[0, subproblem.order]])
+
+    def _next_task(self, t: int, outcome: int, posed: Posed, answers: Answers) -> Task:
+        subproblem = self.kernel.subproblems[t]
+        leaving = Solution(subproblem, posed, answers).leaving
+        return self._task(t + 1, States(leaving, subproblem.stage.outcomes.node[[outcome]]))
+
+    def _pose(self, task: Task, outcome: int) -> Posed:
+        return self.kernel.subproblems[task.t].pose_trained(task.state.values, np.array([outcome]))
+
+    def _descent_for_a_floor(self, task: Task) -> Task | None:
+        """A node with no cut is worth −∞: there is no need to solve it to know that."""
+        known = self.kernel.model.stages[task.t].outcomes
+        nodes, most = known.node[task.outcomes], 20 * (1 + task.state.values.size) + len(task.outcomes)
+        for node in np.unique(nodes).tolist() if task.descents < most else ():
+            if not self.kernel.has_floor(task.t, node):
+                own = known.probabilities.sum(axis=0)[task.outcomes] * (nodes == node)
+                outcome = int(self.random.choice(task.outcomes, p=own / own.sum()))
+                posed = self._pose(task, outcome)
+                if (answers := myopic_answers(self.kernel, task.t, node, posed.inputs[0])).status[
+                    0
+                ] == OPTIMAL:
+                    task.descents += 1
+                    return self._next_task(task.t, outcome, posed, answers)
+        return None
+
+    def _probe(self, task: Task) -> int | None:
+        """An unbounded LP is slow to prove so. Until a stage was once bounded, try one outcome first."""
+        if task.t in self._once_bounded or task.given_up or len(task.outcomes) < 3:
+            return None
+        outcome = task.outcomes[len(task.outcomes) // 2, None]
+        status = self.worker.solve(task.t, task.state.values, outcome).status[0]
+        return int(outcome[0]) if status == UNBOUNDED else None
+
+    def _unbounded_outcome(self, task: Task, children: Children) -> int | None:
+        """One that stands in the way of a cut. A node with an infeasible outcome gets its cut anyway."""
+        possible, status = self.kernel.subproblems[task.t].possible, children.status[0]
+        waiting = possible[~possible[:, status == INFEASIBLE].any(axis=1)].any(axis=0) & (status == UNBOUNDED)
+        return next(
+            (j for j in task.outcomes[waiting[task.outcomes]].tolist() if j not in task.given_up), None
+        )
+
+    def _descent_in_a_box(self, task: Task, outcome: int) -> list[Task]:
+        """The next stage at a boxed solution. Repeats make the box grow, and then a whole path follow."""
+        stages = self.kernel.model.stages
+        last = stages[task.t].future is None
+        if self.refuse_if_unbounded and (last or task.repeats >= SUSPICIOUS):
+            self.refuse_if_unbounded()
+            self.refuse_if_unbounded = None
+        if self.kernel.ignores_outcomes and (last or task.repeats >= SUSPICIOUS):
+            # The model is bounded, so the measure must give this gain no weight.
+            task.given_up.add(outcome)
+            task.repeats = 0
+            return []
+        node, posed = int(stages[task.t].outcomes.node[outcome]), self._pose(task, outcome)
+        radius = 10.0 ** (1 + (self._digits + task.repeats) % 9)
+        answers, direction = boxed_answers(self.kernel, task.t, node, posed.inputs[0], radius)
+        if last or task.repeats >= HOPELESS or answers.status[0] != OPTIMAL:
+            raise SolverError(
+                f"Stage {self.kernel.model.number(task.t)} has no best decision under some outcome, "
+                "though the model seems bounded.\n  Give its variables finite bounds."
+            )
+        tasks = [self._next_task(task.t, outcome, posed, answers)]
+        task.descents += 1
+        if direction in task.directions or task.descents % (20 + 10 * tasks[0].state.values.size) == 0:
+            task.repeats += 1
+            task.directions.clear()
+        else:
+            task.directions.add(direction)
+        while task.repeats >= DEEP and stages[tasks[-1].t].future is not None:
+            t, outcome = tasks[-1].t, int(self.random.choice(tasks[-1].outcomes))
+            step = self.worker.solve(t, tasks[-1].state.values, np.array([outcome]))
+            if step.status[0] != OPTIMAL:
+                break
+            tasks.append(self._next_task(t, outcome, step.posed, step.answers))
+        return tasks

@@ -1,0 +1,262 @@
+"""A stage as an LP: from states and outcomes to the LP's inputs, and from its answers back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from specc.arrays import Flags, Floats, Integers
+from specc.lp.problem import (
+    COST,
+    ENTRY,
+    IN_DOUBT,
+    INFEASIBLE,
+    LOWER,
+    OPTIMAL,
+    UPPER,
+    Answers,
+    Scales,
+    StageLP,
+)
+from specc.model import stage as objective
+from specc.model.matrices import RandomMatrix
+from specc.model.stage import MINIMISED, Stage
+from specc.sddp.scaling import INFINITE
+from specc.sddp.stages.gains import Gains
+from specc.sddp.stages.order import nearest_first
+
+LARGEST_GAINS = 200_000
+"""Outcomes × inputs × states. A larger stage spends its time in the LP, and needs no shortcut."""
+SHARED = 5
+"""Nodes that can each meet a fifth of the outcomes solve them all, and so give each other cuts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    """The stage at some states and outcomes, a row each. `constants` are those of the objective's rows.
+
+    `chain` turns gradients in the LP's inputs and in the constants into slopes in the state.
+    """
+
+    states: Floats
+    data: Floats
+    inputs: Floats
+    constants: Floats
+    chain: Callable[[Floats, Floats], Floats]
+    given: Mapping[str, Floats] | None = None
+
+
+class Subproblem:
+    """`history` is a typical one that enters. `lifted` says that some stage has a `lifted_risk`."""
+
+    def __init__(self, stage: Stage, scales: Scales, history: Floats, lifted: bool) -> None:
+        self.stage, self.lifted, data = stage, lifted, stage.outcomes.data
+        minimised = stage.objective.now.select(stage.objective.now.rows == MINIMISED)
+        matrix, entries, entry_values = _split(stage.constraints.now, data.shape[1])
+        costs, cost_entries, cost_values = _split(minimised, data.shape[1])
+        self._varying = [values for values in (entry_values, cost_values) if values is not None]
+        self._bound_slots = np.concatenate([stage.lower.slots, stage.upper.slots])
+        changes = [(ENTRY, row, column) for row, column in entries]
+        changes += [(COST, 0, column) for _, column in cost_entries]
+        changes += [(LOWER, 0, j) for j in stage.lower.columns] + [(UPPER, 0, j) for j in stage.upper.columns]
+        self.lp = StageLP(
+            matrix,
+            stage.equality,
+            costs.toarray()[MINIMISED],
+            _infinite_if_huge(stage.lower.base),
+            _infinite_if_huge(stage.upper.base),
+            scales,
+            np.array([] if stage.future is None else [stage.future, *stage.state_columns], np.int64),
+            len(stage.dynamics.kept),
+            np.array(changes, np.int64).reshape(-1, 3),
+        )
+        self.possible = stage.outcomes.probabilities > 0
+        self.shares_outcomes = bool(SHARED * self.possible.sum() >= self.possible.size)
+        self._shortcut = self._find_shortcut()
+        typical = np.concatenate([np.ones(stage.incoming - len(history)), history])
+        self.typical = self.pose_trained(np.tile(typical, (len(data), 1)), np.arange(len(data)))
+        self.order = nearest_first(self.lp, self.typical.inputs)
+
+    def pose(self, states: Floats, data: Floats, given: Mapping[str, Floats] | None = None) -> Posed:
+        """`states` is one state, or one per row of data. `given` replaces named components of ξ."""
+        stage = self.stage
+        states = np.broadcast_to(states, (len(data), stage.incoming))
+        decisions = stage.constraints.before.shape[1]
+        decided, w = states[:, :decisions], stage.dynamics.evaluate(states[:, decisions:], data, given)
+        xi = w[:, stage.dynamics.incoming :]
+        parts = [-stage.constraints.constants(decided, xi, data), w[:, stage.dynamics.kept]]
+        parts += [(values @ data.T).T for values in self._varying]
+        if len(self._bound_slots):
+            parts.append(_infinite_if_huge(data[:, self._bound_slots]))
+        inputs, constants = np.concatenate(parts, axis=1), stage.objective.constants(decided, xi, data)
+        return Posed(states, data, inputs, constants, lambda *both: _chain(stage, w, data, *both), given)
+
+    def pose_trained(self, states: Floats, outcomes: Integers) -> Posed:
+        """`pose`, for outcomes that were trained on."""
+        data = self.stage.outcomes.data.take(outcomes, 0)
+        if self._shortcut is None:
+            return self.pose(states, data)
+        at_zero, of_inputs, of_constants = self._shortcut
+        inputs, constants = at_zero.inputs.take(outcomes, 0), at_zero.constants.take(outcomes, 0)
+        inputs += of_inputs.times(states, outcomes)
+        if moves_constants := len(of_constants.rows):
+            constants += of_constants.times(states, outcomes)
+
+        def chain(in_inputs: Floats, in_constants: Floats) -> Floats:
+            slopes = of_inputs.transposed_times(in_inputs, outcomes)
+            return (
+                slopes + of_constants.transposed_times(in_constants, outcomes) if moves_constants else slopes
+            )
+
+        return Posed(states, data, inputs, constants, chain)
+
+    def needed(self, nodes: Integers) -> Flags:
+        """For each node, the outcomes that are solved to cut it."""
+        return np.ones((len(nodes), len(self.order)), bool) if self.shares_outcomes else self.possible[nodes]
+
+    def pairs(self, wanted: Flags) -> tuple[Integers, Integers]:
+        """The states and outcomes of a table, each near the last: to and fro through `order`."""
+        table = np.tile(self.order, (len(wanted), 1))
+        table[1::2] = self.order[::-1]
+        states, outcomes = np.arange(len(wanted)).repeat(len(self.order)), table.ravel()
+        if wanted.all():
+            return states, outcomes
+        kept = wanted[states, outcomes]
+        return states[kept], outcomes[kept]
+
+    def _find_shortcut(self) -> tuple[Posed, Gains, Gains] | None:
+        """The chain rule, once for each outcome and each input."""
+        stage, data, inputs = self.stage, self.stage.outcomes.data, self.lp.parameters
+        width, zero = inputs + len(stage.objective.names), np.zeros(stage.incoming)
+        if stage.dynamics.atoms or max(len(data), width) * width * (1 + stage.incoming) > LARGEST_GAINS:
+            return None
+        units = np.tile(np.eye(width), (len(data), 1))
+        slopes = self.pose(zero, data.repeat(width, axis=0)).chain(units[:, :inputs], units[:, inputs:])
+        jacobians = np.split(slopes.reshape(len(data), width, stage.incoming), [inputs], axis=1)
+        unmoved = np.zeros((len(data), len(self.lp.changes), stage.incoming))
+        return self.pose(zero, data), Gains.of(np.hstack([jacobians[0], unmoved])), Gains.of(jacobians[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A row per solve. Where a row is infeasible, its value and slopes are those of the violation."""
+
+    subproblem: Subproblem
+    posed: Posed
+    answers: Answers
+
+    @property
+    def status(self) -> Integers:
+        return self.answers.status
+
+    @property
+    def values(self) -> Floats:
+        return self.answers.values + np.where(
+            self.status != INFEASIBLE, self.posed.constants[:, MINIMISED], 0.0
+        )
+
+    @property
+    def slopes(self) -> Floats:
+        """The subgradient of each value in the incoming state."""
+        in_constants = np.zeros(self.posed.constants.shape)
+        in_constants[:, MINIMISED] = self.status != INFEASIBLE
+        return self.posed.chain(self.answers.gradient, in_constants)
+
+    @property
+    def has_point(self) -> Flags:
+        """Whether each row has a solution, be it one that is only good enough for a trial state."""
+        in_doubt = (self.status == IN_DOUBT) & np.isfinite(self.answers.x).all(axis=1)
+        return np.asarray((self.status == OPTIMAL) | in_doubt)
+
+    @property
+    def leaving(self) -> Floats:
+        lp = self.subproblem.lp
+        history = self.posed.inputs[:, len(lp.equality) : lp.parameters]
+        return np.concatenate([self.answers.x.take(lp.cut_columns[1:], 1), history], axis=1)
+
+    @property
+    def objectives(self) -> Floats:
+        """The value of each row of `Stage.objective`."""
+        return (
+            self.subproblem.stage.objective.now.times(self.answers.x, self.posed.data) + self.posed.constants
+        )
+
+    def costs(self) -> tuple[Floats, Floats]:
+        """What each row costs now, and what the cuts say that it will cost later.
+
+        Under each stage's `lifted_risk or risk`, the first adds up to the objective. No optimum costs inf.
+        """
+        subproblem, x = self.subproblem, self.answers.x
+        if subproblem.lifted:
+            now, later = self.objectives.T[[objective.COST, objective.FUTURE]]
+        else:
+            lp, future = subproblem.lp, subproblem.stage.future
+            later = np.zeros(len(x)) if future is None else x[:, future]
+            # Without θ in the sum, whose size would swamp the digits of a small cost.
+            prices = np.where(np.arange(len(lp.cost)) == future, lp.cost - 1, lp.cost)
+            now = x @ prices + self.posed.constants[:, MINIMISED]
+            if len(random := np.flatnonzero(lp.changes[:, 0] == COST)):
+                now += (x[:, lp.changes[random, 2]] * self.posed.inputs[:, lp.parameters + random]).sum(
+                    axis=1
+                )
+        return np.where(self.status == OPTIMAL, now, np.inf), later
+
+    def misses(self) -> Floats:
+        """For each constraint, over the optimal rows: its largest violation, and its largest term."""
+        stage, posed, solved = self.subproblem.stage, self.posed, self.status == OPTIMAL
+        now, rhs = stage.constraints.now, posed.inputs[:, : len(stage.equality)]
+        slack = now.times(self.answers.x, posed.data) - rhs
+        sizes = replace(now, coefficients=abs(now.coefficients)).times(abs(self.answers.x), abs(posed.data))
+        tables = np.array([np.where(stage.equality, abs(slack), -slack), sizes + abs(rhs)])
+        return np.asarray(tables[:, solved].max(axis=1, initial=0.0))
+
+
+def by_node(lp: StageLP, inputs: Floats, nodes: Integers, solve: Callable[[int, Floats], Answers]) -> Answers:
+    """Solve each row of inputs at its Markov node."""
+    if len(nodes) and (nodes == nodes[0]).all():
+        return solve(int(nodes[0]), inputs)
+    if not len(nodes):
+        return Answers.empty(0, lp)
+    order = np.argsort(nodes, kind="stable")
+    ranked, inputs, back = nodes[order], inputs[order], np.argsort(order)
+    ends = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(nodes)]
+    parts = [vars(solve(int(ranked[a]), inputs[a:b])) for a, b in pairwise(ends)]
+    return Answers(**{name: np.concatenate([part[name] for part in parts])[back] for name in parts[0]})
+
+
+def _chain(stage: Stage, w: Floats, data: Floats, in_inputs: Floats, in_constants: Floats) -> Floats:
+    """Guigues' Theorem 2.8."""
+    height = len(stage.equality)
+
+    def through(rows: RandomMatrix, objective: RandomMatrix) -> Floats:
+        return objective.transposed.times(in_constants, data) - rows.transposed.times(
+            in_inputs[:, :height], data
+        )
+
+    in_decisions = through(stage.constraints.before, stage.objective.before)
+    if not stage.dynamics.incoming:
+        return in_decisions
+    in_w = np.zeros_like(w)
+    in_w[:, stage.dynamics.incoming :] = through(stage.constraints.given, stage.objective.given)
+    np.add.at(in_w.T, stage.dynamics.kept, in_inputs[:, height:].T)
+    return np.hstack([in_decisions, stage.dynamics.chain(w, data, in_w)])
+
+
+def _split(matrix: RandomMatrix, slots: int) -> tuple[csr_array, list[tuple[int, int]], csr_array | None]:
+    """The fixed entries; the places of the others; and the matrix that gives their values from the data."""
+    places = matrix.rows * matrix.shape[1] + matrix.columns
+    varying = np.unique(places[matrix.slots != 0])
+    varies = np.isin(places, varying)
+    fixed = matrix.select(~varies).at(np.ones(1))
+    fixed.eliminate_zeros()
+    if not len(varying):
+        return fixed, [], None
+    terms = matrix.coefficients[varies], (np.searchsorted(varying, places[varies]), matrix.slots[varies])
+    entries = [divmod(place, matrix.shape[1]) for place in varying.tolist()]
+    return fixed, entries, csr_array(terms, (len(varying), slots))
+
+
+def _infinite_if_huge(bounds: Floats) -> Floats:
+    return np.where(abs(bounds) < INFINITE, bounds, np.copysign(np.inf, bounds))

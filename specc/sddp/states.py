@@ -1,0 +1,61 @@
+"""States that enter a stage."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """A row of `values` for each state, and the node of the stage before that it leaves."""
+
+    values: Floats
+    nodes: Integers
+
+    @classmethod
+    def at_root(cls, count: int = 1) -> "States":
+        return cls(np.zeros((count, 0)), np.zeros(count, np.int64))
+
+    @classmethod
+    def one(cls, state: Floats, node: int) -> "States":
+        return cls(state[None], np.array([node]))
+
+    @classmethod
+    def joined(cls, parts: Iterable["States"]) -> "States":
+        if len(parts := list(parts)) == 1:
+            return parts[0]
+        return cls(np.concatenate([p.values for p in parts]), np.concatenate([p.nodes for p in parts]))
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "States":
+        return States(self.values[rows], self.nodes[rows])
+
+    def distinct(self) -> tuple["States", Integers]:
+        """Each pair of state and node once, in rising order, and the place of each given pair among them."""
+        if len(self) < 2:
+            return self, np.zeros(len(self), np.int64)
+        order = np.lexsort((*self.values.T[::-1], self.nodes))
+        ranked, new = self[order], np.ones(len(self), bool)
+        new[1:] = (ranked.values[1:] != ranked.values[:-1]).any(axis=1) | (
+            ranked.nodes[1:] != ranked.nodes[:-1]
+        )
+        places = np.empty(len(self), np.int64)
+        places[order] = new.cumsum() - 1
+        return ranked[new], places
+
+
+Visits = dict[int, States]
+"""The states that enter each stage that has any."""
+
+
+def merged(parts: Iterable[Visits]) -> Visits:
+    stages: dict[int, list[States]] = {}
+    for part in parts:
+        for t, states in part.items():
+            stages.setdefault(t, []).append(states)
+    return {t: States.joined(found) for t, found in sorted(stages.items())}

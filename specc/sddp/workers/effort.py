@@ -1,0 +1,39 @@
+"""Work is counted and never timed, so that a run repeats. Its unit is a microsecond of a typical core."""
+
+from dataclasses import dataclass
+
+from specc.sddp.kernel import Kernel
+
+CALL = 60.0
+"""Of going through Python for one node, however many LPs it solves."""
+
+
+@dataclass(slots=True)
+class Tally:
+    """`fallbacks` are LPs that the simplex left to HiGHS, and `doubts` those that neither solved cleanly."""
+
+    effort: float = 0.0
+    solves: int = 0
+    fallbacks: int = 0
+    doubts: int = 0
+
+    def add(self, other: "Tally") -> None:
+        self.effort += other.effort
+        self.solves += other.solves
+        self.fallbacks += other.fallbacks
+        self.doubts += other.doubts
+
+
+def solve_effort(kernel: Kernel, t: int, deciding: bool = False) -> float:
+    """Of one LP of a batch. A decision starts further from its optimum, and prices every cut."""
+    lp, cuts = kernel.subproblems[t].lp, len(kernel.cuts[t][0])
+    size = len(lp.equality) + len(lp.cut_columns)
+    pivoting = size * min(0.12 + size / 500, 1.5) if kernel.compiled else 100 + 4.0 * size
+    return pivoting * (1 + deciding) + lp.cut_width * (cuts if deciding else cuts**0.5 * 10) / 3000
+
+
+def cut_effort(kernel: Kernel, t: int) -> tuple[float, float]:
+    """Of cutting at one more state, and of a visit to the stage with any number of them."""
+    subproblem = kernel.subproblems[t]
+    outcomes = len(subproblem.order) if subproblem.shares_outcomes else subproblem.possible[0].sum()
+    return float(outcomes * solve_effort(kernel, t)), CALL * (3 + min(outcomes, len(kernel.cuts[t])))

@@ -1,0 +1,128 @@
+"""The one primitive: solve a stage at many states, each under an outcome."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from specc.arrays import Flags, Floats, Integers
+from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers
+from specc.lp.solver import Solver
+from specc.sddp.kernel import Kernel
+from specc.sddp.recovery.boxes import boxed_answers
+from specc.sddp.stages.stored_duals import StoredDuals
+from specc.sddp.stages.subproblem import Posed, Solution, by_node
+from specc.sddp.workers.effort import CALL, Tally, solve_effort
+
+CELLS = 2_000_000
+"""How many numbers of LP solutions are held at a time."""
+LONGEST_BATCH = 200_000.0
+"""In effort: how long a deadline or Ctrl-C may go unnoticed."""
+FAR = 1e6
+"""In a column's units: how far a decision follows a gain that has no end, and no weight."""
+
+Rows = tuple[Integers, Integers]
+"""The state and the outcome of each solve."""
+
+
+class OutOfTime(Exception):
+    """A worker's deadline has passed."""
+
+
+class Worker:
+    """Holds warm solvers, so one thread uses it at a time. It never changes the kernel's cuts."""
+
+    def __init__(self, kernel: Kernel, stored_duals: StoredDuals | None = None) -> None:
+        self.kernel, self.stored_duals = kernel, stored_duals
+        self.tally, self.deadline = Tally(), np.inf
+        self._solvers: dict[tuple[int, int, bool], Solver] = {}
+
+    def solve(self, t: int, states: Floats, outcomes: Integers) -> Solution:
+        """Values, slopes and solutions under all the cuts. `states` is one state, or one per outcome."""
+        return self.solve_posed(t, *self._pose(t, states, outcomes))
+
+    def solve_for_cuts(self, t: int, states: Floats, outcomes: Integers, exact: bool) -> Solution:
+        """Values and slopes alone. Unless `exact`, they may be those of fewer cuts or of stored duals."""
+        subproblem, (posed, nodes) = self.kernel.subproblems[t], self._pose(t, states, outcomes)
+
+        def solve(node: int, inputs: Floats) -> Answers:
+            call = partial(self._call, t, node, deciding=False, exact=exact, primal=False)
+            if self.stored_duals and not exact:
+                return self.stored_duals.answer((t, node), subproblem, inputs, call)
+            return call(inputs)
+
+        return Solution(subproblem, posed, by_node(subproblem.lp, posed.inputs, nodes, solve))
+
+    def decide(self, t: int, states: Floats, outcomes: Integers) -> Solution:
+        """The policy's decisions. Ties are broken, so take values and duals from `solve`."""
+        return self.decide_posed(t, *self._pose(t, states, outcomes))
+
+    def solve_posed(self, t: int, posed: Posed, nodes: Integers) -> Solution:
+        subproblem = self.kernel.subproblems[t]
+        return Solution(
+            subproblem, posed, by_node(subproblem.lp, posed.inputs, nodes, partial(self._call, t))
+        )
+
+    def decide_posed(self, t: int, posed: Posed, nodes: Integers) -> Solution:
+        def decide(node: int, inputs: Floats) -> Answers:
+            answers = self._call(t, node, inputs, deciding=True)
+            if len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
+                # A free state may tie along a whole ray; that tie stays unbroken.
+                self._solvers[t, node, True] = self._solver(t, node, False)
+                answers.put(flat, self._call(t, node, inputs[flat]))
+            for row in flat[answers.status[flat] == UNBOUNDED] if self.kernel.ignores_outcomes else ():
+                answers.put(row[None], boxed_answers(self.kernel, t, node, inputs[row], FAR)[0])
+            return answers
+
+        subproblem = self.kernel.subproblems[t]
+        return Solution(subproblem, posed, by_node(subproblem.lp, posed.inputs, nodes, decide))
+
+    def batches(
+        self, t: int, states: Floats, wanted: Flags, solve: Callable[[int, Floats, Integers], Solution]
+    ) -> Iterator[tuple[Rows, Solution]]:
+        """Solve the wanted entries of a table of state × outcome, a batch at a time."""
+        subproblem = self.kernel.subproblems[t]
+        rows, outcomes = subproblem.pairs(wanted)
+        width = (
+            len(subproblem.lp.cost) + subproblem.typical.inputs.shape[1] + subproblem.typical.data.shape[1]
+        )
+        size = int(
+            max(
+                len(subproblem.order) if self.stored_duals else 1,
+                min(CELLS / width, LONGEST_BATCH / solve_effort(self.kernel, t)),
+            )
+        )
+        for start in range(0, len(rows), size):
+            at = rows[start : start + size], outcomes[start : start + size]
+            yield at, solve(t, states.take(at[0], 0), at[1])
+
+    def _pose(self, t: int, states: Floats, outcomes: Integers) -> tuple[Posed, Integers]:
+        subproblem = self.kernel.subproblems[t]
+        if states.ndim == 1:
+            states = states[None].repeat(len(outcomes), axis=0)
+        return subproblem.pose_trained(states, outcomes), subproblem.stage.outcomes.node.take(outcomes)
+
+    def _call(
+        self,
+        t: int,
+        node: int,
+        inputs: Floats,
+        deciding: bool = False,
+        exact: bool = True,
+        primal: bool = True,
+    ) -> Answers:
+        if time.perf_counter() > self.deadline:
+            raise OutOfTime
+        solver = self._solver(t, node, deciding)
+        fallbacks = solver.fallbacks
+        answers = solver.solve(inputs, exact, primal)
+        effort = CALL + len(inputs) * solve_effort(self.kernel, t, primal)
+        doubts = int(np.count_nonzero(answers.status == IN_DOUBT))
+        self.tally.add(Tally(effort, len(inputs), solver.fallbacks - fallbacks, doubts))
+        return answers
+
+    def _solver(self, t: int, node: int, deciding: bool) -> Solver:
+        if (t, node, deciding) not in self._solvers:
+            self._solvers[t, node, deciding] = self.kernel.solvers(t, deciding).new(self.kernel.cuts[t][node])
+        return self._solvers[t, node, deciding]
