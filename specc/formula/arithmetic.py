@@ -79,9 +79,13 @@ def add(parts: Iterable[tuple[float, Value]], term: Term) -> Numeric:
                 constant = 0.0
     if not forms:
         return _checked(constant, term)
-    total = combine([*forms, (1, as_form(constant))] if constant else forms)
-    _checked(constant := total.terms.get(CONSTANT, 0.0), term)
-    return constant if total.is_constant else total
+    if constant:
+        forms.append((1, Form({CONSTANT: float(constant)})))
+    total = combine(forms)
+    if CONSTANT not in total.terms:
+        return total if total.terms else 0.0
+    _checked(constant := total.terms[CONSTANT], term)
+    return total if len(total.terms) > 1 else constant
 
 
 def multiply(left: Value, right: Value, term: Term) -> Numeric:

@@ -57,9 +57,12 @@ class Undefined(Node):
         self.error = error
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Form:
-    """The sum of `weight * symbol * factor` over `terms`, where None stands for 1."""
+    """The sum of `weight * symbol * factor` over `terms`, where None stands for 1.
+
+    It is never changed once it is made. It is not frozen only because that makes it twice as slow to make.
+    """
 
     terms: dict[Key, float]
 

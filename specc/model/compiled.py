@@ -20,8 +20,8 @@ AHEAD = "t+1"
 
 def element_name(name: str, labels: Sequence[Label] = (), lag: int = 0) -> str:
     """`volume`, `flow[SE,hub]` or, for a past value in the state, `inflow[SE,t-2]`."""
-    subscripts = [*map(str, labels), *([f"t-{lag}"] if lag else [])]
-    return f"{name}[{','.join(subscripts)}]" if subscripts else name
+    subscripts = (*labels, f"t-{lag}") if lag else labels
+    return f"{name}[{','.join(map(str, subscripts))}]" if len(subscripts) else name
 
 
 def split_lag(name: str) -> tuple[str, int]:

@@ -18,6 +18,8 @@ from specc.formula.grids import Grid, GridEvaluator, NoGridError, each, grid_of,
 
 _ENTRIES = 200_000
 """About so many are worked out together, unless one stage has more."""
+_MOST_ENTRIES = 5_000_000
+"""Of one stage. Past this, the grid's parts would take too much memory."""
 _SPEED_UP, _SET_UP = 64, 8
 """An entry alone takes as long as 64 in a grid, and setting up a grid as long as 8 alone."""
 _FORMULAS = 50
@@ -45,10 +47,10 @@ class Tabulation:
         number = self._place(t)[0]
         self._singles[number] += 1
         is_due = self._singles[number] == _SET_UP + self._span * self._parameter.size // _SPEED_UP
-        if is_due and 1 <= t <= self._formulas.catalog.stages:
+        if is_due and 1 <= t <= self._formulas.catalog.stages and self._parameter.size <= _MOST_ENTRIES:
             try:
                 self._grids[number] = self._tabulate(1 + number * self._span)
-            except (NoGridError, RecursionError):
+            except (NoGridError, OverflowError, RecursionError):
                 return  # its entries go on being evaluated alone
 
     def entry(self, labels: Labels, t: int) -> float | None:

@@ -17,7 +17,7 @@ from specc.model.stage import COST, Stage
 
 
 def with_floors(stages: Sequence[Stage]) -> list[Stage]:
-    lifted = any(name.startswith(THRESHOLD) for stage in stages for name in stage.columns)
+    lifted = any(name.startswith(THRESHOLD) for names in {s.columns for s in stages} for name in names)
     if lifted and all(_least_cost(*pair) >= 0 for pair in pairwise(stages)):
         return list(with_shared_parts(map(_floored, stages)))
     return list(stages)

@@ -18,6 +18,7 @@ from specc.model.assembly import FUTURE_NAME, FUTURE_REASON, quantities_of
 from specc.model.compiled import CompiledModel, Quantity, Sense
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.sharing import with_shared_parts
 from specc.model.stage import COST, FUTURE, MINIMISED, Outcomes, Stage, Words
 from specc.model.validation import faults
 
@@ -46,7 +47,7 @@ def build_model(layers: Sequence[Layer], sense: Sense, file: str, discount: floa
     constraints = (name for stage in stages for name, _, _ in stage.words.duals)
     discounted, factor = ("", "") if discount == 1 else (" discounted", f"{discount:g}^(t-1) ")
     model = CompiledModel(
-        tuple(stages),
+        tuple(with_shared_parts(stages)),
         sense,
         discount,
         objective_in_words=f"{sense} the expected{discounted} total of the stages' objectives",
