@@ -90,8 +90,9 @@ class Period:
 
 
 def periods_of(model: CompiledModel) -> list[Period]:
-    """SMPS wants a certain first period, so an empty one comes before a random first stage."""
-    periods = [Period(0, _CERTAIN, True)] if len(model.stages[0].outcomes) > 1 else []
+    """SMPS wants a certain first period, and SCIP a second one: an empty period may have to come first."""
+    is_padded = len(model.stages[0].outcomes) > 1 or len(model.stages) == 1
+    periods = [Period(0, _CERTAIN, True)] if is_padded else []
     state: list[Factor] = []
     allowances: list[str] = []
     if is_averse(model.stages[0]):

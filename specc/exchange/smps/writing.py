@@ -43,7 +43,10 @@ def write_smps(model: CompiledModel, path: PathLike, minimize: bool = False) -> 
 
 
 def _obstacles(model: CompiledModel) -> Iterator[Problem]:
-    is_lifted = any(stage.lifted_risk for stage in model.stages)
+    asks_to_lift = (
+        (model.document or {}).get("risk", {}).get("lift")
+    )  # all there is, if only stage 1 branches
+    is_lifted = asks_to_lift or any(stage.lifted_risk for stage in model.stages)
     if any(map(is_averse, model.stages)) and not is_lifted:
         yield Problem(
             "SMPS cannot hold nested risk by reweighting: its objective is an expectation",

@@ -59,9 +59,18 @@ def test_integers_and_names_that_scip_would_misread(tmp_path):
     assert specc.compile(path).stage(1).columns[0] == "BUY"
 
 
+def test_a_single_certain_stage(tmp_path):
+    specc.export({"stages": 1, "variables": {"x": {"lower": 2}}, "minimize": "x + 1"}, tmp_path / "a.smps")
+    assert scip(tmp_path / "a.smps") == 3
+
+
 def test_independent_stages_grow_with_the_stages(tmp_path):
     def lines(stages):
-        specc.export(CASES / "reservoir.yaml", tmp_path / "a.smps", set={"stages": stages, "parameters.fuel[stage]": "t"})
+        specc.export(
+            CASES / "reservoir.yaml",
+            tmp_path / "a.smps",
+            set={"stages": stages, "parameters.fuel[stage]": "t"},
+        )
         return len((tmp_path / "a.sto").read_text().splitlines())
 
     assert lines(60) - lines(40) == lines(40) - lines(20) < 200
