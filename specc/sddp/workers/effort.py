@@ -27,7 +27,7 @@ class Tally:
 def solve_effort(kernel: Kernel, t: int, deciding: bool = False) -> float:
     """Of one LP of a batch. A decision starts further from its optimum, and prices every cut."""
     lp, cuts = kernel.subproblems[t].lp, len(kernel.cuts[t][0])
-    size = len(lp.equality) + len(lp.cut_columns)
+    size = 1 + len(lp.equality) + len(lp.cut_columns)
     pivoting = size * min(0.12 + size / 500, 1.5) if kernel.compiled else 100 + 4.0 * size
     return pivoting * (1 + deciding) + lp.cut_width * (cuts if deciding else cuts**0.5 * 10) / 3000
 
