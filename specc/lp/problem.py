@@ -127,6 +127,12 @@ class Answers:
     gradient: Floats
     x: Floats
 
+    @property
+    def has_point(self) -> Flags:
+        """Whether each row has a solution, be it one that is only good enough for a trial state."""
+        in_doubt = (self.status == IN_DOUBT) & np.isfinite(self.x).all(axis=1)
+        return np.asarray((self.status == OPTIMAL) | in_doubt)
+
     @classmethod
     def empty(cls, count: int, lp: StageLP, primal: bool = True) -> "Answers":
         gradient, x = np.zeros((count, lp.parameters)), np.zeros((count, len(lp.cost) * primal))

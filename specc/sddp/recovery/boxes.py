@@ -6,7 +6,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.lp.cuts import Cuts
-from specc.lp.problem import OPTIMAL, Answers, StageLP
+from specc.lp.problem import Answers, StageLP
 from specc.lp.solver import Solver
 from specc.sddp.kernel import Kernel
 
@@ -39,7 +39,7 @@ def boxed_answers(kernel: Kernel, t: int, node: int, inputs: Floats, radius: flo
         lower = np.where(np.isinf(lp.lower), centre - reach, lp.lower)
         upper = np.where(np.isinf(lp.upper), centre + reach, lp.upper)
         answers = solve(replace(lp, lower=lower, upper=upper))
-        if answers.status[0] == OPTIMAL:
+        if answers.has_point[0]:
             far = np.where(np.isinf(lp.upper - lp.lower), (answers.x[0] - centre) / reach, 0.0)[states]
             return answers, far.round().astype(np.int8).tobytes()
     return answers, b""

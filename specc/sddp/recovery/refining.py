@@ -120,9 +120,7 @@ class Recovery:
                 own = known.probabilities.sum(axis=0)[task.outcomes] * (nodes == node)
                 outcome = int(self.random.choice(task.outcomes, p=own / own.sum()))
                 posed = self._pose(task, outcome)
-                if (answers := myopic_answers(self.kernel, task.t, node, posed.inputs[0])).status[
-                    0
-                ] == OPTIMAL:
+                if (answers := myopic_answers(self.kernel, task.t, node, posed.inputs[0])).has_point[0]:
                     task.descents += 1
                     return self._next_task(task.t, outcome, posed, answers)
         return None
@@ -158,7 +156,7 @@ class Recovery:
         node, posed = int(stages[task.t].outcomes.node[outcome]), self._pose(task, outcome)
         radius = 10.0 ** (1 + (self._digits + task.repeats) % 9)
         answers, direction = boxed_answers(self.kernel, task.t, node, posed.inputs[0], radius)
-        if last or task.repeats >= HOPELESS or answers.status[0] != OPTIMAL:
+        if last or task.repeats >= HOPELESS or not answers.has_point[0]:
             raise SolverError(
                 f"Stage {self.kernel.model.number(task.t)} has no best decision under some outcome, "
                 "though the model seems bounded.\n  Give its variables finite bounds."

@@ -11,7 +11,6 @@ from specc.arrays import Flags, Floats, Integers
 from specc.lp.problem import (
     COST,
     ENTRY,
-    IN_DOUBT,
     INFEASIBLE,
     LOWER,
     OPTIMAL,
@@ -166,9 +165,7 @@ class Solution:
 
     @property
     def has_point(self) -> Flags:
-        """Whether each row has a solution, be it one that is only good enough for a trial state."""
-        in_doubt = (self.status == IN_DOUBT) & np.isfinite(self.answers.x).all(axis=1)
-        return np.asarray((self.status == OPTIMAL) | in_doubt)
+        return self.answers.has_point
 
     @property
     def leaving(self) -> Floats:
