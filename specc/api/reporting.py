@@ -10,9 +10,10 @@ from specc.api.policy import Policy
 from specc.api.simulating import MOST_PATHS, PATHS
 from specc.api.sources import as_policy
 from specc.api.summaries import STATUSES
+from specc.api.valuing import values_of
 from specc.errors import InputError, Location
 from specc.files import PathLike
-from specc.render.report import Subject, write_report
+from specc.render.report import Subject, mapped_states, write_report
 
 
 def report(
@@ -42,7 +43,13 @@ def report(
     loaded = [as_policy(one) for one in given]
     labels = [*map(str, policies)] if isinstance(policies, Mapping) else _labels(given, loaded)
     subjects = [
-        Subject(label, policy._trained, policy._kernel(paths * policy.model.stages), STATUSES[policy.status])
+        Subject(
+            label,
+            policy._trained,
+            policy._kernel(paths * policy.model.stages),
+            STATUSES[policy.status],
+            values_of(policy, mapped_states(policy._trained.model, len(loaded))),
+        )
         for label, policy in zip(labels, loaded, strict=True)
     ]
     write_report(subjects, output, paths, seed, threads)

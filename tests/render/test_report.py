@@ -14,8 +14,10 @@ from specc.cli import main
 from specc.lp.cuts import Cuts
 from specc.render import report as writing
 from specc.render.numbers import brief, figure, roughly
-from specc.render.report import fans, page
+from specc.render.report import fans, futures
+from specc.render.report.prose import for_the_page
 from specc.sddp.policy import Evidence
+from specc.study.future import values as water
 from tests.shared import CASES, SHARED, needs_shared
 
 PATHS = 200
@@ -50,7 +52,9 @@ class Page:
 
 
 @pytest.fixture
-def report(tmp_path):
+def report(tmp_path, monkeypatch):
+    monkeypatch.setattr(water, "ROUNDS", 1)
+
     def written(policies, paths=PATHS, **options):
         specc.report(policies, tmp_path / "page.html", paths=paths, **options)
         return Page(tmp_path / "page.html")
@@ -69,10 +73,53 @@ def regimes():
 
 
 def test_the_answer_is_the_one_found_by_hand(report, shop):
-    words = report(shop).words("answer")
-    assert "What to do now stock = 6 " in words
-    assert "What it costs 12.6 on average That is the expected discounted total cost, exact" in words
-    assert "It is proven that the best possible expected discounted total cost is 12.6." in words
+    found = report(shop)
+    words = found.words("answer")
+    assert "What to do now stock 6 " in words
+    assert "12.6 on average That is the expected discounted total cost over 2 stages, exact" in words
+    assert "How far that may vary 9 to 18 " in words
+    assert "the best possible expected discounted total cost is 12.6." in found.words("convergence")
+
+
+def test_the_page_is_in_the_planner_s_words_and_order(report, tmp_path):
+    (tmp_path / "prices.csv").write_text("stage,price\n1,1.5\n2,6\n")
+    spec = SHOP | {
+        "calendar": {"start": "2027-03-01", "step": "month"},
+        "units": {"objective": "EUR", "stock": "kg", "serve": "kg", "demand": "kg"},
+        "titles": {"stock": "Flour", "objective": "Bill"},
+        "parameters": {"price[stage]": {"file": str(tmp_path / "prices.csv")}},
+        "minimize": "price * (stock + rush)",
+    }
+    policy = specc.solve(spec)
+    found, values = report(policy), specc.values(policy)
+    assert "What to do now, Mar 2027 Flour 6 kg " in found.words("answer")
+    assert "9 to 18 EUR" in found.words("answer") and "Gap" not in found.words("answer")
+    told = "Flour at most 10 kg", "4 kg (30%), 6 kg (30%), 9 kg (40%)", "1.5 to 6, from prices.csv"
+    assert all(text in found.words("inputs") for text in told)
+    order = re.findall(r'<section id="(\w+)"|<(details) class="sheet">', found.source)
+    assert " ".join(map("".join, order)) == (
+        "answer total values quantities prices inputs details convergence details future model details"
+    )
+    (state,) = found.policies[0]["values"]["states"]
+    assert (state["title"], state["price"], state["levels"]) == ("Flour", "EUR/kg", [*values.levels["stock"]])
+    # One more kg saves 0.5 * 6 whenever the demand is above the stock.
+    assert state["maps"][0]["worth"][0] == pytest.approx([3] * 8 + [2.1] * 4 + [1.2] * 6 + [0] * 3)
+    assert [found.fans["stock"][0][side] for side in ("lower", "upper")] == [[0, None], [10, None]]
+
+
+def test_nothing_of_the_terminal_is_on_the_page(report):
+    spec = SHOP | {
+        "sets": {"site": ["a"]},
+        "processes": {"level[each in site]": {"equals": "demand", "first": "level[each, t-1]", "initial": 1}},
+        "expressions": {"before": "rush[t-1]"},
+    }
+    policy = specc.solve(spec, iterations=2, gap=0)
+    note = "a mean bounds nothing; `--certify` can give a bound"
+    found = report(specc.Policy(replace(policy._trained, evidence=Evidence("unavailable", note))))
+    text = html.unescape(re.sub("<[^>]*>", "", re.search("<main>.*</main>", found.source, re.S)[0]))
+    assert "“before” has no value" in text and "not known: a mean bounds nothing." in text
+    assert not re.search("`|--[a-z]|specc |each,|1−1", text) and "levels,0" in text
+    assert for_the_page("Raise `x`. Or give --gap 0.") == "Raise “x”."
 
 
 def test_duals_and_cost_to_go_are_in_their_stage_s_money(report, shop):
@@ -84,7 +131,6 @@ def test_duals_and_cost_to_go_are_in_their_stage_s_money(report, shop):
     truth = 0.5 * 6 * np.maximum([[4], [6], [9]] - stock, 0).T @ [0.3, 0.3, 0.4]
     assert (curve["value"] <= truth + 1e-4).all()
     assert curve["value"][24] == pytest.approx(truth[24])
-    assert curve["worth"][25] == pytest.approx(0.5 * 6 * 0.4)
 
 
 def test_fans_are_the_quantiles_of_a_simulation(report, regimes):
@@ -115,9 +161,10 @@ def test_a_gain_with_a_random_first_stage(report, regimes):
     found = report(regimes)
     words = found.words("answer")
     assert "Stage 1 is random, with 6 outcomes" in words
-    assert "What it earns" in words and "No policy has a risk-adjusted gain above 321.943." in words
+    assert "What it earns" in words
+    assert "No policy has a risk-adjusted gain above 321.943." in found.words("convergence")
     step = regimes.decide(1, noise={"w": "normal", "efficiency": 1})
-    assert found.row("w = normal, efficiency = 1") == ["20%", figure(step["volume"]), figure(step["release"])]
+    assert found.row("w = normal, efficiency = 1") == ["20%", figure(step["release"]), figure(step["volume"])]
     assert found.policies[0]["convergence"]["bound"] == pytest.approx([b for _, b in regimes.history])
 
 
@@ -128,7 +175,6 @@ def test_each_markov_state_has_its_cost_to_go(report, regimes):
         states = [{"volume": volume, "w": curve["label"][4:]} for volume in np.linspace(0, 14, 41)]
         expected = [regimes.cost_to_go(2, state) for state in states]
         assert curve["value"] == pytest.approx([one.value for one in expected], rel=1e-4)
-        assert curve["worth"][7] == pytest.approx(expected[7].slopes["volume"], rel=1e-3)
 
 
 def test_the_cost_to_go_keeps_to_its_floor(report):
@@ -147,17 +193,28 @@ def test_the_cost_to_go_pays_for_a_lifted_threshold(report):
 @pytest.mark.parametrize("form", [None, "nested", "marginal"])
 def test_only_without_risk_is_the_mean_held_against_the_bound(report, form):
     risk = {"risk": {"form": form, "cvar": {"tail": 0.5, "weight": 0.2}}} if form else {}
-    words = report(specc.solve(SHOP | risk, iterations=6, gap=0)).words("answer")
-    assert "Gap not known" in words
+    words = report(specc.solve(SHOP | risk, iterations=6, gap=0)).words("convergence")
+    assert "The gap is not known" in words
     assert ("from the bound" in words) == (form is None)
     assert ("their difference is no gap" in words) == (form is not None)
 
 
-def test_a_statistical_gap_is_not_called_a_proof(report, shop):
-    trained = replace(shop._trained, evidence=Evidence("statistical", "512 simulated paths", 13.23, 0.95))
-    words = report(specc.Policy(trained)).words("answer")
-    assert "Gap 5%, statistical With 95% confidence" in words and "between 12.6 and 13.23" in words
+@pytest.mark.parametrize(
+    ("evidence", "claim"),
+    [
+        (Evidence("statistical", "512 paths", 13.23, 0.95), "With 95% confidence, no plan improves on the"),
+        (
+            Evidence("estimated", "512 paths", 13.23),
+            "By an estimate, and no bound, a plan could improve on the",
+        ),
+    ],
+)
+def test_a_gap_is_called_neither_a_proof_nor_the_spread(report, shop, evidence, claim):
+    found = report(specc.Policy(replace(shop._trained, evidence=evidence)))
+    words = found.words("answer")
+    assert claim in words and " 5%. That is how well the plan was optimised, and not how far" in words
     assert "proven" not in words and "exact" not in words
+    assert ("between 12.6 and 13.23" in found.words("convergence")) == (evidence.kind == "statistical")
 
 
 def test_infeasible_paths_are_counted_and_leave_no_mean(report, shop):
@@ -220,7 +277,9 @@ def test_what_does_not_fit_is_left_out_and_named(report, monkeypatch):
         "minimize": "sum(held[i] for i in item) + spare",
     }
     policy = specc.solve(spec, iterations=1, gap=0)
-    monkeypatch.setattr(page, "CURVES", 20)
+    monkeypatch.setattr(futures, "CURVES", 20)
+    monkeypatch.setattr(futures, "MAP_ROWS", 36)
+    monkeypatch.setattr(water, "WORK", 1)
     whole = report(policy, 10)
     assert len(whole.fans) == 804 and "Left out" not in whole.words("quantities")
     monkeypatch.setattr(writing, "MOST_BYTES", whole.size - 50_000)
@@ -234,7 +293,8 @@ def test_what_does_not_fit_is_left_out_and_named(report, monkeypatch):
 
 
 @needs_shared
-def test_every_quantity_of_the_brazilian_model_is_shown(report):
+def test_every_quantity_of_the_brazilian_model_is_shown(report, monkeypatch):
+    monkeypatch.setattr(water, "WORK", 1)
     policy = specc.solve(SHARED / "brazil" / "autoregressive.yaml", iterations=1, gap=0)
     found = report(policy, 3)
     assert found.size < 10_000_000 and "Left out" not in found.words("quantities")

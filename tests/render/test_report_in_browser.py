@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import specc
+from specc.study.future import values as water
 from tests.shared import CASES, ROOT
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -39,6 +40,9 @@ function pick(selector, value) {
   select.dispatchEvent(new Event("change", { bubbles: true }));
 }
 addEventListener("load", async () => {
+  seen.folded = all("details .chart svg").length;
+  for (const details of all("details")) details.open = true;
+  await pause();
   seen.marks = all(".chart").map((chart) => chart.querySelectorAll(".js-line, .bars .point").length);
   seen.overflow = document.documentElement.scrollWidth - document.documentElement.clientWidth;
   try { STEPS } catch (error) { seen.errors.push(error.stack); }
@@ -47,6 +51,11 @@ addEventListener("load", async () => {
   document.body.replaceChildren(JSON.stringify(seen));
 });
 </script>"""
+
+
+@pytest.fixture(autouse=True)
+def little_refining(monkeypatch):
+    monkeypatch.setattr(water, "ROUNDS", 1)
 
 
 def visit(folder, policies, steps, width=1280):
@@ -71,6 +80,10 @@ def test_charts_are_drawn_and_follow_the_pickers(tmp_path):
       seen.water = medians("prices")[0];
       pick("#prices .group", "dual.supply");
       seen.supply = medians("prices")[0];
+      seen.limits = all("#quantities .chart")[0].data.slice(4).map((trace) => [trace.name, trace.y[0]]);
+      pick("#values .stage", "2");
+      seen.worth = all("#values .chart")[1].data[0].y;
+      seen.map = all("#values .hm image").length;
       pick("#future .state", "inflow");
       pick("#future .stage", "3");
       seen.future = all("#future .chart")[0].data[0].y;
@@ -81,7 +94,9 @@ def test_charts_are_drawn_and_follow_the_pickers(tmp_path):
     """
     seen, results = visit(tmp_path, policy, steps), specc.simulate(policy, 50)
     assert seen["requests"] == []
-    assert len(seen["marks"]) == 6 and all(seen["marks"])
+    assert len(seen["marks"]) == 7 and all(seen["marks"]) and (seen["folded"], seen["map"]) == (0, 1)
+    assert seen["limits"] == [["lower", 0], ["upper", 40]]
+    assert seen["worth"] == pytest.approx(specc.values(policy)["volume"][1], rel=1e-3)
     for key, values in [
         ("first", results["volume"]),
         ("oil", results["oil"]),
@@ -89,7 +104,7 @@ def test_charts_are_drawn_and_follow_the_pickers(tmp_path):
         ("supply", results["dual.supply"]),
     ]:
         assert seen[key] == pytest.approx(np.median(values, axis=0), rel=1e-4, abs=1e-6)
-    assert seen["titles"] == ["seconds", "cost added per unit", "inflow", "inflow"]
+    assert seen["titles"] == ["Cost added, EUR/MWh", "seconds", "Inflow, MWh"]
     assert seen["future"][0] > seen["future"][-1] and max(seen["printed"]) < 690
 
 
@@ -109,6 +124,8 @@ def test_text_stays_text_on_a_narrow_page_of_unlike_models(tmp_path):
     bare = {"stages": 1, "variables": {"x": {"upper": 2}}, "maximize": "x"}
     policies = {ODD: specc.solve(odd), "bare": specc.solve(bare), "b": specc.solve(CASES / "newsvendor.yaml")}
     steps = """
+      document.documentElement.style.width = "390px";  // the browser's window goes no lower than 500
+      repaint();
       pick("#quantities .group", "kept");
       await pause();
       seen.words = texts("h1, .lede, #total figcaption");
@@ -117,6 +134,12 @@ def test_text_stays_text_on_a_narrow_page_of_unlike_models(tmp_path):
       Plotly.Fx.hover(all("#future .chart")[0], { xval: 1 });
       await pause();
       seen.hover = [texts("#quantities .hovertext").join(), texts("#future .hovertext").join()];
+      seen.cut = all(".xtitle, .ytitle").filter((title) => {
+        const [own, chart] = [title, title.closest(".chart")].map((part) => part.getBoundingClientRect());
+        return own.left < chart.left - 1 || own.right > chart.right ||
+          own.top < chart.top || own.bottom > chart.bottom + 1;
+      }).map((title) => title.textContent);
+      seen.scrolling = all(".mathematics .entry").some((row) => (row.scrollLeft = 20) && row.scrollLeft > 0);
       seen.elements = all("img, main i").length;
       for (const select of all("select")) {
         for (const { value } of [...select.options]) {
@@ -128,7 +151,8 @@ def test_text_stays_text_on_a_narrow_page_of_unlike_models(tmp_path):
     """
     seen = visit(tmp_path, policies, steps, 500)
     assert len(seen["requests"]) and set(seen["requests"]) <= {"file", (tmp_path / "control.png").as_uri()}
-    assert seen["elements"] == 0
+    assert (seen["elements"], seen["cut"], seen["scrolling"]) == (0, [], True)
     assert seen["words"][0].startswith(ODD) and seen["words"][1:3] == [ODD, ODD]
-    assert [labels[0] for labels in seen["labels"]] == [f"kept[{ODD}]", f"kept[{ODD}]", f"weather = {ODD}"]
+    shown = [labels[0].replace(" ", "") for labels in seen["labels"]]  # a long title is broken into lines
+    assert shown == [text.replace(" ", "") for text in (f"kept[{ODD}]", f"kept[{ODD}]", f"weather = {ODD}")]
     assert f"stage 1 ({ODD})" in seen["hover"][0] and f"weather = {ODD}" in seen["hover"][1]

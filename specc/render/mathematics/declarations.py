@@ -1,6 +1,7 @@
 """The sections of a model that came from a spec, typeset from the user's own formulas."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from specc.model.compiled import CompiledModel
@@ -32,7 +33,10 @@ def declared_sections(model: CompiledModel, document: Document) -> list[Section]
             entry
             for key, value in document.get(section, {}).items()
             for declared in [declare(key, typeset)]
-            for entry in (*tell(declared, value), *_initial(declared, value, section))
+            for entry in (
+                *_titled(model, declared, tell(declared, value)),
+                *_initial(declared, value, section),
+            )
         ]
 
     t = name("t")
@@ -55,6 +59,16 @@ def declared_sections(model: CompiledModel, document: Document) -> list[Section]
     ]
 
 
+def _titled(model: CompiledModel, declared: Declared, entries: Iterator[Entry]) -> Iterator[Entry]:
+    """The first entry of a declaration tells its title and its unit."""
+    title, unit = model.display.titles.get(declared.key.name), model.display.unit(declared.key.name)
+    words = (
+        f"{title}, in {unit}. " if title and unit else f"In {unit}. " if unit else f"{title}. " * bool(title)
+    )
+    for k, entry in enumerate(entries):
+        yield replace(entry, remark=[words, *entry.remark]) if words and not k else entry
+
+
 def _listed(labels: Sequence[Any]) -> Math:
     members = list(map(label, labels))
     if (
@@ -70,7 +84,8 @@ def _listed(labels: Sequence[Any]) -> Math:
 
 def _time(model: CompiledModel, document: Document) -> Iterator[Entry]:
     stages = name("t") + sign("=") + joined([number(1), sign("…"), name("T")])
-    yield Entry(stages, ["The stages, with ", name("T") + sign("=") + number(model.horizon), "."])
+    dates = f", from {model.display.label(1)}" if model.display.calendar else ""
+    yield Entry(stages, ["The stages, with ", name("T") + sign("=") + number(model.horizon), dates, "."])
     if seasons := document.get("seasons"):
         yield Entry(name("season") + sign("=") + _listed(seasons), ["Stage 1 is the first, and they repeat."])
 

@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
 
 from specc.render.mathematics.escaping import GREEK
@@ -79,12 +79,14 @@ class Typesetter:
     """`timed` gives the number of other indexes of each name that varies by stage.
 
     `now` is the stage of a reference that gives none, and `local` holds the names of indexes.
+    `letters` replace some of those.
     """
 
     declared: frozenset[str]
     timed: Mapping[str, int]
     local: frozenset[str] = frozenset()
     now: Math = (Token("name", "t"),)
+    letters: Mapping[str, str] = field(default_factory=dict)
 
     def __call__(self, formula: str | float, least: Binding = Binding.OR) -> Math:
         """The formula, in brackets if it binds less tightly than `least`."""
@@ -107,7 +109,13 @@ class Typesetter:
             return self.now
         if identifier not in self.local and self.timed.get(identifier) == len(subscripts):
             subscripts = [*subscripts, self.now]
-        return script(symbol(identifier), joined(subscripts))
+        return script(symbol(self.letters.get(identifier, identifier)), joined(subscripts))
+
+    @property
+    def _fixed_stage(self) -> int | None:
+        """Where `t` is a number, `t - 1` is written as one too."""
+        text = "".join(node.text if isinstance(node, Token) else "?" for node in self.now).replace("−", "-")
+        return int(text) if text.removeprefix("-").isdecimal() else None
 
     def _is_label(self, tree: ast.expr) -> bool:
         """`north-east` parses as a difference, but of nothing that was declared."""
@@ -136,6 +144,11 @@ class Typesetter:
                 return self.reference(identifier, list(map(self._operand, subscripts))), Binding.ATOM
             case ast.List(items) | ast.Tuple(items) | ast.Set(items):
                 return fenced(joined(map(self._operand, items)), "{}"), Binding.ATOM
+            case ast.BinOp(ast.Name("t"), ast.Add() | ast.Sub() as step, ast.Constant(int(by))) if (
+                stage := self._fixed_stage
+            ) is not None:
+                stage += by if isinstance(step, ast.Add) else -by
+                return number(stage), Binding.NEGATIVE if stage < 0 else Binding.ATOM
             case ast.BinOp(op=ast.Add() | ast.Sub()):
                 return self._terms(node), Binding.SUM
             case ast.BinOp(left, operator, right) if piece := self._arithmetic(left, operator, right):

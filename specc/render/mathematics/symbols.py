@@ -3,7 +3,7 @@
 import ast
 import unicodedata
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count
 from typing import Any
 
@@ -12,6 +12,8 @@ from specc.render.mathematics.notation import SPACE, THIN, WIDE, Math, joined, s
 from specc.spec.keys import Key, parse_key
 
 TIME_SETS = ("stage", "season")
+FITTED_INDEX = "each"
+"""What `fit` calls its index, so as to clash with no name of the user's. It reads badly as a subscript."""
 _ALWAYS_TIMED = ("noise", "processes", "variables", "expressions")
 
 
@@ -62,6 +64,9 @@ def declare(text: str, typeset: Typesetter) -> Declared:
     indexes = []
     for index in key.indexes[: -1 if time_set(key) else None]:
         alias = index.alias or free_letter(typeset, index.set[0].lower() + "ijklmn")
+        if alias == FITTED_INDEX:
+            alias = free_letter(typeset, index.set[0].lower() + "ijklmn")
+            typeset = replace(typeset, letters={FITTED_INDEX: alias})
         typeset = typeset.with_indexes([alias])
         indexes.append((alias, index.set))
     return Declared(parse_key(text), tuple(indexes), typeset)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from specc.files import PathLike, replacing
 from specc.render.report import fans, page
+from specc.render.report.futures import mapped_states
 from specc.render.report.runs import Subject, common_worlds
 from specc.study.simulation.layout import Layout
 
-__all__ = ["Subject", "write_report"]
+__all__ = ["Subject", "mapped_states", "write_report"]
 
 MOST_BYTES = 9_500_000
 
@@ -18,7 +19,7 @@ def write_report(subjects: Sequence[Subject], output: PathLike, paths: int, seed
     models = [subject.trained.model for subject in subjects]
     worlds, common = common_worlds(models, paths, seed)
     layouts = [Layout.of(model) for model in models]
-    series = fans.catalogue(layouts)
+    series = fans.catalogue(models, layouts)
     names = fans.by_priority(series, max(world.stages for world in worlds))
     simulated = [fans.simulate(*each, names, threads) for each in zip(subjects, worlds, layouts, strict=True)]
     runs, spreads = zip(*simulated, strict=True)
@@ -26,6 +27,6 @@ def write_report(subjects: Sequence[Subject], output: PathLike, paths: int, seed
     text, data = page.text_of(runs, common), {"policies": page.chart_data(runs, spreads), "series": []}
     shown = fans.fitting(series, names, spreads, MOST_BYTES - len(page.render(text, data, {})))
     data["series"] = [fans.entry(one, spreads) for one in shown]
-    left_out = Counter(one.group for one in series) - Counter(one.group for one in shown)
+    left_out = Counter(one.heading for one in series) - Counter(one.heading for one in shown)
     with replacing(output) as scratch:
         scratch.write_bytes(page.render(text, data, left_out))

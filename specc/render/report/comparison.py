@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from specc.render.numbers import roughly, span
 from specc.render.report.runs import Run
 from specc.render.report.totals import MARKED_TAIL, comparable, tail_of
+from specc.render.words import money
 from specc.study.simulation.pairing import other_differences
 from specc.study.simulation.statistics import Sample
 
@@ -24,15 +25,16 @@ def _comparison(first: Run, other: Run) -> str:
     name, base = other.subject.label, first.subject.label
     if reason := _obstacle(first, other):
         return f"The means of {name} and {base} are not compared, because {reason}."
-    verb, differences = "costs" if first.noun == "cost" else "earns", other.totals - first.totals
+    verb, differences = "costs" if first.model.sign > 0 else "earns", other.totals - first.totals
     if abs(differences).max() <= 1e-9 * abs(first.totals).max():
         return f"On every path, {name} {verb} the same as {base}."
     found = Sample.of(differences)
     low, high = sorted(end if found.mean > 0 else -end for end in found.interval)
     verdict = "Chance could explain that" if low <= 0 <= high else "That is more than chance"
-    tails = [roughly(tail_of(run, MARKED_TAIL)[1]) for run in (other, first)]
+    tails = [money(run.model, roughly(tail_of(run, MARKED_TAIL)[1])) for run in (other, first)]
+    amount = money(first.model, roughly(abs(found.mean)))
     return (
-        f"On average, {name} {verb} {roughly(abs(found.mean))} {'more' if found.mean > 0 else 'less'} than "
+        f"On average, {name} {verb} {amount} {'more' if found.mean > 0 else 'less'} than "
         f"{base}. {verdict}: the 95% interval of that amount is {span(low, high, roughly)}, by a paired "
         f"t-test. In the worst {MARKED_TAIL:.0%} of its own paths, {name} averages {tails[0]}, and {base} "
         f"{tails[1]}."

@@ -8,8 +8,10 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import ahead
-from specc.render.numbers import ROUNDING, figure, span
+from specc.model.display import Display
+from specc.render.numbers import ROUNDING, figure, span, with_unit
 from specc.render.report.runs import Run
+from specc.render.words import actions
 from specc.study.simulation.acting import start
 
 MOST_ROWS, MOST_OUTCOMES, MOST_COLUMNS = 1500, 12, 12
@@ -17,7 +19,10 @@ MOST_ROWS, MOST_OUTCOMES, MOST_COLUMNS = 1500, 12, 12
 
 @dataclass(frozen=True, eq=False)
 class Opening:
-    """`values` has each variable in each outcome that has a decision. `groups` names their declarations."""
+    """`values` has each variable in each outcome that has a decision. `groups` names their declarations.
+
+    `stocks` are those that only follow from the decisions, and they come last.
+    """
 
     outcomes: list[str]
     chances: Floats
@@ -25,6 +30,8 @@ class Opening:
     values: dict[str, Floats]
     groups: dict[str, str]
     before_noise: list[str]
+    stocks: frozenset[str]
+    display: Display
 
     @property
     def is_random(self) -> bool:
@@ -32,11 +39,14 @@ class Opening:
 
     @property
     def active(self) -> list[str]:
-        return [name for name, values in self.values.items() if values.any()]
+        return [name for name, values in self.values.items() if values.any() and name not in self.stocks]
 
     def told(self, name: str) -> str:
         values = self.values.get(name, np.zeros(0))
-        return span(values.min(), values.max()) if len(values) else "–"
+        return with_unit(span(values.min(), values.max()), self.display.unit(name)) if len(values) else "–"
+
+    def rows(self, names: Sequence[str]) -> list[tuple[str, str]]:
+        return [(self.display.named(name), self.told(name)) for name in names]
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,8 @@ def opening(run: Run) -> Opening:
         for name in quantity.elements
         if name in columns
     }
+    stocks = frozenset(groups).difference(actions(run.model, groups))
+    groups = {name: groups[name] for name in sorted(groups, key=stocks.__contains__)}
     return Opening(
         [stage.describe_outcome(outcome) for outcome in feasible.tolist()],
         stage.outcomes.probabilities[0, feasible],
@@ -70,6 +82,8 @@ def opening(run: Run) -> Opening:
         {name: columns[name] for name in groups},
         groups,
         [name for name in groups if run.model.opening and ahead(name) in run.model.stages[0].state],
+        stocks,
+        run.model.display,
     )
 
 
@@ -81,16 +95,16 @@ def decision_tables(openings: Sequence[Opening], labels: Sequence[str]) -> tuple
     groups: dict[str, list[str]] = {"": []}
     for name, group in {k: v for each in openings for k, v in each.groups.items()}.items():
         groups.setdefault("" if name == group else group, []).append(name)
-    tables, left_out = [], 0
+    tables, left_out, display = [], 0, openings[0].display
     for group, names in groups.items():
         active = [
             name for name in names if not group or any(np.any(each.values.get(name)) for each in openings)
         ]
         shown = active[: max(1, MOST_ROWS // len(groups))]
-        rows = [[name, *(each.told(name) for each in openings)] for name in shown]
+        rows = [[display.named(name), *(each.told(name) for each in openings)] for name in shown]
         left_out += len(active) - len(shown)
         if names:
-            tables.append(Table(group, labels, rows, len(names) - len(active)))
+            tables.append(Table(display.title(group), labels, rows, len(names) - len(active)))
     return tables, left_out
 
 
@@ -102,4 +116,7 @@ def outcome_table(found: Opening, label: str) -> Table | None:
         [outcome, f"{figure(100 * found.chances[k], 3)}%", *(figure(v[k]) for v in found.values.values())]
         for k, outcome in enumerate(found.outcomes)
     ]
-    return Table(label, ["chance", *found.values], rows)
+    headings = [
+        ", ".join(filter(None, [found.display.named(k), found.display.unit(k)])) for k in found.values
+    ]
+    return Table(label, ["chance", *headings], rows)

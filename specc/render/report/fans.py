@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from specc.arrays import Floats
+from specc.model.compiled import CompiledModel
 from specc.render.numbers import as_json, brief
 from specc.render.report.runs import Run, Subject
 from specc.study.simulation.drawing import Drawn
-from specc.study.simulation.layout import OBJECTIVE, Column, Layout
+from specc.study.simulation.layout import OBJECTIVE, Column, Layout, positions
+from specc.study.simulation.table import unit_of
 from specc.study.simulation.walking import gather, walk
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -24,12 +26,18 @@ HELD_CELLS = 30_000_000
 
 @dataclass(frozen=True)
 class Series:
-    """A column of the simulation table. `rank` is its place in its declaration, which `group` names."""
+    """A column of the simulation table. `rank` is its place in its declaration, which `group` names.
+
+    `title` and `heading` are the planner's words for the two.
+    """
 
     name: str
     kind: str
     group: str
     rank: int
+    title: str
+    heading: str
+    unit: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +49,19 @@ class Fans:
     by_name: dict[str, dict[str, Any]]
 
 
-def catalogue(layouts: Sequence[Layout]) -> list[Series]:
+def catalogue(models: Sequence[CompiledModel], layouts: Sequence[Layout]) -> list[Series]:
     """What any of the models reports as a number, in the order of the declarations."""
     found: dict[str, Series] = {}
-    for layout in layouts:
+    for display, layout in zip((model.display for model in models), layouts, strict=True):
         for group, entry in layout.declarations.items():
             for rank, column in enumerate(layout.columns[place] for place in entry.places):
                 if column.labels is None:
-                    found.setdefault(column.name, Series(column.name, column.kind, group, rank))
+                    words = (
+                        display.named(column.element),
+                        display.title(column.element),
+                        unit_of(display, column),
+                    )
+                    found.setdefault(column.name, Series(column.name, column.kind, group, rank, *words))
     return list(found.values())
 
 
@@ -72,7 +85,24 @@ def simulate(
             table[..., block.paths.start : block.paths.stop] = block.table[: held - block.paths.start].T
     feasible = (~np.isnan(table[0])).sum(axis=1)  # the objective is the first column
     by_name = {column.name: fan(values) for column, values in zip(columns, table, strict=True)}
+    variables = {column.element: column.name for column in columns if column.kind == "variable"}
+    for name, sides in limits(world.model, list(variables)).items():
+        for key, side in zip(("lower", "upper"), sides, strict=True):
+            if np.isfinite(side).any():  # one number stands for all the stages
+                by_name[variables[name]][key] = brief(side[:1] if (side == side[0]).all() else side, 7)
     return Run(subject, world, gather(parts)), Fans(held, feasible.tolist(), by_name)
+
+
+def limits(model: CompiledModel, names: Sequence[str]) -> dict[str, Floats]:
+    """Each variable's lower and upper bound by stage: the widest of any outcome, or NaN."""
+    table, wanted = np.full((len(names), 2, model.horizon), np.nan), positions(names)
+    for t, stage in enumerate(model.own_stages):
+        columns = [j for j, name in enumerate(stage.columns) if name in wanted]
+        for side, (bounds, widest) in enumerate([(stage.lower, np.min), (stage.upper, np.max)]):
+            values = bounds.base.copy()
+            values[bounds.columns] = widest(stage.outcomes.data[:, bounds.slots], axis=0)
+            table[[wanted[stage.columns[j]] for j in columns], side, t] = values[columns]
+    return dict(zip(names, np.where(abs(table) < 1e20, table, np.nan), strict=True))
 
 
 def fan(values: Floats) -> dict[str, Any]:
@@ -99,4 +129,4 @@ def fitting(series: Sequence[Series], names: Sequence[str], fans: Sequence[Fans]
 
 def entry(series: Series, fans: Sequence[Fans]) -> dict[str, Any]:
     found = [each.by_name.get(series.name) for each in fans]
-    return {"name": series.name, "kind": series.kind, "group": series.group, "fans": found}
+    return {key: value for key, value in vars(series).items() if key != "rank"} | {"fans": found}

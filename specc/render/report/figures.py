@@ -1,13 +1,13 @@
 """The tables of figures, with a column per policy."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from specc.render.numbers import figure, percent, span
-from specc.render.report.answer import aim
 from specc.render.report.decisions import Table
 from specc.render.report.runs import Run
 from specc.render.report.totals import TAILS, tail_of
+from specc.render.words import aim, money
 from specc.study.simulation.statistics import quantiles
 
 
@@ -28,9 +28,9 @@ def _training(run: Run) -> dict[str, str]:
     trained, sign = run.subject.trained, run.model.sign
     has_gap = math.isfinite(trained.gap)
     return {
-        "Objective": aim(run),
-        "Bound": figure(sign * trained.bound, 8),
-        "Other side": figure(sign * trained.evidence.upper, 8) if has_gap else "–",
+        "Objective": aim(run.model),
+        "Bound": _amount(run, sign * trained.bound, 8),
+        "Other side": _amount(run, sign * trained.evidence.upper, 8) if has_gap else "–",
         "Gap": f"{percent(trained.gap)}, {trained.evidence.kind}" if has_gap else "unavailable",
         "Status": trained.status.replace("_", " "),
         "Iterations": f"{len(trained.history):,}",
@@ -40,12 +40,14 @@ def _training(run: Run) -> dict[str, str]:
 
 
 def _totals(run: Run) -> dict[str, str]:
-    told: Callable[[float], str] = _or_infeasible if run.infeasible else figure
+    def told(value: float) -> str:
+        return _amount(run, value) if math.isfinite(value) or not run.infeasible else "infeasible"
+
     rows = {
         "Infeasible paths": f"{run.infeasible:,} of {run.world.paths:,}",
-        "Mean": figure(run.sample.mean),
+        "Mean": _amount(run, run.sample.mean),
         "Its 95% interval": span(*run.sample.interval),
-        "Standard deviation": figure(run.sample.sd),
+        "Standard deviation": _amount(run, run.sample.sd),
         "Median": told(quantiles(run.totals, run.model.sign)[0.5]),
     }
     for tail in TAILS:
@@ -54,5 +56,5 @@ def _totals(run: Run) -> dict[str, str]:
     return rows
 
 
-def _or_infeasible(value: float) -> str:
-    return figure(value) if math.isfinite(value) else "infeasible"
+def _amount(run: Run, value: float, digits: int = 6) -> str:
+    return money(run.model, figure(value, digits)) if math.isfinite(value) else figure(value)

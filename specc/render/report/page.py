@@ -8,19 +8,19 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 import specc
-from specc.model.compiled import CompiledModel
 from specc.render.mathematics import mathematics_html
 from specc.render.numbers import as_json, brief, counted
-from specc.render.report import answer, decisions, figures
+from specc.render.report import answer, decisions, figures, training
 from specc.render.report.comparison import comparisons
 from specc.render.report.fans import Fans
-from specc.render.report.futures import futures
+from specc.render.report.futures import futures, maps
+from specc.render.report.inputs import input_tables
+from specc.render.report.prose import for_the_page
 from specc.render.report.runs import Run
 from specc.render.report.totals import MARKED_TAIL, comparable, histograms
+from specc.render.words import aim, noun, weighs_risk
 
 HISTORY_POINTS = 400
-CURVES = 1200
-"""Of the cost-to-go, for all the policies together: about 700 kB."""
 
 
 def chart_data(runs: Sequence[Run], fans: Sequence[Fans]) -> list[dict[str, Any]]:
@@ -28,18 +28,21 @@ def chart_data(runs: Sequence[Run], fans: Sequence[Fans]) -> list[dict[str, Any]
     return [
         {
             "label": run.subject.label,
-            "noun": run.noun,
+            "sign": run.model.sign,
+            "noun": noun(run.model),
+            "money": run.model.display.unit("objective"),
             "total": run.total,
-            "aim": answer.aim(run),
+            "aim": aim(run.model),
             "scale": [comparable(run, other) for other in runs].index(True),
-            "seasons": _seasons(run.model),
+            "stages": [run.model.display.label(t + 1) for t in range(run.world.stages)],
             "paths": run.world.paths,
             "infeasible": run.infeasible,
             "fan_paths": own.paths,
             "feasible": own.feasible,
             "convergence": _convergence(run),
             "histogram": histogram,
-            "future": futures(run, CURVES // len(runs)),
+            "values": maps(run),
+            "future": futures(run, len(runs)),
         }
         for run, own, histogram in zip(runs, fans, histograms(runs), strict=True)
     ]
@@ -59,6 +62,10 @@ def text_of(runs: Sequence[Run], common: bool) -> dict[str, Any]:
         "runs": runs,
         "common": common,
         "cards": [answer.cards(*pair) for pair in zip(runs, openings, strict=True)],
+        "verdicts": [(training.verdict(run), training.is_finished(run)) for run in runs],
+        "details": [training.details(run) for run in runs],
+        "weighs_risk": any(weighs_risk(run.model) for run in runs),
+        "inputs": _inputs(runs),
         "comparisons": comparisons(runs),
         "decisions": [] if len(runs) == 1 and (outcomes or answer.says_all(openings[0])) else tables,
         "decisions_left_out": decisions_left_out,
@@ -70,6 +77,16 @@ def text_of(runs: Sequence[Run], common: bool) -> dict[str, Any]:
     }
 
 
+def _inputs(runs: Sequence[Run]) -> list[tuple[list[str], list[decisions.Table]]]:
+    """Policies of the same inputs share one list."""
+    each = [input_tables(run.model) for run in runs]
+    return [
+        ([run.subject.label for run, own in zip(runs, each, strict=True) if own == tables], tables)
+        for k, tables in enumerate(each)
+        if each.index(tables) == k
+    ]
+
+
 def render(text: Mapping[str, Any], data: Mapping[str, Any], left_out: Mapping[str, int]) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
@@ -78,7 +95,7 @@ def render(text: Mapping[str, Any], data: Mapping[str, Any], left_out: Mapping[s
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["counted"] = counted
+    environment.filters.update(counted=counted, prose=for_the_page)
     page = environment.get_template("report.html.jinja").render(
         text,
         data=data,
@@ -88,11 +105,6 @@ def render(text: Mapping[str, Any], data: Mapping[str, Any], left_out: Mapping[s
         version=specc.__version__,
     )
     return page.encode(errors="replace")
-
-
-def _seasons(model: CompiledModel) -> list[str]:
-    seasons = (model.document or {}).get("seasons")
-    return [season for season in seasons if isinstance(season, str)] if isinstance(seasons, list) else []
 
 
 def _convergence(run: Run) -> dict[str, Any]:

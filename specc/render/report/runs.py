@@ -9,9 +9,11 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
+from specc.render.words import total_in_words
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
 from specc.sddp.workers.worker import Worker
+from specc.study.future.values import WaterValues
 from specc.study.simulation.drawing import Drawn, has_fresh_draws
 from specc.study.simulation.pairing import common_paths
 from specc.study.simulation.statistics import Sample
@@ -27,6 +29,7 @@ class Subject:
     trained: Trained
     kernel: Kernel
     ending: str
+    values: WaterValues
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +64,8 @@ class Run:
         return self.outcome.failures
 
     @property
-    def noun(self) -> str:
-        return "cost" if self.model.sign > 0 else "gain"
-
-    @property
     def total(self) -> str:
-        return f"{'discounted ' * (self.model.discount != 1)}total {self.noun}"
-
-    @property
-    def weighs_risk(self) -> bool:
-        """If so, the bound is no bound on the mean of the totals."""
-        return self.model.risk_form != "expectation" or not self.model.is_expectation
+        return total_in_words(self.model)
 
 
 def common_worlds(models: Sequence[CompiledModel], paths: int, seed: int) -> tuple[list[Drawn], bool]:

@@ -9,9 +9,36 @@ const NUMBER = ",.7~r";
 // Plotly reads tags and entities in its labels, and %{…} in its templates.
 const literal = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
-function stageName(policy, stage) {
-  const { seasons } = policy;
-  return seasons.length ? `${stage} (${seasons[(stage - 1) % seasons.length]})` : `${stage}`;
+const known = (value) => value !== null && value !== undefined;
+const told = (value) => value?.toLocaleString("en", { maximumSignificantDigits: 9 }) ?? "none";
+const shortly = (value) => value.toLocaleString("en", { maximumSignificantDigits: 4,
+  notation: Math.abs(value) < 1e5 ? "standard" : "compact" });
+const titled = (title, unit) => (unit ? `${title}, ${unit}` : title);
+const capital = (text) => text[0].toUpperCase() + text.slice(1);
+const LETTER = 6.6; // pixels
+
+function stageName({ stages }, stage) {
+  return stages[stage - 1] ? `stage ${stage} (${stages[stage - 1]})` : `stage ${stage}`;
+}
+
+// As many stages as there is room for have a tick, with their date or season under it.
+function stageTicks({ stages }, last, chart) {
+  const longest = stages.slice(0, last).reduce((most, label) => Math.max(most, label.length), 0);
+  if (!longest || longest > 20) return counting(last);
+  const least = (last * (LETTER * longest + 12)) / Math.max(chart.clientWidth - 80, 1);
+  const step = [1, 2, 3, 4, 6].find((size) => size >= least) ?? 12 * Math.ceil(least / 12);
+  const tickvals = Array.from({ length: Math.ceil(last / step) }, (_, k) => 1 + k * step);
+  return { tickvals, ticktext: tickvals.map((t) => `${t}<br>${literal(stages[t - 1])}`), tickangle: 0 };
+}
+
+// Plotly cuts off a title that is longer than its axis.
+function wrapped(title, pixels) {
+  const lines = [];
+  for (const word of title.split(" ")) {
+    if (lines.length && LETTER * (lines.at(-1).length + word.length) < pixels) lines.push(`${lines.pop()} ${word}`);
+    else lines.push(word);
+  }
+  return lines.map(literal).join("<br>");
 }
 
 // Replace a picker's options, and keep its choice if that is still on offer.
@@ -24,16 +51,16 @@ function offer(select, values, text = String) {
 
 // One range for several charts, or none if there is nothing to span.
 function rangeOf(numbers) {
-  const known = numbers.flat(Infinity).filter((value) => value !== null && value !== undefined);
-  if (!known.length) return undefined;
-  const low = known.reduce((a, b) => Math.min(a, b)), high = known.reduce((a, b) => Math.max(a, b));
+  const found = numbers.flat(Infinity).filter(known);
+  if (!found.length) return undefined;
+  const low = found.reduce((a, b) => Math.min(a, b)), high = found.reduce((a, b) => Math.max(a, b));
   const margin = 0.06 * (high - low || Math.abs(high) || 1);
   return [low - margin, high + margin];
 }
 
 function axis(title, more) {
   return {
-    title: { text: literal(title), standoff: 8, font: { size: 12 } },
+    title: { text: title, standoff: 8, font: { size: 12 } },
     automargin: true, gridcolor: "#edf0f3", zerolinecolor: "#c9d2db", hoverformat: NUMBER,
     exponentformat: "B", separatethousands: true, ...more,
   };
@@ -44,8 +71,11 @@ const counting = (last) => (last <= 8 ? { dtick: 1 } : {});
 
 function draw(chart, traces, { x, y, ...more }) {
   const width = chart.clientWidth, byTouch = matchMedia("(pointer: coarse)").matches;
+  const height = more.height ?? (width > 720 ? 340 : 290);
+  x.title.text = wrapped(x.title.text, width - 80);
+  y.title.text = wrapped(y.title.text, height - 110);
   const layout = {
-    width, height: width > 720 ? 340 : 270, margin: { l: 56, r: 12, t: 26, b: 42 },
+    width, height, margin: { l: 56, r: 12, t: 26, b: 42 },
     font: { family: getComputedStyle(chart).fontFamily, size: 12, color: style("soft") },
     paper_bgcolor: "#fff", plot_bgcolor: "#fff", showlegend: false,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },

@@ -23,9 +23,8 @@ function fanTraces(policy, fan, sign, colour) {
     return { x: corners.map((c) => c[0]), y: corners.map((c) => c[1]), mode: "lines", line: { width: 0 },
       fill: "toself", fillcolor: faded(colour, opacity), hoverinfo: "skip" };
   };
-  const told = (value) => value?.toLocaleString("en", { maximumSignificantDigits: 9 }) ?? "none";
   const text = x.map((stage, t) => [
-    `<b>stage ${literal(stageName(policy, stage))}</b>`,
+    `<b>${literal(stageName(policy, stage))}</b>`,
     `median ${told(median[t])}, mean ${told(mean[t])}`,
     `25% to 75%: ${told(low[t])} to ${told(high[t])}`,
     `5% to 95%: ${told(lowest[t])} to ${told(highest[t])}`,
@@ -40,28 +39,36 @@ function fanTraces(policy, fan, sign, colour) {
   ];
 }
 
-// Where there is room, each stage has its season under it.
-function stageTicks({ seasons }, last, chart) {
-  if (!seasons.length || seasons.some((season) => 8 * season.length + 16 > (chart.clientWidth - 80) / last)) {
-    return counting(last);
+// A bound far beyond the paths would flatten them, and is only told.
+function limitsOf(one, k, last) {
+  const size = one.fans.flatMap(rowsOf).flat().reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  const traces = [], remarks = [];
+  for (const side of ["lower", "upper"].filter((key) => one.fans[k]?.[key])) {
+    const given = one.fans[k][side], y = given.length > 1 ? given : Array(last).fill(given[0]);
+    const nearest = y.filter(known).reduce((a, b) => (Math.abs(a) < Math.abs(b) ? a : b));
+    if (size && Math.abs(nearest) > 30 * size) {
+      remarks.push(`The ${side} limit, ${told(nearest)}, lies beyond the chart.`);
+    } else {
+      traces.push({ name: side, x: y.flatMap((_, t) => [t + 0.5, t + 1.5]), y: y.flatMap((value) => [value, value]),
+        mode: "lines", hoverinfo: "skip", line: { color: style("bad"), width: 1.2, dash: "dash" } });
+    }
   }
-  const tickvals = Array.from({ length: last }, (_, t) => t + 1);
-  return { tickvals, ticktext: tickvals.map((t) => `${t}<br>${literal(seasons[(t - 1) % seasons.length])}`) };
+  return { traces, remarks };
 }
 
 // A dual that is mostly negative, as that of water is under a cost, is drawn as what the unit saves.
 function reading(one, policy) {
-  if (one.kind === "objective") return { sign: 1, title: `${policy.noun} of the stage, undiscounted` };
-  if (one.kind !== "constraint") return { sign: 1, title: one.name };
-  const sum = one.fans.flatMap(rowsOf).flat().reduce((a, b) => a + b, 0);
-  if (sum >= 0) return { sign: 1, title: `${policy.noun} added per unit` };
-  const title = policy.noun === "cost" ? "cost saved per unit" : "gain lost per unit";
-  return { sign: -1, title, remark: `This is ${one.name} with its sign turned.` };
+  const title = (text) => titled(capital(text), one.unit);
+  if (one.kind === "objective") return { sign: 1, title: title(`${policy.noun} of the stage, undiscounted`) };
+  if (one.kind !== "constraint") return { sign: 1, title: titled(one.title, one.unit) };
+  const sum = one.fans.flatMap(rowsOf).flat().reduce((a, b) => a + b, 0), each = one.unit ? "" : " per unit";
+  if (sum >= 0) return { sign: 1, title: title(`${policy.noun} added${each}`) };
+  const remark = `This is the dual of ${one.title} with its sign turned.`;
+  return { sign: -1, title: title(`${policy.noun} ${policy.sign > 0 ? "saved" : "lost"}${each}`), remark };
 }
 
 function fanSection(section, offered) {
   const [group, element] = section.querySelectorAll("select");
-  const bare = (name) => (section.id === "prices" ? name.replace(/^dual\./, "") : name);
   if (!offered.length) {
     section.querySelector(".controls").hidden = true;
     return () => eachPanel(section, () => ({ empty: true, remarks: ["The model names no constraint."] }));
@@ -70,7 +77,7 @@ function fanSection(section, offered) {
     const parent = kind in KINDS ? group.appendChild(document.createElement("optgroup")) : group;
     if (kind in KINDS) parent.label = KINDS[kind];
     for (const name of distinct(offered.filter((one) => one.kind === kind).map((one) => one.group))) {
-      parent.append(new Option(bare(name), name));
+      parent.append(new Option(offered.find((one) => one.group === name).heading, name));
     }
   }
   const first = offered.find((one) => one.kind !== "objective" && varies(one)) ?? offered[0];
@@ -79,22 +86,26 @@ function fanSection(section, offered) {
 
   return () => {
     const members = offered.filter((one) => one.group === group.value);
-    offer(element, members.map((one) => one.name), bare);
+    const titles = new Map(members.map((one) => [one.name, one.title]));
+    offer(element, [...titles.keys()], (name) => titles.get(name));
     const one = members[element.selectedIndex];
     element.parentElement.hidden = one.name === one.group;
     eachPanel(section, (policy, k, chart) => {
-      if (!one.fans[k]) return { empty: true, remarks: [`This model has no ${bare(one.name)}.`] };
+      if (!one.fans[k]) return { empty: true, remarks: [`This model has no ${one.title}.`] };
       const { sign, title, remark } = reading(one, policy), last = policy.feasible.length;
-      const range = rangeOf(one.fans.flatMap(rowsOf))?.map((end) => sign * end).sort((a, b) => a - b);
+      const limits = policies.map((peer, j) => limitsOf(one, j, peer.feasible.length));
+      const shown = [one.fans.flatMap(rowsOf), limits.map(({ traces }) => traces.map((trace) => trace.y))];
+      const range = rangeOf(shown)?.map((end) => sign * end).sort((a, b) => a - b);
       const failed = policy.feasible.findIndex((count) => count < policy.fan_paths) + 1;
       const bad = failed > 0 && one.kind !== "noise", margin = Math.max(0.2, last / 200);
-      draw(chart, fanTraces(policy, one.fans[k], sign, colourOf(k)), {
+      draw(chart, [...fanTraces(policy, one.fans[k], sign, colourOf(k)), ...limits[k].traces], {
         x: axis("stage", { range: [1 - margin, last + margin], ...stageTicks(policy, last, chart) }),
         y: axis(title, { range }),
         shapes: bad ? [shade(failed - 0.5, last + 1, style("bad"))] : [],
       });
       const remarks = [
         remark,
+        ...limits[k].remarks,
         policy.fan_paths < policy.paths && `Drawn from the first ${policy.fan_paths} paths.`,
         !failed && policy.infeasible && `Of the others, ${policy.infeasible} are infeasible.`,
         bad && `Paths fail from stage ${failed} on, ${policy.fan_paths - policy.feasible.at(-1)} of ` +

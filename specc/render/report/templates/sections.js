@@ -15,7 +15,7 @@ function convergenceSection(section) {
     const range = rangeOf(peers.map(({ convergence }) => [settled(convergence.bound), convergence.other_side]));
     draw(chart, traces, {
       x: axis(against.value, x === iterations ? counting(x.at(-1)) : {}),
-      y: axis(policy.aim, { range }),
+      y: axis(titled(capital(policy.aim), policy.money), { range }),
       showlegend: true,
     });
     return { remarks: [settled(bound).length < bound.length && "The first bounds lie beyond the chart."] };
@@ -34,7 +34,7 @@ function totalSection(section) {
     const remarks = [policy.infeasible && `${policy.infeasible} of ${policy.paths} paths are infeasible. They ` +
       "have no total and no bar, and rank as the worst, so there is no mean and no CVaR."];
     if (policy.infeasible === policy.paths) return { empty: true, bad: true, remarks };
-    const x = counts.map((_, bin) => (edges[bin] + edges[bin + 1]) / 2), sign = policy.noun === "cost" ? 1 : -1;
+    const x = counts.map((_, bin) => (edges[bin] + edges[bin + 1]) / 2), { sign } = policy;
     const peers = policies.filter((peer) => peer.scale === policy.scale);
     const tallest = Math.max(...peers.flatMap((peer) => peer.histogram.counts)) / policy.paths;
     const inTail = (middle) => atRisk !== null && sign * (middle - atRisk) >= 0;
@@ -49,8 +49,8 @@ function totalSection(section) {
       .map(([name, value, colour, dash]) => ({ name, x: [value, value], y: [0, 1.1 * tallest], mode: "lines",
         line: { color: style(colour), width: 1.5, dash }, hoverinfo: "skip" }));
     draw(chart, [bars, ...marks], {
-      x: axis(policy.total, { range: rangeOf(edges) }),
-      y: axis("share of paths", { range: [0, 1.1 * tallest], tickformat: "~%" }),
+      x: axis(titled(capital(policy.total), policy.money), { range: rangeOf(edges) }),
+      y: axis("Share of paths", { range: [0, 1.1 * tallest], tickformat: "~%" }),
       showlegend: true,
     });
     return { remarks, bad: policy.infeasible > 0 };
@@ -61,13 +61,13 @@ function futureSection(section) {
   const [state, stage] = section.querySelectorAll("select");
   const all = policies.flatMap((policy) => policy.future.slices);
   section.querySelector(".controls").hidden = !all.length;
-  offer(state, distinct(all.map((slice) => slice.state)));
+  offer(state, distinct(all.map((slice) => slice.state)), (name) => all.find((slice) => slice.state === name).title);
   return () => {
     const stages = distinct(all.filter((slice) => slice.state === state.value).map((slice) => slice.stage));
     offer(stage, stages.sort((a, b) => a - b), (number) => stageName(policies[0], number));
     const chosen = policies.map(({ future }) =>
       future.slices.find((slice) => slice.state === state.value && slice.stage === Number(stage.value)));
-    eachPanel(section, (policy, k, valueChart, worthChart) => {
+    eachPanel(section, (policy, k, chart) => {
       const slice = chosen[k], { future } = policy;
       if (!slice) {
         const why = future.slices.length ? "No curve for this state and stage." : "No state has a cost-to-go.";
@@ -76,24 +76,23 @@ function futureSection(section) {
       const peers = chosen.filter((peer, j) => peer && policies[j].scale === policy.scale);
       const [start, end] = slice.ends, points = slice.curves[0].value;
       const x = points.map((_, point) => start + ((end - start) * point) / (points.length - 1));
-      const paint = (chart, key, title) => draw(chart, slice.curves.map((curve, node) => ({
-        name: literal(curve.label), x, y: curve[key], mode: "lines",
+      draw(chart, slice.curves.map((curve, node) => ({
+        name: literal(curve.label), x, y: curve.value, mode: "lines",
         line: { color: colourOf(k), width: 2, dash: ["solid", "dash", "dot", "dashdot", "longdash"][node] },
         hoverinfo: curve.label ? "x+y+name" : "x+y", hoverlabel: { namelength: -1 },
       })), {
-        x: axis(slice.state, { range: rangeOf(peers.map((peer) => peer.ends)) }),
-        y: axis(title, { range: rangeOf(peers.map((peer) => peer.curves.map((curve) => curve[key]))) }),
+        x: axis(titled(slice.title, slice.unit), { range: rangeOf(peers.map((peer) => peer.ends)) }),
+        y: axis(titled(`${capital(policy.noun)} of the later stages`, policy.money), {
+          range: rangeOf(peers.map((peer) => peer.curves.map((curve) => curve.value))) }),
         shapes: [shade(...slice.visited, colourOf(k))], showlegend: Boolean(slice.curves[0].label),
       });
-      paint(valueChart, "value", `${policy.noun} of the later stages`);
-      paint(worthChart, "worth", "worth of one more unit");
       return { remarks: [
         slice.curves.some((curve) => curve.value.includes(null)) &&
           "Where a curve breaks off, some later outcome would have no feasible decision.",
         future.thresholds && "The thresholds of the risk measure are states too, also held at their mean.",
         future.hidden_states && `Left out: ${future.hidden_states} more states.`,
         future.hidden_stages && `Left out: ${future.hidden_stages} of the stages.`,
-        future.hidden_nodes && "Only the most visited Markov states are drawn.",
+        future.hidden_nodes && "Only some of the Markov states are drawn.",
       ] };
     });
   };
@@ -104,10 +103,13 @@ const painters = Object.entries({
   quantities: (section) => fanSection(section, series.filter((one) => one.kind !== "constraint")),
   prices: (section) => fanSection(section, series.filter((one) => one.kind === "constraint")),
   total: totalSection,
+  values: valuesSection,
   future: futureSection,
 }).map(([id, setUp]) => {
-  const section = document.getElementById(id), paint = setUp(section);
+  const section = document.getElementById(id), fold = section.closest("details"), painter = setUp(section);
+  const paint = () => (fold?.open ?? true) && painter(); // a folded chart has no width
   section.addEventListener("change", paint);
+  fold?.addEventListener("toggle", paint);
   return paint;
 });
 
