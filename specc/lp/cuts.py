@@ -38,11 +38,10 @@ class Cuts:
     def heights(self, states: Floats) -> Floats:
         """The least θ that the optimality cuts allow at each state; −inf if there are none."""
         columns, step = self.columns, 1 + 50_000 // (1 + len(self))
-        levels, heights = np.where(columns[0] > 0, columns[-1], -np.inf), np.empty(len(states))
-        for start in range(0, len(states), step):
-            some = slice(start, start + step)
-            heights[some] = (levels - states[some] @ columns[1:-1]).max(axis=1, initial=-np.inf)
-        return heights
+        if len(states) > step:  # a block at a time stays in the cache
+            return np.concatenate([self.heights(states[k : k + step]) for k in range(0, len(states), step)])
+        levels = np.where(columns[0], columns[-1], -np.inf)
+        return np.asarray((levels - states @ columns[1:-1]).max(axis=1, initial=-np.inf))
 
     def shortfalls(self, point: Floats) -> Floats:
         """By how much (θ, state) misses each cut."""

@@ -141,6 +141,10 @@ class Answers:
     def select(self, rows: Flags) -> "Answers":
         return Answers(self.status[rows], self.values[rows], self.gradient[rows], self.x[rows])
 
+    @property
+    def all_optimal(self) -> bool:
+        return not np.count_nonzero(self.status)
+
     def put(self, rows: Integers, other: "Answers") -> None:
         self.status[rows], self.values[rows] = other.status, other.values
         self.gradient[rows], self.x[rows] = other.gradient, other.x[:, : self.x.shape[1]]

@@ -38,7 +38,7 @@ class Solver:
         pools = self.cuts.table, len(self.cuts), self.cuts.table, 0
         results = answers.status, answers.values, answers.gradient, answers.x[: len(inputs) * primal]
         solve_rows(self.simplex, np.ascontiguousarray(inputs), *pools, exact, *results)
-        if len(doubtful := np.flatnonzero(answers.status == IN_DOUBT)):
+        if not answers.all_optimal and len(doubtful := np.flatnonzero(answers.status == IN_DOUBT)):
             self.fallbacks += len(doubtful)
             answers.put(doubtful, self._highs.solve(inputs[doubtful]))
         return answers

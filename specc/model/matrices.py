@@ -13,6 +13,9 @@ from scipy.sparse import csr_array
 
 from specc.arrays import Flags, Floats, Integers
 
+FEW_TERMS = 200
+"""So many are added up sooner than a sparse matrix is made."""
+
 
 def no_integers() -> Integers:
     return np.zeros(0, np.int64)
@@ -47,7 +50,12 @@ class RandomMatrix:
         """Row k of the result is the matrix under `data[k]` times `vectors[k]`."""
         if not len(self.rows):
             return np.zeros((len(data), self.shape[0]))
-        return np.asarray(self._gather @ (vectors.T[self.columns] * data.T[self.slots])).T
+        terms = vectors.T[self.columns] * data.T[self.slots]
+        if terms.size > FEW_TERMS:
+            return np.asarray(self._gather @ terms).T
+        sums = np.zeros((self.shape[0], len(data)))
+        np.add.at(sums, self.rows, self.coefficients[:, None] * terms)
+        return sums.T
 
     @cached_property
     def transposed(self) -> "RandomMatrix":

@@ -10,7 +10,7 @@ from specc.lp.cuts import Cuts
 from specc.lp.problem import INFEASIBLE, OPTIMAL, TOLERANCE, UNBOUNDED
 from specc.sddp.kernel import Kernel
 from specc.sddp.stages.floors import floors
-from specc.sddp.states import States
+from specc.sddp.states import States, groups
 from specc.sddp.workers.worker import Worker
 
 ROUNDING = 4e-15
@@ -27,6 +27,11 @@ class Children:
     status: Integers
     values: Floats
     slopes: Floats
+    all_optimal: bool
+
+    def optimal_values(self, rows: slice) -> Floats:
+        """NaN where an outcome has no optimum."""
+        return np.where(self.status[rows] == OPTIMAL, self.values[rows], np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +44,14 @@ class NewCuts:
 
 def solve_children(worker: Worker, t: int, trial: States, exact: bool = True) -> Children:
     wanted = worker.kernel.subproblems[t].needed(trial.nodes)
-    status, values = np.full(wanted.shape, UNSOLVED), np.zeros(wanted.shape)
-    slopes = np.zeros((*wanted.shape, trial.values.shape[1]))
+    status, values = np.where(wanted, OPTIMAL, UNSOLVED), np.zeros(wanted.shape)
+    slopes, clean = np.zeros((*wanted.shape, trial.values.shape[1])), True
     for at, solution in worker.batches(t, trial.values, wanted, partial(worker.solve_for_cuts, exact=exact)):
-        status[at], values[at], slopes[at] = solution.status, solution.values, solution.slopes
-    values[status == UNBOUNDED] = -np.inf
-    return Children(trial, status, values, slopes)
+        values[at], slopes[at] = solution.values, solution.slopes
+        if not solution.answers.all_optimal:
+            status[at], clean = solution.status, False
+            values[status == UNBOUNDED] = -np.inf
+    return Children(trial, status, values, slopes, clean)
 
 
 def cuts_through(at: States, theta: float, values: Floats, slopes: Floats, sizes: Floats) -> NewCuts:
@@ -52,27 +59,32 @@ def cuts_through(at: States, theta: float, values: Floats, slopes: Floats, sizes
     terms = slopes * at.values
     table = np.empty((len(at), slopes.shape[1] + 2))
     table[:, 0], table[:, 1:-1] = theta, -slopes
-    table[:, -1] = values - terms.sum(axis=1) - ROUNDING * (sizes + abs(terms).sum(axis=1))
+    table[:, -1] = values - ROUNDING * sizes - (terms + ROUNDING * abs(terms)).sum(axis=1)
     return NewCuts(at, table)
 
 
 def optimality_cuts(kernel: Kernel, t: int, children: Children) -> NewCuts:
     """The risk-weighted mean of the children's tangents, for each node that they suffice for."""
-    subproblem, trial, values = kernel.subproblems[t], children.trial, children.values
+    subproblem, trial, values = kernel.subproblems[t], children.trial, children.values[..., None]
     chances = subproblem.stage.outcomes.probabilities
-    nodes = np.arange(len(chances))[None] if subproblem.shares_outcomes else trial.nodes[:, None]
-    chances = chances[nodes]  # state × node × outcome
-    infeasible = children.status == INFEASIBLE
-    weights, constant = subproblem.stage.risk.support(values[:, None], chances)
-    unknown = np.isinf(values)  # which does no harm to a cut that gives it no weight
-    known = np.where(unknown, 0.0, values)
-    mean = weights @ np.concatenate([np.stack([known, abs(known), unknown], axis=2), children.slopes], axis=2)
-    usable = (mean[..., 2] == 0) & ((chances @ infeasible[..., None])[..., 0] == 0)
-    mean[..., 0] += constant
-    states, places = usable.nonzero()
-    at = States(trial.values[states], places if subproblem.shares_outcomes else trial.nodes[states])
-    mean = mean[usable]
-    return cuts_through(at, 1.0, mean[:, 0], mean[:, 3:], mean[:, 1])
+    if subproblem.shares_outcomes:  # state × node × outcome
+        chances, nodes = chances[None], np.arange(len(trial) * len(chances)) % len(chances)
+    else:
+        chances, nodes = chances[trial.nodes, None], trial.nodes
+    at = States(trial.values.repeat(chances.shape[1], axis=0), nodes)
+    weights, constant = subproblem.stage.risk.support(children.values[:, None], chances)
+    usable: np.ndarray | slice = slice(None)
+    if not children.all_optimal:
+        # An outcome that has no lower bound does no harm to a cut that gives it no weight.
+        unknown, infeasible = np.isinf(values), children.status[..., None] == INFEASIBLE
+        usable, values = (
+            (weights @ unknown + chances @ infeasible == 0).ravel(),
+            np.where(unknown, 0.0, values),
+        )
+    means = weights @ np.concatenate([values, abs(values), children.slopes], axis=2)
+    means[..., 0] += constant
+    means = means.reshape(len(at), -1)[usable]
+    return cuts_through(at[usable], 1.0, means[:, 0], means[:, 2:], means[:, 1])
 
 
 def feasibility_cuts(kernel: Kernel, t: int, children: Children) -> NewCuts:
@@ -85,19 +97,21 @@ def feasibility_cuts(kernel: Kernel, t: int, children: Children) -> NewCuts:
 
 
 def find_cuts(kernel: Kernel, t: int, children: Children) -> list[NewCuts]:
-    clean = (children.status <= OPTIMAL).all()
-    return [find(kernel, t, children) for find in (optimality_cuts, feasibility_cuts)[: 1 if clean else 2]]
+    kinds = [optimality_cuts] if children.all_optimal else [optimality_cuts, feasibility_cuts]
+    return [find(kernel, t, children) for find in kinds]
 
 
 def add_cuts(kernel: Kernel, t: int, found: list[NewCuts]) -> None:
     """Give the nodes of stage t those cuts that tell them something new."""
-    at, table = States.joined(cuts.at for cuts in found), np.concatenate([cuts.table for cuts in found])
-    for node in np.unique(at.nodes).tolist() if len(kernel.cuts[t]) > 1 else [0]:
-        pool, own = kernel.cuts[t][node], at.nodes == node
-        if len(rows := np.flatnonzero(own & (table[:, 0] > 0))):
-            pool.extend(_higher(pool, table[rows], at.values[rows], kernel.scales[t].money).T)
-        if len(rows := np.flatnonzero(own & (table[:, 0] == 0))):
-            pool.extend(_deeper(pool, table[rows], at.values[rows]).T)
+    for theta, select in ((1.0, _higher), (0.0, _deeper)):
+        if parts := [cuts for cuts in found if len(cuts.table) and cuts.table[0, 0] == theta]:
+            at, table = (
+                States.joined(cuts.at for cuts in parts),
+                np.concatenate([cuts.table for cuts in parts]),
+            )
+            for node, rows in groups(at.nodes):
+                pool = kernel.cuts[t][node]
+                pool.extend(select(pool, table[rows], at.values[rows], kernel.scales[t].money).T)
 
 
 def add_floors(kernel: Kernel) -> None:
@@ -113,14 +127,16 @@ def _higher(pool: Cuts, table: Floats, states: Floats, money: float) -> Floats:
     """The cuts that lie above the pool, and above those before them, at their own states."""
     values = table[:, -1] - (table[:, 1:-1] * states).sum(axis=1)
     values -= TOLERANCE * (abs(values) + money)
-    new = np.flatnonzero(values > pool.heights(states))
-    if len(new) > 1:
-        beaten = table[new, -1] - states[new] @ table[new, 1:-1].T >= values[new, None]
-        new = new[~np.tril(beaten, -1).any(axis=1)]
-    return np.asarray(table[new])
+    new = values > pool.heights(states)
+    table, states, values = table[new], states[new], values[new]
+    if len(table) < 2:
+        return table
+    beaten = table[:, -1] - states @ table[:, 1:-1].T >= values[:, None]
+    beaten.flat[:: len(table) + 1] = True
+    return np.asarray(table[beaten.argmax(axis=1) == np.arange(len(table))])
 
 
-def _deeper(pool: Cuts, table: Floats, states: Floats) -> Floats:
+def _deeper(pool: Cuts, table: Floats, states: Floats, _: float) -> Floats:
     """The feasibility cuts that the pool lacks, the most violated first. Of parallel ones, the deepest."""
     order = np.argsort(-table[:, -1], kind="stable")
     order = order[np.unique(table[order, :-1], axis=0, return_index=True)[1]]

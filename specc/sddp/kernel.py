@@ -13,7 +13,7 @@ from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
 from specc.model.compiled import CompiledModel
 from specc.sddp.scaling import choose_scales, typical_histories
-from specc.sddp.stages.subproblem import Subproblem
+from specc.sddp.stages.subproblem import Memo, Subproblem
 
 if TYPE_CHECKING:
     from specc.lp.simplex.form import Simplex
@@ -75,9 +75,9 @@ class Kernel:
         self.compiled = back_end(lp, model, np.inf) == "simplex"
         self.histories = typical_histories(model)
         self.scales, self.warnings = (list(scales), []) if scales else choose_scales(model, self.histories)
-        lifted = any(stage.lifted_risk for stage in model.stages)
+        lifted, memo = any(stage.lifted_risk for stage in model.stages), Memo()
         self.subproblems = [
-            Subproblem(*parts, lifted)
+            Subproblem(*parts, lifted, memo)
             for parts in zip(model.stages, self.scales, self.histories, strict=True)
         ]
         self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
@@ -107,7 +107,7 @@ class Kernel:
         largest = max(range(len(self.cuts)), key=lambda t: len(self.model.stages[t].equality))
         began = time.perf_counter()
         for t in {0, largest}:
-            self.solvers(t).new(self.cuts[t][0]).solve(self.subproblems[t].typical.inputs[:0])
+            self.solvers(t).new(self.cuts[t][0]).solve(self.subproblems[t].typical[:0])
         return time.perf_counter() - began
 
 

@@ -1,11 +1,12 @@
 """The forward pass, the backward pass and the bound."""
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
 from specc.arrays import Floats
-from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED
+from specc.lp.problem import INFEASIBLE, UNBOUNDED
 from specc.sddp.cuts import NewCuts, add_cuts, find_cuts, solve_children
 from specc.sddp.gaps.explored import Explored
 from specc.sddp.kernel import Kernel
@@ -65,42 +66,39 @@ class Passes:
         children, first = self.recovery.refine(0, States.at_root()), self.kernel.model.stages[0]
         if (children.status == INFEASIBLE).any():
             return np.inf
-        self.sampler.observe(
-            0, np.where(children.status == OPTIMAL, children.values, np.nan), 1 + self.number
-        )
+        if self.sampler.learns(0):
+            self.sampler.observe(0, children.optimal_values(slice(None)), 1 + self.number)
         return float(first.risk.value(children.values[0], first.outcomes.probabilities[0]))
 
     def _cut(self, t: int, trial: States, exact: bool) -> None:
-        def piece(worker: Worker, rows: slice) -> tuple[list[NewCuts], States, Floats]:
-            children = solve_children(worker, t, trial[rows], exact)
-            unbounded = children.trial[(children.status == UNBOUNDED).any(axis=1)]
-            some = slice(None, None, 1 + len(children.trial) // OBSERVED)
-            seen = np.where(children.status[some] == OPTIMAL, children.values[some], np.nan)
+        def piece(worker: Worker, rows: slice) -> tuple[list[NewCuts], list[int], list[Floats]]:
+            children, unbounded, seen = solve_children(worker, t, trial[rows], exact), [], []
+            if not children.all_optimal:
+                unbounded = (rows.start + np.flatnonzero((children.status == UNBOUNDED).any(axis=1))).tolist()
+            if self.sampler.learns(t):
+                seen = [children.optimal_values(slice(None, None, 1 + len(children.trial) // OBSERVED))]
             return find_cuts(self.kernel, t, children), unbounded, seen
 
         self.recovery.give_floors(t, trial)
-        found, unbounded, seen = zip(
-            *self.team.share(piece, len(trial), *cut_effort(self.kernel, t)), strict=True
-        )
-        add_cuts(self.kernel, t - 1, [cuts for part in found for cuts in part])
-        self.sampler.observe(t, np.concatenate(seen), self.number)
-        for states in unbounded:
-            for k in range(len(states)):
-                self.recovery.refine(t, states[k : k + 1])
+        pieces = self.team.share(piece, len(trial), *cut_effort(self.kernel, t))
+        found, unbounded, seen = (list(chain(*parts)) for parts in zip(*pieces, strict=True))
+        add_cuts(self.kernel, t - 1, found)
+        if seen:
+            self.sampler.observe(t, np.concatenate(seen), self.number)
+        for k in unbounded:
+            self.recovery.refine(t, trial[k : k + 1])
 
 
 def follow(worker: Worker, paths: int, weights: Sequence[Floats], random: np.random.Generator) -> Visits:
     """The states along some paths. A path ends early at an outcome that has no optimum."""
-    visits, here = Visits(), States.at_root(paths)
-    for t, stage in enumerate(worker.kernel.model.stages[:-1]):
+    stages, visits, here = worker.kernel.model.stages[:-1], Visits(), States.at_root(paths)
+    for t, (stage, uniforms) in enumerate(zip(stages, stratified(random, len(stages), paths), strict=True)):
         # Paths that have not parted yet are solved once.
         states, places = here.distinct() if len(stage.outcomes) == 1 else (here, slice(None))
-        outcomes = draw(weights[t], states.nodes, stratified(random, len(states)))
+        outcomes = draw(weights[t], states.nodes, uniforms[: len(states)])
         solution = worker.solve(t, states.values, outcomes)
         here = States(solution.leaving, stage.outcomes.node[outcomes])[places]
-        if (solution.status != OPTIMAL).any():
-            here = here[solution.has_point[places]]
-        if not len(here):
+        if not solution.answers.all_optimal and not len(here := here[solution.has_point[places]]):
             break
         visits[t + 1] = here
     return visits

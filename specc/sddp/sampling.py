@@ -25,9 +25,10 @@ TILTED_SHARE, TILT = 1 / 3, 3.0
 states get too few cuts and the bound suffers."""
 
 
-def stratified(random: np.random.Generator, count: int) -> Floats:
-    """Uniform numbers that cover [0, 1) evenly, in random order."""
-    return np.minimum((random.permutation(count) + random.random(count)) / count, 1 - 1e-16)
+def stratified(random: np.random.Generator, *shape: int) -> Floats:
+    """Uniform numbers. Along the last axis they cover [0, 1) evenly, in random order."""
+    strata = random.permuted(np.broadcast_to(np.arange(shape[-1]), shape), axis=-1)
+    return np.asarray(np.minimum((strata + random.random(shape)) / shape[-1], 1 - 1e-16))
 
 
 def pick(cumulative: Floats, uniforms: Floats) -> Integers:
@@ -62,10 +63,13 @@ class Sampler:
         self._favours = biased and not model.is_expectation
         self._surprises = [self._centred(t, table) for t, table in enumerate(self.frequencies) if self._tilts]
 
+    def learns(self, t: int) -> bool:
+        return bool(self.decay) and (self._tilts or not self._measures[t].is_expectation)
+
     def observe(self, t: int, values: Floats, number: int) -> None:
         """Take some states' values in backward pass `number`: a row each, NaN where an outcome has none."""
         chances, measure = self._chances[t], self._measures[t]
-        if not self.decay or (measure.is_expectation and not self._tilts):
+        if not self.decay:
             return
         known = np.isfinite(values[:, None])
         complete = (known | (chances == 0)).all(axis=2, keepdims=True)

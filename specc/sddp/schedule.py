@@ -6,6 +6,7 @@ with one backward pass at the centres of a large cloud of visited states.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -22,19 +23,25 @@ PASSES = 4
 """The ordinary iterations of a round come in about so many passes, each on a bundle of paths."""
 SWEEP = 0.5
 GROWTH = 1
+FREE = 2.0
+SPREAD = 8
 FIRST_ROUND, LARGEST_ROUND = 8, 8192
+FEW = 8
+"""So many states are solved in any order."""
+WIDEST = 1000.0
+"""In a column's units. Bounds that are further apart stand for none."""
 
 
 @dataclass(frozen=True)
 class Pass:
-    """So many iterations at once: at every visited state, or at the centres of a cloud."""
+    """So many iterations at once: at `visited` states, at their `centres`, or `spread` within the bounds."""
 
     iterations: int
-    at_centres: bool = False
+    states: Literal["visited", "centres", "spread"] = "visited"
 
     @property
     def paths(self) -> int:
-        return self.iterations * (CLOUD if self.at_centres else 1)
+        return self.iterations * (CLOUD if self.states == "centres" else 1)
 
 
 def next_round(kernel: Kernel, done: int, room: float, growth: float) -> Iterator[Pass]:
@@ -42,41 +49,56 @@ def next_round(kernel: Kernel, done: int, room: float, growth: float) -> Iterato
 
     `growth` is how many times its iterations the run seems to need in all.
     """
-    size = min(max(FIRST_ROUND, done * np.clip(growth - 1, 0.3, GROWTH)), LARGEST_ROUND)
-    size = int(room if room < 1.5 * size else size)
     each, overhead = map(sum, zip(*(cut_effort(kernel, t) for t in range(len(kernel.cuts))), strict=True))
+    # Where the LPs are quicker than the Python around them, so many paths cost little more than one.
+    free = max(1, int(FREE * overhead / each))
+    if not done and room >= 4 and SPREAD:
+        yield Pass(int(min(max(SPREAD, free), room / 2)), "spread")
+        return
+    size = min(max(FIRST_ROUND, done * np.clip(growth - 1, 0.3, GROWTH)), LARGEST_ROUND)
+    size = int(room if room < 1.5 * size + 1 else size)
     swept = int(SWEEP * size) if size >= 4 else 0
     left = max(1, size - swept)
-    # Where the LPs are quicker than the Python around them, more paths at once cost nothing.
-    bundle = max(1, -(-left // PASSES), int(min(done, 2 * overhead / each)))
+    bundle = max(-(-left // PASSES), min(done, free))
     for start in range(0, left, bundle):
         yield Pass(min(bundle, left - start))
     if swept:
-        yield Pass(swept, at_centres=True)
+        yield Pass(swept, "centres")
 
 
-def trial_states(team: Team, visits: Visits, count: int | None) -> Visits:
-    """The distinct visited states or `count` centres of them, each near the last."""
+def trial_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:
+    """About `count` distinct states for each stage, each near the last."""
     stages, kernel = list(visits), team.kernel
 
     def choose(t: int) -> States:
-        cloud, shared = visits[t], kernel.subproblems[t].shares_outcomes
-        if len(cloud) == 1:
-            return cloud
+        cloud = _spread(kernel, t, visits[t]) if kind == "spread" else visits[t]
         # Where one state's solves cut every node, its own node does not matter.
+        shared = kernel.subproblems[t].shares_outcomes
         distinct = States(cloud.values, cloud.nodes * (not shared)).distinct()[0]
-        if len(distinct) <= 2:
+        clustered = kind == "centres" and len(distinct) > count
+        if len(distinct) <= FEW and not clustered:
             return distinct
-        scale = curvature_scale(
-            cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * (count or len(cloud)) + 16
-        )
-        if count and len(distinct) > count:
+        scale = curvature_scale(cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW)
+        if clustered:
             return centres(cloud, count, scale, not shared)
         return distinct[tree_order(distinct.values * scale, 2)]
 
     def piece(_: Worker, rows: slice) -> list[States]:
         return [choose(t) for t in stages[rows]]
 
-    size = max(map(len, visits.values()), default=0)
-    chosen = team.share(piece, len(stages), 3.0 * size, 1000.0)
+    chosen = team.share(piece, len(stages), 3.0 * max(map(len, visits.values()), default=0), 1000.0)
     return dict(zip(stages, (states for part in chosen for states in part), strict=True))
+
+
+def _spread(kernel: Kernel, t: int, visited: States) -> States:
+    """Before any cut, paths tell nothing of where a good policy goes. A Latin hypercube fills the bounds."""
+    lp, count = kernel.subproblems[t - 1].lp, len(visited)
+    columns = lp.cut_columns[1:]
+    lower, upper = lp.lower[columns], lp.upper[columns]
+    bounded = (upper <= lower + WIDEST * lp.scales.columns[columns]) & np.isfinite(lower)
+    values, steps = visited.values.copy(), np.arange(count)[:, None] + 1
+    places = (steps * np.sqrt(2 + np.arange(len(columns))[bounded] + 0.1) % 1).argsort(axis=0)
+    values[:, : len(columns)][:, bounded] = (
+        lower[bounded] + (upper[bounded] - lower[bounded]) * (places + 0.5) / count
+    )
+    return States(values, visited.nodes)

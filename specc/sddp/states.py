@@ -49,6 +49,19 @@ class States:
         return ranked[new], places
 
 
+def groups(nodes: Integers) -> list[tuple[int, Integers | slice]]:
+    """Each node that occurs, with its rows."""
+    if not np.count_nonzero(nodes):
+        return [(0, slice(None))]
+    order, counts = np.argsort(nodes, kind="stable"), np.bincount(nodes)
+    ends = counts.cumsum().tolist()
+    return [
+        (node, order[end - count : end])
+        for node, (count, end) in enumerate(zip(counts.tolist(), ends, strict=True))
+        if count
+    ]
+
+
 Visits = dict[int, States]
 """The states that enter each stage that has any."""
 

@@ -124,7 +124,7 @@ class Training:
 
     def _iterate(self, step: Pass, watch: Watch) -> None:
         visits = self.passes.forward(step.paths * self.paths)
-        trial = trial_states(self.team, visits, step.iterations * self.paths if step.at_centres else None)
+        trial = trial_states(self.team, visits, step.states, step.iterations * self.paths)
         # Paths that coincide make one cut, and count once.
         iterations = min(step.iterations, -(-max(map(len, trial.values()), default=1) // self.paths))
         first = len(self.trained.history)

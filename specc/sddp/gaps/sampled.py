@@ -1,6 +1,6 @@
 """One test of the policy on sampled paths, and what it is worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,7 +84,8 @@ def run_test(passes: Passes, paths: int, seed: int) -> Test:
             count = min(most, rows.stop - start)
             found.append(residuals.sample(worker, count, passes.explored, random))
             if conditional:
-                found[-1].values = nested_values(worker, 0, States.at_root(count), random)
+                values = nested_values(worker, 0, States.at_root(count), random)
+                found[-1] = replace(found[-1], values=values, variance=0.0)
         return found
 
     overhead = 3 * sum(cut_effort(kernel, t)[1] for t in range(len(kernel.cuts)))

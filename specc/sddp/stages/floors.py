@@ -38,7 +38,7 @@ def _least(factors: Floats, lower: Floats, upper: Floats) -> Floats:
 
 def _columns(subproblem: Subproblem) -> Floats:
     """The costs, lower bounds and upper bounds, each as outcome × column."""
-    lp, inputs = subproblem.lp, subproblem.typical.inputs
+    lp, inputs = subproblem.lp, subproblem.typical
     tables = np.array([lp.cost, lp.lower, lp.upper])[:, None].repeat(len(inputs), axis=1)
     for table, kind in zip(tables, (COST, LOWER, UPPER) if len(lp.changes) else (), strict=False):
         changed = np.flatnonzero(lp.changes[:, 0] == kind)

@@ -11,12 +11,14 @@ LONGEST = 2000
 
 def nearest_first(lp: StageLP, inputs: Floats) -> Integers:
     """`inputs` are each outcome's, at a typical state."""
+    if len(inputs) <= 3:
+        return np.arange(len(inputs))
     points = inputs * lp.input_factors
     points[:, len(lp.equality) : lp.parameters] = 0.0
     points[~np.isfinite(points)] = 0.0
     points = (points - points.mean(axis=0))[:, np.ptp(points, axis=0) > 0]
     totals = points.sum(axis=1)
-    if not 3 < len(points) <= LONGEST or points.shape[1] < 2:
+    if len(points) > LONGEST or points.shape[1] < 2:
         return np.argsort(totals, kind="stable")
     squares = np.einsum("ik,ik->i", points, points)
     distances = squares - 2 * np.einsum("ik,jk->ij", points, points)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,6 +25,9 @@ from specc.model.stage import MINIMISED, Stage
 from specc.sddp.scaling import INFINITE
 from specc.sddp.stages.gains import Gains
 from specc.sddp.stages.order import nearest_first
+from specc.sddp.states import groups
+
+Made = TypeVar("Made")
 
 LARGEST_GAINS = 200_000
 """Outcomes × inputs × states. A larger stage spends its time in the LP, and needs no shortcut."""
@@ -47,36 +50,58 @@ class Posed:
     given: Mapping[str, Floats] | None = None
 
 
+class Memo:
+    """Stages that are alike share their parts, so what is made from the very same parts is made once."""
+
+    def __init__(self) -> None:
+        self._made: dict[tuple[object, ...], tuple[Any, object]] = {}
+
+    def once(self, name: str, make: Callable[[], Made], *parts: object) -> Made:
+        if (key := (name, *map(id, parts))) not in self._made:
+            self._made[key] = make(), parts  # which keeps their ids from being used again
+        return cast(Made, self._made[key][0])
+
+
 class Subproblem:
     """`history` is a typical one that enters. `lifted` says that some stage has a `lifted_risk`."""
 
-    def __init__(self, stage: Stage, scales: Scales, history: Floats, lifted: bool) -> None:
-        self.stage, self.lifted, data = stage, lifted, stage.outcomes.data
-        minimised = stage.objective.now.select(stage.objective.now.rows == MINIMISED)
-        matrix, entries, entry_values = _split(stage.constraints.now, data.shape[1])
-        costs, cost_entries, cost_values = _split(minimised, data.shape[1])
+    def __init__(self, stage: Stage, scales: Scales, history: Floats, lifted: bool, memo: Memo) -> None:
+        self.stage, self.lifted = stage, lifted
+        known, rows, costs = stage.outcomes, stage.constraints, stage.objective.now
+        slots, bounds = known.data.shape[1], (stage.lower, stage.upper)
+        matrix, entries, entry_values = memo.once(
+            "rows", lambda: _split_rows(rows.now, slots), rows.now, slots
+        )
+        fixed, cost_entries, cost_values = _split(costs.select(costs.rows == MINIMISED), slots)
         self._varying = [values for values in (entry_values, cost_values) if values is not None]
         self._bound_slots = np.concatenate([stage.lower.slots, stage.upper.slots])
         changes = [(ENTRY, row, column) for row, column in entries]
         changes += [(COST, 0, column) for _, column in cost_entries]
         changes += [(LOWER, 0, j) for j in stage.lower.columns] + [(UPPER, 0, j) for j in stage.upper.columns]
+        lower, upper = memo.once("bounds", lambda: [_infinite_if_huge(side.base) for side in bounds], *bounds)
         self.lp = StageLP(
             matrix,
             stage.equality,
-            costs.toarray()[MINIMISED],
-            _infinite_if_huge(stage.lower.base),
-            _infinite_if_huge(stage.upper.base),
+            np.bincount(fixed.columns, fixed.coefficients, len(stage.columns)).astype(float),
+            lower,
+            upper,
             scales,
             np.array([] if stage.future is None else [stage.future, *stage.state_columns], np.int64),
             len(stage.dynamics.kept),
             np.array(changes, np.int64).reshape(-1, 3),
         )
-        self.possible = stage.outcomes.probabilities > 0
-        self.shares_outcomes = bool(SHARED * self.possible.sum() >= self.possible.size)
-        self._shortcut = self._find_shortcut()
+        self.possible = memo.once("possible", lambda: known.probabilities > 0, known)
+        self.shares_outcomes = SHARED * np.count_nonzero(self.possible) >= self.possible.size
+
+        read = [rows.before, stage.objective.before, stage.dynamics, known, len(changes)]
+        read += [rows.given, stage.objective.given] if stage.dynamics.incoming else []
+        self._gains = memo.once("gains", self._find_gains, *read)
+        self._at_zero = self.pose(np.zeros(stage.incoming), known.data) if self._gains else None
         typical = np.concatenate([np.ones(stage.incoming - len(history)), history])
-        self.typical = self.pose_trained(np.tile(typical, (len(data), 1)), np.arange(len(data)))
-        self.order = nearest_first(self.lp, self.typical.inputs)
+        self.typical = self.pose_trained(
+            typical[None].repeat(len(known), axis=0), np.arange(len(known))
+        ).inputs
+        self.order = nearest_first(self.lp, self.typical)
 
     def pose(self, states: Floats, data: Floats, given: Mapping[str, Floats] | None = None) -> Posed:
         """`states` is one state, or one per row of data. `given` replaces named components of ξ."""
@@ -95,9 +120,9 @@ class Subproblem:
     def pose_trained(self, states: Floats, outcomes: Integers) -> Posed:
         """`pose`, for outcomes that were trained on."""
         data = self.stage.outcomes.data.take(outcomes, 0)
-        if self._shortcut is None:
+        if self._gains is None or self._at_zero is None:
             return self.pose(states, data)
-        at_zero, of_inputs, of_constants = self._shortcut
+        at_zero, (of_inputs, of_constants) = self._at_zero, self._gains
         inputs, constants = at_zero.inputs.take(outcomes, 0), at_zero.constants.take(outcomes, 0)
         inputs += of_inputs.times(states, outcomes)
         if moves_constants := len(of_constants.rows):
@@ -117,15 +142,15 @@ class Subproblem:
 
     def pairs(self, wanted: Flags) -> tuple[Integers, Integers]:
         """The states and outcomes of a table, each near the last: to and fro through `order`."""
-        table = np.tile(self.order, (len(wanted), 1))
-        table[1::2] = self.order[::-1]
+        table = np.empty(wanted.shape, np.int64)
+        table[::2], table[1::2] = self.order, self.order[::-1]
         states, outcomes = np.arange(len(wanted)).repeat(len(self.order)), table.ravel()
         if wanted.all():
             return states, outcomes
         kept = wanted[states, outcomes]
         return states[kept], outcomes[kept]
 
-    def _find_shortcut(self) -> tuple[Posed, Gains, Gains] | None:
+    def _find_gains(self) -> tuple[Gains, Gains] | None:
         """The chain rule, once for each outcome and each input."""
         stage, data, inputs = self.stage, self.stage.outcomes.data, self.lp.parameters
         width, zero = inputs + len(stage.objective.names), np.zeros(stage.incoming)
@@ -135,7 +160,7 @@ class Subproblem:
         slopes = self.pose(zero, data.repeat(width, axis=0)).chain(units[:, :inputs], units[:, inputs:])
         jacobians = np.split(slopes.reshape(len(data), width, stage.incoming), [inputs], axis=1)
         unmoved = np.zeros((len(data), len(self.lp.changes), stage.incoming))
-        return self.pose(zero, data), Gains.of(np.hstack([jacobians[0], unmoved])), Gains.of(jacobians[1])
+        return Gains.of(np.hstack([jacobians[0], unmoved])), Gains.of(jacobians[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +177,8 @@ class Solution:
 
     @property
     def values(self) -> Floats:
-        return self.answers.values + np.where(
-            self.status != INFEASIBLE, self.posed.constants[:, MINIMISED], 0.0
+        return np.asarray(
+            self.answers.values + self.posed.constants[:, MINIMISED] * (self.status != INFEASIBLE)
         )
 
     @property
@@ -212,14 +237,12 @@ class Solution:
 
 def by_node(lp: StageLP, inputs: Floats, nodes: Integers, solve: Callable[[int, Floats], Answers]) -> Answers:
     """Solve each row of inputs at its Markov node."""
-    if len(nodes) and (nodes == nodes[0]).all():
-        return solve(int(nodes[0]), inputs)
     if not len(nodes):
         return Answers.empty(0, lp)
-    order = np.argsort(nodes, kind="stable")
-    ranked, inputs, back = nodes[order], inputs[order], np.argsort(order)
-    ends = [0, *(np.flatnonzero(ranked[1:] != ranked[:-1]) + 1).tolist(), len(nodes)]
-    parts = [vars(solve(int(ranked[a]), inputs[a:b])) for a, b in pairwise(ends)]
+    if len(found := groups(nodes)) == 1:
+        return solve(found[0][0], inputs)
+    parts = [vars(solve(node, inputs[rows])) for node, rows in found]
+    back = np.argsort(np.argsort(nodes, kind="stable"))
     return Answers(**{name: np.concatenate([part[name] for part in parts])[back] for name in parts[0]})
 
 
@@ -241,18 +264,26 @@ def _chain(stage: Stage, w: Floats, data: Floats, in_inputs: Floats, in_constant
     return np.hstack([in_decisions, stage.dynamics.chain(w, data, in_w)])
 
 
-def _split(matrix: RandomMatrix, slots: int) -> tuple[csr_array, list[tuple[int, int]], csr_array | None]:
-    """The fixed entries; the places of the others; and the matrix that gives their values from the data."""
+Places = list[tuple[int, int]]
+
+
+def _split(matrix: RandomMatrix, slots: int) -> tuple[RandomMatrix, Places, csr_array | None]:
+    """The fixed terms; the places of the others; and the matrix that gives their values from the data."""
+    if not np.count_nonzero(matrix.slots):
+        return matrix, [], None
     places = matrix.rows * matrix.shape[1] + matrix.columns
     varying = np.unique(places[matrix.slots != 0])
     varies = np.isin(places, varying)
-    fixed = matrix.select(~varies).at(np.ones(1))
-    fixed.eliminate_zeros()
-    if not len(varying):
-        return fixed, [], None
     terms = matrix.coefficients[varies], (np.searchsorted(varying, places[varies]), matrix.slots[varies])
     entries = [divmod(place, matrix.shape[1]) for place in varying.tolist()]
-    return fixed, entries, csr_array(terms, (len(varying), slots))
+    return matrix.select(~varies), entries, csr_array(terms, (len(varying), slots))
+
+
+def _split_rows(matrix: RandomMatrix, slots: int) -> tuple[csr_array, Places, csr_array | None]:
+    terms, places, values = _split(matrix, slots)
+    fixed = terms.at(np.ones(1))
+    fixed.eliminate_zeros()
+    return fixed, places, values
 
 
 def _infinite_if_huge(bounds: Floats) -> Floats:

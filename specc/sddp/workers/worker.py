@@ -67,6 +67,8 @@ class Worker:
     def decide_posed(self, t: int, posed: Posed, nodes: Integers) -> Solution:
         def decide(node: int, inputs: Floats) -> Answers:
             answers = self._call(t, node, inputs, deciding=True)
+            if answers.all_optimal:
+                return answers
             if len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
                 # A free state may tie along a whole ray; that tie stays unbroken.
                 self._solvers[t, node, True] = self._solver(t, node, False)
@@ -85,14 +87,11 @@ class Worker:
         subproblem = self.kernel.subproblems[t]
         rows, outcomes = subproblem.pairs(wanted)
         width = (
-            len(subproblem.lp.cost) + subproblem.typical.inputs.shape[1] + subproblem.typical.data.shape[1]
+            len(subproblem.lp.cost) + subproblem.typical.shape[1] + subproblem.stage.outcomes.data.shape[1]
         )
-        size = int(
-            max(
-                len(subproblem.order) if self.stored_duals else 1,
-                min(CELLS / width, LONGEST_BATCH / solve_effort(self.kernel, t)),
-            )
-        )
+        size = 1 + int(min(CELLS / width, LONGEST_BATCH / solve_effort(self.kernel, t)))
+        if self.stored_duals:  # which stand in for some of each state's outcomes
+            size = max(size, len(subproblem.order))
         for start in range(0, len(rows), size):
             at = rows[start : start + size], outcomes[start : start + size]
             yield at, solve(t, states.take(at[0], 0), at[1])
@@ -117,9 +116,11 @@ class Worker:
         solver = self._solver(t, node, deciding)
         fallbacks = solver.fallbacks
         answers = solver.solve(inputs, exact, primal)
-        effort = CALL + len(inputs) * solve_effort(self.kernel, t, primal)
-        doubts = int(np.count_nonzero(answers.status == IN_DOUBT))
-        self.tally.add(Tally(effort, len(inputs), solver.fallbacks - fallbacks, doubts))
+        self.tally.effort += CALL + len(inputs) * solve_effort(self.kernel, t, primal)
+        self.tally.solves += len(inputs)
+        if not answers.all_optimal:
+            self.tally.doubts += int(np.count_nonzero(answers.status == IN_DOUBT))
+        self.tally.fallbacks += solver.fallbacks - fallbacks
         return answers
 
     def _solver(self, t: int, node: int, deciding: bool) -> Solver:
