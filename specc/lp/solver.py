@@ -11,7 +11,7 @@ from specc.lp.problem import IN_DOUBT, Answers, StageLP
 
 if TYPE_CHECKING:
     from specc.lp.highs import HighsSolver
-    from specc.lp.simplex.form import Simplex
+    from specc.lp.simplex.form import Form
 
 
 class Solver:
@@ -20,7 +20,7 @@ class Solver:
     Given the LP's simplex `form`, it solves by the compiled simplex and asks HiGHS only when in doubt.
     """
 
-    def __init__(self, lp: StageLP, cuts: Cuts, form: "Simplex | None" = None) -> None:
+    def __init__(self, lp: StageLP, cuts: Cuts, form: "Form | None" = None) -> None:
         self.lp, self.cuts = lp, cuts
         self.simplex = form.fresh() if form else None
         self.fallbacks = 0
@@ -32,12 +32,9 @@ class Solver:
         """
         if self.simplex is None:
             return self._highs.solve(inputs)
-        from specc.lp.simplex.batch import solve_rows
-
         answers = Answers.empty(len(inputs), self.lp, primal)
-        pools = self.cuts.table, len(self.cuts), self.cuts.table, 0
         results = answers.status, answers.values, answers.gradient, answers.x[: len(inputs) * primal]
-        solve_rows(self.simplex, np.ascontiguousarray(inputs), *pools, exact, *results)
+        self.simplex.solve(np.ascontiguousarray(inputs), self.cuts.table, len(self.cuts), exact, *results)
         if not answers.all_optimal and len(doubtful := np.flatnonzero(answers.status == IN_DOUBT)):
             self.fallbacks += len(doubtful)
             answers.put(doubtful, self._highs.solve(inputs[doubtful]))

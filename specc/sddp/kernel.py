@@ -3,11 +3,13 @@
 import time
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from specc.arrays import Floats
+from specc.lp.choice import BackEnd as BackEnd
+from specc.lp.choice import choose, is_sparse
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
@@ -16,23 +18,18 @@ from specc.sddp.scaling import choose_scales, typical_histories
 from specc.sddp.stages.subproblem import Memo, Subproblem
 
 if TYPE_CHECKING:
-    from specc.lp.simplex.form import Simplex
+    from specc.lp.simplex.form import Form
 
-BackEnd = Literal["auto", "simplex", "highs"]
-
-FEW_SOLVES = 10_000
-"""HiGHS does this many in a few seconds, which is not worth the risk of waiting for a compilation."""
-MOST_ROWS = 650
-"""Of the basis: constraints and states. Above this, HiGHS's sparse algebra wins; see docs/performance.md."""
 TIE_BREAK = 1e-7
 
 
 def back_end(choice: BackEnd, model: CompiledModel, solves: float) -> BackEnd:
     """Resolve `auto`, given about how many LPs lie ahead."""
-    if choice != "auto":
-        return choice
-    rows = max(len(stage.equality) + len(stage.state_columns) for stage in model.stages)
-    return "simplex" if solves > FEW_SOLVES and rows <= MOST_ROWS else "highs"
+    return choose(choice, _size(model), solves)
+
+
+def _size(model: CompiledModel) -> int:
+    return max(len(stage.equality) + len(stage.state_columns) for stage in model.stages)
 
 
 def no_cuts(model: CompiledModel) -> list[list[Cuts]]:
@@ -46,13 +43,13 @@ def no_cuts(model: CompiledModel) -> list[list[Cuts]]:
 class Solvers:
     """Makes solvers of one LP."""
 
-    def __init__(self, lp: StageLP, compiled: bool) -> None:
+    def __init__(self, lp: StageLP, compiled: bool, sparse: bool | None = None) -> None:
         self.lp = lp
-        self.form: Simplex | None = None
+        self.form: Form | None = None
         if compiled and len(lp.cost):
             from specc.lp.simplex.form import simplex_form
 
-            self.form = simplex_form(lp)
+            self.form = simplex_form(lp, sparse)
 
     def new(self, cuts: Cuts) -> Solver:
         return Solver(self.lp, cuts, self.form)
@@ -72,7 +69,7 @@ class Kernel:
         scales: Sequence[Scales] = (),
     ) -> None:
         self.model, self.cuts = model, cuts or no_cuts(model)
-        self.compiled = back_end(lp, model, np.inf) == "simplex"
+        self.compiled, self.sparse = lp != "highs", is_sparse(_size(model))
         self.histories = typical_histories(model)
         self.scales, self.warnings = (list(scales), []) if scales else choose_scales(model, self.histories)
         lifted, memo = any(stage.lifted_risk for stage in model.stages), Memo()
@@ -92,7 +89,9 @@ class Kernel:
         """If `deciding`, ties between states are broken, so that no decision depends on earlier solves."""
         if (t, deciding) not in self._solvers:
             lp = self.subproblems[t].lp
-            self._solvers[t, deciding] = Solvers(_tie_broken(lp) if deciding else lp, self.compiled)
+            self._solvers[t, deciding] = Solvers(
+                _tie_broken(lp) if deciding else lp, self.compiled, self.sparse
+            )
         return self._solvers[t, deciding]
 
     def has_floor(self, t: int, node: int) -> bool:
@@ -104,10 +103,9 @@ class Kernel:
         """Compile the simplex, or load it from the cache, now and not later. Returns the seconds it took."""
         if not self.compiled:
             return 0.0
-        largest = max(range(len(self.cuts)), key=lambda t: len(self.model.stages[t].equality))
         began = time.perf_counter()
-        for t in {0, largest}:
-            self.solvers(t).new(self.cuts[t][0]).solve(self.subproblems[t].typical[:0])
+        t = next((t for t, subproblem in enumerate(self.subproblems) if len(subproblem.lp.cost)), 0)
+        self.solvers(t).new(self.cuts[t][0]).solve(self.subproblems[t].typical[:0])
         return time.perf_counter() - began
 
 

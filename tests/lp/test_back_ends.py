@@ -73,8 +73,11 @@ def written_out(lp, cuts, inputs):
     return (OPTIMAL, result.fun) if result.status == 0 else (UNBOUNDED, None)
 
 
-def both(lp, cuts):
-    return [Solver(lp, cuts, form) for form in (None, simplex_form(lp))]
+either_basis = pytest.mark.parametrize("basis", [1, 2], ids=["dense", "sparse"])
+
+
+def back_ends(lp, cuts):
+    return [Solver(lp, cuts, form) for form in (None, simplex_form(lp, False), simplex_form(lp, True))]
 
 
 @settings(max_examples=max(200, settings().max_examples), deadline=None)
@@ -82,7 +85,7 @@ def both(lp, cuts):
 def test_back_ends_agree_with_the_lp_written_out(seed, whole_numbers):
     lp, cuts, inputs = random_lp(np.random.default_rng(seed), whole_numbers)
     statuses, values = zip(*(written_out(lp, cuts, row) for row in inputs), strict=True)
-    for solver in both(lp, cuts):
+    for solver in back_ends(lp, cuts):
         answers = solver.solve(inputs)
         assert tuple(answers.status) == statuses
         for k in np.flatnonzero(answers.status == OPTIMAL):
@@ -99,7 +102,7 @@ def test_back_ends_agree_with_the_lp_written_out(seed, whole_numbers):
 def test_gradients_support_the_value_and_violations_exclude_no_feasible_input(seed, whole_numbers):
     lp, cuts, inputs = random_lp(np.random.default_rng(seed), whole_numbers)
     inputs[:, lp.parameters :] = inputs[0, lp.parameters :]
-    for solver in both(lp, cuts):
+    for solver in back_ends(lp, cuts):
         answers = solver.solve(inputs)
         for k in np.flatnonzero(answers.status != UNBOUNDED):
             plane = answers.values[k] + (inputs - inputs[k])[:, : lp.parameters] @ answers.gradient[k]
@@ -112,7 +115,7 @@ def test_gradients_support_the_value_and_violations_exclude_no_feasible_input(se
 def test_back_ends_agree_on_badly_scaled_lps(seed, scales_known):
     rng = np.random.default_rng(seed)
     lp, cuts, inputs = random_lp(rng, False)
-    expected = both(lp, cuts)[0].solve(inputs)
+    expected = back_ends(lp, cuts)[0].solve(inputs)
     spread = 9 if scales_known else 2
     columns, rows = (10 ** rng.uniform(-spread, spread, count) for count in lp.matrix.shape[::-1])
     money = columns[0]
@@ -127,31 +130,33 @@ def test_back_ends_agree_on_badly_scaled_lps(seed, scales_known):
     inputs = inputs / skewed.input_factors
     cuts.table[: len(lp.cut_columns)] /= columns[lp.cut_columns, None]
     cuts.table *= money
-    for solver in both(skewed if scales_known else replace(skewed, scales=lp.scales), cuts):
+    for solver in back_ends(skewed if scales_known else replace(skewed, scales=lp.scales), cuts):
         answers = solver.solve(inputs)
         optimal = expected.status == OPTIMAL
         assert (answers.status == expected.status).all()
         assert answers.values[optimal] / money == pytest.approx(expected.values[optimal], rel=1e-6, abs=1e-6)
 
 
-def test_the_simplex_itself_answers_nearly_every_lp_that_has_an_optimum():
+@either_basis
+def test_the_simplex_itself_answers_nearly_every_lp_that_has_an_optimum(basis):
     solved = asked = 0
     for seed in range(300):
         lp, cuts, inputs = random_lp(np.random.default_rng(seed), seed % 2)
-        solver = both(lp, cuts)[1]
+        solver = back_ends(lp, cuts)[basis]
         optimal = int((solver.solve(inputs).status == OPTIMAL).sum())
         solved, asked = solved + optimal, asked + solver.fallbacks - (len(inputs) - optimal)
     assert solved > 1000
     assert asked <= solved / 200
 
 
-def test_beales_cycling_example():
+@either_basis
+def test_beales_cycling_example(basis):
     matrix = -np.array([[0.25, -60, -0.04, 9], [0.5, -90, -0.02, 3], [0, 0, 1, 0]])
     cost, scales = np.array([-0.75, 150, -0.02, 6]), Scales(np.ones(4), np.ones(3), 1.0)
     lp = StageLP(
         csr_array(matrix), np.zeros(3, bool), cost, np.zeros(4), np.full(4, np.inf), scales, np.arange(0)
     )
-    solver = both(lp, Cuts(1))[1]
+    solver = back_ends(lp, Cuts(1))[basis]
     assert solver.solve(np.array([[0, 0, -1.0]])).values[0] == pytest.approx(-0.05)
     assert solver.fallbacks == 0
 
@@ -160,7 +165,7 @@ def test_a_corrupted_inverse_is_caught_by_the_certificate():
     checked = 0
     for seed in range(40):
         lp, cuts, inputs = random_lp(np.random.default_rng(seed), False)
-        solver = both(lp, cuts)[1]
+        solver = back_ends(lp, cuts)[1]
         expected = solver.solve(inputs)
         solver.simplex.inverse[:] *= 1.01
         solver.simplex.prices[:] += 0.01

@@ -3,42 +3,27 @@
 import logging
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from numba import config, njit
 from numba.core import event
 
+from specc.lp.jit.bits import bits_of, highest_bit, lowest_bit
 from specc.lp.jit.cache import DiskCache
+from specc.lp.jit.packed import Packed, Zeros
+from specc.lp.jit.parts import OPTIONS, EntryCompiler, Function, called, inlined
+from specc.lp.jit.views import view
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Infinite bounds are ordinary data here, so only the rearrangement of sums is allowed.
-# Nothing may allocate, which spares the counting of references.
-_OPTIONS = {
-    "fastmath": {"reassoc", "contract", "nsz"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}
-
-
-def inlined(function: Function) -> Function:
-    """A part of a hot loop."""
-    return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def called(function: Function) -> Function:
-    """Like `inlined`, for a part that is large or seldom run."""
-    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+__all__ = ["Packed", "Zeros", "bits_of", "called", "entry", "highest_bit", "inlined", "lowest_bit", "view"]
 
 
 def entry(function: Function) -> Function:
     """A function that Python calls: it releases the GIL, and is cached on disk."""
     if config.DISABLE_JIT:
         return function
-    dispatcher = njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = njit(nogil=True, pipeline_class=EntryCompiler, **OPTIONS)(function)
     dispatcher._cache = DiskCache(dispatcher)
     dispatcher.compile = _compiling()(dispatcher.compile)
     return cast(Function, dispatcher)
@@ -80,9 +65,3 @@ def _compiling() -> Iterator[None]:
         for restored, handler in handlers.items():
             signal.signal(restored, handler)
         release()
-
-
-@contextmanager
-def announcing() -> Iterator[None]:
-    """An `entry` announces its own compilation."""
-    yield

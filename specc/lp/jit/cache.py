@@ -14,7 +14,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import llvmlite
@@ -23,6 +23,8 @@ import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
+
+from specc.lp.jit.parts import PARTS
 
 KEPT_DAYS = 30
 """A file that nothing has loaded for so long is deleted."""
@@ -68,30 +70,36 @@ class DiskCache(NullCache):  # type: ignore[misc]
         settings = [getattr(numba.config, name) for name in ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE")]
         processor = self._dispatcher.targetctx.codegen().magic_tuple()
         machinery = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-        parts = versions, settings, processor, machinery, str(signature), fingerprint(self._dispatcher)
+        parts = (
+            versions,
+            settings,
+            processor,
+            machinery,
+            str(signature),
+            fingerprint(self._dispatcher.py_func),
+        )
         return f"{self._dispatcher.__name__}-{hashlib.sha256(repr(parts).encode()).hexdigest()[:32]}.jit"
 
 
-def fingerprint(dispatcher: Any) -> str:
+def fingerprint(function: Any) -> str:
     """Of the code of a function, of all that it can call, and of every constant that they read.
 
     It follows the names as the compiler does, so there is no list of files to keep up.
     """
-    return hashlib.sha256(repr(list(_ingredients(dispatcher, set()))).encode()).hexdigest()
+    return hashlib.sha256(repr(list(_function(function, set()))).encode()).hexdigest()
+
+
+def _function(function: Any, seen: set[Any]) -> Iterator[object]:
+    yield function.__module__, function.__qualname__, PARTS.get(function)
+    if function not in seen:
+        seen.add(function)
+        yield from _ingredients(tuple(cell.cell_contents for cell in function.__closure__ or ()), seen)
+        yield from _code(function.__code__, function.__globals__, seen)
 
 
 def _ingredients(value: Any, seen: set[Any]) -> Iterator[object]:
-    if hasattr(value, "py_func"):
-        function = value.py_func
-        yield function.__module__, function.__qualname__
-        if value not in seen:
-            seen.add(value)
-            yield value.targetoptions.get("forceinline"), value.targetoptions.get("inline")
-            options = value.targetoptions.get("fastmath")
-            yield sorted(options) if isinstance(options, set) else options
-            cells = tuple(cell.cell_contents for cell in function.__closure__ or ())
-            yield from _ingredients((cells, function.__defaults__), seen)
-            yield from _code(function.__code__, function.__globals__, seen)
+    if isinstance(value, FunctionType) and value in PARTS:
+        yield from _function(value, seen)
     elif isinstance(value, tuple):
         yield type(value).__name__, len(value), getattr(value, "_fields", None)
         for item in value:

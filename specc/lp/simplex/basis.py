@@ -1,31 +1,42 @@
-"""The basis and its dense inverse."""
+"""What the simplex asks of a basis, and the steps that are the same however it is held."""
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from specc.arrays import Floats
 from specc.lp.jit import called, inlined
 from specc.lp.problem import TOLERANCE
-from specc.lp.simplex.form import AGE, SIZE, Simplex
+from specc.lp.simplex.state import FAR, LEFT, RIGHT, SIZE, Simplex
 
-LEFT, RIGHT = 0, 1
-FAR = 1e9
-"""Where a nonbasic variable stands in for an infinite bound. No answer with one there is certified."""
+State = TypeVar("State", bound=Simplex)
+
+
+class Basis(NamedTuple, Generic[State]):
+    """Compiled functions, each of the solver's state."""
+
+    prepare: Callable[[State, Floats, Floats, int, int], int]
+    """Choose where to start, given the inputs, the pool, its size and what to redo. Returns the last."""
+    invert: Callable[[State], bool]
+    """Start afresh from `is_basic`. False if the basis is singular."""
+    solve_duals: Callable[[State], None]
+    settle: Callable[[State, int], None]
+    """Take in the rhs and the nonbasic variables, before so-manieth attempt at pivoting."""
+    choose_row: Callable[[State, bool], tuple[int, float]]
+    """A place in the basis whose variable is out of bounds, and by how much; or -1."""
+    pivot: Callable[[State, int, float, bool], bool]
+    """Bring that variable back to its segment's end. False if nothing can: the LP seems infeasible."""
+    border: Callable[[State], int]
+    """Take in the last row, a new cut with a basic slack. Returns that slack's place."""
+    finish: Callable[[State], None]
+    """Leave the optimum's x and duals ready for the certificate."""
+    polish: Callable[[State], None]
+    """One step of iterative refinement, by the residuals in `column`."""
 
 
 @inlined
-def shift(s: Simplex, variable: int | np.int64, step: float) -> None:
-    """Account in `rest` for a nonbasic variable's move."""
-    if variable >= s.width:
-        s.rest[variable - s.width] -= step
-        return
-    for p in range(s.start[variable], s.start[variable + 1]):
-        s.rest[s.row_of[p]] -= s.entries[p] * step
-    if variable < s.touched:
-        for i in range(s.height, s.counts[SIZE]):
-            s.rest[i] -= s.binding[i - s.height, variable] * step
-
-
-@inlined
-def combine_rows(s: Simplex, weights: np.ndarray, size: int, result: np.ndarray) -> None:
+def combine_rows(s: Simplex, weights: Floats, size: int, result: Floats) -> None:
     """`weights` times the rows, for the columns."""
     for j in range(s.width):
         result[j] = 0.0
@@ -38,58 +49,20 @@ def combine_rows(s: Simplex, weights: np.ndarray, size: int, result: np.ndarray)
 
 
 @inlined
-def solve_column(s: Simplex, variable: int, size: int) -> None:
-    """The inverse times a variable's column, into `column`."""
-    if variable >= s.width:
-        for k in range(size):
-            s.column[k] = s.inverse[k, variable - s.width]
-        return
-    for k in range(size):
-        s.column[k] = 0.0
-    for p in range(s.start[variable], s.start[variable + 1]):
-        row, value = s.row_of[p], s.entries[p]
-        for k in range(size):
-            s.column[k] += s.inverse[k, row] * value
-    if variable < s.touched:
-        for cut in range(size - s.height):
-            value = s.binding[cut, variable]
-            for k in range(size):
-                s.column[k] += s.inverse[k, s.height + cut] * value
-
-
-@inlined
-def exchange(s: Simplex, row: int, variable: int, size: int) -> None:
-    """Make the variable whose `column` was just solved basic in `row`."""
-    factor = 1.0 / s.column[row]
+def find_rest(s: Simplex, rest: Floats) -> None:
+    """The rhs less the nonbasic variables."""
+    size, values = s.counts[SIZE], s.alpha
+    for j in range(s.width + size):
+        values[j] = 0.0 if s.is_basic[j] else s.x[j]
     for i in range(size):
-        s.alpha[i] = s.inverse[row, i] * factor
-    for k in range(size):
-        multiple = s.column[k]
-        if multiple != 0.0:
-            for i in range(size):
-                s.inverse[k, i] -= multiple * s.alpha[i]
-    for i in range(size):
-        s.inverse[row, i] = s.alpha[i]
-    s.basis[row] = variable
-    s.counts[AGE] += 1
-
-
-@inlined
-def drop_cut(s: Simplex, row: int, gone: int) -> None:
-    """Remove cut row `gone`, whose slack has become basic in `row`. The last row takes its place."""
-    last = s.counts[SIZE] - 1
-    s.basis[row] = s.basis[last]
-    for i in range(last + 1):
-        s.inverse[row, i] = s.inverse[last, i]
-    for k in range(last):
-        s.inverse[k, gone] = s.inverse[k, last]
-    for j in range(s.binding.shape[1]):
-        s.binding[gone - s.height, j] = s.binding[last - s.height, j]
-    s.rhs[gone], s.rest[gone] = s.rhs[last], s.rest[last]
-    slack, moved = s.width + gone, s.width + last
-    s.x[slack], s.prices[slack], s.is_basic[slack] = s.x[moved], s.prices[moved], False
-    s.at[slack] = s.first[slack] + s.at[moved] - s.first[moved]
-    s.counts[SIZE] = last
+        rest[i] = s.rhs[i] - values[s.width + i]
+    for p in range(len(s.entries)):
+        rest[s.row_of[p]] -= s.entries[p] * values[s.column_of[p]]
+    for cut in range(size - s.height):
+        total = 0.0
+        for j in range(s.touched):
+            total += s.binding[cut, j] * values[j]
+        rest[s.height + cut] -= total
 
 
 @called
@@ -102,42 +75,13 @@ def start_cold(s: Simplex) -> None:
 
 
 @called
-def invert(s: Simplex) -> bool:
-    """Invert afresh, by pivoting the basic columns into the basis of slacks. False if it is singular."""
+def place_nonbasic(s: Simplex) -> None:
+    """Put each nonbasic variable where the duals make it optimal."""
     size = s.counts[SIZE]
-    for k in range(size):
-        for i in range(size):
-            s.inverse[k, i] = 1.0 if i == k else 0.0
-        s.basis[k] = s.width + k
-    for j in range(s.width - 1, -1, -1):
-        if s.is_basic[j]:
-            solve_column(s, j, size)
-            row, largest = -1, 1e-11
-            for k in range(size):
-                if not s.is_basic[s.basis[k]] and abs(s.column[k]) > largest:
-                    row, largest = k, abs(s.column[k])
-            if row < 0:
-                return False
-            exchange(s, row, j, size)
-    s.counts[AGE] = 0
-    return True
-
-
-@called
-def reprice(s: Simplex) -> None:
-    """Compute the duals, and put each nonbasic variable where they make it optimal."""
-    size = s.counts[SIZE]
-    duals = s.prices[s.width :]
-    for i in range(size):
-        duals[i] = 0.0
-    for k in range(size):
-        cost = s.slopes[s.at[s.basis[k]], RIGHT]
-        for i in range(size):
-            duals[i] += cost * s.inverse[k, i]
-    combine_rows(s, duals, size, s.prices)
+    combine_rows(s, s.prices[s.width :], size, s.prices)
     for j in range(s.width + size):
         if not s.is_basic[j]:
-            price, at = s.prices[j], np.int64(s.at[j])
+            price, at = s.prices[j], s.at[j]
             margin = 1e-10 * (1.0 + abs(price))
             if abs(s.points[at]) == np.inf:
                 at += 1 if s.points[at] < 0 else -1
@@ -145,48 +89,33 @@ def reprice(s: Simplex) -> None:
                 at += 1
             while price < s.slopes[at, LEFT] - margin:
                 at -= 1
-            s.at[j] = at
-            s.x[j] = s.points[at] if abs(s.points[at]) < np.inf else np.sign(s.points[at]) * FAR
+            point = s.points[at]
+            s.at[j], s.x[j] = at, point if abs(point) < np.inf else FAR if point > 0 else -FAR
 
 
 @inlined
-def settle(s: Simplex) -> None:
-    """Compute `rest` from scratch."""
-    size = s.counts[SIZE]
-    for j in range(s.width + size):
-        s.alpha[j] = 0.0 if s.is_basic[j] else s.x[j]
-    subtract_rows(s, s.alpha, size, s.rest)
-
-
-@called
-def settle_afresh(s: Simplex) -> None:
-    """`settle`, out of line."""
-    settle(s)
-
-
-@called
-def polish(s: Simplex) -> bool:
-    """One step of iterative refinement, by the residual in `column`. False if a bound is then broken."""
-    size, inside = s.counts[SIZE], True
-    for k in range(size):
-        step, variable = 0.0, s.basis[k]
-        for i in range(size):
-            step += s.inverse[k, i] * s.column[i]
-        s.x[variable] += step
-        value, at = s.x[variable], s.at[variable]
-        inside &= s.points[at] - TOLERANCE <= value <= s.points[at + 1] + TOLERANCE
-    return inside
+def excess_of(s: Simplex, variable: int) -> float:
+    """How far a basic variable is beyond its segment; 0 if within the tolerance."""
+    value, at = s.x[variable], s.at[variable]
+    excess: float = value - min(max(value, s.points[at]), s.points[at + 1])
+    return excess if abs(excess) > TOLERANCE + 1e-13 * abs(value) else 0.0
 
 
 @inlined
-def subtract_rows(s: Simplex, values: np.ndarray, size: int, result: np.ndarray) -> None:
-    """The rhs less the rows times `values`, which has a value per variable."""
-    for i in range(size):
-        result[i] = s.rhs[i] - values[s.width + i]
-    for p in range(len(s.entries)):
-        result[s.row_of[p]] -= s.entries[p] * values[s.column_of[p]]
-    for cut in range(size - s.height):
-        total = 0.0
-        for j in range(s.touched):
-            total += s.binding[cut, j] * values[j]
-        result[s.height + cut] -= total
+def room_of(s: Simplex, variable: int, rate: float) -> float:
+    """How far a nonbasic variable's price is from the slope that it moves towards, with the rate's sign."""
+    room: float = s.slopes[s.at[variable], RIGHT if rate > 0 else LEFT] - s.prices[variable]
+    return room
+
+
+@inlined
+def move_last_cut(s: Simplex, gone: int) -> None:
+    """Remove cut row `gone`. The last row takes its place."""
+    last = s.counts[SIZE] - 1
+    for j in range(len(s.point)):
+        s.binding[gone - s.height, j] = s.binding[last - s.height, j]
+    s.binding_numbers[gone - s.height] = s.binding_numbers[last - s.height]
+    slack, moved = s.width + gone, s.width + last
+    s.rhs[gone], s.x[slack], s.prices[slack] = s.rhs[last], s.x[moved], s.prices[moved]
+    s.at[slack], s.is_basic[slack] = s.first[slack] + s.at[moved] - s.first[moved], s.is_basic[moved]
+    s.counts[SIZE] = last

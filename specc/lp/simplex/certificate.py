@@ -8,8 +8,7 @@ import numpy as np
 
 from specc.lp.jit import called, inlined
 from specc.lp.problem import EPSILON, REACH, ROUNDING, TOLERANCE
-from specc.lp.simplex.basis import LEFT, RIGHT
-from specc.lp.simplex.form import SIZE, Simplex
+from specc.lp.simplex.state import LEFT, RIGHT, SIZE, Simplex
 
 
 @inlined

@@ -1,212 +1,175 @@
-"""The simplex's data: a scaled stage LP laid out in flat arrays, and the basis kept between solves."""
+"""A scaled stage LP, presolved and laid out in the simplex's arrays."""
 
-from math import inf
-from typing import Any, NamedTuple
+import hashlib
+from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.sparse import coo_array
 
-from specc.arrays import Flags, Floats, Integers
+from specc.arrays import Floats, Integers
+from specc.lp.choice import is_sparse
+from specc.lp.jit import Zeros
 from specc.lp.problem import COST, ENTRY, StageLP
-from specc.lp.simplex.merit_order import Piece, Segment, ranked, segments
+from specc.lp.simplex.dense import Dense
+from specc.lp.simplex.merit_order import Pieces, Segments, merged
+from specc.lp.simplex.sparse import Sparse
 
-Indexes = NDArray[np.uint32]
-"""Unsigned, so that compiled code need not allow for negative indexes."""
-
-SIZE, AGE, NEAR, CLOCK, CREDIT, PIVOTS = range(6)
-"""`counts`: rows of the basis (0 before the first solve), pivots since it was inverted, cuts in the working
-set, solves, how many pool cuts may be priced, and all pivots."""
+Form = Dense | Sparse
 
 WORKING_SET = 64
 LARGEST_MERGED = 1e7
 """A larger bound would swamp the digits of the other pieces."""
 
-
-class Simplex(NamedTuple):
-    """`entries @ x + slacks = rhs`. The variables are the columns, then a slack per row and binding cut.
-
-    The first `touched` columns are those of the cuts. Variable j has the breakpoints `first[j]` up to
-    `first[j + 1]`. It is nonbasic on breakpoint `at[j]`, or basic on the segment that starts there.
-    """
-
-    height: int
-    width: int
-    touched: int
-    history: int
-    money: float
-    start: Indexes
-    row_of: Indexes
-    column_of: Indexes
-    first: Indexes
-    base: Floats
-    input_factors: Floats
-    changes: Integers  # kind, and column or entry
-    # The way back to the user's columns.
-    original: Indexes
-    units: Floats
-    piece_start: Indexes
-    piece_columns: Integers
-    piece_values: Floats  # x at the low end and at the high end, and x per unit of the row
-    segment_piece: Indexes
-    segment_others: Floats
-    # What an outcome may change.
-    entries: Floats
-    points: Floats
-    slopes: Floats  # to the left and to the right of each breakpoint
-    rhs: Floats
-    # The basis.
-    counts: Integers
-    at: Indexes
-    basis: Indexes
-    is_basic: Flags
-    x: Floats
-    prices: Floats  # what the duals pay for each variable; those of the slacks are the duals
-    inverse: Floats
-    rest: Floats  # the rhs less the nonbasic variables
-    binding: Floats  # a scaled cut per row
-    # The working set of cuts, with their levels under this outcome's history.
-    near: Floats
-    near_levels: Floats
-    stamps: Integers
-    point: Floats
-    # Scratch.
-    alpha: Floats
-    column: Floats
-    candidates: Indexes
-    ratios: Floats
-    shortfalls: Floats
-
-    def fresh(self) -> "Simplex":
-        """A solver of its own, which shares the arrays that never change."""
-        own = self._fields[self._fields.index("entries") :]
-        return self._replace(**{name: getattr(self, name).copy() for name in own})
+_known: WeakValueDictionary[bytes, Form] = WeakValueDictionary()
 
 
-def simplex_form(lp: StageLP) -> Simplex:
-    scaled, (height, count) = lp.scaled, lp.matrix.shape
-    pieces = _pieces(lp)
-    merged = {piece.column for row in pieces for piece in row}
-    original = list(dict.fromkeys([*lp.cut_columns.tolist(), *(j for j in range(count) if j not in merged)]))
-    width, touched = len(original), len(lp.cut_columns)
-    place = np.zeros(count, np.int64)
+def simplex_form(lp: StageLP, sparse: bool | None = None) -> Form:
+    """What `fresh` makes solvers from. Stages with the same LP get the same one."""
+    if sparse is None:
+        sparse = is_sparse(len(lp.equality) + len(lp.cut_columns))
+    matrix, scales = lp.matrix, lp.scales
+    arrays = matrix.indptr, matrix.indices, matrix.data, lp.equality, lp.cost, lp.lower, lp.upper
+    arrays += scales.columns, scales.rows, lp.cut_columns, lp.changes  # type: ignore[assignment]
+    sizes = repr((sparse, lp.history, float(scales.money), [array.nbytes for array in arrays]))
+    key = hashlib.sha256(b"".join([sizes.encode(), *(array.tobytes() for array in arrays)])).digest()
+    if (form := _known.get(key)) is None:
+        form = _known[key] = _form(lp, Sparse if sparse else Dense)
+    return form
+
+
+def _form(lp: StageLP, kind: type[Form]) -> Form:
+    (height, count), touched, units = lp.matrix.shape, len(lp.cut_columns), lp.scales.columns
+    cost, lower, upper = lp.cost * units / lp.scales.money, lp.lower / units, lp.upper / units
+    nonzero = lp.matrix.data != 0
+    rows = np.repeat(np.arange(height), np.diff(lp.matrix.indptr))[nonzero]
+    columns = lp.matrix.indices[nonzero]
+    entries = lp.matrix.data[nonzero] * (units[columns] / lp.scales.rows[rows])
+
+    kinds, changed_rows, changed_columns = lp.changes.T
+    alone = np.bincount(columns, minlength=count) == 1
+    alone[lp.cut_columns] = alone[changed_columns] = False
+    single = alone[columns]
+    mergeable = _mergeable(rows[single], columns[single], entries[single], cost, lower, upper)
+    pieces, row_segments = merged(mergeable, lp.equality)
+
+    stays = np.ones(count + 1, bool)
+    stays[pieces.column] = stays[lp.cut_columns] = stays[-1] = False
+    original = np.concatenate([lp.cut_columns, np.flatnonzero(stays)])
+    width, place = len(original), np.full(count, -1)
     place[original] = np.arange(width)
 
     # An entry that changes gets a place in the matrix, and is written before each solve.
-    kinds, changed_rows, changed_columns = lp.changes.T
-    matrix, entry = coo_array(scaled.matrix[:, original]), kinds == ENTRY
-    rows = np.concatenate([matrix.row, changed_rows[entry]])
-    columns = np.concatenate([matrix.col, place[changed_columns[entry]]])
+    kept, entry = place[columns] >= 0, kinds == ENTRY
+    rows = np.concatenate([rows[kept], changed_rows[entry]])
+    columns = place[np.concatenate([columns[kept], changed_columns[entry]])]
     order = np.argsort(columns, kind="stable")
     targets = place[changed_columns]
-    targets[entry] = np.argsort(order)[matrix.nnz :]
+    if entry.any():
+        targets[entry] = np.argsort(order)[kept.sum() :]
 
-    moving = set(changed_columns[~entry & (kinds != COST)].tolist())
-    cut_slacks = [[Segment(-inf, 0.0, 0.0)]] * (touched + 1)
-    variables = [_column(scaled, j, j in moving) for j in original] + [*map(segments, pieces), *cut_slacks]
-    flat = [piece for row in pieces for piece in row]
-    room, total = height + len(cut_slacks), len(variables)
-    near = WORKING_SET + 2 * touched
-    return Simplex(
-        height=height,
-        width=width,
-        touched=touched,
-        history=lp.history,
-        money=lp.scales.money,
-        start=_indexes(np.searchsorted(columns[order], np.arange(width + 1))),
-        row_of=_indexes(rows[order]),
-        column_of=_indexes(columns[order]),
-        entries=np.concatenate([matrix.data, np.zeros(entry.sum())])[order],
-        input_factors=lp.input_factors,
-        changes=np.column_stack([kinds, targets]).astype(np.int64, order="C"),
-        original=_indexes(original),
-        units=lp.scales.columns[original],
-        piece_start=_indexes(np.cumsum([0, *map(len, pieces)])),
-        piece_columns=np.array([piece.column for piece in flat], np.int64),
-        piece_values=np.array([_piece_values(lp, piece) for piece in flat]).reshape(-1, 3),
-        **_breakpoints(variables),
-        counts=np.zeros(6, np.int64),
-        at=np.zeros(total, np.uint32),
-        basis=np.zeros(room, np.uint32),
-        is_basic=np.zeros(total, bool),
-        candidates=np.zeros(total + 1, np.uint32),
-        inverse=np.zeros((room, room)),
-        binding=np.zeros((len(cut_slacks), lp.cut_width)),
-        near=np.zeros((lp.cut_width, near)),
-        near_levels=np.zeros(near),
-        stamps=np.zeros(near, np.int64),
-        point=np.zeros(lp.cut_width),
-        shortfalls=np.zeros(max(near, 512)),
-        x=np.zeros(total + 1),
-        prices=np.zeros(total + 1),
-        alpha=np.zeros(total + 1),
-        ratios=np.zeros(total + 1),
-        rhs=np.zeros(room),
-        rest=np.zeros(room),
-        column=np.zeros(room),
-    )
+    moving = np.zeros(count, bool)
+    moving[changed_columns[~entry & (kinds != COST)]] = True
+    cuts = kind.cut_rows(touched)
+    plain = _plain_segments(cost[original], lower[original], upper[original], moving[original], height, cuts)
+    fixed, varying = _breakpoints(plain, row_segments._replace(variable=row_segments.variable + width))
+    shared = {
+        "height": height,
+        "width": width,
+        "touched": touched,
+        "history": int(lp.history),
+        "money": float(lp.scales.money),
+        "start": _indexes(np.searchsorted(columns[order], np.arange(width + 1))),
+        "row_of": _indexes(rows[order]),
+        "column_of": _indexes(columns[order]),
+        "input_factors": lp.input_factors,
+        "changes": np.array([kinds, targets], np.int64).T,
+        "original": _indexes(original),
+        "units": units[original].astype(float),
+        "piece_start": _indexes(np.searchsorted(pieces.row, np.arange(height + 1))),
+        "piece_columns": _indexes(pieces.column),
+        "piece_values": _piece_values(lp, pieces),
+        **fixed,
+    }
+    entries = np.concatenate([entries[kept], np.zeros(len(rows) - kept.sum())])[order]
+    own = {"entries": entries, **varying, **_workspace(width + height + cuts, height + cuts, cuts, lp)}
+    return kind(shared, own)
 
 
-def _indexes(values: Any) -> Indexes:
-    return np.array(values, np.uint32)
-
-
-def _pieces(lp: StageLP) -> list[list[Piece]]:
-    """For each row, its slack and the columns that can be merged with it."""
-    scaled = lp.scaled
-    matrix = scaled.matrix.tocsc()
-    matrix.eliminate_zeros()
-    alone = np.diff(matrix.indptr) == 1
-    alone[lp.cut_columns] = alone[lp.changes[:, 2]] = False
-    rows = [[] if equal else [Piece(0.0, -inf, 0.0)] for equal in lp.equality]
-    slacks = [list(row) or [Piece(0.0, 0.0, 0.0)] for row in rows]
-    columns = np.flatnonzero(alone)
-    places = matrix.indptr[columns]
-    data = (
-        matrix.indices[places],
-        matrix.data[places],
-        *(v[columns] for v in (scaled.cost, scaled.lower, scaled.upper)),
-    )
-    for column, row, coefficient, cost, lower, upper in zip(
-        *(v.tolist() for v in (columns, *data)), strict=True
-    ):
-        low, high = sorted((coefficient * lower, coefficient * upper))
-        finite = [abs(end) for end in (low, high) if abs(end) < inf]
-        if lower <= upper and finite and max(finite) <= LARGEST_MERGED and 1e-3 < abs(coefficient) < 1e3:
-            rows[row].append(Piece(cost / coefficient, low, high, column, coefficient))
-    return [
-        row if row and segments(row) else slack for row, slack in zip(map(ranked, rows), slacks, strict=True)
-    ]
-
-
-def _piece_values(lp: StageLP, piece: Piece) -> tuple[float, float, float]:
-    if piece.column < 0:
-        return 0.0, 0.0, 0.0
-    ends = lp.lower[piece.column], lp.upper[piece.column]
-    low, high = ends if piece.coefficient > 0 else ends[::-1]
-    return low, high, lp.scales.columns[piece.column] / piece.coefficient
-
-
-def _column(scaled: StageLP, column: int, moving: bool) -> list[Segment]:
-    """A column that is or may become free gets a finite breakpoint to rest on."""
-    cost, lower, upper = scaled.cost[column], scaled.lower[column], scaled.upper[column]
-    if moving or (lower == -inf and upper == inf):
-        return [Segment(lower, 0.0, cost), Segment(0.0, upper, cost)]
-    return [Segment(lower, upper, cost)]
-
-
-def _breakpoints(variables: list[list[Segment]]) -> dict[str, Any]:
-    """A variable's last breakpoint repeats its last segment, so that its cost can be read there too."""
-    table = np.array([segment for variable in variables for segment in (*variable, variable[-1])])
-    starts, ends, slopes, base, piece, others = table.T.copy()
-    first = np.cumsum([0, *(len(variable) + 1 for variable in variables)])
-    left, right, last = np.roll(slopes, 1), slopes, first[1:] - 1
-    starts[last], left[first[:-1]], right[last] = ends[last], -inf, inf
+def _workspace(variables: int, rows: int, cuts: int, lp: StageLP) -> dict[str, Zeros]:
+    near = WORKING_SET + min(2 * len(lp.cut_columns), WORKING_SET)
     return {
+        "counts": Zeros((6,), np.int64),
+        "at": Zeros((variables,), np.int32),
+        "basis": Zeros((rows,), np.int32),
+        "is_basic": Zeros((variables,), bool),
+        "candidates": Zeros((variables + 1,), np.int32),
+        **dict.fromkeys(("x", "prices", "alpha", "ratios"), Zeros((variables + 1,))),
+        **dict.fromkeys(("rhs", "column"), Zeros((rows,))),
+        "point": Zeros((lp.cut_width,)),
+        "binding_numbers": Zeros((cuts,), np.int32),
+        "binding": Zeros((cuts, lp.cut_width)),
+        "near_numbers": Zeros((near,), np.int32),
+        "near_levels": Zeros((near,)),
+        "stamps": Zeros((near,), np.int64),
+        "near": Zeros((lp.cut_width, near)),
+        "shortfalls": Zeros((256,)),
+    }
+
+
+def _indexes(values: Integers) -> Any:
+    return values.astype(np.int32)
+
+
+def _mergeable(
+    rows: Integers, columns: Integers, entries: Floats, cost: Floats, lower: Floats, upper: Floats
+) -> Pieces:
+    ends = entries * np.array([lower[columns], upper[columns]])
+    sizes = np.where(np.isinf(ends), -1.0, abs(ends)).max(axis=0)
+    kept = (lower <= upper)[columns] & (sizes >= 0) & (sizes <= LARGEST_MERGED)
+    kept &= (abs(entries) > 1e-3) & (abs(entries) < 1e3)
+    return Pieces(rows, columns, entries, cost[columns] / entries, ends.min(axis=0), ends.max(axis=0)).at(
+        kept
+    )
+
+
+def _piece_values(lp: StageLP, pieces: Pieces) -> Floats:
+    lower, upper, rising = lp.lower[pieces.column], lp.upper[pieces.column], pieces.coefficient > 0
+    per_unit = lp.scales.columns[pieces.column] / pieces.coefficient
+    return np.array([np.where(rising, lower, upper), np.where(rising, upper, lower), per_unit]).T
+
+
+def _plain_segments(
+    cost: Floats, lower: Floats, upper: Floats, moving: np.ndarray, height: int, cuts: int
+) -> Segments:
+    """Of the columns and the cuts' slacks. A column that is or may become free gets a breakpoint at 0."""
+    split = moving | ((lower == -np.inf) & (upper == np.inf))
+    again, slacks = np.flatnonzero(split), np.zeros(cuts)
+    variable = np.concatenate([np.arange(len(cost)), again, np.arange(cuts) + len(cost) + height])
+    start = np.concatenate([lower, np.zeros(len(again)), slacks - np.inf])
+    end = np.concatenate([np.where(split, 0.0, upper), upper[again], slacks])
+    slope, zeros = np.concatenate([cost, cost[again], slacks]), np.zeros(len(variable))
+    return Segments(variable, start, end, slope, zeros, 0 * variable, zeros)
+
+
+def _breakpoints(*parts: Segments) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What is fixed, and what an outcome may change.
+
+    A variable's last breakpoint repeats its last segment, so that its cost can be read there too.
+    """
+    table = np.concatenate([np.array(part) for part in parts], axis=1)
+    counts = np.bincount(table[0].astype(int))
+    repeats = np.ones(table.shape[1], int)
+    repeats[counts.cumsum() - 1] = 2
+    _, starts, ends, right, base, piece, others = table[
+        :, np.argsort(table[0], kind="stable").repeat(repeats)
+    ]
+    first = np.concatenate([[0], (counts + 1).cumsum()])
+    left, last = np.concatenate([[0.0], right[:-1]]), first[1:] - 1
+    starts[last], left[first[:-1]], right[last] = ends[last], -np.inf, np.inf
+    fixed = {
         "first": _indexes(first),
-        "points": starts,
-        "slopes": np.column_stack([left, right]),
         "base": base,
         "segment_piece": _indexes(piece),
         "segment_others": others,
     }
+    return fixed, {"points": starts, "slopes": np.array([left, right]).T}

@@ -1,59 +1,82 @@
-"""Merging the columns that stand in one row alone into a single piecewise-linear variable."""
+"""Presolve: the columns that stand in one row alone become one piecewise-linear variable, its slack."""
 
-from collections.abc import Sequence
-from itertools import accumulate
-from math import inf
 from typing import NamedTuple
 
+import numpy as np
 
-class Piece(NamedTuple):
-    """A column's contribution to its row: anything from `low` to `high`, at `slope` a unit."""
+from specc.arrays import Floats, Integers
 
-    slope: float
-    low: float
-    high: float
-    column: int = -1
-    coefficient: float = 1.0
+MOST_PIECES = 16_000
+"""Of one row, so that a variable's place in a basis can be remembered in 16 bits."""
 
 
-class Segment(NamedTuple):
-    """The stretch on which piece number `piece` moves, while the other pieces give `others` in all.
+class Pieces(NamedTuple):
+    """A column's contribution to its row: anything from `low` to `high`, at `slope` a unit.
+
+    A row's own slack is the piece with the column -1.
+    """
+
+    row: Integers
+    column: Integers
+    coefficient: Floats
+    slope: Floats
+    low: Floats
+    high: Floats
+
+    def at(self, places: np.ndarray) -> "Pieces":
+        return Pieces._make(part[places] for part in self)
+
+
+class Segments(NamedTuple):
+    """The stretch on which a variable's piece number `piece` moves, while its other pieces give `others`.
 
     The cost there is `base + slope * value`.
     """
 
-    start: float
-    end: float
-    slope: float
-    base: float = 0.0
-    piece: int = 0
-    others: float = 0.0
+    variable: Integers
+    start: Floats
+    end: Floats
+    slope: Floats
+    base: Floats
+    piece: Integers
+    others: Floats
 
 
-def ranked(pieces: Sequence[Piece]) -> list[Piece]:
-    return sorted(pieces, key=lambda piece: (piece.slope, piece.low > -inf, piece.high == inf))
+def merged(columns: Pieces, equality: np.ndarray) -> tuple[Pieces, Segments]:
+    """Each row's pieces, cheapest first, and the least cost of each total of them.
 
-
-def segments(pieces: Sequence[Piece]) -> list[Segment]:
-    """The least cost of each total of ranked pieces; empty if it has no least cost.
-
-    On a segment the cheaper pieces are at their high ends and the dearer ones at their low ends.
+    On a segment the cheaper pieces are at their high ends and the dearer ones at their low ends. A row whose
+    pieces have no least cost keeps its columns.
     """
-    first = max((k for k, piece in enumerate(pieces) if piece.low == -inf), default=0)
-    last = min((k for k, piece in enumerate(pieces) if piece.high == inf), default=len(pieces) - 1)
-    if first > last or (first == last and pieces[first].low == -inf and pieces[first].high == inf):
-        return []
+    height = len(equality)
+    rows = np.flatnonzero(~equality | (np.bincount(columns.row, minlength=height) == 0))
+    zeros = np.zeros(len(rows))
+    slacks = rows, np.full(len(rows), -1), zeros + 1, zeros, np.where(equality[rows], 0.0, -np.inf), zeros
+    pieces = Pieces._make(map(np.concatenate, zip(slacks, columns, strict=True)))
+    order = np.lexsort((pieces.high == np.inf, pieces.low > -np.inf, pieces.slope, pieces.row))
+    row, _, _, slope, low, high = pieces = pieces.at(order)
 
-    def sums(values: list[float]) -> list[float]:
-        return list(accumulate(values, initial=0.0))
+    rank = np.arange(len(row)) - np.searchsorted(row, row)
+    falls, rises = low == -np.inf, high == np.inf
+    high, low = np.where(rises, 0.0, high), np.where(falls, 0.0, low)
+    below, below_cost, rising = _sums_before(row, np.array([high, high * slope, rises]))
+    above, above_cost, falling = _sums_before(row[::-1], np.array([low, low * slope, falls])[:, ::-1])[
+        :, ::-1
+    ]
+    if (refused := (falls & (rising > 0)) | (rank >= MOST_PIECES)).any():
+        return merged(columns.at(~np.isin(columns.row, row[refused])), equality)
+    others = below + above
+    base = below_cost + above_cost - slope * others
+    segments = row, others + pieces.low, others + pieces.high, slope, base, rank, others
+    reached = rising + falling == 0
+    return pieces, Segments(*(part[reached] for part in segments))
 
-    cheaper, dearer = pieces[:last], pieces[:first:-1]
-    below, below_cost = sums([p.high for p in cheaper]), sums([p.high * p.slope for p in cheaper])
-    above, above_cost = sums([p.low for p in dearer]), sums([p.low * p.slope for p in dearer])
-    found = []
-    for k in range(first, last + 1):
-        piece, after = pieces[k], len(pieces) - 1 - k
-        others = below[k] + above[after]
-        base = below_cost[k] + above_cost[after] - piece.slope * others
-        found.append(Segment(others + piece.low, others + piece.high, piece.slope, base, k, others))
-    return found
+
+def _sums_before(groups: Integers, table: Floats) -> Floats:
+    """Running sums that start afresh in each group, by doubling. No group's digits mix with another's."""
+    sums, step = np.zeros(table.shape), 1
+    sums[:, 1:] = table[:, :-1] * (groups[1:] == groups[:-1])
+    while (together := groups[step:] == groups[:-step]).any():
+        sums[:, step:] += sums[:, :-step] * together
+        step *= 2
+    return sums

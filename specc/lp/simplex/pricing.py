@@ -1,11 +1,9 @@
-"""Finding a violated cut: first in a small working set, and only then in the pools."""
-
-import numpy as np
+"""Finding a violated cut: first in a small working set, and only then in the pool."""
 
 from specc.arrays import Floats
 from specc.lp.jit import inlined
 from specc.lp.problem import TOLERANCE
-from specc.lp.simplex.form import CLOCK, NEAR, SIZE, Simplex
+from specc.lp.simplex.state import CLOCK, NEAR, SIZE, Simplex
 
 
 @inlined
@@ -22,8 +20,8 @@ def _subtract(
     """`levels` less the point's coordinates `first` to `last` times those of `count` cuts, five at a time."""
     for a in range(first, max(last, first + 1), 5):
         b, c, d, e = min(a + 1, last), min(a + 2, last), min(a + 3, last), min(a + 4, last)
-        ta, tb, tc = table[a, offset:], table[b, offset:], table[c, offset:]
-        td, te = table[d, offset:], table[e, offset:]
+        ta, tb, tc = table[a][offset:], table[b][offset:], table[c][offset:]
+        td, te = table[d][offset:], table[e][offset:]
         pa, pb, pc = point[a] * (a < last), point[b] * (b < last), point[c] * (c < last)
         pd, pe = point[d] * (d < last), point[e] * (e < last)
         if a == first:
@@ -76,7 +74,7 @@ def worst_cut(table: Floats, count: int, point: Floats, floor: float, scratch: F
     last, worst = len(table) - 1, -1
     for offset in range(0, count, len(scratch)):
         block = min(len(scratch), count - offset)
-        _subtract(scratch, table[last, offset:], table, point, 0, last, offset, block)
+        _subtract(scratch, table[last][offset:], table, point, 0, last, offset, block)
         best, floor = _largest(scratch, block, floor)
         if best >= 0:
             worst = offset + best
@@ -89,7 +87,7 @@ def price_pool(s: Simplex, table: Floats, count: int) -> int:
     worst = worst_cut(table, count, s.point, TOLERANCE * s.units[0], s.shortfalls)
     if worst < 0:
         return -1
-    place = s.counts[NEAR]
+    place: int = s.counts[NEAR]
     if place < len(s.stamps):
         s.counts[NEAR] += 1
     else:
@@ -97,44 +95,44 @@ def price_pool(s: Simplex, table: Floats, count: int) -> int:
         for k in range(len(s.stamps)):
             if s.stamps[k] < oldest:
                 place, oldest = k, s.stamps[k]
-    level = table[-1, worst]
+    level = table[len(table) - 1, worst]
     for d in range(len(table)):
         s.near[d, place] = table[d, worst]
     for d in range(s.touched, s.touched + s.history):
         level -= table[d, worst] * s.point[d]
-    s.near_levels[place] = level
-    return int(place)
+    s.near_levels[place], s.near_numbers[place] = level, worst
+    return place
+
+
+@inlined
+def load_cut(s: Simplex, row: int, table: Floats, place: int) -> float:
+    """Write a table's cut as a row of `binding`, scaled. Returns the factor."""
+    cut, largest = s.binding[row], TOLERANCE * s.units[0]
+    for j in range(s.touched):
+        largest = max(largest, abs(table[j, place]) * s.units[j])
+    factor: float = 1.0 / largest
+    for d in range(len(cut)):
+        cut[d] = table[d, place] * factor
+    for j in range(s.touched):
+        cut[j] *= s.units[j]
+    return factor
 
 
 @inlined
 def add_cut(s: Simplex, place: int) -> float:
-    """Border the basis with a working cut. Returns its slack, or 0 if it is violated by rounding alone."""
+    """Make a working cut the last row. Returns its slack; or 0, adding nothing, if that is rounding."""
     size = s.counts[SIZE]
-    cut, largest = s.binding[size - s.height], TOLERANCE * s.units[0]
+    row = size - s.height
+    level = s.near_levels[place] * load_cut(s, row, s.near, place)
+    s.binding_numbers[row], s.stamps[place] = s.near_numbers[place], s.counts[CLOCK]
+    slack: float = level
+    magnitude = abs(level)
     for j in range(s.touched):
-        largest = max(largest, abs(s.near[j, place]) * s.units[j])
-    factor = 1.0 / largest
-    for d in range(len(cut)):
-        cut[d] = s.near[d, place] * factor
-    level = s.near_levels[place] * factor
-    slack, rest, magnitude = level, level, abs(level)
-    for j in range(s.touched):
-        cut[j] *= s.units[j]
-        term = cut[j] * s.x[j]
+        term = s.binding[row, j] * s.x[j]
         slack, magnitude = slack - term, magnitude + abs(term)
-        rest -= 0.0 if s.is_basic[j] else term
-    s.stamps[place] = s.counts[CLOCK]
     if slack <= 1e-12 * magnitude:
         return 0.0
-    for i in range(size):
-        s.inverse[size, i], s.inverse[i, size] = 0.0, 0.0
-    s.inverse[size, size] = 1.0
-    for k in range(size):
-        if s.basis[k] < s.touched:
-            weight = cut[s.basis[k]]
-            for i in range(size):
-                s.inverse[size, i] -= weight * s.inverse[k, i]
     variable = s.width + size
-    s.basis[size], s.at[variable], s.is_basic[variable] = variable, s.first[variable], True
-    s.prices[variable], s.rhs[size], s.rest[size], s.counts[SIZE] = 0.0, level, rest, size + 1
-    return float(np.float64(slack))
+    s.at[variable], s.is_basic[variable], s.x[variable] = s.first[variable], True, slack
+    s.prices[variable], s.rhs[size], s.counts[SIZE] = 0.0, level, size + 1
+    return slack
