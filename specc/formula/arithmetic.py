@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
 
+from specc.formula import habits
 from specc.formula.forms import (
     CANCELLED,
     CONSTANT,
@@ -39,6 +40,7 @@ def numeric(value: Value, term: Term) -> Numeric:
         return lookup(value.position, [number(label, term) for label in value.labels], term)
     if isinstance(value, str):
         remedy = "Use a label as a subscript, or compare it. Entries of lists and tables are never formulas."
+        remedy = (not value[:1].isalpha() and habits.hint(value[:60])) or remedy
         raise FormulaError(term, f"has the label `{value[:60]}` where a number belongs", remedy)
     return value
 

@@ -19,6 +19,7 @@ from specc.spec.validation import check_version, reordered_sets, repeated_names,
 from specc.spec.values import to_python
 from specc.spec.wording import shown
 from specc.spec.yaml_text import parse_yaml
+from specc.spec.yaml_typing import decimal_commas
 
 
 def load(source: PathLike | Mapping[str, Any] | Spec, overrides: Mapping[str, Any] | None = None) -> Document:
@@ -74,7 +75,7 @@ class _Reading:
 
     def _parse(self, data: bytes, path: Path) -> Draft:
         text, warnings = decode(data, str(path), "Save the spec as UTF-8 text.")
-        self.warnings.extend(warnings)
+        self.warnings.extend([*warnings, *decimal_commas(text, str(path))])
         value, place = parse_yaml(text, str(path), path.parent, self.problems)
         if not isinstance(value, dict):
             message = "the file is empty" if value is None else f"a spec is a mapping, not {shown(value)}"

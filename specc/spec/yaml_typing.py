@@ -1,6 +1,7 @@
 """What editors and habits do to YAML: mend what has one meaning, and explain the rest."""
 
 import re
+from collections.abc import Iterator
 
 import yaml
 
@@ -10,6 +11,7 @@ from specc.spec import limits
 QUOTE_IT = 'If this is a formula, put the formula in quotes: {upper: "max(cap[r], 0)"}.'
 _LOOKALIKES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | {"\u2212": "-"})
 _PROSE = re.compile(r"(?:name|description):\s*[^\s“„‘]")
+_SPACED_LIST = re.compile(r"(?<!\w)\[ ?-?[0-9]+(?:,[0-9]+)?(?:, -?[0-9]+(?:,[0-9]+)?)+ ?\]")
 _HINTS = (
     (r"^ *\t", "this line is indented with a tab, and others with spaces", "Indent with spaces alone."),
     (r"[“”„‘’]", "this line has a curly quote", "Use straight quotes: ' or \"."),
@@ -38,6 +40,15 @@ def straighten_quotes(text: str) -> str:
         return re.sub(r"(?<!\w)[‘’‚]([^‘’‚]*)[‘’](?!\w)", r"'\1'", line)
 
     return "\n".join(map(straighten, text.split("\n")))
+
+
+def decimal_commas(text: str, file: str) -> Iterator[str]:
+    """`[10,5, 20]` is three numbers, though its spacing says two."""
+    for found in _SPACED_LIST.finditer(text):
+        before = text[text.rfind("\n", 0, found.start()) + 1 : found.start()]
+        if "#" not in before and (split := re.search(r"[0-9]+,[0-9]+", found[0])):
+            place = Location(file, text.count("\n", 0, found.start()) + 1)
+            yield f"{place}: `{split[0]}` is two numbers. For one, write {split[0].replace(',', '.')}."
 
 
 def too_deep(location: Location) -> InputError:

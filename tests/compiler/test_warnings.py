@@ -121,3 +121,10 @@ def test_a_fitted_file_goes_last(tmp_path):
 def test_a_spreadsheet_habit_gets_its_hint(formula, words):
     with pytest.raises(specc.InputError, match=re.escape(words)):
         specc.compile(DAM, {"minimize": formula})
+
+
+def test_a_list_with_decimal_commas_or_percentages(tmp_path):
+    (spec := tmp_path / "m.yaml").write_text(json.dumps(DAM).replace("[0, 40, 100]", "[0, 40,5]"))
+    assert specc.compile(spec).warnings == ("m.yaml:1: `40,5` is two numbers. For one, write 40.5.",)
+    with pytest.raises(specc.InputError, match=r"0\.05 for 5%"):
+        specc.compile(DAM, {"parameters.fee[stage]": ["5%"] * 4, "minimize": "fee * oil"})

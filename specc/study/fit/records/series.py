@@ -182,7 +182,7 @@ def _measurements(table: Table, free: Sequence[int], warnings: list[str]) -> tup
             )
         elif not table.header[n]:
             raise InputError(f"{name} has no name", "Name it, or remove it.", table.locate())
-        elif len(numbers) > 1 and np.nanmin(column) == np.nanmax(column):
+        elif np.nanmin(column) == np.nanmax(column):
             warnings.append(
                 f"{table.locate()}: {name} never varies, and is fitted. `--column` chooses the series."
             )
