@@ -103,7 +103,15 @@ class Policy:
         """What seemed odd about the model, though it is allowed."""
         trained = self._trained
         doubts = f"{trained.doubts:,} LPs could not be solved cleanly. Each gave a weaker cut or none."
-        return trained.model.warnings + trained.warnings + (doubts,) * bool(trained.doubts)
+        return trained.model.warnings + trained.warnings + (doubts,) * bool(trained.doubts) + self._symptoms
+
+    @cached_property
+    def _symptoms(self) -> tuple[str, ...]:
+        """A policy that was stopped early does odd things for want of training."""
+        from specc.study.symptoms import symptoms
+
+        is_trained = self.status in ("optimal", "converged", "stalled")
+        return tuple(symptoms(self._any_kernel)) if is_trained else ()
 
     @cached_property
     def first_stage(self) -> dict[str, float] | None:

@@ -98,6 +98,8 @@ def dated(
         keys = table
     else:
         return None
+    if not keys.rows:
+        return None
     cells = [row.cell(parts.get("date", 0)) for row in keys.rows]
     if "date" in parts and all(map(month_of, cells)):
         moments = _months([month_of(cell) or 1 for cell in cells], calendar)

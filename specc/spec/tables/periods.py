@@ -133,13 +133,13 @@ def moments_in(
         return f"{label_of(date)!s} {cell['hour'] if hour is None else f'{hour - origin}:00'}"
 
     lines = (
-        Row(table.locate().line or 0, (table.header[first],)),
-        *(Row(r.line, (text(r),)) for r in table.rows),
+        Row(table.locate().line or 0, ("", table.header[first])),
+        *(Row(r.line, ("", text(r))) for r in table.rows),
     )
     step = calendar.step if calendar else None
     moments = read_moments(
         Table(table.file, lines, 0, ""),
-        0,
+        1,
         day_first,
         lambda found: bool(step) and Pace.of(found).step == step,
     )

@@ -22,6 +22,7 @@ from specc.spec.values import Label
 Action = Literal["leave out", "refuse", "keep"]
 _SURE, _LIKELY = 5, 4  # digits of coincidence, or signs worth as much
 _MOST_NAMED = 200
+_HAND_MADE = 2000  # rows, beyond which no subtotal is sought among them
 
 
 class Finding(NamedTuple):
@@ -84,7 +85,7 @@ class _Sheet:
         found: dict[bytes, Floats] = {}
         for cells in self.columns:
             options = np.array([[read(cell).get(mark, math.nan) for cell in cells] for mark in ".,"], float)
-            options[np.isinf(options)] = math.nan
+            options[abs(options) > 1e100] = math.nan
             counts = np.isfinite(options).sum(axis=1)
             if 2 * counts.max() >= max(1, sum(not is_missing(cell) for cell in cells)):
                 found |= {values.tobytes(): values for values in options[counts == counts.max()]}
@@ -224,7 +225,7 @@ class _Sheet:
             if found := self._judge(data[is_own], data[~is_own]):
                 yield int(data[is_own][0]), *found
                 return
-        for order in (data, data[::-1]):
+        for order in (data, data[::-1]) if len(data) <= _HAND_MADE else ():
             blocks = list(self._blocks(order))
             # One sum among many rows is chance; sums that close every block are not.
             is_whole = len(blocks) > 1 and blocks[-1][0] == order[-1]
@@ -262,7 +263,7 @@ class _Sheet:
                 continue
             is_share = math.isclose(value + theirs.sum(), 1) or math.isclose(value + theirs.sum(), 100)
             if np.count_nonzero(theirs) > 1 and math.isclose(value, theirs.sum()) and not is_share:
-                sums, score = sums + 1, score + _digits(value) + min(max(len(set(theirs)) - 2, 0), 2)
+                sums, score = sums + 1, score + _digits(value) + (min(_digits(value), len(set(theirs))) > 2)
             elif np.ptp(theirs) and math.isclose(value, theirs.sum() / count, rel_tol=1e-4):
                 means, score = means + 1, score + _digits(value) - 1
             elif theirs.min() <= value / len(own) <= theirs.max():

@@ -12,7 +12,8 @@ from functools import lru_cache
 def words(text: object) -> tuple[str, ...]:
     """The words and numbers of a text, without case, accents and punctuation."""
     plain = unicodedata.normalize("NFKD", str(text)[:200].casefold())
-    plain = "".join(char for char in plain if not unicodedata.category(char).startswith("M"))
+    if not plain.isascii():
+        plain = "".join(char for char in plain if not unicodedata.category(char).startswith("M"))
     return tuple(re.findall(r"[^\W\d_]+|\d+|[∑∅⌀]", plain))
 
 
