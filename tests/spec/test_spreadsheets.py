@@ -70,6 +70,7 @@ def test_a_row_that_is_not_data_is_left_out_by_name(plants, rows, total, named):
         ("a,10|b,20|c,30", "`c` is the sum"),
         ("Coal,100|Gas,150|Hydro,250", "`Hydro` is the sum"),
         ("Shell,10|BP,20|Total,70", "`Total` is named like"),
+        ("Coal,10|Gas,20|Total capacity,70", "`Total capacity` is named like"),
         ("Coal,10|Gas,20|Oil,25||Import,40", "`Import` stands apart"),
         ("Unit 1,10|Unit 2,20|Unit 3,30", ""),
         ("# 1,10|# 2,20|Unit 3,30", "`Unit 3` is the sum"),
@@ -240,6 +241,17 @@ def test_rows_shorter_or_longer_than_a_stage(prices, refusal):
     assert "a month apart" in refusal(prices, monthly, **weekly)
     assert prices(monthly, source={"aggregate": "sum"}, **weekly)[0] == pytest.approx([7, 3 + 8, 14])
     assert prices(monthly, source=mean, **weekly)[0] == pytest.approx([31, (3 * 31 + 4 * 56) / 7, 56])
+
+
+def test_events_are_added_up_within_their_stage(prices, refusal):
+    events, summed = "date,price|2027-01-05,1|2027-01-30,2|2027-03-02,4|2027-03-09,8", {"aggregate": "sum"}
+    remedy = advice(refusal(prices, events, source=summed, **MONTHLY), "default")
+    assert prices(events, source=summed | remedy, **MONTHLY) == ([3, 0, 12], "")
+
+
+def test_numbered_months_are_stages_whatever_the_calendar(prices):
+    calendar = {"start": "2027-04", "step": "month"}
+    assert "1 is Apr 2027" in prices("month,price|1,1|2,2|3,3", "price[month in stage]", calendar=calendar)[1]
 
 
 def test_a_default_does_not_hide_a_calendar_that_misses_the_table(prices, refusal):

@@ -26,7 +26,7 @@ noise:
 
 # What the world does, whatever is decided. This one is a guess. To use a record in its place, run
 #     specc fit inflow.csv -o fitted --order 1
-# and solve a new spec that has the one line
+# and solve a new spec that has this one line. The fitted file goes last, to replace the guess.
 #     extends: [model.yaml, fitted/inflow.yaml]
 # The inflow.csv beside this file is made up.
 processes:

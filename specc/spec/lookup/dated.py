@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import pairwise
 
 from specc.calendars import Calendar, Step, written
 from specc.errors import InputError, Location
@@ -41,6 +42,11 @@ class Dated:
     def by_stage(self, entries: Entries, name: str, source: ParameterFile, context: Context) -> Entries:
         pace = Pace.of(list(self.moments.values()))
         stages = {label: self.calendar.stage(moment) for label, moment in self.moments.items()}
+        if source.aggregate == "sum" and source.default == 0 and not self._is_even(pace):
+            totals: dict[tuple[Label, ...], float] = defaultdict(float)
+            for entry, value in self._numbers(entries, name).items():  # events, each within its stage
+                totals[*entry[:-1], stages[entry[-1]]] += value
+            return dict(totals)
         if source.aggregate and pace.span:
             return self._aggregated(entries, pace, name, source, context)
         apart = f"the rows are {pace} apart, and a stage is one {self.calendar.step}"
@@ -52,6 +58,16 @@ class Dated:
             context.warn(f"{self.table.locate()}: {apart}, so other stages take the default. {_AGGREGATE}")
         return {(*entry[:-1], stages[entry[-1]]): value for entry, value in entries.items()}
 
+    def _is_even(self, pace: Pace) -> bool:
+        pairs = pairwise(sorted(self.moments.values()))
+        return all((gap := Pace.of(pair)) == pace or (gap.step and gap.step == pace.step) for pair in pairs)
+
+    def _numbers(self, entries: Entries, name: str) -> dict[tuple[Label, ...], float]:
+        for label in (value for value in entries.values() if isinstance(value, str)):
+            message = f"`{name}` holds the label {shown(label)}, which cannot be added up"
+            raise InputError(message, "Give one row a stage, and remove `aggregate`.", self.table.locate())
+        return {entry: float(value) for entry, value in entries.items()}
+
     def _aggregated(
         self, entries: Entries, pace: Pace, name: str, source: ParameterFile, context: Context
     ) -> Entries:
@@ -59,22 +75,19 @@ class Dated:
         shares = {label: list(pace.shares(moment, self.calendar)) for label, moment in self.moments.items()}
         totals: dict[tuple[Label, ...], float] = defaultdict(float)
         covered: dict[tuple[Label, ...], float] = defaultdict(float)
-        for entry, value in entries.items():
-            if isinstance(value, str):
-                message = f"`{name}` holds the label {shown(value)}, which has no {source.aggregate}"
-                raise InputError(
-                    message, "Give one row a stage, and remove `aggregate`.", self.table.locate()
-                )
+        for entry, value in self._numbers(entries, name).items():
             for t, of_row, of_stage in shares[entry[-1]]:
                 totals[*entry[:-1], t] += value * (of_row if source.aggregate == "sum" else of_stage)
                 covered[*entry[:-1], t] += of_stage
         for entry, share in covered.items():
             if abs(share - 1) > 1e-6 and 1 <= (t := int(entry[-1])) <= len(self.axis.labels):
                 fault = f"the rows cover {share:.1%} of stage {t}, {self.calendar.label(t)}"
+                if source.aggregate == "sum" and source.default == 0:
+                    break
                 if source.aggregate == "sum":
                     raise InputError(
                         f"{fault}, so their sum is not that of `{name}`",
-                        "Give it a value for every row, evenly spaced.",
+                        "Complete the table. If a row that is absent counts as nothing, add `default: 0`.",
                         self.table.locate(),
                     )
                 context.warn(f"{self.table.file}: {fault}. `{name}` is the mean of those that are there.")
@@ -97,6 +110,7 @@ def dated(
         context.warn(*warnings)
         keys = table
     else:
+        _check_numbered_months(table, axis, context)
         return None
     if not keys.rows:
         return None
@@ -115,6 +129,17 @@ def dated(
     return Dated(
         table, replace(axis, match=dict(zip(cells, labels, strict=True)).get), [], by_label, calendar
     )
+
+
+def _check_numbered_months(table: Table, axis: Axis, context: Context) -> None:
+    calendar, months = context.calendar, set(map(words.squeezed, words.MONTHS))
+    if calendar and calendar.step == "month" and calendar.start.month > 1 and axis.column is not None:
+        heading = table.header[axis.column]
+        if words.squeezed(heading) in months and len({row.cell(axis.column) for row in table.rows}) <= 12:
+            context.warn(
+                f"{table.locate()}: {shown(heading)} is read as the stage, so 1 is {calendar.label(1)}. "
+                "For months of the year, write their names."
+            )
 
 
 def _along_the_header(

@@ -183,8 +183,9 @@ class _Sheet:
             return ("leave out", "is the mean of other rows") if self._closes_a_block(n, is_level) else None
         if words.says_statistic(label) and len(data) > 1 and self._is_statistic(own, data):
             return "leave out", "is a statistic of the other rows"
-        is_bare = words.squeezed(label) in words.SUMS | words.STATISTICS and len(str(label)) > 2
-        return ("keep", "is named like a summary") if is_bare and len(data) > 1 else None
+        is_plain = words.squeezed(label) in words.SUMS | words.STATISTICS and len(str(label)) > 2
+        is_plain |= not data[0] < n < data[-1] and not words.SUMS.isdisjoint(words.words(label))
+        return ("keep", "is named like a summary") if is_plain and len(data) > 1 else None
 
     def _sums(self, n: int) -> Iterator[Floats]:
         """What a subtotal may add up: a run of rows beside it, or the rows of one kind."""

@@ -165,5 +165,8 @@ def _flow(labels: Sequence[Label]) -> str:
     if list(labels) == list(range(1, len(labels) + 1)):
         return f"1..{len(labels)}"
     bare = re.compile(r"(?!(?i:true|false|null)$)[A-Za-z]\w*")
-    quoted = (str(x) if bare.fullmatch(str(x)) else json.dumps(x, ensure_ascii=False) for x in labels)
+    quoted = (
+        str(x) if isinstance(x, int) or bare.fullmatch(str(x)) else json.dumps(x, ensure_ascii=False)
+        for x in labels
+    )
     return f"[{', '.join(quoted)}]"
