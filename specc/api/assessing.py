@@ -17,6 +17,7 @@ from specc.api.studying import TrainingOptions, check_options, place_of, setting
 from specc.api.summaries import percent
 from specc.errors import InputError, UnboundedError
 from specc.model.compiled import CompiledModel, Sense
+from specc.render.words import on_lattice
 from specc.sddp.gaps.intervals import CONFIDENCE
 from specc.sddp.policy import Evidence
 from specc.sddp.workers.threads import Threads
@@ -78,7 +79,8 @@ def assess(
     """Bound the optimum under the true, continuous noise, of which a compiled model has only a sample.
 
     One side comes from training on `replications` independent samples (10), which the threads share. The
-    other comes from the spec's own policy on `paths` fresh paths (10,000).
+    other comes from the spec's own policy on `paths` fresh paths (10,000). Under a lattice that is not exact,
+    only that side is known.
     """
     check_options(options)
     replications = whole("replications", replications, 2, MOST_REPLICATIONS) or REPLICATIONS
@@ -105,6 +107,9 @@ def assess(
         return _told(policy, policy._trained.bound, "the cuts", policy._trained.evidence, [], NOTHING_SAMPLED)
     kernel = policy._kernel(paths * len(model.stages), setting("lp", options, model, "auto"))
     evidence = out_of_sample(kernel, paths, seed, threads)
+    if model.approximated:
+        note = f"the bound {policy.bound:.8g} holds{on_lattice(model)}, whose optimum may lie on either side"
+        return _told(policy, -math.inf, note, evidence, [])
 
     bounds = _bounds(_resampled(spec, set, replications, seed), replications, threads, options)
     if not np.isfinite(bounds).all():

@@ -36,6 +36,7 @@ class Step:
         self._stage, self._layout, self._values = model.number(done.t), layout, done.report(layout.columns)[0]
         self._cost_to_go = float(solution.objectives[0, FUTURE]) * users_money(model, done.t) + 0.0
         numbers = dict(zip(done.stage.state, solution.leaving.T, strict=True)) | done.memory
+        numbers |= _place_on_lattice(done)
         self._state: dict[str, float | Label] = {
             name: float(values[0]) + 0.0 for name, values in numbers.items() if not np.isnan(values[0])
         }
@@ -95,6 +96,13 @@ class Step:
         column = next(c for c in self._layout.columns if (c.kind, c.element) == ("noise", element))
         label: Label = self[column.name]
         return label
+
+
+def _place_on_lattice(done: Act) -> dict[str, Floats]:
+    """The history; and where some of that is not known, the processes, by which to find the node."""
+    lattice, scene = done.stage.lattice, done.scene
+    names = () if lattice is None or len(scene.history) == len(lattice.memory) else lattice.processes
+    return {name: scene.values[name] for name in names if name in scene.values} | dict(scene.history)
 
 
 class EarlyStep(Step):
@@ -159,7 +167,7 @@ class Decider:
         values = {name: np.array([number(model.stages[t], name, value)]) for name, value in given.items()}
         check_takes(model.stages[t], stage, values)
         try:
-            done = act(Worker(self._kernel), t, states, memory, scene_at(model, t, values, 1))
+            done = act(Worker(self._kernel), t, states, memory, scene_at(model, t, values, memory, 1))
         except InputError as lacking:
             if values or not (chosen := early_choices(model, t, states[0])):
                 raise
@@ -183,5 +191,6 @@ class Decider:
             return start(Worker(self._kernel), 1)
         last = model.stages[t - 1]
         remembered = *last.words.memory, *(DUAL + name for name in duals_ahead(last))
+        remembered += (*last.lattice.memory,) if last.lattice else ()
         memory = {name: np.array([number(last, name, given[name])]) for name in remembered if name in given}
         return state_of(last, model.number(t - 1), given)[None], memory

@@ -8,6 +8,7 @@ import numpy as np
 
 from specc.api.stage import numbered
 from specc.errors import InputError
+from specc.model.compiled import CompiledModel
 from specc.sddp.policy import Trained
 from specc.spec.wording import listed, shown
 from specc.study.future.cuts import Cuts, cost_to_go_at, users_cuts
@@ -30,8 +31,10 @@ class CostToGo:
 def cuts(trained: Trained, stage: int, node: Any) -> Cuts:
     model = trained.model
     t = model.index(numbered(stage, "this policy", "stage", 1, model.horizon))
-    names = [source.names[0] for source in chains(model, t)]
+    names = _node_names(model, t)
     if node is not None and not isinstance(node, Mapping):
+        lattice = model.stages[t].lattice
+        names = [*lattice.processes][:1] if lattice and len(names) and not chains(model, t) else names
         if len(names) != 1:
             raise InputError(
                 f"the cuts of stage {stage} depend on {listed(names) or 'no Markov chain'}",
@@ -52,9 +55,18 @@ def cost_to_go(trained: Trained, stage: int, state: Mapping[str, Any] | None) ->
     return CostToGo(values.item(), dict(zip(found.state, slopes[0].tolist(), strict=True)))
 
 
+def _node_names(model: CompiledModel, t: int) -> list[str]:
+    """All that can tell the stage's Markov node."""
+    stage, names = model.stages[t], [source.names[0] for source in chains(model, t)]
+    if stage.lattice and stage.outcomes.nodes > 1:
+        names += {**stage.lattice.processes, **stage.lattice.memory}
+    return names
+
+
 def _cuts(trained: Trained, t: int, given: Mapping[str, Any]) -> Cuts:
     model, stage = trained.model, trained.model.stages[t]
-    names = [source.names[0] for source in chains(model, t)]
-    labels = {name: np.array([number(stage, name, given[name])]) for name in names if name in given}
+    labels = {
+        name: np.array([number(stage, name, given[name])]) for name in _node_names(model, t) if name in given
+    }
     node = 0 if stage.future is None else nodes_at(model, t, labels, 1)[0]
     return users_cuts(model, t, trained.cuts[t][node])

@@ -14,7 +14,7 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.files import PathLike
 from specc.model.noise import Label
-from specc.render.words import money, stages_in_words, total_in_words
+from specc.render.words import money, on_lattice, stages_in_words, total_in_words, weighs_risk
 from specc.sddp.kernel import Kernel
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import Column, Layout
@@ -45,9 +45,10 @@ class Results:
         output: PathLike | None,
         warnings: Sequence[str],
         rule: Rule | None = None,
+        lattice_bound: float | None = None,
     ) -> None:
         self._kernel, self._world, self._threads, self._warnings = kernel, world, threads, tuple(warnings)
-        self._rule = rule
+        self._rule, self._lattice_bound = rule, lattice_bound
         self._held: dict[int, Floats] = {}
         if output is None:
             self._totals = gather(block.totals for block in self._walk())
@@ -93,6 +94,19 @@ class Results:
     def quantiles(self) -> dict[float, float]:
         """Of the totals, by level from 0.01 to 0.99. Infeasible paths rank as the worst, and give NaN."""
         return quantiles(self.totals, self._kernel.model.sign)
+
+    @property
+    def lattice_bound(self) -> float | None:
+        """The policy's bound, if it is that of a lattice and these paths are of the true process."""
+        return self._lattice_bound
+
+    @property
+    def lattice_gap(self) -> float | None:
+        """How far the mean is above that bound, as a share of it. None if the bound also weighs risk."""
+        model, bound = self._kernel.model, self._lattice_bound
+        if not bound or weighs_risk(model) or self.stages < model.horizon:
+            return None
+        return (self.mean - bound) / abs(bound)
 
     @property
     def infeasible_paths(self) -> int:
@@ -153,7 +167,8 @@ class Results:
 
     def to_dict(self) -> dict[str, Any]:
         """What `specc simulate --json` prints."""
-        keys = "paths", "stages", "mean", "sd", "interval", "quantiles", "infeasible_paths"
+        keys = ["paths", "stages", "mean", "sd", "interval", "quantiles", "infeasible_paths"]
+        keys += ("lattice_bound", "lattice_gap") * (self._lattice_bound is not None)
         found = {key: getattr(self, key) for key in keys} | {"failures": list(map(asdict, self.failures))}
         found["quantiles"] = {f"{level:g}": value for level, value in self.quantiles.items()}
         return dict(for_json(found))
@@ -163,7 +178,8 @@ class Results:
         model, world = self._kernel.model, self._world
         kind = "recorded"
         if isinstance(world, Drawn):
-            kind = f"{'fresh draws' if world.fresh else 'on the training outcomes'}, seed {world.seed}"
+            drawn = "fresh draws" if world.fresh else on_lattice(model).strip() or "on the training outcomes"
+            kind = f"{drawn}, seed {world.seed}"
         total, unit = total_in_words(model), money(model, "")
         lines = [f"paths      {self.paths:,}, {kind}; {stages_in_words(model, self.stages)}"]
         if self.infeasible_paths:
@@ -179,6 +195,8 @@ class Results:
                 level: "infeasible" if math.isnan(q) else f"{q:.6g}" for level, q in self.quantiles.items()
             }
             lines.append("quantiles  " + ", ".join(f"{level:.0%}: {q}" for level, q in told.items()))
+        if self._lattice_bound is not None:
+            lines.append(f"lattice    {self._lattice_bound:.8g}{unit}: its bound{self._from_lattice()}")
         if model.risk_form != "expectation" and not (self.infeasible_paths or self._rule):
             lines.append("The policy's bound weighs risk and these totals do not: the difference is no gap.")
         return "\n".join([*lines, *(f"\nPath {f.path}: {f.explanation}" for f in self.failures)])
@@ -199,6 +217,15 @@ class Results:
         if self._rule:
             return follow(self._kernel, self._world, self._rule, columns)
         return walk(self._kernel, self._world, columns, self._threads, explained)
+
+    def _from_lattice(self) -> str:
+        if (gap := self.lattice_gap) is None or math.isnan(gap):
+            return ""
+        bound, (low, high) = self._lattice_bound or 0.0, self.interval
+        what = "mean" if self.paths > 1 else "total"
+        told = f"; on the true process the {what} is {abs(self.mean - bound):.4g}"
+        told += f" {'more' if gap > 0 else 'less'}" + f" ({100 * abs(gap):.3g}%)" * (abs(gap) < 1)
+        return told + ", which may be chance" * (low <= bound <= high)
 
     def _load(self, *names: str) -> None:
         """Hold these quantities, at the price of at most one more run."""

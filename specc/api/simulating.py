@@ -38,8 +38,9 @@ def simulate(
 ) -> Results:
     """Run a policy along `paths` paths: by default 1,000, or all of a replay.
 
-    The paths are of the training outcomes; with `fresh`, continuous noise is drawn from its true law. The
-    same `seed` gives the same paths to any policy of the same noise.
+    The paths are of the training outcomes; with `fresh`, continuous noise is drawn from its true law, and
+    a process on a lattice follows its own formula. The same `seed` gives the same paths to any policy of the
+    same noise.
 
     `replay` gives recorded noise or processes instead: a file or a pandas DataFrame with the columns `path`
     and `stage`, or a mapping from names to arrays of paths by stages. `sheet`, `encoding` and `decimal` say
@@ -58,11 +59,13 @@ def simulate(
         check_output(output, policy, replay)
     policy = as_policy(policy)
     model = policy._trained.model
+    bound = policy.bound if model.approximated and (fresh or replay is not None) else None
     if replay is None:
         drawn = Drawn(model, paths or PATHS, seed, bool(fresh) and has_fresh_draws(model))
         warnings = [NOTHING_FRESH] * (bool(fresh) and not drawn.fresh)
         warnings += [CHANGED_MEASURE] * (is_reweighted(model) and not fresh)
-        return Results(policy._kernel(drawn.paths * drawn.stages, lp), drawn, threads, output, warnings)
+        kernel = policy._kernel(drawn.paths * drawn.stages, lp)
+        return Results(kernel, drawn, threads, output, warnings, lattice_bound=bound)
     try:
         recorded, warnings = read_replay(model, replay, sheet=sheet, encoding=encoding, decimal=decimal)
         if paths and paths > len(recorded.labels):
@@ -72,6 +75,6 @@ def simulate(
             )
         recorded = replace(recorded, labels=recorded.labels[:paths])
         kernel = policy._kernel(len(recorded.labels) * recorded.stages, lp)
-        return Results(kernel, recorded, threads, output, warnings)
+        return Results(kernel, recorded, threads, output, warnings, lattice_bound=bound)
     except InputError as error:
         raise (located(error, Location(str(replay))) if is_file else error) from None

@@ -9,7 +9,7 @@ from specc.errors import SpeccError
 from specc.model.compiled import CompiledModel
 from specc.render.numbers import aligned, plain, without_rounding
 from specc.render.values import worth_in_words
-from specc.render.words import actions, aim, money, stages_in_words, total_in_words, weighs_risk
+from specc.render.words import actions, aim, money, on_lattice, stages_in_words, total_in_words, weighs_risk
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import EXACT_VALUE, Trained
 from specc.study.future.values import worth_now
@@ -42,7 +42,7 @@ def _training(trained: Trained) -> list[str]:
     bound = money(model, f"{model.sign * trained.bound + 0.0:.8g}")
     return [
         f"status  {trained.status}: {STATUSES[trained.status]}",
-        f"bound   {bound}: no policy {'costs less' if model.sign > 0 else 'earns more'}",
+        f"bound   {bound}: no policy {'costs less' if model.sign > 0 else 'earns more'}{on_lattice(model)}",
         f"gap     {_gap(trained)}",
         *[f"outlook {trained.outlook}"] * bool(trained.outlook),
         f"work    {len(trained.history):,} iterations, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
@@ -106,7 +106,7 @@ def _totals(trained: Trained, kernel: Kernel) -> list[str]:
         )
     else:
         told = f"{side} {plain(model.sign * trained.bound)}"
-    over = f"over {stages_in_words(model, model.horizon)}"
+    over = f"over {stages_in_words(model, model.horizon)}{on_lattice(model)}"
     what = aim(model) if trained.evidence.note.startswith(EXACT_VALUE) else f"best possible {aim(model)}"
     lines = [f"{what[0].upper()}{what[1:]} {over}: {money(model, told)}"]
     if (weighs_risk(model) or told.startswith(side)) and (simulated := _simulated(trained, kernel)):

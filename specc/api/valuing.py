@@ -16,7 +16,7 @@ from specc.files import PathLike
 from specc.model.compiled import CompiledModel
 from specc.render.values import held_in_words, values_in_words
 from specc.spec.wording import did_you_mean, listed, shown
-from specc.study.future.levels import held_levels, users_states
+from specc.study.future.levels import held_levels, node_places, users_states
 from specc.study.future.values import LEVELS, WaterValues, water_values
 from specc.study.future.visits import PATHS, visits
 from specc.study.simulation.given import Vocabulary, number
@@ -131,6 +131,9 @@ class Values:
                 columns["title"] = pyarrow.repeat(display.named(name), len(row))
             if self.nodes:
                 columns["node"] = pyarrow.array(self.nodes).take(node)
+            if any(places := [node_places(model, t) for t in self._rows]):
+                told = [own.get(label, "") for own in places for label in self._found.nodes]
+                columns["lattice"] = pyarrow.array(told).take(row * len(self._found.nodes) + node)
             columns |= {"level": profile.levels[level] + 0.0, "worth": worth[node, row, level]}
             if display.units:
                 units = {"level_unit": display.unit(name), "worth_unit": display.price_unit(name)}

@@ -6,6 +6,7 @@ THRESHOLDS = 5_000_000  # in the state, over all stages
 OUTCOMES = 1_000_000  # of one stage
 STAGE_NUMBERS = 50_000_000  # in one of a stage's tables
 MODEL_NUMBERS = 400_000_000
+LATTICE_NODES = 1_000  # of a stage that is not exact; a larger `lattice` gets so many
 CASES = 10_000  # laws of one noise that reads Markov chains
 CORRELATED = 2_000  # components of one noise
 CVAR_OUTCOMES = 2_000  # of a stage that has a CVaR constraint

@@ -15,6 +15,7 @@ from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs
 from specc.compiler.expansion.timing import check_bounds, needs_opening
 from specc.compiler.expansion.writing import Expansion
+from specc.compiler.lattice.levels import lattice_of, lattice_warnings
 from specc.compiler.names.declarations import Catalog, catalog_of
 from specc.compiler.names.formulas import formulas_of
 from specc.compiler.names.overview import initial_values, table_ranges
@@ -93,10 +94,15 @@ def _compile(
     scope = Scope(catalog, formulas_of(catalog, problems), tables_of(catalog, problems), problems)
     check_random_values(scope)
     _evaluate_processes(scope)
-    draft, noise = written or (Expansion(scope).draft, noise_by_stage(scope))
+    noise = written.noise if written else noise_by_stage(scope)
+    held, lattice = lattice_of(scope, noise)
+    if held:
+        scope = Scope(catalog, scope.formulas, scope.tables, problems, on_lattice=frozenset(held))
+        _evaluate_processes(scope)
+    draft = written.draft if written else Expansion(scope).draft
     form = "lifted" if spec.risk.form == "nested" and spec.risk.lift else spec.risk.form
     plan = Plan(form, document.stages, later_risks(scope), every_threshold)
-    setting = Setting(scope, draft, noise, reachable_labels(noise), plan)
+    setting = Setting(scope, draft, noise, reachable_labels(noise), plan, lattice)
     stages = [*with_shared_parts(within_limit(_backward(setting), scope))][::-1]
 
     sense: Sense = "minimize" if spec.maximize is None else "maximize"
@@ -106,7 +112,7 @@ def _compile(
     is_plain = spec.risk.form == "nested" and not any(risk.tails for _, risk in risks)
     risk_form: Any = "expectation" if is_plain else spec.risk.form
     plain = document.plain()
-    return CompiledModel(
+    model = CompiledModel(
         stages=tuple(stages if problems.all() else with_floors(stages)),
         sense=sense,
         discount=spec.discount,
@@ -124,6 +130,7 @@ def _compile(
         ranges=table_ranges(scope),
         display=Display(spec.units, spec.titles, tuple(spec.seasons or ()), document.calendar),
     )
+    return replace(model, warnings=(*model.warnings, *lattice_warnings(model, lattice)))
 
 
 def _evaluate_processes(scope: Scope) -> None:

@@ -15,6 +15,8 @@ from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs, with_carriers
 from specc.compiler.expansion.timing import with_early_choices, without_early_choices
 from specc.compiler.expansion.writing import check_finite
+from specc.compiler.lattice import joining
+from specc.compiler.lattice.levels import Level
 from specc.compiler.names.inputs import Input, in_order
 from specc.compiler.names.scope import Scope
 from specc.compiler.noise.outcomes import Branches, Reachable, branches_of
@@ -23,20 +25,21 @@ from specc.compiler.risk.lifting import Plan, with_risk
 from specc.compiler.risk.measures import StageRisk, risk_at
 from specc.formula.forms import Form, Node, nodes_under
 from specc.formula.term import FormulaError
-from specc.model.noise import Noise
+from specc.model.noise import LATTICE_NODE, Noise
 from specc.model.stage import Stage, Words
 from specc.spec.wording import listed
 
 
 @dataclass(frozen=True)
 class Setting:
-    """What all stages share. `noise` counts its stages from 0, and `reachable` from before the first."""
+    """What all stages share. `noise` and `lattice` count from 0, and `reachable` from before the first."""
 
     scope: Scope
     draft: Callable[[int], Draft]
     noise: Sequence[Sequence[Noise]]
     reachable: Sequence[Reachable]
     plan: Plan
+    lattice: Sequence[Level] = ()
     last_branches: dict[Hashable, Branches] = field(default_factory=dict)
 
 
@@ -90,6 +93,9 @@ def _branch(setting: Setting, t: int, nodes: list[Node], needs: Needs) -> tuple[
     read = {node.name for node in nodes if isinstance(node, Input) and node.known}
     sampling, term = setting.scope.catalog.document.spec.sampling, setting.scope.term(("noise",))
     sources = setting.noise[t - 1] if t else ()
+    level = setting.lattice[t - 1] if t and setting.lattice else None
+    on_lattice = level is not None and joining.matters(level, read, needs.chains)
+    read.update(level.chains if level and on_lattice else ())
     reached = [labels.tobytes() for stage in setting.reachable[t - 1 : t + 1] for labels in stage.values()]
     key = (*sources, frozenset(read), needs.chains, *reached)
     if (branches := setting.last_branches.get(key)) is None:
@@ -97,6 +103,10 @@ def _branch(setting: Setting, t: int, nodes: list[Node], needs: Needs) -> tuple[
         setting.last_branches.clear()
         if not any(source.is_continuous for source in sources):  # each stage has a sample of its own
             setting.last_branches[key] = branches
+    if level and on_lattice:
+        branches = joining.joined(branches, level, setting.reachable[t - 1], needs.chains, t)
+    elif level:
+        branches = joining.beside(branches, level)
     inputs = branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}
     return branches, Program(inputs, len(branches), term)
 
@@ -143,7 +153,10 @@ def _risk(setting: Setting, t: int, branches: Branches) -> StageRisk:
     if len(branches) > 1 and form in ("nested", "lifted"):
         return risk_at(1, scope)
     if len(branches) > 1:
-        names = listed(name for name, values in branches.values.items() if np.ptp(values))
+        varying = [
+            name for name, values in branches.values.items() if np.ptp(values) and name != LATTICE_NODE
+        ]
+        names = listed(varying)
         reason = f"is `{form}`, which needs a first stage that is not random"
         remedy = f"Give {names} a `first` value, or use the form `nested`."
         scope.problems.add(FormulaError(scope.term(("risk", "form")), reason, remedy))

@@ -10,7 +10,7 @@ import numpy as np
 
 from specc.errors import Location
 from specc.model.display import Display
-from specc.model.noise import Label
+from specc.model.noise import LATTICE_NODE, Label
 from specc.model.stage import Stage
 
 Sense = Literal["minimize", "maximize"]
@@ -110,6 +110,13 @@ class CompiledModel:
             stage.lifted_risk is None and (stage.risk.is_expectation or len(stage.outcomes) == 1)
             for stage in self.stages
         )
+
+    @property
+    def approximated(self) -> tuple[str, ...]:
+        """The processes for which a lattice that is not exact stands in. The bound is then that lattice's."""
+        branched = (stage.lattice for stage in self.stages if LATTICE_NODE in stage.branching)
+        inexact = next((lattice for lattice in branched if lattice and not lattice.is_exact), None)
+        return tuple(dict.fromkeys(name.partition("[")[0] for name in inexact.processes)) if inexact else ()
 
     @property
     def has_integers(self) -> bool:

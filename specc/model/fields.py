@@ -15,7 +15,7 @@ from specc.model.compiled import Quantity
 from specc.model.display import Display
 from specc.model.dynamics import Atom, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
-from specc.model.noise import Chain, Conditional, Discrete, Gaussian, Named, Noise, Sampled
+from specc.model.noise import Chain, Conditional, Discrete, Gaussian, Lattice, Named, Noise, Sampled
 from specc.model.packing import Packer, Unpacker
 from specc.model.program import Step
 from specc.model.risk import Measure
@@ -40,6 +40,29 @@ _ATOM = Codec(
 )
 _DYNAMICS = c.record(Dynamics, names=c.TEXTS, matrix=_MATRIX, atoms=c.many(_ATOM), kept=c.INTEGERS)
 
+
+def _write_program(steps: tuple[Step, ...], packer: Packer) -> Entry:
+    return {
+        "steps": [[step.operation, step.arguments, len(step.constants), step.name] for step in steps],
+        "constants": packer.floats([constant for step in steps for constant in step.constants]),
+    }
+
+
+def _read_program(entry: Entry, arrays: Unpacker) -> tuple[Step, ...]:
+    values = arrays.floats(entry["constants"]).tolist()
+    if sum(count for _, _, count, _ in entry["steps"]) != len(values):
+        raise ValueError("the steps do not match their constants")
+    constants = iter(values)
+    return tuple(
+        Step(
+            expect(kind, str), c.WHOLES.read(read, arrays), tuple(islice(constants, count)), expect(name, str)
+        )
+        for kind, read, count, name in entry["steps"]
+    )
+
+
+_PROGRAM = Codec(_write_program, _read_program)
+
 _LAW = Codec(lambda law, packer: _write_law(law, packer), lambda entry, arrays: _read_law(entry, arrays))
 _LAWS = {
     "discrete": c.record(Discrete, values=c.TABLE, probabilities=c.VECTOR),
@@ -48,6 +71,14 @@ _LAWS = {
     "gaussian": c.record(Gaussian, mean=c.VECTOR, factor=c.TABLE, exponential=c.FLAG),
     "named": c.record(Named, distribution=c.TEXT, arguments=c.by_name(c.floats(None))),
     "conditional": c.record(Conditional, chains=c.TEXTS, cases=c.TABLE, laws=c.many(_LAW)),
+    "lattice": c.record(
+        Lattice,
+        program=_PROGRAM,
+        processes=c.by_name(c.WHOLE),
+        memory=c.by_name(c.WHOLE),
+        states=c.TABLE,
+        is_exact=c.FLAG,
+    ),
 }
 _KINDS: dict[type, str] = {
     Discrete: "discrete",
@@ -56,6 +87,7 @@ _KINDS: dict[type, str] = {
     Named: "named",
     Sampled: "sampled",
     Conditional: "conditional",
+    Lattice: "lattice",
 }
 
 
@@ -77,26 +109,6 @@ _NOISE = c.record(
     trained=c.or_none(c.TABLE),
     labels=c.or_none(c.LABELS),
 )
-
-
-def _write_program(steps: tuple[Step, ...], packer: Packer) -> Entry:
-    return {
-        "steps": [[step.operation, step.arguments, len(step.constants), step.name] for step in steps],
-        "constants": packer.floats([constant for step in steps for constant in step.constants]),
-    }
-
-
-def _read_program(entry: Entry, arrays: Unpacker) -> tuple[Step, ...]:
-    values = arrays.floats(entry["constants"]).tolist()
-    if sum(count for _, _, count, _ in entry["steps"]) != len(values):
-        raise ValueError("the steps do not match their constants")
-    constants = iter(values)
-    return tuple(
-        Step(
-            expect(kind, str), c.WHOLES.read(read, arrays), tuple(islice(constants, count)), expect(name, str)
-        )
-        for kind, read, count, name in entry["steps"]
-    )
 
 
 # Without its folder, so that the bytes are the same anywhere.
@@ -161,7 +173,7 @@ MATRICES = c.record(dict, now=c.shared(_MATRIX), before=c.shared(_MATRIX), given
 
 WORDS: Fields = {
     "noise": c.many(_NOISE),
-    "program": Codec(_write_program, _read_program),
+    "program": _PROGRAM,
     "slots": c.WHOLES,
     "reports": c.by_name(c.WHOLE),
     "memory": c.by_name(c.WHOLE),

@@ -1,13 +1,15 @@
 """A stage's sources of noise: their true laws, and their values in the trained outcomes."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
+from specc.model.program import Step
 
 Label = str | int
+LATTICE_NODE = "lattice.node"
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,22 @@ class Conditional:
         return found
 
 
-Law = Independent | Chain | Conditional
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """A Markov chain that stands for some processes. Its source names them, and last of all its node.
+
+    `program` gives the true `processes`, and the `memory` that they leave, from the noise and `past:` values.
+    `states` has that memory at each node. `is_exact` says that up to this stage the chain loses nothing.
+    """
+
+    program: tuple[Step, ...]
+    processes: Mapping[str, int]
+    memory: Mapping[str, int]
+    states: Floats
+    is_exact: bool
+
+
+Law = Independent | Chain | Conditional | Lattice
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +132,9 @@ class Noise:
 
     @property
     def is_continuous(self) -> bool:
+        """Whether trained values only stand in for the true ones."""
+        if isinstance(self.law, Lattice):
+            return not self.law.is_exact
         laws = self.law.laws if isinstance(self.law, Conditional) else (self.law,)
         return any(isinstance(law, Gaussian | Named | Sampled) for law in laws)
 
@@ -125,3 +145,13 @@ class Noise:
     def conditions(self) -> tuple[str, ...]:
         """The chains that its law reads."""
         return self.law.chains if isinstance(self.law, Conditional) else ()
+
+
+def trained_values(sources: Iterable[Noise]) -> dict[str, Floats]:
+    """By name, in each outcome, for the sources that a stage branches on."""
+    return {
+        name: values
+        for source in sources
+        if source.trained is not None
+        for name, values in zip(source.names, source.trained.T, strict=True)
+    }

@@ -8,7 +8,7 @@ import numpy as np
 from specc.arrays import Flags, Floats, Integers
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, Rows, no_integers
-from specc.model.noise import Noise
+from specc.model.noise import Lattice, Noise, trained_values
 from specc.model.program import Step
 from specc.model.risk import EXPECTATION, Measure
 
@@ -99,6 +99,15 @@ class Stage:
     def incoming(self) -> int:
         """The length of the state that enters."""
         return self.constraints.before.shape[1] + self.dynamics.incoming
+
+    @property
+    def branching(self) -> dict[str, Floats]:
+        """The value of each noise that the stage branches on, in each trained outcome."""
+        return trained_values(self.words.noise)
+
+    @property
+    def lattice(self) -> Lattice | None:
+        return next((source.law for source in self.words.noise if isinstance(source.law, Lattice)), None)
 
     def enter(
         self, states: Floats, data: Floats, given: Mapping[str, Floats] | None = None

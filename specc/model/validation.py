@@ -13,7 +13,17 @@ from specc.arrays import Floats, Integers
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import AtomKind, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
-from specc.model.noise import Chain, Conditional, Discrete, Gaussian, Independent, Noise, Sampled
+from specc.model.noise import (
+    LATTICE_NODE,
+    Chain,
+    Conditional,
+    Discrete,
+    Gaussian,
+    Independent,
+    Lattice,
+    Noise,
+    Sampled,
+)
 from specc.model.program import FUNCTIONS, Step
 from specc.model.risk import Measure
 from specc.model.stage import FUTURE, Outcomes, Stage, Words
@@ -188,6 +198,11 @@ def _has_law(source: Noise) -> bool:
         return fits and all(
             isinstance(one, Independent) and _has_law(replace(source, law=one)) for one in law.laws
         )
+    if isinstance(law, Lattice):
+        nodes = [] if source.trained is None else source.trained[:, -1:].ravel()
+        fits = source.names[-1:] == (LATTICE_NODE,) and law.states.shape[1] == len(law.memory)
+        runs = _within([*law.processes.values(), *law.memory.values()], len(law.program))
+        return fits and runs and _within(nodes, len(law.states)) and not any(_program(law.program))
     if isinstance(law, Gaussian):
         fits = len(law.mean) == len(law.factor) == size
         return fits and bool(np.isfinite(law.mean).all() and np.isfinite(law.factor).all())

@@ -1,5 +1,6 @@
 """Water values in words."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
 from specc.model.telling import listed
 from specc.render.numbers import aligned, plain, with_unit, without_rounding
-from specc.study.future.levels import held_levels
+from specc.study.future.levels import held_levels, node_places
 from specc.study.future.values import Profile, WaterValues
 
 MOST_TABLES, MOST_ROWS, MOST_COLUMNS = 8, 24, 11
@@ -57,20 +58,25 @@ def values_in_words(model: CompiledModel, found: WaterValues, stages: Sequence[i
         for node, worth in zip(found.nodes, profile.worth, strict=True)
         if (rows := [t for t in stages if np.isfinite(worth[t]).any()])
     ]
+    # The first nodes of a lattice are only its lowest.
+    step = math.ceil(len(tables) / MOST_TABLES) if tables and model.stages[-1].lattice else 1
+    shown = tables[step // 2 :: step][:MOST_TABLES]
     lines = [f"The worth of one more unit left at the end of a stage: {meaning(model)}."]
-    for name, node, profile, worth, rows in tables[:MOST_TABLES]:
+    for name, node, profile, worth, rows in shown:
         unit, where = model.display.price_unit(name), f", where {node}" * bool(node)
         lines += ["", f"{model.display.named(name)}{where}{f', in {unit}' * bool(unit)}"]
         most = 8 if len(stages) == 1 else 2
         others = {t: held_in_words(model, t, found.held[t], name, most) for t in rows[:MOST_ROWS]}
+        for t, told in others.items():
+            others[t] = "; ".join(filter(None, (node_places(model, t).get(node), told)))
         if len(stages) == 1:
             lines += _by_level(model, name, profile, worth, rows[0], others[rows[0]])
         else:
             lines += _by_stage(model, name, profile, worth, others)
     lines += ["", accuracy(found)]
-    if any(np.isnan(worth[rows[:MOST_ROWS]]).any() for *_, worth, rows in tables[:MOST_TABLES]) or not tables:
+    if any(np.isnan(worth[rows[:MOST_ROWS]]).any() for *_, worth, rows in shown) or not tables:
         lines.append("A dash marks a level that is out of bounds, or makes a later stage infeasible.")
-    left_out = [f"{len(tables) - MOST_TABLES} more tables"] * (len(tables) > MOST_TABLES)
+    left_out = [f"{len(tables) - len(shown)} more tables"] * (len(tables) > MOST_TABLES)
     left_out += ["the later stages"] * any(rows[MOST_ROWS:] for *_, rows in tables)
     if left_out:
         lines.append(f"Not shown: {listed(left_out)}. Pick with --state and --stage, or write all with -o.")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from specc.model.compiled import CompiledModel, split_lag
+from specc.model.telling import listed
 from specc.render.numbers import counted, with_unit
 
 
@@ -28,6 +29,11 @@ def weighs_risk(model: CompiledModel) -> bool:
 def aim(model: CompiledModel) -> str:
     """What the bound is a bound on."""
     return f"risk-adjusted {noun(model)}" if weighs_risk(model) else f"expected {total_in_words(model)}"
+
+
+def on_lattice(model: CompiledModel) -> str:
+    """To follow a claim that holds for the lattice model only."""
+    return f" on the lattice of {listed(model.approximated)}" if model.approximated else ""
 
 
 def stages_in_words(model: CompiledModel, count: int) -> str:

@@ -14,6 +14,7 @@ from specc.spec.values import (
     Labels,
     Part,
     Text,
+    Whole,
     check_entries,
     check_text,
     checked,
@@ -142,6 +143,11 @@ class Process(Part):
     equals: Formula = Field(description="A formula in noise, parameters and processes, now or earlier.")
     initial: Initial | None = Field(default=None, description=_INITIAL)
     first: Formula | None = Field(default=None, description="A formula that replaces `equals` at stage 1.")
+    lattice: Whole | None = Field(
+        default=None,
+        ge=1,
+        description="The most nodes of a Markov chain for it, so that it can multiply a variable.",
+    )
 
     @classmethod
     def _expand(cls, data: Any) -> Any:

@@ -43,7 +43,9 @@ class Tree:
         self.meaning, self.program, self.nodes = meaning, Program(), []
         self.fixed, self.allowance = thresholds or {}, allowance
         self.thresholds, self.price_of_thresholds = dict(self.fixed), 0.0
-        self.read = set().union(*reads_by_stage(meaning).values())
+        # A price's past cannot be probed as a symbol, so there all noise is taken to matter.
+        has_prices = any("lattice" in process.body for process in meaning.section("processes"))
+        self.read = None if has_prices else set().union(*reads_by_stage(meaning).values())
 
     def total(self):
         root = Node(self.meaning, self.program, 0, {})
@@ -57,7 +59,9 @@ class Tree:
         """The (node, probability, cost) of each outcome that follows, with their rows added."""
         meaning, t = self.meaning, parent.t + 1
         chains = {chain.name: parent.values.get((chain.name, (), parent.t)) for chain in meaning.chains}
-        outcomes = meaning.outcomes(t, chains, lambda key: key in self.read or key[0] in chains)
+        outcomes = meaning.outcomes(
+            t, chains, lambda key: self.read is None or key in self.read or key[0] in chains
+        )
         nodes = [Node(meaning, self.program, t, noise, parent) for noise, _ in outcomes]
         children = [(node, p, node.build()) for node, (_, p) in zip(nodes, outcomes, strict=True)]
         for variable in meaning.section("variables"):

@@ -30,9 +30,14 @@ class Writer:
     """Writes one spec from a stream of choices. The first of each list of choices is the simplest."""
 
     def __init__(
-        self, random, forms=("expectation", *FORMS, "nested"), cvar_constraints=0.2, before_noise=0.15
+        self,
+        random,
+        forms=("expectation", *FORMS, "nested"),
+        cvar_constraints=0.2,
+        before_noise=0.15,
+        lattice=0.15,
     ):
-        self.random, self.before_noise = random, before_noise
+        self.random, self.before_noise, self.lattice = random, before_noise, lattice
         self.has_cvar_constraint = self.chance(cvar_constraints)
         self.form = self.pick(*forms)
         self.stages = self.pick(3, 2, 3, 3, 3, 4, 4, 4, 4, 5, 6, 1)
@@ -174,6 +179,8 @@ class Writer:
             processes[key] = {"equals": " + ".join(terms), "initial": self.initial()}
             if self.chance(0.2):
                 processes[key]["first"] = 2
+        if self.chance(self.lattice):
+            processes["price"] = self.write_price()
         if self.chance(0.3):
             self.convex.append(("load", ()))
             own = f"{self.coefficient((0.5, 0.8), False)} * {self.at(self.convex[0], 1, 1, 2)}"
@@ -186,6 +193,20 @@ class Writer:
             )
             processes["load"] = {"equals": formula, "initial": self.initial()}
         return processes
+
+    def write_price(self):
+        """A process that multiplies decisions, on a lattice that has room for the whole tree."""
+        own = self.at(("price", ()), 1, 1, 2)
+        other = self.lagged(self.affine + self.noise) if self.affine + self.noise else "1"
+        formula = self.pick(
+            f"0.5 * {own} + 0.2 * abs({self.shock()})",
+            f"{own} * (0.9 + 0.1 * abs({self.shock()}))",
+            f"min(2, abs({own} - 0.3 * {self.shock()}))",
+            f"exp(sin({own} + {other} + {self.shock()}))",
+            f"1 if {other} > {self.shock()} else 0.5",
+        )
+        self.factors += ["price"] * 4
+        return {"equals": formula, "initial": 1, "lattice": MOST_LEAVES}
 
     def lagged(self, references):
         return f"{self.coefficient((0.5, 0.3, -0.4, 0.9))} * {self.at(self.pick(*references), 1, 1, 2, 3)}"

@@ -49,6 +49,6 @@ def test_the_bound_rises_to_the_optimum_under_a_cvar_constraint(lp, spec, method
 
 
 @share_of_examples(0.4)
-@given(specs(before_noise=0.7), methods)
-def test_the_bound_rises_to_the_optimum_with_choices_before_the_noise(spec, method):
+@given(specs(before_noise=0.6, lattice=0.7), methods)
+def test_the_bound_rises_to_the_optimum_with_early_choices_and_prices(spec, method):
     check_bound(spec, lp="highs", **method)

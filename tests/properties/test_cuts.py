@@ -30,6 +30,6 @@ def check_cuts(spec, random, **options):
 
 @both_back_ends
 @share_of_examples(0.4)
-@given(specs(before_noise=0), st.randoms(use_true_random=True), methods)
+@given(specs(before_noise=0, lattice=0), st.randoms(use_true_random=True), methods)
 def test_no_cut_is_above_the_cost_to_go_or_removes_a_feasible_state(lp, spec, random, method):
     check_cuts(spec, random, lp=lp, **method)

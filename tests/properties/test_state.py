@@ -9,7 +9,7 @@ from tests.properties.strategies import specs
 
 
 @share_of_examples(2)
-@given(specs(forms=["expectation"], cvar_constraints=0, before_noise=0))
+@given(specs(forms=["expectation"], cvar_constraints=0, before_noise=0, lattice=0))
 def test_the_state_is_minimal(spec):
     model = compiled(spec)
     for t, state in oracle.minimal_state(spec).items():

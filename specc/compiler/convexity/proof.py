@@ -110,7 +110,7 @@ def _not_linear(node: Node) -> FormulaError:
     chain = "Let it follow a Markov chain (`draw` with `transition`), or draw it afresh at each stage."
     if node.operation == "multiply" and decided and others:
         reason = f"multiplies {_names(decided)} by {_names(others)}, which depends on the past"
-        return FormulaError(node.term, f"{reason}: the future cost is then not convex", chain)
+        return FormulaError(node.term, f"{reason}: the future cost is then not convex", _lattice_cure(others))
     if node.operation == "multiply":
         reason = (
             f"multiplies {_names(node.arguments[:1])} by {_names(node.arguments[1:])}, which is not convex"
@@ -135,6 +135,15 @@ def _not_linear(node: Node) -> FormulaError:
         else chain
     )
     return FormulaError(node.term, reason, remedy)
+
+
+def _lattice_cure(forms: Iterable[Form]) -> str:
+    symbols = [symbol for form in forms for symbol, _ in form.terms if symbol]
+    if len(symbols) == 1 and symbols[0].name and not isinstance(symbols[0], Input):
+        cure = f"Give `{symbols[0].name.partition('[')[0]}` a `lattice`, such as `lattice: 30`"
+    else:
+        cure = "Declare that factor as a process with a `lattice`, such as `lattice: 30`"
+    return f"{cure}: it then follows a Markov chain. Or write a chain of your own: `draw` with `transition`."
 
 
 def _wrong_side(node: Node, curvature: int, cause: Cause) -> FormulaError:

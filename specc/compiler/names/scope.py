@@ -39,12 +39,21 @@ def _told(*_: object) -> Value:
 
 
 class Scope:
-    """Evaluates the spec's formulas. A lag counts from the stage at which the formula is evaluated."""
+    """Evaluates the spec's formulas. A lag counts from the stage at which the formula is evaluated.
+
+    A process that is `on_lattice` comes with the stage's outcome, as noise does.
+    """
 
     def __init__(
-        self, catalog: Catalog, formulas: Formulas, tables: Mapping[Declaration, Table], problems: Problems
+        self,
+        catalog: Catalog,
+        formulas: Formulas,
+        tables: Mapping[Declaration, Table],
+        problems: Problems,
+        on_lattice: frozenset[tuple[Declaration, Labels]] = frozenset(),
     ) -> None:
         self.catalog, self.formulas, self.tables, self.problems = catalog, formulas, tables, problems
+        self._on_lattice = on_lattice
         self._memo = Memo(self._define, limits.CHAIN + catalog.stages)
         self._inputs: dict[tuple[Declaration, Labels, int, bool], Form] = {}
         self._draws: dict[tuple[Declaration, Labels], Drawn] = {}
@@ -288,6 +297,8 @@ class Scope:
             self._tabulations[owner].count_single(t)
         if owner.section != "processes":
             return self.evaluate(owner.path, t, (*labels, *self._clock(owner, t)))
+        if (owner, labels) in self._on_lattice:
+            return Input("noise", owner.name, labels).form
         field = "first" if t == 1 and owner.body.first is not None else "equals"
         value = self.evaluate((*owner.path, field), t, labels)
         is_label = isinstance(value, str) or (isinstance(value, Drawn) and str in map(type, value.labels))

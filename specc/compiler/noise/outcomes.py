@@ -12,7 +12,7 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.compiler import limits
 from specc.formula.term import LimitError, Term
-from specc.model.noise import Chain, Conditional, Discrete, Independent, Noise
+from specc.model.noise import Chain, Conditional, Discrete, Independent, Noise, trained_values
 from specc.spec import Sampling
 from specc.spec.wording import listed
 
@@ -34,12 +34,7 @@ class Branches:
 
     @property
     def values(self) -> dict[str, Floats]:
-        return {
-            name: source.trained[:, k]
-            for source in self.noise
-            if source.trained is not None
-            for k, name in enumerate(source.names)
-        }
+        return trained_values(self.noise)
 
     def select(self, outcomes: Integers) -> "Branches":
         noise = tuple(source.select(outcomes) for source in self.noise)
@@ -84,7 +79,7 @@ def branches_of(
     ]
     sampled = tuple(source for source in chosen if source.is_continuous)
     shapes = [factor.chances.shape for factor in factors] + [(1, sampling.outcomes)] * bool(sampled)
-    _check_size(chosen, shapes, t, term)
+    check_size(chosen, shapes, t, term)
     if sampled:
         chances = np.full((1, sampling.outcomes), 1 / sampling.outcomes)
         factors.append(_Factor(sampled, _sample(sampled, sampling, t, term), chances))
@@ -147,7 +142,7 @@ def _joint(first: Floats, second: Floats) -> Floats:
     return (first[:, None, :, None] * second[None, :, None, :]).reshape(len(first) * len(second), -1)
 
 
-def _check_size(chosen: Sequence[Noise], shapes: Sequence[tuple[int, ...]], t: int, term: Term) -> None:
+def check_size(chosen: Sequence[Noise], shapes: Sequence[tuple[int, ...]], t: int, term: Term) -> None:
     nodes, count = (math.prod(shape[axis] for shape in shapes) for axis in (0, 1))
     names = [name for source in chosen for name in source.names]
     size = f"{count:,}" if count < 1e15 else f"about 1e{math.log10(count):.0f}"

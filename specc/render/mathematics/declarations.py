@@ -49,7 +49,12 @@ def declared_sections(model: CompiledModel, document: Document) -> list[Section]
             entries("noise", noise_entries),
             closing=sampling_remark(document),
         ),
-        Section("Processes", ["What the world does, whatever is decided."], entries("processes", _process)),
+        Section(
+            "Processes",
+            ["What the world does, whatever is decided."],
+            entries("processes", _process),
+            closing=_lattice_remark(model),
+        ),
         Section("Variables", ["The decisions of stage ", t, "."], entries("variables", _variable)),
         Section("Expressions", entries=entries("expressions", _expression)),
         Section(
@@ -156,10 +161,23 @@ def _initial(declared: Declared, declaration: Any, section: str) -> Iterator[Ent
 
 def _process(declared: Declared, process: Document) -> Iterator[Entry]:
     later = declared.for_all("t > 1" if "first" in process else None)
-    yield Entry(declared.symbol + sign("=") + declared.typeset(process["equals"]) + later)
+    nodes = process.get("lattice")
+    remark = [f"Asks for a lattice: a Markov chain of at most {nodes:,} nodes a stage."] if nodes else []
+    yield Entry(declared.symbol + sign("=") + declared.typeset(process["equals"]) + later, remark)
     if "first" in process:
         first = declared.typeset.at(number(1))(process["first"])
         yield Entry(declared.at(number(1)) + sign("=") + first + declared.for_all())
+
+
+def _lattice_remark(model: CompiledModel) -> list[str]:
+    if not any(stage.lattice for stage in model.stages):
+        return []
+    if not model.approximated:
+        return ["The lattice is exact."]
+    return [
+        f"One lattice stands in for {some(list(model.approximated), _MOST_LABELS)}. It is not exact, "
+        "so the bound is that of the lattice model."
+    ]
 
 
 def _variable(declared: Declared, variable: Document) -> Iterator[Entry]:

@@ -7,10 +7,11 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel, split_lag
+from specc.model.noise import LATTICE_NODE
 from specc.model.stage import Stage
 from specc.sddp.states import States
 from specc.study.simulation.prices import threshold_prices
-from specc.study.simulation.scenes import branching, chains, describe, only_value
+from specc.study.simulation.scenes import chains, describe, only_value
 
 FAR = 100
 """A bound this many times the size of the visited states stands for no bound."""
@@ -103,7 +104,7 @@ def _round_steps(near: float) -> Floats:
 
 def node_names(model: CompiledModel, t: int) -> list[str]:
     """Such as `weather = dry`, for each Markov node of the stage; one empty text if there is no chain."""
-    stage, trained, labels = model.stages[t], branching(model.stages[t]), {}
+    stage, trained, labels = model.stages[t], model.stages[t].branching, {}
     for source in chains(model, t):
         if (name := source.names[0]) in trained:
             labels[name] = trained[name]
@@ -112,3 +113,18 @@ def node_names(model: CompiledModel, t: int) -> list[str]:
     firsts = np.unique(stage.outcomes.node, return_index=True)[1].tolist()
     names = [describe(stage, labels, outcome) for outcome in firsts]
     return names if len(set(names)) == len(names) else [f"node {k}" for k in range(1, len(names) + 1)]
+
+
+def node_places(model: CompiledModel, t: int) -> dict[str, str]:
+    """By name, where each node of a lattice lies at this stage, such as `price = 31.2`."""
+    stage = model.stages[t]
+    if LATTICE_NODE not in stage.branching or stage.outcomes.nodes == 1:
+        return {}
+    names = (
+        [*(source.names[0] for source in chains(model, t)), *stage.lattice.processes] if stage.lattice else []
+    )
+    values = {name: trained for name, trained in stage.branching.items() if name in names}
+    firsts = np.unique(stage.outcomes.node, return_index=True)[1].tolist()
+    return {
+        name: describe(stage, values, first) for name, first in zip(node_names(model, t), firsts, strict=True)
+    }

@@ -13,11 +13,12 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
-from specc.model.noise import Chain, Conditional, Noise
+from specc.model.noise import LATTICE_NODE, Chain, Conditional, Independent, Lattice, Noise
 from specc.model.stage import Stage
 from specc.sddp.sampling import pick
 from specc.study.reweight import is_reweighted
-from specc.study.simulation.scenes import Scene, branching, scene_at, stage_data
+from specc.study.simulation.lattice import history_at
+from specc.study.simulation.scenes import Scene, only_value, scene_at, stage_data
 
 SAMPLE = ""
 """The stream that picks one of a stage's joint samples of continuous noise."""
@@ -75,7 +76,8 @@ class _Tree:
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """Paths of the trained outcomes; if `fresh`, with continuous noise drawn from its true law."""
+    """Paths of the trained outcomes; if `fresh`, with continuous noise drawn from its true law, and with
+    the true process in place of a lattice."""
 
     model: CompiledModel
     paths: int
@@ -102,27 +104,40 @@ class Drawn:
     def _next(self, t: int, paths: range, last: Scene) -> Scene:
         stage, tree = self.model.stages[t], self._trees[t]
         outcomes = tree.outcomes(last.nodes, [self._uniforms(t, name, paths)[:, 0] for name in tree.streams])
-        values = {name: trained[outcomes] for name, trained in branching(stage).items()}
-        by_laws = self.fresh and is_reweighted(self.model)
+        values = {name: trained[outcomes] for name, trained in stage.branching.items()}
+        by_laws, lattice = self.fresh and is_reweighted(self.model), stage.lattice
+        # An exact lattice is the true process, which can also tell the noise that drove it.
+        is_true = self.fresh or (lattice and lattice.is_exact and not is_reweighted(self.model))
+        on_nodes = LATTICE_NODE in values and not is_true
+        hidden = {step.name for step in lattice.program} if lattice and on_nodes else set()
         for source in _chains_first(stage):
-            if source.trained is None or by_laws or (self.fresh and source.is_continuous):
+            if isinstance(source.law, Lattice):
+                values = values if on_nodes else {n: v for n, v in values.items() if n not in source.names}
+            elif (
+                source.trained is None and not hidden.isdisjoint(source.names) and only_value(source) is None
+            ):
+                continue
+            elif source.trained is None or by_laws or (self.fresh and source.is_continuous):
                 width = len(source.names) if source.is_continuous or source.conditions else 1
                 drawn = _from_law(
                     source, self._uniforms(t, source.names[0], paths, width), values, last.values
                 )
                 values.update(zip(source.names, drawn.T, strict=True))
-        if by_laws:
-            return scene_at(self.model, t, values, len(paths))
-        if not (self.fresh and is_sampled(stage)):
-            return Scene(values, stage.outcomes.data[outcomes], stage.outcomes.node[outcomes])
-        if reason := stage.words.trained_only:
+        is_new = self.fresh and is_sampled(stage)
+        if is_new and (reason := stage.words.trained_only):
             raise InputError(
                 f"stage {self.model.number(t)} cannot take fresh draws: {reason}",
                 "Simulate on the training outcomes.",
             )
-        return Scene(
-            values, stage_data(stage, self.model.number(t), values, len(paths)), stage.outcomes.node[outcomes]
+        if by_laws or (lattice and not on_nodes):
+            return scene_at(self.model, t, values, last.history, len(paths))
+        data = (
+            stage_data(stage, self.model.number(t), values, len(paths))
+            if is_new
+            else stage.outcomes.data[outcomes]
         )
+        history = history_at(lattice, values[LATTICE_NODE]) if lattice else {}
+        return Scene(values, data, stage.outcomes.node[outcomes], history)
 
     def _uniforms(self, t: int, name: str, paths: range, width: int = 1) -> Floats:
         """Strictly between 0 and 1, a row per path."""
@@ -132,7 +147,9 @@ class Drawn:
 
 
 def _chains_first(stage: Stage) -> list[Noise]:
-    return sorted(stage.words.noise, key=lambda source: bool(source.conditions))
+    return sorted(
+        stage.words.noise, key=lambda source: (isinstance(source.law, Lattice), bool(source.conditions))
+    )
 
 
 def _from_law(
@@ -147,4 +164,5 @@ def _from_law(
         return pick(law.transition.cumsum(axis=1)[left.astype(np.int64)], uniforms[:, 0])[:, None].astype(
             float
         )
+    assert isinstance(law, Independent)
     return law.quantiles(uniforms)

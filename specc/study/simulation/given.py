@@ -38,6 +38,7 @@ class Vocabulary:
         """Also what a stage has no use for, so that a caller can give the same names at every stage."""
         declared = [q for q in model.quantities if q.kind in ("variable", "process")]
         carried = {name: None for stage in model.stages for name in (*stage.state, *stage.words.memory)}
+        carried |= {name: None for stage in model.stages if stage.lattice for name in stage.lattice.memory}
         carried |= {DUAL + name: None for stage in model.stages for name in duals_ahead(stage)}
         return cls("part of the state", [*declared, *noise_quantities(model)], list(carried))
 
@@ -142,6 +143,7 @@ def check_takes(stage: Stage, stage_number: int, given: Mapping[str, Floats]) ->
     words = stage.words
     known = {name for source in words.noise for name in source.names}
     known.update(stage.dynamics.names, (step.name for step in words.program))
+    known.update(step.name for step in (stage.lattice.program if stage.lattice else ()))
     for name in (name for name in given if name not in known):
         fixed = run(words.program, [words.reports[name]], {}, 1).item() if name in words.reports else math.nan
         if math.isnan(fixed):

@@ -12,7 +12,7 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.assembly import quantities_of
 from specc.model.compiled import CompiledModel, Quantity
-from specc.model.noise import Label
+from specc.model.noise import Label, Lattice
 from specc.spec.wording import did_you_mean, listed, shown
 
 OBJECTIVE = "objective"
@@ -95,7 +95,8 @@ class UnknownName(InputError, KeyError):
 
 
 def noise_quantities(model: CompiledModel) -> list[Quantity]:
-    names = (name for stage in model.stages for source in stage.words.noise for name in source.names)
+    sources = (s for stage in model.stages for s in stage.words.noise if not isinstance(s.law, Lattice))
+    names = (name for source in sources for name in source.names)
     return quantities_of(dict.fromkeys(names), "variable")
 
 

@@ -8,12 +8,11 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
-from specc.model.noise import Conditional, Law, Named, Noise
+from specc.model.noise import LATTICE_NODE, Conditional, Law, Named, Noise
 from specc.model.stage import Stage
 from specc.spec.wording import listed, shown
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.drawing import Drawn, has_fresh_draws
-from specc.study.simulation.scenes import branching
 
 _NOT_OF_THE_SYSTEM = {"specc", "name", "description", "extends", "risk", "sampling", "solve"}
 
@@ -48,12 +47,22 @@ def _obstacles(first: CompiledModel, second: CompiledModel) -> Iterator[str]:
         yield f"the first discounts by {first.discount:g} and the second by {second.discount:g}"
     for t, stages in enumerate(zip(first.own_stages, second.own_stages, strict=True), 1):
         one, other = ({name: s for s in stage.words.noise for name in s.names} for stage in stages)
-        matters = branching(stages[0]) | branching(stages[1])
+        matters = _noise_that_matters(stages[0]) | _noise_that_matters(stages[1])
         if alone := [name for name in matters if name not in one or name not in other]:
             yield f"at stage {t}, only one of them has the noise {listed(alone)}"
         for name in matters:
             if name in (one[name].names[0], other[name].names[0]) and not _same_law(one[name], other[name]):
                 yield f"at stage {t}, the noise {shown(name)} has a different law in each"
+
+
+def _noise_that_matters(stage: Stage) -> dict[str, None]:
+    """A lattice is one model's own, but the noise that drives it is the world's."""
+    lattice, names = stage.lattice, dict.fromkeys(stage.branching)
+    if lattice is None or LATTICE_NODE not in names:
+        return names
+    read = {step.name for step in lattice.program}
+    sources = (source for source in stage.words.noise if source.law is not lattice)
+    return {name: None for source in sources for name in source.names if name in names or name in read}
 
 
 def _same_law(one: Noise, other: Noise) -> bool:

@@ -45,9 +45,11 @@ class Recorded:
         return len(self.values)
 
     def scenes(self, paths: range) -> Iterator[Scene]:
+        past: Mapping[str, Floats] = {}
         for t, values in enumerate(self.values, self.model.opening):
             given = {name: column[paths.start : paths.stop] for name, column in values.items()}
-            yield scene_at(self.model, t, given, len(paths))
+            yield (scene := scene_at(self.model, t, given, past, len(paths)))
+            past = scene.history
 
 
 def from_arrays(model: CompiledModel, arrays: Mapping[str, Any]) -> Recorded:

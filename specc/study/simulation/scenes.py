@@ -1,7 +1,7 @@
 """What the world shows at a stage, and how values that were never trained on become a stage's data."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -9,24 +9,32 @@ import numpy as np
 from specc.arrays import Flags, Floats, Integers
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
-from specc.model.noise import Chain, Discrete, Label, Noise
+from specc.model.noise import LATTICE_NODE, Chain, Discrete, Label, Noise
 from specc.model.program import run
 from specc.model.stage import Stage
 from specc.spec.wording import listed, shown
+from specc.study.simulation.lattice import follow, nearest_nodes
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One stage of some paths. `values` has noise and processes by name; a label is its position."""
+    """One stage of some paths. `values` has noise and processes by name; a label is its position.
+
+    `history` is what the processes on a lattice leave for the next stage.
+    """
 
     values: Mapping[str, Floats]
     data: Floats
     nodes: Integers
+    history: Mapping[str, Floats] = field(default_factory=dict)
 
     def select(self, rows: Integers) -> "Scene":
         if len(rows) == len(self.nodes):
             return self
-        return Scene({name: v[rows] for name, v in self.values.items()}, self.data[rows], self.nodes[rows])
+        values, history = (
+            {name: v[rows] for name, v in part.items()} for part in (self.values, self.history)
+        )
+        return Scene(values, self.data[rows], self.nodes[rows], history)
 
 
 class World(Protocol):
@@ -39,16 +47,6 @@ class World(Protocol):
     def stages(self) -> int: ...
 
     def scenes(self, paths: range) -> Iterator[Scene]: ...
-
-
-def branching(stage: Stage) -> dict[str, Floats]:
-    """The value of each noise that the stage branches on, in each trained outcome."""
-    return {
-        name: values
-        for source in stage.words.noise
-        if source.trained is not None
-        for name, values in zip(source.names, source.trained.T, strict=True)
-    }
 
 
 def stage_data(stage: Stage, number: int, values: Mapping[str, Floats], count: int) -> Floats:
@@ -66,14 +64,32 @@ def stage_data(stage: Stage, number: int, values: Mapping[str, Floats], count: i
     return table[:, : len(words.slots)]
 
 
-def scene_at(model: CompiledModel, t: int, given: Mapping[str, Floats], count: int) -> Scene:
-    """The scene of the user's own values. Noise with only one possibility need not be among them."""
+def scene_at(
+    model: CompiledModel, t: int, given: Mapping[str, Floats], past: Mapping[str, Floats], count: int
+) -> Scene:
+    """The scene of the user's own values, after the last one's `history`.
+
+    Noise with only one possibility need not be among them.
+    """
     stage, values = model.stages[t], dict(given)
     for source in stage.words.noise:
         if (known := only_value(source)) is not None:
             for name, value in zip(source.names, known, strict=True):
                 values.setdefault(name, np.full(count, value))
-    return Scene(values, stage_data(stage, model.number(t), values, count), nodes_at(model, t, values, count))
+    processes, history = follow(stage, model.number(t), values, past, count)
+    values |= processes
+    values |= _lattice_nodes(model, t, values | history, count)
+    data = stage_data(stage, model.number(t), values, count)
+    return Scene(values, data, nodes_at(model, t, values, count), history)
+
+
+def _lattice_nodes(
+    model: CompiledModel, t: int, known: Mapping[str, Floats], count: int
+) -> dict[str, Floats]:
+    stage = model.stages[t]
+    if LATTICE_NODE in known or LATTICE_NODE not in stage.branching:
+        return {}
+    return {LATTICE_NODE: nearest_nodes(stage, model.number(t), known, count)}
 
 
 def only_value(source: Noise) -> Floats | None:
@@ -89,7 +105,7 @@ def only_value(source: Noise) -> Floats | None:
 
 def chains(model: CompiledModel, t: int) -> list[Noise]:
     """The Markov chains whose label at this stage tells something about the later ones."""
-    later = {name for stage in model.stages[t + 1 : t + 2] for name in branching(stage)}
+    later = {name for stage in model.stages[t + 1 : t + 2] for name in stage.branching}
     stage = model.stages[t]
     return [
         source
@@ -100,7 +116,7 @@ def chains(model: CompiledModel, t: int) -> list[Noise]:
 
 
 def nodes_at(model: CompiledModel, t: int, values: Mapping[str, Floats], count: int) -> Integers:
-    """The Markov node, and so the cuts, that each row's labels lead to."""
+    """The Markov node, and so the cuts, that each row's labels, and its history on a lattice, lead to."""
     stage, trained, given = model.stages[t], [], []
     for source in chains(model, t):
         name, labels, known = source.names[0], source.labels or (), only_value(source)
@@ -111,8 +127,11 @@ def nodes_at(model: CompiledModel, t: int, values: Mapping[str, Floats], count: 
                 f"Give {shown(name)} as one of {listed(labels)}.",
             )
         if source.trained is not None or known is not None:
-            trained.append(branching(stage).get(name, np.resize(known, len(stage.outcomes))))  # type: ignore[arg-type]
+            trained.append(stage.branching.get(name, np.resize(known, len(stage.outcomes))))  # type: ignore[arg-type]
             given.append(values.get(name, np.resize(trained[-1], count)))
+    if LATTICE_NODE in stage.branching and stage.outcomes.nodes > 1:
+        trained.append(stage.branching[LATTICE_NODE])
+        given.append({**values, **_lattice_nodes(model, t, values, count)}[LATTICE_NODE])
     outcomes, found = _find(trained, given, count)
     if not found.all():
         labels_given = {s.names[0]: values[s.names[0]] for s in chains(model, t) if s.names[0] in values}
@@ -130,13 +149,15 @@ def describe(stage: Stage, values: Mapping[str, Floats], row: int) -> str:
     parts = [
         f"{name} = {labels[name][int(v[row])] if name in labels else format(v[row], '.6g')}"
         for name, v in values.items()
+        if name != LATTICE_NODE
     ]
     return ", ".join(parts[:8]) + (f" and {len(parts) - 8} more" if len(parts) > 8 else "")
 
 
 def _trained_outcomes(stage: Stage, number: int, values: Mapping[str, Floats], count: int) -> Integers:
-    trained = branching(stage)
+    trained = stage.branching
     noise = {name for source in stage.words.noise for name in source.names}
+    noise.update(stage.lattice.processes if stage.lattice else ())
     if trained.keys() <= values.keys() <= noise and (trained or len(stage.outcomes) == 1):
         outcomes, found = _find(list(trained.values()), [values[name] for name in trained], count)
         if found.all():
@@ -144,7 +165,7 @@ def _trained_outcomes(stage: Stage, number: int, values: Mapping[str, Floats], c
     reason = stage.words.trained_only or "the model does not say how its data follow from its noise"
     raise InputError(
         f"stage {number} takes only the outcomes that it was trained on: {reason}",
-        f"Keep to those outcomes of {listed(trained) or 'the noise'}.",
+        f"Keep to those outcomes of {listed(name for name in trained if name != LATTICE_NODE) or 'the noise'}.",
     )
 
 

@@ -10,7 +10,7 @@ from specc.model.program import needed
 from specc.sddp.kernel import Kernel
 from specc.sddp.stages.subproblem import Subproblem
 from specc.spec.wording import listed
-from specc.study.simulation.scenes import Scene, branching, describe, stage_data
+from specc.study.simulation.scenes import Scene, describe, stage_data
 
 
 def check_sound(kernel: Kernel, t: int, states: Floats, scene: Scene) -> None:
@@ -22,7 +22,7 @@ def check_sound(kernel: Kernel, t: int, states: Floats, scene: Scene) -> None:
         return
     stage, row, number = subproblem.stage, int(broken.argmax()), kernel.model.number(t)
     given = {name: values[row, None] for name, values in scene.values.items()}
-    stand_ins = {name: values[:1] for name, values in branching(stage).items() if name not in given}
+    stand_ins = {name: values[:1] for name, values in stage.branching.items() if name not in given}
 
     def is_broken(without: str = "") -> bool:
         values = given | {name: value for name, value in stand_ins.items() if name != without}

@@ -30,12 +30,12 @@ def in_order_of(other: Stage, stage: Stage) -> Integers:
 
 
 def borrowed_cuts(model: CompiledModel, cuts: list[list[Cuts]], other: CompiledModel) -> list[list[Cuts]]:
-    """The cuts for the other model's stages. A node takes those of the node whose labels are most alike."""
+    """The cuts for the other model's stages. A node takes those of the node that is most like it."""
     borrowed = no_cuts(other)
     for stage, theirs, pools, targets in zip(model.stages[:-1], other.stages, cuts, borrowed, strict=False):
         rows, labels = [0, *(1 + in_order_of(theirs, stage)), -1], _labels(stage)
-        for target, wanted in zip(targets, _labels(theirs), strict=True):
-            target.extend(pools[int(np.argmax([len(wanted & own) for own in labels]))].columns[rows])
+        for target, wanted, near in zip(targets, _labels(theirs), _nearness(theirs, stage), strict=True):
+            target.extend(pools[int(np.argmax([len(wanted & own) for own in labels] + near))].columns[rows])
     return borrowed
 
 
@@ -60,6 +60,17 @@ def _labels(stage: Stage) -> list[set[tuple[str, Label]]]:
         }
         for first in np.unique(stage.outcomes.node, return_index=True)[1]
     ]
+
+
+def _nearness(other: Stage, stage: Stage) -> Floats:
+    """For each node of the one and of the other: below 1, and the less the further apart on a lattice."""
+    ours, theirs = stage.branching, other.branching
+    rows, columns = (np.unique(one.outcomes.node, return_index=True)[1] for one in (other, stage))
+    squares = np.zeros((len(rows), len(columns)))
+    for name in stage.lattice.processes if stage.lattice else ():
+        if name in ours and name in theirs:
+            squares += ((theirs[name][rows, None] - ours[name][columns]) / (ours[name].std() or 1.0)) ** 2
+    return 1 / (2 + squares)
 
 
 def _obstacles(model: CompiledModel, other: CompiledModel) -> Iterator[Problem]:
