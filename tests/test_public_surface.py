@@ -66,7 +66,7 @@ ATTRIBUTES = {
     "to_dict summary",
     "Progress": "iteration seconds bound gap lp_solves",
     "Results": "paths stages path_labels totals mean sd interval quantiles infeasible_paths failures "
-    "warnings names columns to_dict summary __getitem__ __contains__ __iter__",
+    "lattice_bound lattice_gap warnings names columns to_dict summary __getitem__ __contains__ __iter__",
     "Spec": "specc name description extends stages seasons discount sets parameters noise processes "
     "variables expressions constraints minimize maximize risk sampling solve",
     "Stage": "t columns previous_columns inequalities equalities rows processes state state_columns future "
