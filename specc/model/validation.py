@@ -199,10 +199,15 @@ def _has_law(source: Noise) -> bool:
             isinstance(one, Independent) and _has_law(replace(source, law=one)) for one in law.laws
         )
     if isinstance(law, Lattice):
-        nodes = [] if source.trained is None else source.trained[:, -1:].ravel()
+        nodes = np.zeros(0) if source.trained is None else source.trained[:, -1:]
         fits = source.names[-1:] == (LATTICE_NODE,) and law.states.shape[1] == len(law.memory)
         runs = _within([*law.processes.values(), *law.memory.values()], len(law.program))
-        return fits and runs and _within(nodes, len(law.states)) and not any(_program(law.program))
+        return (
+            fits
+            and runs
+            and bool(np.isin(nodes, range(len(law.states))).all())
+            and not any(_program(law.program))
+        )
     if isinstance(law, Gaussian):
         fits = len(law.mean) == len(law.factor) == size
         return fits and bool(np.isfinite(law.mean).all() and np.isfinite(law.factor).all())

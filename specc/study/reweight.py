@@ -54,7 +54,7 @@ def change_measure(model: CompiledModel, frequencies: Sequence[Floats]) -> Compi
         own = stage.outcomes.probabilities
         chances = np.where(counts.any(axis=1, keepdims=True), stage.risk.reweight(counts, own), own)[reached]
         chances[chances < 1e-12 * own[reached]] = 0.0  # rounding, where the tail ends at an outcome's edge
-        possible = chances.any(axis=0)
+        possible = np.asarray(chances.any(axis=0))
         reached = np.isin(np.arange(stage.outcomes.nodes), stage.outcomes.node[possible])
         nodes = reached.cumsum()[stage.outcomes.node[possible]] - 1
         outcomes = Outcomes(stage.outcomes.data[possible], nodes, chances[:, possible])

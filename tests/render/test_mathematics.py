@@ -121,7 +121,7 @@ def test_the_page_tells_the_state_and_why_anything_was_added(spec, overrides, op
     for stage in model.stages:
         for text in (*stage.state, *stage.words.added, *stage.words.added.values()):
             assert re.sub(r"[\d`]", "", text) in cells
-    assert ("the Markov node" in cells) == (spec == "regimes.yaml")
+    assert ("the Markov node" in cells) == spec.startswith(("regime", "holding", "wet_and_cheap"))
     assert page.find(".//math/mrow/msub") is not None
 
 

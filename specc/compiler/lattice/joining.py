@@ -31,7 +31,7 @@ def joined(branches: Branches, level: Level, left: Reachable, carried: Collectio
     """A Markov node is now a pair, of the chains' node and the lattice's. The pairs are in sorted order."""
     rows, parents = _pairs(branches, level, left)
     parts = [_within(branches, level, stratum) for stratum in level.strata]
-    supports = [np.nonzero(chances.any(axis=0)[classes]) for _, classes, chances in parts]
+    supports = [np.nonzero(chances.sum(axis=0)[classes]) for _, classes, chances in parts]
     sources = [source for source in branches.noise if source.trained is not None]
     shape = len(rows), sum(len(places) for places, _ in supports)
     check_size([level.source(None), *sources], [shape], t, level.recurrence.term)

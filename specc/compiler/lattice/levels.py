@@ -109,7 +109,8 @@ def _levels(
     seed: int,
 ) -> Iterator[Level]:
     nodes, paths = (_Walkers(np.zeros((count, len(chains))), np.zeros((count, 0))) for count in (1, _PATHS))
-    masses, is_exact, stream = np.ones(1), True, np.random.default_rng([seed, _STREAM])
+    masses: Floats = np.ones(1)
+    is_exact, stream = True, np.random.default_rng([seed, _STREAM])
     most = min(size, limits.LATTICE_NODES)
     for recurrence, sources in zip(stages, noise, strict=False):
         laws = {source.names[0]: source.law for source in sources}
@@ -137,7 +138,7 @@ def _levels(
         reached = np.concatenate([part @ one.chances for part, one in zip(entering, found, strict=True)])
         nodes, masses = (
             _Walkers(level.labels[level.nodes[0]], level.states),
-            np.bincount(level.nodes[1], reached),
+            np.bincount(level.nodes[1], reached).astype(float),
         )
 
 

@@ -93,7 +93,7 @@ def following(recurrence: Recurrence, states: Floats, draws: Draws) -> Floats:
     points = recurrence.points(states.repeat(count, axis=0), noise).reshape(len(states), count, -1)
     if np.isfinite(points).all():
         return points
-    lost = ~np.isfinite(points).all(axis=2)
+    lost = np.asarray(~np.isfinite(points).all(axis=2))
     if (lost @ draws.weights).max() > (0 if draws.is_whole else _NEGLIGIBLE):
         parent, draw = np.unravel_index((lost * draws.weights).argmax(), lost.shape)
         raise recurrence.blame(

@@ -10,7 +10,7 @@ from specc.render.report.prose import for_the_page
 from specc.render.report.runs import Run
 from specc.render.values import accuracy, held_in_words, meaning
 from specc.study.future.cuts import cost_to_go_at, users_cuts
-from specc.study.future.levels import is_users, node_names, users_states
+from specc.study.future.levels import is_users, node_names, node_places, users_states
 from specc.study.future.values import Profile
 
 MAP_ROWS = 4000
@@ -93,12 +93,13 @@ def _spread(stages: list[int], most: int) -> list[int]:
 def _slice(run: Run, t: int, name: str, profile: Profile) -> dict[str, Any]:
     """Of the policy's own cuts, as `Policy.cost_to_go` gives them. The other states stay at their mean."""
     model, curves, labels = run.model, [], node_names(run.model, t)
+    places = node_places(model, t)
     points = np.tile(run.subject.values.held[t], (POINTS, 1))
     points[:, model.stages[t].state.index(name)] = np.linspace(*profile.levels[[0, -1]], POINTS)
     for node in _evenly(len(labels), MOST_NODES):
         values = cost_to_go_at(users_cuts(model, t, run.subject.trained.cuts[t][node]), model.sign, points)[0]
         if np.isfinite(values).any():
-            curves.append({"label": labels[node], "value": brief(values)})
+            curves.append({"label": places.get(labels[node], labels[node]), "value": brief(values)})
     return {
         "state": name,
         "title": model.display.named(name),
