@@ -162,10 +162,11 @@ def _trained_outcomes(stage: Stage, number: int, values: Mapping[str, Floats], c
         outcomes, found = _find(list(trained.values()), [values[name] for name in trained], count)
         if found.all():
             return outcomes
+    names = [name for name in trained if name != LATTICE_NODE]
     reason = stage.words.trained_only or "the model does not say how its data follow from its noise"
     raise InputError(
         f"stage {number} takes only the outcomes that it was trained on: {reason}",
-        f"Keep to those outcomes of {listed(name for name in trained if name != LATTICE_NODE) or 'the noise'}.",
+        f"Keep to those outcomes of {listed(names) or 'the noise'}.",
     )
 
 
