@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 
 from specc.arrays import Flags, Floats, Integers
+from specc.lp.products import Products
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, IN_DOUBT = range(4)
 COST, LOWER, UPPER, ENTRY = range(4)
@@ -29,15 +29,6 @@ class Scales:
     columns: Floats
     rows: Floats
     money: float
-
-
-class Products(NamedTuple):
-    """The matrix and its entries' sizes, also transposed; the rows' lengths; and the cost-to-go's column."""
-
-    rows: tuple[csr_array, csr_array]
-    columns: tuple[csc_array, csc_array]
-    lengths: Integers
-    future: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,15 +79,7 @@ class StageLP:
 
     @cached_property
     def products(self) -> Products:
-        """What every proof multiplies by."""
-        matrix, height = self.matrix, len(self.equality)
-        sizes = csr_array((abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
-        lengths = np.diff(matrix.indptr) + np.bincount(
-            self.changes[self.changes[:, 0] == ENTRY, 1], None, height
-        )
-        future = np.zeros(len(self.cost))
-        future[self.cut_columns[:1]] = 1.0
-        return Products((matrix, sizes), (matrix.T, sizes.T), lengths, matrix @ future)
+        return Products(self.matrix, self.cut_columns[:1], self.changes[self.changes[:, 0] == ENTRY, 1])
 
     def fixed_at(self, inputs: Floats) -> "StageLP":
         """The LP with the changes of one row of inputs made for good."""

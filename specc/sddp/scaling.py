@@ -11,12 +11,17 @@ from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import COST, Stage
+from specc.sddp.magnitudes import DUST, WIDEST, Terms, check_range
 
 INFINITE = 1e20
-WIDEST = 33
-"""In bits: coefficients further apart than this, even after scaling, earn a warning."""
-DUST = 1e-9
-"""An amount below this is taken for rounding, such as sin(π), unless there is no other."""
+IN_MONEY = ("risk.", "stage.cost", "future.cost")
+"""How the names begin of the rows and columns that lift a risk measure."""
+SAMPLED = 24
+"""Of the stages that have the same rows and columns, about so many are looked at."""
+SHORT_HORIZON = 128
+"""A cost-to-go of more stages than this gets a larger unit of money."""
+LEAP = 16
+"""In bits: costs with none in between for so far are of two kinds, and the dearer may be penalties."""
 EXTREME = 16
 """In bits: a coefficient this far from 1 may be a penalty or mere rounding."""
 HEADROOM = 4
@@ -31,11 +36,11 @@ class Logs(NamedTuple):
     sizes: Floats
 
     @classmethod
-    def typical(cls, parts: Iterable["Logs"], names: int) -> "Logs":
-        """The median at each place, over the stages."""
+    def typical(cls, parts: Iterable["Logs"], names: int, share: float = 0.5) -> "Logs":
+        """At each place, the size that this share of the stages exceed."""
         rows, columns, sizes = map(np.concatenate, zip(*parts, strict=True))
         keys, group = np.unique(rows * names + columns, return_inverse=True)
-        return cls(keys // names, keys % names, -_quantiles(-sizes, group, len(keys), 0.5))
+        return cls(keys // names, keys % names, -_quantiles(-sizes, group, len(keys), share))
 
     def select(self, kept: Flags) -> "Logs":
         return Logs(self.rows[kept], self.columns[kept], self.sizes[kept])
@@ -45,27 +50,41 @@ def typical_histories(model: CompiledModel) -> list[Floats]:
     """The history that enters each stage on a middling path."""
     histories = [np.zeros(0)]
     for stage in model.stages[:-1]:
-        data = stage.outcomes.data
-        kept = stage.dynamics.evaluate(histories[-1], data)[:, stage.dynamics.kept]
-        histories.append(kept[np.argsort(abs(kept).sum(axis=1))[len(data) // 2]])
+        if len(stage.dynamics.kept):
+            data = stage.outcomes.data
+            kept = stage.dynamics.evaluate(histories[-1], data)[:, stage.dynamics.kept]
+            histories.append(kept[np.argsort(abs(kept).sum(axis=1))[len(data) // 2]].copy())
+        else:
+            histories.append(histories[0])
     return histories
 
 
-def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[list[Scales], list[str]]:
-    """The scales of each stage, and a warning if no units can bring the coefficients together."""
+def choose_scales(
+    model: CompiledModel, histories: Sequence[Floats], refusing: bool = True
+) -> tuple[list[Scales], list[str]]:
+    """The scales of each stage, and warnings. If no units bring the coefficients within range, it refuses."""
+    kinds: dict[tuple[tuple[str, ...], tuple[str, ...]], list[int]] = {}
+    for t, stage in enumerate(model.stages):
+        kinds.setdefault((stage.constraints.names, stage.columns), []).append(t)
     names: dict[tuple[str, str], int] = {}
 
     def number(kind: str, labels: Sequence[str]) -> Integers:
         return np.array([names.setdefault((kind, label), len(names)) for label in labels], np.int64)
 
-    rows = [number("row", stage.constraints.names) for stage in model.stages]
-    columns = [number("column", stage.columns) for stage in model.stages]
-    discounts = np.maximum(np.arange(len(rows)) * np.log2(max(model.discount, 1e-300)), -800)
-    entries, amounts, costs = [], [], []
-    for t, stage in enumerate(model.stages):
+    rows: dict[int, Integers] = {}
+    columns: dict[int, Integers] = {}
+    for (row_names, column_names), alike in kinds.items():
+        rows |= dict.fromkeys(alike, number("row", row_names))
+        columns |= dict.fromkeys(alike, number("column", column_names))
+    in_money = np.array([label.startswith(IN_MONEY) for _, label in names], bool)
+    discounts = np.arange(len(rows)) * np.log2(max(model.discount, 1e-300))
+
+    own, inherited, amounts, costs = [], [], [], []
+    for t in sorted(t for alike in kinds.values() for t in _sample(model.stages, alike)):
+        stage = model.stages[t]
         entering = columns[t - 1][model.stages[t - 1].state_columns] if t else columns[0][:0]
-        entries += [_terms(stage, stage.constraints.now, rows[t], columns[t], stage.future)]
-        entries += [_terms(stage, stage.constraints.before, rows[t], entering)]
+        own += [_terms(stage, stage.constraints.now, rows[t], columns[t], stage.future)]
+        inherited += [_terms(stage, stage.constraints.before, rows[t], entering)]
         amounts += _amounts(stage, histories[t], rows[t], columns[t])
         for matrix, owners, skipped in (
             (stage.objective.now, columns[t], stage.future),
@@ -73,21 +92,56 @@ def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[li
         ):
             terms = _terms(stage, matrix.select(matrix.rows == COST), np.zeros(3, int), owners, skipped)
             costs.append(terms._replace(sizes=terms.sizes - discounts[t]))
-    matrix_logs, cost_logs = (Logs.typical(parts, max(1, len(names))) for parts in (entries, costs))
-    units, part_of = _balance(matrix_logs, len(names))
-    units = np.round(units + _levels(amounts, units, part_of))
-    money = _money(cost_logs, units)
-
-    scales = []
-    for t, stage in enumerate(model.stages):
-        stage_money, column_units = 2.0 ** round(money + discounts[t]), 2.0 ** units[columns[t]]
-        if stage.future is not None:
-            column_units[stage.future] = stage_money
-        scales.append(Scales(column_units, 2.0 ** units[rows[t]], stage_money))
-    labels = [label for _, label in names]
-    return scales, _too_wide(matrix_logs, units, labels) + _too_wide(
-        cost_logs, units, labels, "the objective"
+    own, inherited = (
+        [logs.select(~in_money[logs.rows] & ~in_money[logs.columns]) for logs in parts]
+        for parts in (own, inherited)
     )
+    count = max(1, len(names))
+    units, part_of = _balance(Logs.typical(own + inherited, count), len(names))
+    units = np.round(units + _levels(amounts, units, part_of))
+    money = _money(Logs.typical(costs, count), units)
+
+    def told(parts: list[Logs], share: float, are_costs: bool) -> Terms:
+        logs = Logs.typical(parts, count, share)
+        scaled = logs.sizes + units[logs.columns] - (money if are_costs else units[logs.rows])
+        return Terms(None if are_costs else logs.rows, logs.columns, logs.sizes, scaled)
+
+    warnings = [
+        warning
+        for parts in (own, costs)
+        for warning in check_range(
+            model,
+            [label for _, label in names],
+            *(told(parts, q, parts is costs) for q in (0.5, 0)),
+            refusing,
+        )
+    ]
+    # The cost-to-go of a long horizon must not be so many units that its rounding passes the tolerance.
+    ahead = np.cumsum(2.0 ** np.minimum(discounts, 0))[::-1]
+    moneys = np.round(np.maximum(discounts, -800) + money + np.log2(np.maximum(ahead / SHORT_HORIZON, 1)))
+    scales: dict[int, Scales] = {}
+    for alike in kinds.values():
+        known: dict[tuple[float, int | None], Scales] = {}
+        for t in alike:
+            if (key := (float(moneys[t]), model.stages[t].future)) not in known:
+                sizes = [2.0 ** np.where(in_money[at], key[0], units[at]) for at in (columns[t], rows[t])]
+                sizes[0][[] if key[1] is None else key[1]] = 2.0 ** key[0]
+                known[key] = Scales(sizes[0], sizes[1], 2.0 ** key[0])
+            scales[t] = known[key]
+    return [scales[t] for t in range(len(scales))], warnings
+
+
+def _sample(stages: Sequence[Stage], alike: list[int]) -> set[int]:
+    """Stages from all over the horizon and the seasons, and those with the largest and the most numbers."""
+    if len(alike) <= 2 * SAMPLED:
+        return set(alike)
+    extremes = np.zeros((len(alike), 2))
+    for row, t in zip(extremes, alike, strict=True):
+        parts = stages[t].constraints.now, stages[t].objective.now, stages[t].constraints.given
+        sizes = abs(np.concatenate([*(part.coefficients for part in parts), stages[t].outcomes.data[0]]))
+        row[:] = sizes.max(), np.count_nonzero(sizes)
+    spread = (np.arange(SAMPLED) * 0.6180339887 % 1 * len(alike)).astype(int)
+    return {alike[k] for k in (*spread, -1, *extremes.argmax(axis=0))}
 
 
 def _terms(
@@ -159,9 +213,12 @@ def _levels(found: Sequence[Logs], units: Floats, part_of: Integers) -> Floats:
 def _money(costs: Logs, units: Floats) -> float:
     """The cheaper costs decide, so that penalties, however many, do not hide them under the tolerance."""
     sizes = costs.sizes + units[costs.columns]
-    ordinary = sizes[abs(costs.sizes) <= EXTREME]
-    ceiling = ordinary.max() + HEADROOM if len(ordinary) else np.inf
-    return float(min(np.quantile(sizes, 0.25), ceiling)) if len(sizes) else 0.0
+    if not len(sizes):
+        return 0.0
+    usual = float(np.quantile(sizes, 0.25, method="lower"))
+    cheaper = np.sort(sizes[(sizes <= usual) & (sizes > usual - np.log2(WIDEST))])
+    leaps = np.flatnonzero(np.diff(cheaper) > LEAP)
+    return float(cheaper[leaps[0]] + HEADROOM) if len(leaps) else usual
 
 
 def _quantiles(values: Floats, groups: Integers, count: int, share: float) -> Floats:
@@ -169,17 +226,3 @@ def _quantiles(values: Floats, groups: Integers, count: int, share: float) -> Fl
     ranked, sizes = values[np.lexsort((values, groups))], np.bincount(groups, minlength=count)
     places = np.cumsum(sizes) - sizes + ((sizes - 1) * share).astype(np.int64)
     return np.append(ranked, np.nan)[np.where(sizes > 0, places, -1)]
-
-
-def _too_wide(logs: Logs, units: Floats, names: Sequence[str], place: str = "") -> list[str]:
-    scaled = logs.sizes + units[logs.columns] - (0 if place else units[logs.rows])
-    if not len(scaled) or np.ptp(scaled) <= WIDEST:
-        return []
-    small, large = (
-        f"about {2 ** logs.sizes[k]:.0e} on {names[logs.columns[k]]} in {place or names[logs.rows[k]]}"
-        for k in (scaled.argmin(), scaled.argmax())
-    )
-    return [
-        f"Coefficients lie very far apart, in any units: {small}, and {large}. "
-        "The smaller may be lost in rounding; drop it, or lower the larger."
-    ]

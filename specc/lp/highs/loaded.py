@@ -7,7 +7,7 @@ from specc.lp.problem import TOLERANCE, StageLP
 
 STEEPEST = 2.0**13
 """A cut is scaled down until no coefficient is larger."""
-AT_ONCE = 2
+AT_ONCE = 4
 """How many violated cuts are loaded before the next solve."""
 
 

@@ -19,6 +19,7 @@ DEFAULTS: dict[str, Any] = {
     "simplex_strategy": 1,
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
+    "rebuild_refactor_solution_error_tolerance": 1e-12,
     "ipm_iteration_limit": 1000,
     "small_matrix_value": 1e-12,
     "large_matrix_value": 1e30,
@@ -26,6 +27,10 @@ DEFAULTS: dict[str, Any] = {
     "dual_feasibility_tolerance": TOLERANCE,
 }
 """The LP is scaled already, and Devex pricing needs no weights computed after each load."""
+CAREFUL: dict[str, Any] = {"simplex_scale_strategy": 2, "rebuild_refactor_solution_error_tolerance": -1.0}
+"""HiGHS scales the LP once more, and ends on a fresh factorisation."""
+STEEP = 1e5
+"""With steeper rows than this, it seldom succeeds otherwise."""
 
 _STATUSES = {
     highspy.HighsModelStatus.kOptimal: OPTIMAL,
@@ -70,8 +75,10 @@ class HighsModel:
     def __init__(self, batch: Batch, basis: Basis | None = None, **options: Any) -> None:
         """`basis` must be for the first of the batch's cuts."""
         lp, matrix = batch.lp, batch.lp.matrix
-        limit = {"simplex_iteration_limit": 1000 + 50 * sum(matrix.shape)}
-        self.batch, self.highs = batch, _instance.configured(DEFAULTS | limit | options)
+        options = {"simplex_iteration_limit": 1000 + 50 * sum(matrix.shape), **options}
+        if lp.products.spread > STEEP or (batch.cuts[:, 0] < 1).any(where=batch.cuts[:, 0] > 0):
+            options = CAREFUL | options
+        self.batch, self.highs = batch, _instance.configured(DEFAULTS | options)
         self.refused, self.cuts = False, 0
         self._changes = [batch.changes(kind) for kind in (COST, LOWER, UPPER, ENTRY) if len(lp.changes)]
         zeros, continuous = np.zeros(batch.height), np.zeros(len(lp.cost), np.int32)
@@ -90,6 +97,11 @@ class HighsModel:
     def basis(self) -> Basis | None:
         statuses = self.highs.getBasis()
         return Basis(statuses, self.cuts) if statuses.valid and not self.refused else None
+
+    @property
+    def pivots(self) -> int:
+        """Of the last solve."""
+        return max(0, int(self.highs.getInfoValue("simplex_iteration_count")[1]))
 
     def solve(self, row: int, cuts: Floats) -> Claim:
         """One LP of the batch. `cuts` must begin with those of the last solve."""

@@ -10,7 +10,8 @@ from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.highs.elastic import elastic, elastic_cuts, elastic_inputs, loosened
 from specc.lp.highs.loaded import LoadedCuts
-from specc.lp.highs.model import Basis, HighsModel
+from specc.lp.highs.model import CAREFUL, HighsModel
+from specc.lp.highs.warm import WarmModel
 from specc.lp.precise import PreciseModel, fits
 from specc.lp.problem import IN_DOUBT, INFEASIBLE, OPTIMAL, UNBOUNDED, Answers, StageLP
 from specc.lp.proof.batch import Batch, Claim
@@ -19,12 +20,11 @@ from specc.lp.proof.implied import with_implied_bounds
 
 CHUNK = 64
 """So many solves are proven together."""
-SCALED: dict[str, Any] = {"simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1}
 LADDER: tuple[dict[str, Any], ...] = (
-    SCALED | {"presolve": "on"},
-    SCALED | {"simplex_strategy": 4},
-    SCALED | {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
-    SCALED | {"solver": "ipm", "presolve": "on"},
+    {"presolve": "on"},
+    {"simplex_strategy": 4},
+    {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+    {"solver": "ipm", "presolve": "on"},
 )
 """What to try, each from a cold start, after a plain cold start and the precise simplex."""
 NEGLIGIBLE = 1e-7
@@ -45,7 +45,7 @@ class HighsSolver:
     def __init__(self, lp: StageLP, pools: Sequence[Cuts], feasible: bool = False) -> None:
         self.lp, self.pools, self.feasible = lp, pools, feasible
         self.loaded = LoadedCuts(lp)
-        self.basis: Basis | None = None
+        self.warm = WarmModel()
 
     def solve(self, inputs: Floats) -> Answers:
         answers = Answers.empty(len(inputs), self.lp)
@@ -80,12 +80,9 @@ class HighsSolver:
         return answers
 
     def _solve_warm(self, batch: Batch) -> list[Claim]:
-        model = HighsModel(batch, self.basis)
-        dropped = self.loaded.drop_idle()
-        if len(dropped := dropped[dropped < model.cuts]):
-            model.delete_cuts(dropped)
-        claims = list(self._claims(model, batch))
-        self.basis = model.basis
+        self.warm.begin(batch, self.loaded.drop_idle())
+        claims = list(self._claims(self.warm, batch))
+        self.warm.end()
         return claims
 
     def _claims(self, model: Model, batch: Batch) -> Iterator[Claim]:
@@ -147,7 +144,9 @@ class HighsSolver:
 
     def _retries(self, batch: Batch, first: Claim) -> Iterator[Claim]:
         yield first
-        models: list[Callable[[Batch], Model]] = [HighsModel, *(partial(HighsModel, **o) for o in LADDER)]
+        models: list[Callable[[Batch], Model]] = [
+            partial(HighsModel, **CAREFUL | rung) for rung in ({}, *LADDER)
+        ]
         if fits(batch.under(self.loaded.rows)):
             models.insert(1, PreciseModel)
         for make in models if len(self.lp.cost) else ():

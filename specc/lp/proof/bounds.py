@@ -10,6 +10,8 @@ from specc.lp.proof.batch import Batch
 
 ACCEPTED = 10 * TOLERANCE
 """A solver that works to TOLERANCE in its own units is held to this."""
+HIDDEN = 1e-7
+"""The share of the objective that broken rows may be worth, at the dearest price that they could have."""
 SUMMING = 40
 """No term of one of numpy's pairwise sums goes through more additions."""
 
@@ -66,9 +68,9 @@ def prove(batch: Batch, x: Floats, duals: Floats) -> Proof:
     missed = np.where(batch.equality, abs(residuals), residuals)
     violation = (missed / (1 + sizes)).max(axis=1, initial=0.0)
     feasible = violation <= ACCEPTED
-    for row in np.flatnonzero(feasible & (violation > ROUNDING)).tolist():
-        broken = np.maximum(missed[row] - ROUNDING * (1 + sizes[row]), 0.0)
-        feasible[row] = broken @ _dearest(batch.only(row), duals[row]) <= ACCEPTED * (1 + magnitude[row])
+    if (violation > ROUNDING).any():
+        broken = np.maximum(missed - ROUNDING * (1 + sizes), 0.0)
+        feasible &= (broken * _dearest(batch, duals)).sum(axis=1) <= HIDDEN * (1 + magnitude)
     in_history = -duals[:, batch.height :] @ batch.cut_history
     gradient = np.concatenate([duals[:, : batch.height], in_history], axis=1)
     bound = np.where(np.isfinite(bound), bound, -np.inf)
@@ -110,12 +112,10 @@ def _normalised(batch: Batch, duals: Floats) -> Floats:
 
 def _dearest(batch: Batch, duals: Floats) -> Floats:
     """The most that one unit of each row might cost: a violation that is tiny can hide a huge penalty."""
-    entries = abs(batch.matrix()[: batch.height]).tocoo()
-    largest, smallest = abs(batch.cost[0]), np.ones(entries.shape[1])
-    np.maximum.at(largest, entries.col, entries.data)
-    np.minimum.at(smallest, entries.col, entries.data)
-    prices = np.maximum(abs(duals), (largest / smallest).max(initial=1.0))
-    if len(batch.cuts):
-        bounding = batch.height + np.flatnonzero(batch.cuts[:, 0])
-        prices[bounding] = np.maximum(abs(duals[bounding]), 1 / batch.cuts[bounding - batch.height, 0])
-    return np.asarray(prices)
+    products, (_, columns, entries) = batch.lp.products, batch.changes(ENTRY)
+    largest, smallest = np.maximum(products.largest, abs(batch.cost).max(axis=0)), products.smallest.copy()
+    np.maximum.at(largest, columns, abs(entries).max(axis=0))
+    np.minimum.at(smallest, columns, abs(entries).min(axis=0, initial=1.0, where=entries != 0))
+    prices = np.full(len(batch.equality), (largest / smallest).max(initial=1.0))
+    np.divide(1.0, batch.cuts[:, 0], out=prices[batch.height :], where=batch.cuts[:, 0] > 0)
+    return np.asarray(np.maximum(abs(duals), prices))

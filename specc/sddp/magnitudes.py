@@ -1,0 +1,56 @@
+"""How far apart a model's coefficients may lie, once it is in its best units."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.errors import InputError
+from specc.model.compiled import CompiledModel
+from specc.model.telling import located
+
+WIDE, WIDEST = 1e12, 1e14
+"""Coefficients that are further apart earn a warning, and a refusal."""
+DUST = 1e-9
+"""A number below this that fits none of the others is taken for rounding, such as sin(π)."""
+
+
+class Terms(NamedTuple):
+    """Coefficients by the names of their rows and columns, and their log2 sizes. Costs have no `rows`."""
+
+    rows: Integers | None
+    columns: Integers
+    sizes: Floats
+    scaled: Floats
+
+
+def check_range(
+    model: CompiledModel, names: Sequence[str], usual: Terms, largest: Terms, refusing: bool
+) -> list[str]:
+    """A warning, or none. A coefficient may be tiny at one stage by chance, so only `usual` ones count."""
+    if not len(usual.scaled):
+        return []
+    large = int(largest.scaled.argmax())
+    ratios = largest.scaled[large] - usual.scaled
+
+    def told(terms: Terms, k: int) -> str:
+        place = (
+            "the objective" if terms.rows is None else located(model, "constraint", [names[terms.rows[k]]])
+        )
+        return (
+            f"{2 ** terms.sizes[k]:.3g} on {located(model, 'variable', [names[terms.columns[k]]])} in {place}"
+        )
+
+    def apart(small: int) -> str:
+        return f"Coefficients lie very far apart, in any units: {told(usual, small)}, and {told(largest, large)}."
+
+    meant = np.where(usual.sizes < np.log2(DUST), 0.0, ratios)
+    if refusing and meant.max() > np.log2(WIDEST):
+        raise InputError(
+            f"{apart(int(meant.argmax()))} Past a ratio of {WIDEST:.0e}, rounding hides the smaller.",
+            "Lower the larger, or drop the smaller. A penalty that is never to be paid can be a constraint.",
+        )
+    if ratios.max() > np.log2(WIDE):
+        return [f"{apart(int(ratios.argmax()))} The smaller may count as 0; drop it, or lower the larger."]
+    return []
