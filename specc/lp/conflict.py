@@ -1,6 +1,5 @@
 """Which rows and bounds make an infeasible LP so."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +25,7 @@ class Conflict:
     keeps_rows: bool
 
 
-def find_conflict(lp: StageLP, pools: Sequence[Cuts], inputs: Floats) -> Conflict:
+def find_conflict(lp: StageLP, cuts: Cuts, inputs: Floats) -> Conflict:
     lp, inputs = lp.fixed_at(inputs), inputs[: lp.parameters]
     count, height = len(lp.cost), len(lp.equality)
 
@@ -36,12 +35,12 @@ def find_conflict(lp: StageLP, pools: Sequence[Cuts], inputs: Floats) -> Conflic
 
     if len(crossed := np.flatnonzero(lp.scaled.lower > lp.scaled.upper + NEGLIGIBLE)):
         return conflict(crossed[:0], crossed, crossed, lp.lower, False)
-    answers = HighsSolver(elastic(lp), (), feasible=True).solve(inputs[None])
+    answers = HighsSolver(elastic(lp), elastic_cuts(lp, cuts.columns[:, :0]), feasible=True).solve(
+        inputs[None]
+    )
     keeps_rows = bool(answers.values[0] <= NEGLIGIBLE)
     if keeps_rows:
-        answers = HighsSolver(
-            elastic(lp, DEAR), [elastic_cuts(lp, pool.columns) for pool in pools], True
-        ).solve(inputs[None])
+        answers = HighsSolver(elastic(lp, DEAR), elastic_cuts(lp, cuts.columns), True).solve(inputs[None])
     duals = answers.gradient[0, :height] * lp.scales.rows
     push = duals @ lp.scaled.matrix
     x = answers.x[0, :count]

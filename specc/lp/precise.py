@@ -16,16 +16,12 @@ from specc.lp.proof.batch import Batch, Claim
 
 Decimals = NDArray[Any]
 
-MOST_ENTRIES = 20_000
-"""Of the tableau. One solve then takes up to a second."""
+QUICK, MOST_ENTRIES = 1500, 40_000
+"""Entries of the tableau: with which a solve takes milliseconds, and with which it takes about a second."""
 DIGITS, ZERO = 60, 1e-40
 NOISE = ROUNDING / 8
 
 _decimals = np.frompyfunc(Decimal, 1, 1)
-
-
-def fits(batch: Batch) -> bool:
-    return len(batch.equality) * len(batch.lp.cost) <= MOST_ENTRIES
 
 
 class PreciseModel:
@@ -34,7 +30,7 @@ class PreciseModel:
 
     def solve(self, row: int, cuts: Floats) -> Claim:
         batch = self.batch.only(row).under(cuts)
-        if not fits(batch):
+        if len(batch.equality) * len(batch.lp.cost) > MOST_ENTRIES:
             return batch.no_claim()
         with localcontext(prec=DIGITS), np.errstate(all="ignore"):
             return _Tableau(batch).solve()

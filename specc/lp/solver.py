@@ -44,4 +44,4 @@ class Solver:
     def _highs(self) -> "HighsSolver":
         from specc.lp.highs import HighsSolver
 
-        return HighsSolver(self.lp, (self.cuts,))
+        return HighsSolver(self.lp, self.cuts)

@@ -71,7 +71,10 @@ class Kernel:
         self.model, self.cuts = model, cuts or no_cuts(model)
         self.compiled, self.sparse = lp != "highs", is_sparse(_size(model))
         self.histories = typical_histories(model)
-        self.scales, self.warnings = (list(scales), []) if scales else choose_scales(model, self.histories)
+        # Cuts that are already trained are never refused.
+        self.scales, self.warnings = (
+            (list(scales), []) if scales else choose_scales(model, self.histories, not cuts)
+        )
         lifted, memo = any(stage.lifted_risk for stage in model.stages), Memo()
         self.subproblems = [
             Subproblem(*parts, lifted, memo)

@@ -35,15 +35,14 @@ def check_range(
     ratios = largest.scaled[large] - usual.scaled
 
     def told(terms: Terms, k: int) -> str:
-        place = (
-            "the objective" if terms.rows is None else located(model, "constraint", [names[terms.rows[k]]])
-        )
-        return (
-            f"{2 ** terms.sizes[k]:.3g} on {located(model, 'variable', [names[terms.columns[k]]])} in {place}"
-        )
+        column, place = located(model, "variable", [names[terms.columns[k]]]), "the objective"
+        if terms.rows is not None:
+            place = located(model, "constraint", [names[terms.rows[k]]])
+        return f"{2 ** terms.sizes[k]:.3g} on {column} in {place}"
 
     def apart(small: int) -> str:
-        return f"Coefficients lie very far apart, in any units: {told(usual, small)}, and {told(largest, large)}."
+        both = f"{told(usual, small)}, and {told(largest, large)}"
+        return f"Coefficients lie very far apart, in any units: {both}."
 
     meant = np.where(usual.sizes < np.log2(DUST), 0.0, ratios)
     if refusing and meant.max() > np.log2(WIDEST):

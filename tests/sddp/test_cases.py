@@ -104,8 +104,8 @@ def test_a_policy_that_breaks_a_row_within_the_tolerance_is_not_certified(monkey
     from specc.lp.problem import Scales
     from specc.sddp import kernel
 
-    def absurd(model, histories):
-        scales, warnings = choose(model, histories)
+    def absurd(*arguments):
+        scales, warnings = choose(*arguments)
         return [Scales(s.columns * 2.0**33, s.rows * 2.0**33, s.money * 2.0**33) for s in scales], warnings
 
     choose = kernel.choose_scales

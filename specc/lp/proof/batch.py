@@ -1,6 +1,6 @@
 """A scaled LP at several rows of inputs, with some cuts as its last rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,14 +33,14 @@ class Batch:
     cuts: Floats
 
     @classmethod
-    def of(cls, lp: StageLP, inputs: Floats) -> "Batch":
-        return cls(lp.scaled, inputs * lp.input_factors, np.zeros((0, lp.cut_width)))
+    def of(cls, lp: StageLP, inputs: Floats, cuts: Floats) -> "Batch":
+        return cls(lp.scaled, inputs * lp.input_factors, cuts)
 
     def only(self, row: int) -> "Batch":
-        return replace(self, inputs=self.inputs[row, None])
+        return Batch(self.lp, self.inputs[row, None], self.cuts)
 
     def under(self, cuts: Floats) -> "Batch":
-        return replace(self, cuts=cuts)
+        return self if cuts is self.cuts else Batch(self.lp, self.inputs, cuts)
 
     def no_claim(self) -> Claim:
         return Claim(IN_DOUBT, np.zeros(len(self.lp.cost)), np.zeros(self.height))
@@ -86,11 +86,11 @@ class Batch:
         """Never below `lower`: bounds that cross by more than rounding are not solved."""
         return np.maximum(self._changed(self.lp.upper, UPPER), self.lower)
 
-    @property
+    @cached_property
     def crossing(self) -> Floats:
         """How far each solve's bounds cross."""
         crossed = (self.lower - self._changed(self.lp.upper, UPPER)).max(axis=1, initial=0.0)
-        return np.broadcast_to(crossed, len(self.inputs))
+        return np.asarray(crossed + np.zeros(len(self.inputs)))
 
     def changes(self, kind: int) -> tuple[Integers, Integers, Floats]:
         """The rows and the columns of the changes of one kind, and their values in each solve."""
@@ -132,7 +132,7 @@ class Batch:
         return csr_array((values[kept], (rows[kept], columns[kept])), (len(self.equality), fixed.shape[1]))
 
     def _changed(self, base: Floats, kind: int) -> Floats:
-        if kind not in self.lp.changes[:, 0]:
+        if not len(self.lp.changes) or kind not in self.lp.changes[:, 0]:
             return base[None]
         _, columns, values = self.changes(kind)
         table = np.tile(base, (len(values), 1))

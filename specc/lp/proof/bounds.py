@@ -35,8 +35,12 @@ class Proof:
     rounding: Floats
 
     @property
+    def has_no_gap(self) -> Flags:
+        return self.cost - self.bound <= ACCEPTED * self.magnitude
+
+    @property
     def optimal(self) -> Flags:
-        return self.feasible & (self.cost - self.bound <= ACCEPTED * self.magnitude)
+        return self.feasible & self.has_no_gap
 
 
 @np.errstate(all="ignore")

@@ -28,7 +28,7 @@ def explain_infeasibility(worker: Worker) -> InfeasibleError:
         outcome = int(possible[violations.argmax()])
         node = int(stage.outcomes.node[outcome])
         posed = solution.subproblem.pose(state, stage.outcomes.data[outcome, None])
-        conflict = find_conflict(solution.subproblem.lp, [worker.kernel.cuts[t][node]], posed.inputs[0])
+        conflict = find_conflict(solution.subproblem.lp, worker.kernel.cuts[t][node], posed.inputs[0])
         if told := stage.describe_outcome(outcome):
             outcomes.append(f"stage {model.number(t)}: {told}")
         clash = _clash(model, t, conflict, posed)
@@ -51,7 +51,7 @@ def explain_infeasibility(worker: Worker) -> InfeasibleError:
 
 def explain_step(kernel: Kernel, t: int, node: int, posed: Posed, row: int = 0) -> str:
     """Why the policy has no decision for one row of a posed stage."""
-    conflict = find_conflict(kernel.subproblems[t].lp, [kernel.cuts[t][node]], posed.inputs[row])
+    conflict = find_conflict(kernel.subproblems[t].lp, kernel.cuts[t][node], posed.inputs[row])
     return _clash(kernel.model, t, conflict, posed, row)
 
 

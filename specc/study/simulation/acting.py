@@ -8,11 +8,12 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.errors import InfeasibleError, InputError, SolverError, UnboundedError
-from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED
+from specc.lp.problem import IN_DOUBT, INFEASIBLE, OPTIMAL, UNBOUNDED
 from specc.model.compiled import CompiledModel, ahead
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
 from specc.sddp.recovery.infeasibility import explain_step
+from specc.sddp.scaling import INFINITE
 from specc.sddp.stages.subproblem import Solution
 from specc.sddp.workers.worker import Worker
 from specc.spec.wording import shown
@@ -139,18 +140,16 @@ def act(worker: Worker, t: int, states: Floats, memory: Mapping[str, Floats], sc
     stages, number = worker.kernel.model.stages, worker.kernel.model.number(t)
     check_sound(worker.kernel, t, states, scene)
     past = dict(zip(stages[t - 1].state if t else (), states.T, strict=True)) | dict(memory)
-    try:
-        solution = worker.decide_posed(
-            t, worker.kernel.subproblems[t].pose(states, scene.data, scene.values), scene.nodes
-        )
-    except SolverError:
-        for name, values in (past | dict(scene.values)).items():
-            if (largest := abs(values).max()) > EXTREME:
-                message = (
-                    f"{shown(name)} reaches {largest:.3g} at stage {number}, which is too large to solve with"
-                )
-                raise InputError(message, "Check its values and their units.") from None
-        raise
+    posed = worker.kernel.subproblems[t].pose(states, scene.data, scene.values)
+    solution = worker.decide_posed(t, posed, scene.nodes)
+    rhs = posed.inputs[:, : len(stages[t].equality)]
+    suspect = IN_DOUBT in solution.status or abs(rhs).max(initial=0.0) >= INFINITE
+    for name, values in (past | dict(scene.values)).items() if suspect else ():
+        if (largest := abs(values).max()) > EXTREME:
+            message = (
+                f"{shown(name)} reaches {largest:.3g} at stage {number}, which is too large to solve with"
+            )
+            raise InputError(message, "Check its values and their units.")
     if len(rows := np.flatnonzero(solution.status == UNBOUNDED)):
         outcome = describe(stages[t], scene.values, rows[0])
         raise UnboundedError(
