@@ -56,6 +56,10 @@ class InputError(SpeccError):
         return "\n".join(map(str, self.problems))
 
 
+class TooManyOutcomesError(InputError):
+    """A law cannot be listed, and no sample was asked for."""
+
+
 class InfeasibleError(SpeccError):
     """No policy keeps every constraint under every outcome."""
 

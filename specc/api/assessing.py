@@ -15,16 +15,21 @@ from specc.api.solving import Progress, solve
 from specc.api.sources import Source, is_compiled, with_samples
 from specc.api.studying import TrainingOptions, check_options, place_of, setting, with_every_measure
 from specc.api.summaries import percent
-from specc.errors import InputError, UnboundedError
+from specc.errors import InputError, TooManyOutcomesError, UnboundedError
 from specc.model.compiled import CompiledModel, Sense
 from specc.render.words import on_lattice
+from specc.sddp.damping import may_oscillate
 from specc.sddp.gaps.intervals import CONFIDENCE
 from specc.sddp.policy import Evidence
 from specc.sddp.workers.threads import Threads
 from specc.study.assess import biased_low, out_of_sample, upper_end
 from specc.study.simulation.drawing import is_sampled
+from specc.study.two_stage import solved_whole
 
-REPLICATIONS, PATHS = 10, 10_000
+REPLICATIONS, PATHS, SAMPLES = 10, 10_000, 100
+PROBING_ITERATIONS, FAR = 15, 0.1
+"""Two stages whose gap is still this far are solved as one LP, which leaves time for more of both:"""
+MORE_REPLICATIONS, MORE_PATHS = 20, 30_000
 MOST_REPLICATIONS, MOST_PATHS = 100_000, 100_000_000
 STREAM = 8
 NOTHING_SAMPLED = "no continuous noise matters to this model, so it is the true problem: these are its bounds"
@@ -80,17 +85,22 @@ def assess(
 
     One side comes from training on `replications` independent samples (10), which the threads share. The
     other comes from the spec's own policy on `paths` fresh paths (10,000). Under a lattice that is not exact,
-    only that side is known.
+    only that side is known. `samples` is the size of each sample: by default the spec's
+    `sampling.outcomes`, or 100 for an SMPS problem.
     """
     check_options(options)
-    replications = whole("replications", replications, 2, MOST_REPLICATIONS) or REPLICATIONS
-    paths = whole("paths", paths, 2, MOST_PATHS) or PATHS
+    replications = whole("replications", replications, 2, MOST_REPLICATIONS)
+    paths = whole("paths", paths, 2, MOST_PATHS)
     if is_compiled(spec):
         raise InputError(
             "this is not a spec, so it cannot be sampled again", "Give the spec.", place_of(spec)
         )
     set = with_samples(set, samples, options.get("seed"))
-    model = with_every_measure(spec, set)
+    try:
+        model = with_every_measure(spec, set)
+    except TooManyOutcomesError:
+        set = with_samples(set, SAMPLES, options.get("seed"))
+        model = with_every_measure(spec, set)
     sampled = [stage for stage in model.stages if is_sampled(stage)]
     if any(stage.words.trained_only for stage in sampled):
         raise InputError(
@@ -102,7 +112,10 @@ def assess(
     seed = whole("seed", setting("seed", options, model, 0))
     # The threads share out whole trainings and blocks of paths, so they change no number.
     options = options | {"threads": 1}
-    policy = solve(Model(model), certify=None if not sampled else False, **options)
+    at_once = solved_whole(model, options.get("time_limit")) if sampled and _is_slow(model, options) else None
+    replications = replications or (MORE_REPLICATIONS if at_once else REPLICATIONS)
+    paths = paths or (MORE_PATHS if at_once else PATHS)
+    policy = solve(Model(at_once[1] if at_once else model), certify=None if not sampled else False, **options)
     if not sampled:
         return _told(policy, policy._trained.bound, "the cuts", policy._trained.evidence, [], NOTHING_SAMPLED)
     kernel = policy._kernel(paths * len(model.stages), setting("lp", options, model, "auto"))
@@ -111,13 +124,21 @@ def assess(
         note = f"the bound {policy.bound:.8g} holds{on_lattice(model)}, whose optimum may lie on either side"
         return _told(policy, -math.inf, note, evidence, [])
 
-    bounds = _bounds(_resampled(spec, set, replications, seed), replications, threads, options)
+    bounds = _bounds(_resampled(spec, set, replications, seed), replications, threads, options, bool(at_once))
     if not np.isfinite(bounds).all():
         return _told(policy, -math.inf, "the model is unbounded on some samples", evidence, bounds)
     note = f"the bounds of {replications:,} independent samples"
     if neutral := biased_low(model)[1]:
         note += f", without the nested risk up to stage {neutral}, as samples can overstate that"
     return _told(policy, -upper_end(-np.array(bounds)), note, evidence, bounds)
+
+
+def _is_slow(model: CompiledModel, options: TrainingOptions) -> bool:
+    """Whether a few iterations leave a two-stage model far from its optimum. A limit on them is kept to."""
+    if not may_oscillate(model) or setting("iterations", options, model, None) is not None:
+        return False
+    probe = solve(Model(model), certify=False, **(options | {"iterations": PROBING_ITERATIONS, "gap": FAR}))
+    return probe.status not in ("optimal", "converged")
 
 
 def _resampled(spec: Source, set: Mapping[str, Any] | None, count: int, seed: int) -> Iterator[CompiledModel]:
@@ -127,7 +148,7 @@ def _resampled(spec: Source, set: Mapping[str, Any] | None, count: int, seed: in
 
 
 def _bounds(
-    models: Iterator[CompiledModel], count: int, threads: int, options: TrainingOptions
+    models: Iterator[CompiledModel], count: int, threads: int, options: TrainingOptions, at_once: bool
 ) -> list[float]:
     """The minimised bound of each. Only so many models as there are threads are held at a time."""
     ended, callback, found = threading.Event(), options.get("callback"), list[float]()
@@ -139,6 +160,8 @@ def _bounds(
         def watch(progress: Progress) -> object:
             return ended.is_set() or (callback(progress) if callback and shown else None)
 
+        if at_once and (found := solved_whole(model, options.get("time_limit"))):
+            return found[0]
         try:
             return solve(Model(model), certify=False, **(options | {"callback": watch}))._trained.bound
         except UnboundedError:

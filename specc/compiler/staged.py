@@ -15,7 +15,7 @@ import numpy as np
 from specc.compiler.expansion.draft import Column, Draft, Row
 from specc.compiler.model import Written, compile_spec
 from specc.compiler.names.inputs import Input
-from specc.errors import InputError, Location, Problem
+from specc.errors import InputError, Location, Problem, TooManyOutcomesError
 from specc.formula.forms import Form, Node, Numeric, plain
 from specc.model.assembly import quantities_of
 from specc.model.compiled import CompiledModel
@@ -89,7 +89,7 @@ def _noise(period: Period, samples: int | None) -> list[Noise]:
     if count <= (samples or MOST_LISTED):
         return period.noise
     if samples is None:
-        raise InputError(
+        raise TooManyOutcomesError(
             f"the period {period.name} has {_in_words(count)}, and specc lists at most {MOST_LISTED:,}",
             "Solve a sample with --samples N, such as --samples 100. `specc assess` bounds the true optimum.",
             period.location,
@@ -108,8 +108,8 @@ def _sampling_notes(program: StagedProgram, noise: list[list[Noise]], samples: i
     ]
     if sampled:
         yield (
-            f"This is a sample of {samples:,} outcomes in {listed(sampled, 4)}. "
-            "The bounds hold for the sample; `specc assess` and `specc simulate --fresh` use the true law."
+            f"The model is a sample of {samples:,} outcomes in {listed(sampled, 4)}. "
+            "`solve` bounds that sample; `assess` and `simulate --fresh` use the true law."
         )
     elif samples:
         yield f"Nothing is sampled: scenario trees aside, no period has more than {samples:,} outcomes."

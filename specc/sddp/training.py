@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from specc.model.compiled import CompiledModel
 from specc.sddp.cuts import add_floors
+from specc.sddp.damping import Damping, may_oscillate
 from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.gaps.outlook import growth_needed, outlook
 from specc.sddp.gaps.stopping import default_gap, stopping_rule
@@ -77,6 +78,7 @@ class Training:
             self.team.shared, random, lambda: refuse_if_unbounded(kernel, self._train_bounded)
         )
         self.passes = Passes(self.team, _sampler(model, options, before), self.recovery, random)
+        self.damping = Damping(options.schedule != "classic" and may_oscillate(model))
         self.rule = stopping_rule(self.passes, self.gap, [*seed, TESTING])
         # The LP solver is compiled once for each installation, which is not this run's time.
         self.limits = Limits(options, self.team, started + kernel.load_compiled_code())
@@ -118,13 +120,14 @@ class Training:
     def _next_round(self, room: float) -> Iterable[Pass]:
         """On a small tree, the exact test finds the best trial states."""
         if self.small or self.options.schedule == "classic":
-            return [Pass(1)]
+            return [Pass(1)] * int(max(1, min(room, self.damping.passes(len(self.trained.history)))))
         growth = growth_needed(self.trained.tests, self.gap) if self.gap else np.inf
         return next_round(self.kernel, len(self.trained.history), room, growth)
 
     def _iterate(self, step: Pass, watch: Watch) -> None:
         visits = self.passes.forward(step.paths * self.paths)
         trial = trial_states(self.team, visits, step.states, step.iterations * self.paths)
+        trial = self.damping.steadied(trial)
         # Paths that coincide make one cut, and count once.
         iterations = min(step.iterations, -(-max(map(len, trial.values()), default=1) // self.paths))
         first = len(self.trained.history)

@@ -1,0 +1,52 @@
+"""A sample of two stages as one LP, for the models that cuts approach only in hundreds of iterations."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from specc.errors import InputError
+from specc.model.compiled import CompiledModel
+from specc.model.matrices import Bounds
+
+
+def solved_whole(model: CompiledModel, time_limit: float | None) -> tuple[float, CompiledModel] | None:
+    """The minimised optimum, and the model with its first stage fixed there.
+
+    None if the LP cannot be written, needs other units, or was not solved: then training must do.
+    """
+    import highspy
+
+    from specc.exchange.tree.program import tree_program
+    from specc.exchange.tree.units import in_safe_units, tolerance_warnings
+
+    try:
+        program, worth = tree_program(model)
+    except InputError:
+        return None
+    if in_safe_units(program, worth)[0] is not program or tolerance_warnings(program, worth):
+        return None
+    lp, matrix = highspy.HighsLp(), program.matrix.tocsc()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.minimizing().cost, program.lower, program.upper
+    lp.row_lower_ = program.rhs
+    lp.row_upper_ = np.where(np.array(program.relations) == "E", program.rhs, np.inf)
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs = highspy.Highs()
+    options = {"output_flag": False, "solver": "ipm", "time_limit": float(time_limit or np.inf)}
+    statuses = [
+        *(highs.setOptionValue(*option) for option in options.items()),
+        highs.passModel(lp),
+        highs.run(),
+    ]
+    if (
+        set(statuses) != {highspy.HighsStatus.kOk}
+        or highs.getModelStatus() != highspy.HighsModelStatus.kOptimal
+    ):
+        return None
+    first, chosen = model.stages[0], dict(zip(program.columns, highs.getSolution().col_value, strict=True))
+    place, data = program.columns[0][1], first.outcomes.data[0]
+    lower, upper = first.lower.at(data), first.upper.at(data)
+    for j in first.state_columns:
+        lower[j] = upper[j] = np.clip(chosen[first.columns[j], place], lower[j], upper[j])
+    fixed = replace(first, lower=Bounds(lower), upper=Bounds(upper))
+    return float(highs.getObjectiveValue()), replace(model, stages=(fixed, *model.stages[1:]))
