@@ -13,6 +13,7 @@ from specc.render.words import actions, aim, money, on_lattice, stages_in_words,
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import EXACT_VALUE, Trained
 from specc.study.future.values import worth_now
+from specc.study.simulation.drawing import is_sampled
 
 STATUSES = {
     "optimal": "the gap is proven to be met",
@@ -40,10 +41,12 @@ def policy_summary(trained: Trained, kernel: Kernel, first_stage: Mapping[str, f
 def _training(trained: Trained) -> list[str]:
     model = trained.model
     bound = money(model, f"{model.sign * trained.bound + 0.0:.8g}")
+    is_sample = model.document is None and any(map(is_sampled, model.stages))  # a spec says so itself
     return [
         f"status  {trained.status}: {STATUSES[trained.status]}",
         f"bound   {bound}: no policy {'costs less' if model.sign > 0 else 'earns more'}{on_lattice(model)}",
         f"gap     {_gap(trained)}",
+        *["sample  these hold for a sample of the noise; `specc assess` bounds the true optimum"] * is_sample,
         *[f"outlook {trained.outlook}"] * bool(trained.outlook),
         f"work    {len(trained.history):,} iterations, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
     ]

@@ -20,9 +20,9 @@ def test_the_whole_tree_has_the_known_optimum(file):
     assert optimum(FOLDER / file) == pytest.approx(OPTIMA[file], rel=1e-9)
 
 
-@pytest.mark.parametrize("file", [file for file in LINEAR if file != "fxm3.cor"])
+@pytest.mark.parametrize("file", LINEAR)
 def test_training_reaches_it(file):
-    policy = specc.solve(FOLDER / file, lp="highs")
+    policy = specc.solve(FOLDER / file)
     assert (policy.status, policy.bound) == ("optimal", pytest.approx(OPTIMA[file], rel=1e-6))
 
 

@@ -49,6 +49,7 @@ def test_a_sample_is_solved_and_the_true_law_is_kept(tmp_path, capsys):
     path, policy = stocked(tmp_path, COINS), tmp_path / "a.policy"
     assert main(["solve", str(path), "--samples", "3", "--lp", "highs", "--json", "-o", str(policy)]) == 0
     assert "a sample of 3 outcomes" in json.loads(capsys.readouterr().out)["warnings"][0]
+    assert "hold for a sample" in specc.load(policy).summary()
     assert len(set(specc.simulate(policy, 50, lp="highs").totals)) <= 3
     fresh = specc.simulate(policy, 400, fresh=True, lp="highs")
     assert (fresh.mean, fresh.sd) == pytest.approx((100 - 3 * 20, 3 * 10**0.5), abs=1.5)
