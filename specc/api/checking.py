@@ -8,7 +8,7 @@ from typing import Any
 
 from specc.api.sources import Source, compile
 from specc.model.telling import listed
-from specc.sddp.scaling import choose_scales, typical_histories
+from specc.sddp.stages.scaling import choose_scales, typical_histories
 
 
 @dataclass(frozen=True)

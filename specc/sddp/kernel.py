@@ -14,7 +14,7 @@ from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
 from specc.model.compiled import CompiledModel
-from specc.sddp.scaling import choose_scales, typical_histories
+from specc.sddp.stages.scaling import choose_scales, typical_histories
 from specc.sddp.stages.subproblem import Memo, Subproblem
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import specc
 from specc.lp.problem import Scales
-from specc.sddp.scaling import choose_scales
+from specc.sddp.stages.scaling import choose_scales
 from specc.sddp.workers.threads import Threads
 from specc.spec import parse_overrides
 from specc.study.certify import certify, pricing

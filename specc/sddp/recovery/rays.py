@@ -16,7 +16,7 @@ from specc.model.telling import listed, located
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
 from specc.sddp.sampling import draw
-from specc.sddp.scaling import INFINITE
+from specc.sddp.stages.scaling import INFINITE
 from specc.sddp.workers.worker import Worker
 
 GAIN = 1e-8

@@ -22,9 +22,9 @@ from specc.lp.problem import (
 from specc.model import stage as objective
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import MINIMISED, Stage
-from specc.sddp.scaling import INFINITE
 from specc.sddp.stages.gains import Gains
 from specc.sddp.stages.order import nearest_first
+from specc.sddp.stages.scaling import INFINITE
 from specc.sddp.states import groups
 
 Made = TypeVar("Made")

@@ -15,7 +15,7 @@ from specc.model.dynamics import Dynamics
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import Stage
 from specc.sddp.kernel import Kernel
-from specc.sddp.scaling import INFINITE
+from specc.sddp.stages.scaling import INFINITE
 from specc.sddp.workers.worker import CELLS
 
 SWEEPS = 4

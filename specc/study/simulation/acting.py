@@ -13,7 +13,7 @@ from specc.model.compiled import CompiledModel, ahead
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
 from specc.sddp.recovery.infeasibility import explain_step
-from specc.sddp.scaling import INFINITE
+from specc.sddp.stages.scaling import INFINITE
 from specc.sddp.stages.subproblem import Solution
 from specc.sddp.workers.worker import Worker
 from specc.spec.wording import shown

@@ -11,7 +11,7 @@ from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import COST, Stage
-from specc.sddp.magnitudes import DUST, WIDEST, Terms, check_range
+from specc.sddp.stages.magnitudes import DUST, WIDEST, Terms, check_range
 
 INFINITE = 1e20
 IN_MONEY = ("risk.", "stage.cost", "future.cost")
