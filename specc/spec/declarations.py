@@ -16,6 +16,7 @@ from specc.spec.values import (
     Text,
     Whole,
     check_entries,
+    check_formula,
     check_text,
     checked,
     to_python,
@@ -78,11 +79,23 @@ class NoisePart(Part):
     initial: Initial | None = Field(default=None, description=_INITIAL)
 
 
+def _check_one_or_row(value: Any) -> Any:
+    if value == []:
+        raise ValueError("has an empty row\nGive each stage at least one entry.")
+    return list(map(check_formula, value)) if isinstance(value, list) else check_formula(value)
+
+
+_ROW = {"type": "array", "items": FORMULA, "minItems": 1}
+_OneOrRow = Annotated[Any, *checked(_check_one_or_row, {"anyOf": [FORMULA, _ROW]})]
+
+
 class ValuesNoise(NoisePart):
     """A number drawn from a list. With indexes, the components are independent."""
 
-    values: list[Formula] = Field(min_length=1, description="The possible values: numbers or formulas.")
-    probabilities: list[Formula] | str | None = Field(
+    values: list[_OneOrRow] = Field(
+        min_length=1, description="The possible values: numbers or formulas; or a row of them for each stage."
+    )
+    probabilities: list[_OneOrRow] | str | None = Field(
         default=None, description="One per value, or a parameter: `chance`, `chance[sky]`. Default: equal."
     )
 

@@ -141,7 +141,10 @@ class Meaning:
 
         `previous` is the label that a Markov chain leaves, and `chains` has this stage's labels, by key.
         """
-        body, bound = noise.body, noise.bind(labels)
+        body, bound = dict(noise.body), noise.bind(labels)
+        for field in "values", "probabilities":
+            if field in body and isinstance(body[field][0], list):
+                body[field] = body[field][(t - 1) % len(body[field])]
 
         def read(name, labels, stage):
             if self.declared[name].section == "noise":

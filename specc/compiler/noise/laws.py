@@ -69,6 +69,8 @@ def _at_every_stage(noise: Declaration, chains: list[dict[str, Possible]], scope
 
 
 def _is_steady(noise: Declaration, paths: list[Path], scope: Scope) -> bool:
+    if any(_has_rows(getattr(noise.body, field, None)) for field in ("values", "probabilities")):
+        return False
     named = [getattr(noise.body, field, None) for field in NAMING]
     return scope.steady_after(paths) == 0 and not any(
         normal(reference(name)[0]) in scope.formulas.varying for name in named if isinstance(name, str)
@@ -110,8 +112,30 @@ def _sources(noise: Declaration, t: int, chains: Mapping[str, Possible], scope: 
 
 
 def _listed(noise: Declaration, labels: Labels, case: Case) -> Discrete:
-    values = [case.number((*noise.path, "values", k), labels) for k in range(len(noise.body.values))]
+    values = _numbers(noise, "values", labels, case)
     return _discrete(np.array(values, float), _chances(noise, labels, len(values), None, case))
+
+
+def _has_rows(entries: object) -> bool:
+    return isinstance(entries, list) and any(isinstance(entry, list) for entry in entries)
+
+
+def _numbers(noise: Declaration, field: str, labels: Labels, case: Case) -> list[float]:
+    """A list's entries; or, if it has rows, those of this stage's or this season's."""
+    path: Path = (*noise.path, field)
+    if _has_rows(given := getattr(noise.body, field)):
+        term, catalog = case.scope.term(path), case.scope.catalog
+        if noise.indexes:
+            remedy = "Write formulas in the indexes and `t`, or `draw` a label and look the values up."
+            raise FormulaError(term, "has rows, which could be meant by index or by stage", remedy)
+        if not all(isinstance(row, list) for row in given):
+            raise FormulaError(term, "mixes rows and single entries", "Put each stage's in brackets: `[5]`.")
+        if len(given) < catalog.stages and len(given) != len(catalog.sets.get("season", ())):
+            reason = f"has {len(given)} rows for {catalog.stages} stages"
+            raise FormulaError(term, reason, "Give a row for each stage, or for each season.")
+        row = (case.t - 1) % len(given)
+        path, given = (*path, row), given[row]
+    return [case.number((*path, k), labels) for k in range(len(given))]
 
 
 def _drawn(noise: Declaration, labels: Labels, members: Labels, case: Case) -> Discrete:
@@ -177,7 +201,7 @@ def _chances(noise: Declaration, labels: Labels, count: int, members: Labels | N
         parameter, read = case.parameter(noise, "probabilities", labels, 1)
         chances = [read((label,)) for label in (parameter.labels[-1] if members is None else members)]
     else:
-        chances = [case.number((*path, k), labels) for k in range(len(given))]
+        chances = _numbers(noise, "probabilities", labels, case)
     if len(chances) != count:
         raise FormulaError(term, f"has {len(chances)} entries for {count} outcomes", "Give one for each.")
     return _rescaled(np.array(chances, float), term, "")

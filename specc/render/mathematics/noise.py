@@ -5,7 +5,7 @@ from typing import Any
 
 from specc.formula.syntax import reference
 from specc.render.mathematics.formulas import symbol
-from specc.render.mathematics.notation import Math, fenced, joined, name, number, script, sign, word
+from specc.render.mathematics.notation import SPACE, Math, fenced, joined, name, number, script, sign, word
 from specc.render.mathematics.page import Entry, Prose
 from specc.render.mathematics.symbols import Declared, free_letter
 from specc.spec import Sampling
@@ -43,9 +43,14 @@ def sampling_remark(document: Mapping[str, Any]) -> Prose:
 
 
 def _several(declared: Declared, formulas: Sequence[Any], brackets: str) -> Math:
-    shown = [declared.typeset(formula) for formula in formulas[:_MOST_VALUES]]
+    shown = [
+        _several(declared, entry, brackets) if isinstance(entry, list) else declared.typeset(entry)
+        for entry in formulas[:_MOST_VALUES]
+    ]
     if len(formulas) > _MOST_VALUES:
         shown += [sign("…"), word(f"{len(formulas):,} in all")]
+    if isinstance(formulas[0], list):
+        return joined(shown, sign(";") + SPACE) + SPACE + word("in turn")
     return fenced(joined(shown), brackets)
 
 
