@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
 from specc.api.sources import Source, compile
+from specc.model.display import Display
 from specc.model.telling import listed
 from specc.sddp.stages.scaling import choose_scales, typical_histories
 
@@ -24,10 +25,11 @@ class Check:
     objective: str
     objective_in_words: str
     warnings: list[str]
+    _display: Display = field(default_factory=Display, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `specc check --json` prints."""
-        return dict(vars(self))
+        return {key: value for key, value in vars(self).items() if key != "_display"}
 
     def summary(self) -> str:
         """What `specc check` prints."""
@@ -43,7 +45,18 @@ class Check:
             f"  {listed(state, 12) or '(none)'}"
             for (outcomes, rows, columns, state), run in runs
         ]
-        return "\n".join(lines + (table if len(table) <= 24 else [*table[:16], "...", *table[-6:]]))
+        lines += table if len(table) <= 24 else [*table[:16], "...", *table[-6:]]
+        return "\n".join(lines + [""] * bool(legend := self._legend()) + legend)
+
+    def _legend(self) -> list[str]:
+        """The planner's words for the stages and the states."""
+        display, lines = self._display, []
+        if display.date(self.stages):
+            lines.append(f"Stage 1 is {display.label(1)}, and the last is {display.label(self.stages)}.")
+        for name in dict.fromkeys(name.partition("[")[0] for state in self.state for name in state):
+            if words := ", in ".join(filter(None, [display.titles.get(name), display.unit(name)])):
+                lines.append(f"{name}: {words}")
+        return lines
 
 
 def check(
@@ -64,5 +77,6 @@ def check(
         columns=[len(stage.columns) for stage in model.own_stages],
         objective=model.objective_as_formula,
         objective_in_words=model.objective_in_words,
+        _display=model.display,
         warnings=[*model.warnings, *choose_scales(model, typical_histories(model))[1]],
     )

@@ -199,7 +199,10 @@ class Results:
             lines.append(f"lattice    {self._lattice_bound:.8g}{unit}: its bound{self._from_lattice()}")
         if model.risk_form != "expectation" and not (self.infeasible_paths or self._rule):
             lines.append("The policy's bound weighs risk and these totals do not: the difference is no gap.")
-        return "\n".join([*lines, *(f"\nPath {f.path}: {f.explanation}" for f in self.failures)])
+        for failure in self.failures:
+            where = ", ".join(filter(None, [f"Path {failure.path}", model.display.label(failure.stage)]))
+            lines.append(f"\n{where}: {failure.explanation}")
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         told = f"{self.infeasible_paths} infeasible" if self.infeasible_paths else f"mean {self.mean:.8g}"
