@@ -66,7 +66,8 @@ class Comparison:
                 lines + [f"\nThe {name}, on path {f.path}: {f.explanation}" for name, f in failures]
             )
         lines.append(f"difference  {self.difference:.8g}{unit}: first minus second")
-        lines.append("interval    {:.8g} to {:.8g}{}, with 95% confidence".format(*self.interval, unit))
+        low, high = self.interval
+        lines.append(f"interval    {low:.8g} to {high:.8g}{unit}, with 95% confidence")
         lines.append(f"test        t = {self.t:.4g}, p = {self.p_value:.3g}")
         return "\n".join([*lines, self._verdict()])
 

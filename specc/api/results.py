@@ -188,7 +188,8 @@ class Results:
             lines.append(f"total      {self.mean:.8g}{unit}: the {total}")
         else:
             lines.append(f"mean       {self.mean:.8g}{unit}: of the {total}")
-            lines.append("interval   {:.8g} to {:.8g}{}, with 95% confidence".format(*self.interval, unit))
+            low, high = self.interval
+            lines.append(f"interval   {low:.8g} to {high:.8g}{unit}, with 95% confidence")
             lines.append(f"sd         {self.sd:.6g}{unit}")
         if self.paths > 1:
             told = {

@@ -91,4 +91,4 @@ def _within(branches: Branches, level: Level, stratum: Stratum) -> tuple[Integer
 
 
 def _equal(columns: Sequence[Floats], wanted: Sequence[float], count: int) -> Flags:
-    return np.asarray((wanted == np.reshape(columns, (len(columns), count)).T).all(axis=1))
+    return np.asarray(np.equal(wanted, np.reshape(columns, (len(columns), count)).T).all(axis=1))

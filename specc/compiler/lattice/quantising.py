@@ -52,7 +52,7 @@ def _on_a_line(along: Floats, weights: Floats, count: int) -> Integers:
     masses = np.diff((weights.cumsum() - weights / 2)[ends])
     shares = np.append(0, np.cbrt(masses * np.diff(along[ends]) ** 2).cumsum())
     wanted = np.interp((np.arange(count) + 0.5) / count * shares[-1], shares, along[ends])
-    return np.searchsorted((along[1:] + along[:-1]) / 2, wanted)
+    return np.asarray(np.searchsorted((along[1:] + along[:-1]) / 2, wanted))
 
 
 def _clustered(points: Floats, weights: Floats, count: int, guesses: Floats) -> Integers:

@@ -49,7 +49,7 @@ def by_nearest(draws: Floats, weights: Floats, nodes: Floats) -> Floats:
     parents, classes, count, width = draws.shape
     cells = nearest(draws.reshape(-1, width), nodes) + np.arange(parents * classes).repeat(count) * len(nodes)
     masses = np.bincount(cells, np.tile(weights, parents * classes), parents * classes * len(nodes))
-    return masses.reshape(parents, classes, len(nodes))
+    return np.asarray(masses, float).reshape(parents, classes, len(nodes))
 
 
 def tilted(

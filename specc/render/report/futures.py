@@ -95,7 +95,7 @@ def _slice(run: Run, t: int, name: str, profile: Profile) -> dict[str, Any]:
     model, curves, labels = run.model, [], node_names(run.model, t)
     places = node_places(model, t)
     points = np.tile(run.subject.values.held[t], (POINTS, 1))
-    points[:, model.stages[t].state.index(name)] = np.linspace(*profile.levels[[0, -1]], POINTS)
+    points[:, model.stages[t].state.index(name)] = np.linspace(profile.levels[0], profile.levels[-1], POINTS)
     for node in _evenly(len(labels), MOST_NODES):
         values = cost_to_go_at(users_cuts(model, t, run.subject.trained.cuts[t][node]), model.sign, points)[0]
         if np.isfinite(values).any():

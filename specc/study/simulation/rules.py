@@ -160,7 +160,7 @@ class _Paths:
         }
         if steps:
             found = run(stage.words.program, list(steps.values()), known, len(self.alive))
-            table[np.ix_(self.alive, list(steps))] = found
+            table[np.ix_(self.alive, np.array(list(steps)))] = found
 
     def _decisions(self, t: int, scene: Scene, constants: Floats, completion: Completion) -> Floats:
         stage, n = self.model.stages[t], self.model.number(t)
