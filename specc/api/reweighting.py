@@ -24,8 +24,14 @@ def reweight(policy: Policy | PathLike) -> Model:
             f"this policy's model has {why}, so it is an expectation and has a statistical gap already",
             "Give a policy that was trained under nested risk.",
         )
+    if (further := trained.model.further_measure) == "entropic":
+        raise InputError(
+            "the `entropic` measure is no worst expectation, so changed probabilities give no bound on it",
+            "For a bound from the other side, solve with --certify.",
+        )
     stages, frequencies = trained.model.stages, trained.frequencies
-    # Training ranks a lifted stage's outcomes by their penalties, which may all be equal.
-    if any(stage.lifted_risk for stage in stages) or not any(counts.any() for counts in frequencies):
+    # Training ranks a lifted stage's outcomes by their penalties, which may all be equal. And the counts may
+    # come from another measure's training, where a further measure needs weights of its own.
+    if further or any(s.lifted_risk for s in stages) or not any(counts.any() for counts in frequencies):
         frequencies = count_bad_outcomes(policy._kernel(PATHS * sum(len(stage.outcomes) for stage in stages)))
     return Model(change_measure(trained.model, frequencies))

@@ -1,6 +1,8 @@
 """One stage of a model as matrices, for use in another tool."""
 
+from dataclasses import asdict
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,9 @@ from specc.arrays import Flags, Floats, Integers
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix
+from specc.model.measures import FurtherMeasure
 from specc.model.noise import Label
+from specc.model.risk import as_mixture
 from specc.model.stage import MINIMISED
 
 
@@ -168,7 +172,29 @@ class Stage:
 
         It is empty for the expectation, and where the columns and rows carry the risk themselves.
         """
-        return tuple(zip(self._stage.risk.tails, self._stage.risk.weights, strict=True))
+        if isinstance(risk := self._stage.risk, FurtherMeasure):
+            raise InputError(f"`{risk.name}` has no CVaR terms", "Use `measure` and `weigh`.")
+        return tuple(zip(as_mixture(risk).tails, as_mixture(risk).weights, strict=True))
+
+    @property
+    def measure(self) -> dict[str, Any]:
+        """What weighs this stage's outcomes, spelt as in a spec; `wasserstein` has their `distances` too."""
+        if isinstance(risk := self._stage.risk, FurtherMeasure):
+            return {risk.name: asdict(risk)}
+        return {"cvar": [{"tail": tail, "weight": weight} for tail, weight in self.risk]}
+
+    def weigh(self, values: ArrayLike, node: int = 0) -> tuple[Floats, float]:
+        """Weights and a constant for a cut, given each outcome's cost and the previous stage's `node`.
+
+        Any costs Z measure at least `weights @ Z + constant`, and these `values` exactly that.
+        """
+        chances, costs = self._stage.outcomes.probabilities, np.asarray(values, float)
+        if costs.shape != chances.shape[1:] or not np.isfinite(costs).all():
+            raise InputError(f"`values` must be {chances.shape[1]} finite numbers", "Give one per outcome.")
+        if not (isinstance(node, Integral) and 0 <= node < len(chances)):
+            raise InputError(f"there is no node {node!r}", f"Give one from 0 to {len(chances) - 1}.")
+        weights, constant = self._stage.risk.support(costs, chances[node])
+        return weights.copy(), float(constant)
 
     @property
     def noise(self) -> dict[str, float | Label]:

@@ -94,6 +94,12 @@ def stress(
 
 def _compiled(source: Source, set: Mapping[str, Any] | None) -> CompiledModel:
     model = with_every_measure(source, set)
+    if model.further_measure:
+        raise InputError(
+            f"contamination bounds rest on CVaR thresholds, which `{model.further_measure}` does not have",
+            "Use `cvar` or `spectrum`, or solve a spec that holds the mixture itself.",
+            place_of(source),
+        )
     if len(model.stages) > 1 and len(model.stages[1].outcomes) == 1 and is_compiled(source):
         risk = (model.document or {}).get("risk", {})
         if model.risk_form == "conditional" or risk.get("lift"):

@@ -10,5 +10,6 @@ LATTICE_NODES = 1_000  # of a stage that is not exact; a larger `lattice` gets s
 CASES = 10_000  # laws of one noise that reads Markov chains
 CORRELATED = 2_000  # components of one noise
 CVAR_OUTCOMES = 2_000  # of a stage that has a CVaR constraint
+TRANSPORT_OUTCOMES = 2_000  # of a stage under the `wasserstein` measure
 CHAIN = 10_000  # values that wait for one another, besides one per stage
 PROBLEMS = 50

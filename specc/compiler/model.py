@@ -109,7 +109,7 @@ def _compile(
     risks, opening = list(plan.risks.items()), len(stages) > document.stages
     if stages and len(stages[opening].outcomes) > 1 and not problems.all():
         risks.insert(0, (1, risk_at(1, scope)))
-    is_plain = spec.risk.form == "nested" and not any(risk.tails for _, risk in risks)
+    is_plain = spec.risk.form == "nested" and not any(risk.tails or risk.further for _, risk in risks)
     risk_form: Any = "expectation" if is_plain else spec.risk.form
     plain = document.plain()
     model = CompiledModel(

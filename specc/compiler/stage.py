@@ -21,10 +21,12 @@ from specc.compiler.names.inputs import Input, in_order
 from specc.compiler.names.scope import Scope
 from specc.compiler.noise.outcomes import Branches, Reachable, branches_of
 from specc.compiler.risk.allowances import OUTCOME, with_allowances, with_budgets
+from specc.compiler.risk.distances import distances_of
 from specc.compiler.risk.lifting import Plan, with_risk
 from specc.compiler.risk.measures import StageRisk, risk_at
 from specc.formula.forms import Form, Node, nodes_under
 from specc.formula.term import FormulaError
+from specc.model.measures import Wasserstein
 from specc.model.noise import LATTICE_NODE, Noise
 from specc.model.stage import Stage, Words
 from specc.spec.wording import listed
@@ -66,7 +68,8 @@ def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -
     draft = with_epigraphs(without_crossed_bounds(draft, program), names)
     draft = with_budgets(draft, needs.budgets, branches)
     draft, budgets = with_allowances(draft, branches, t, scope.problems)
-    objective = with_risk(draft, plan, t, _risk(setting, t, branches), is_random, needs.is_random)
+    risk = _over_outcomes(_risk(setting, t, branches), branches, t, scope)
+    objective = with_risk(draft, plan, t, risk, is_random, needs.is_random)
 
     asked = Needs(
         history=in_order([n for n in nodes if isinstance(n, Input) and n.lag and not n.decided]),
@@ -144,6 +147,13 @@ def _prove(
     for fault in proof.errors:
         scope.problems.add(fault, t)
     return proof
+
+
+def _over_outcomes(risk: StageRisk, branches: Branches, t: int, scope: Scope) -> StageRisk:
+    if isinstance(risk.further, Wasserstein):
+        with scope.problems.collecting(t):
+            return replace(risk, further=replace(risk.further, distances=distances_of(branches, t, scope)))
+    return risk
 
 
 def _risk(setting: Setting, t: int, branches: Branches) -> StageRisk:

@@ -10,6 +10,7 @@ import numpy as np
 
 from specc.errors import Location
 from specc.model.display import Display
+from specc.model.measures import FurtherMeasure
 from specc.model.noise import LATTICE_NODE, Label
 from specc.model.stage import Stage
 
@@ -102,6 +103,11 @@ class CompiledModel:
     def sign(self) -> float:
         """What turns a minimised value into the user's."""
         return -1.0 if self.sense == "maximize" else 1.0
+
+    @property
+    def further_measure(self) -> str:
+        """The name of a measure that some stage has, and that is no mixture of CVaRs; else empty."""
+        return next((s.risk.name for s in self.stages if isinstance(s.risk, FurtherMeasure)), "")
 
     @property
     def is_expectation(self) -> bool:

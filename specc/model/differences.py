@@ -14,7 +14,8 @@ import numpy as np
 from specc.arrays import Flags, Floats
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix, Rows
-from specc.model.risk import Measure
+from specc.model.measures import FurtherMeasure
+from specc.model.risk import RiskMeasure, as_mixture
 from specc.model.stage import Stage
 from specc.model.telling import listed
 
@@ -115,13 +116,17 @@ def _state_sources(stage: Stage) -> list[str]:
     return [*(columns[j] for j in stage.state_columns), *(w[k] for k in stage.dynamics.kept), *future]
 
 
-def _terms_of(measure: Measure, stage: Stage) -> list[tuple[float, float]]:
-    terms = zip(measure.tails, measure.weights, strict=True)
+def _terms_of(measure: RiskMeasure, stage: Stage) -> FurtherMeasure | list[tuple[float, float]]:
+    if isinstance(measure, FurtherMeasure):
+        return measure
+    terms = zip(as_mixture(measure).tails, as_mixture(measure).weights, strict=True)
     return sorted((tail, weight) for tail, weight in terms if tail < 1 and weight and len(stage.outcomes) > 1)
 
 
 def _risk_in_words(stage: Stage) -> str:
     terms = _terms_of(stage.lifted_risk or stage.risk, stage)
+    if isinstance(terms, FurtherMeasure):
+        return f"{terms.name} with {terms.key} {terms.argument:.12g}"
     words = " + ".join(f"CVaR with tail {tail:.12g} and weight {weight:.12g}" for tail, weight in terms)
     return ("lifted " if stage.lifted_risk else "") + (words or "the expectation")
 

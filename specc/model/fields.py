@@ -15,6 +15,7 @@ from specc.model.compiled import Quantity
 from specc.model.display import Display
 from specc.model.dynamics import Atom, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
+from specc.model.measures import FURTHER
 from specc.model.noise import Chain, Conditional, Discrete, Gaussian, Lattice, Named, Noise, Sampled
 from specc.model.packing import Packer, Unpacker
 from specc.model.program import Step
@@ -31,6 +32,24 @@ _MATRIX = c.record(
 )
 _BOUNDS = c.record(Bounds, base=c.VECTOR, columns=c.INTEGERS, slots=c.INTEGERS)
 _MEASURE = c.record(Measure, tails=c.NUMBERS, weights=c.NUMBERS)
+_FURTHER = {
+    name: c.record(kind, **{kind.key: c.NUMBER}, **({"distances": c.TABLE} if name == "wasserstein" else {}))
+    for name, kind in FURTHER.items()
+}
+
+
+def _write_risk(risk: Any, packer: Packer) -> Any:
+    if isinstance(risk, Measure):
+        return _MEASURE.write(risk, packer)
+    return {"kind": risk.name, **_FURTHER[risk.name].write(risk, packer)}
+
+
+def _read_risk(entry: Entry, arrays: Unpacker) -> Any:
+    if "kind" in entry and entry["kind"] not in _FURTHER:
+        raise ValueError(f"{entry['kind']!r} is no kind of risk measure")
+    return (_FURTHER[entry["kind"]] if "kind" in entry else _MEASURE).read(entry, arrays)
+
+
 _OUTCOMES = c.record(Outcomes, data=c.TABLE, node=c.INTEGERS, probabilities=c.TABLE)
 
 _ATOM_ROW = c.row(c.WHOLE, c.TEXT, c.WHOLES, c.NUMBER)
@@ -160,7 +179,7 @@ STAGE: Fields = {
     "state_columns": c.INTEGERS,
     "future": c.or_none(c.WHOLE),
     "outcomes": _OUTCOMES,
-    "risk": _MEASURE,
+    "risk": Codec(_write_risk, _read_risk),
     "lifted_risk": c.or_none(_MEASURE),
     "integer": c.or_default(c.INTEGERS),
 }

@@ -1,5 +1,6 @@
-"""A risk measure as a mixture of CVaRs and the expectation. A step spectrum is such a mixture."""
+"""What the kernel asks of a risk measure, and the commonest one: a mixture of CVaRs and the expectation."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,44 @@ import numpy as np
 from specc.arrays import Floats
 
 
+class RiskMeasure(ABC):
+    """Convex, monotone and at least the mean. High values are bad, and outcomes run along the last axis."""
+
+    @property
+    @abstractmethod
+    def is_expectation(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def mean_weight(self) -> float:
+        """The share of its own probability that every outcome keeps, whatever the values."""
+
+    @abstractmethod
+    def support(self, values: Floats, probabilities: Floats) -> tuple[Floats, Floats | float]:
+        """Weights and a constant: any Z measures at least `weights · Z + constant`; these values, equal."""
+
+    @abstractmethod
+    def favour(self, counts: Floats, probabilities: Floats) -> Floats:
+        """Weights that the measure could give, most to the outcomes that were most often bad."""
+
+    @property
+    def far_out(self) -> "RiskMeasure":
+        """The limit of ρ(k Z) / k, which weighs a ray."""
+        return self
+
+    def reweight(self, values: Floats, probabilities: Floats) -> Floats:
+        """The worst probabilities in the measure's dual set."""
+        return self.support(values, probabilities)[0]
+
+    def value(self, values: Floats, probabilities: Floats) -> Floats:
+        """An outcome of weight 0 does not count, even if it is infinite."""
+        weights, constant = self.support(values, probabilities)
+        return np.asarray((weights * np.where(weights > 0, values, 0.0)).sum(axis=-1) + constant)
+
+
 @dataclass(frozen=True)
-class Measure:
-    """Σ weight · CVaR(tail), with the rest of the weight on the expectation. High values are bad."""
+class Measure(RiskMeasure):
+    """Σ weight · CVaR(tail), with the rest of the weight on the expectation. A step spectrum is one."""
 
     tails: tuple[float, ...] = ()
     weights: tuple[float, ...] = ()
@@ -23,7 +59,7 @@ class Measure:
         return max(0.0, 1 - sum(self.weights))
 
     def reweight(self, values: Floats, probabilities: Floats) -> Floats:
-        """The worst probabilities in the measure's dual set, along the last axis: Liu and Shapiro (2.14)."""
+        """Liu and Shapiro (2.14)."""
         if not self.tails:
             return probabilities
         values, probabilities = np.broadcast_arrays(values, probabilities)
@@ -39,13 +75,10 @@ class Measure:
         return weights
 
     def support(self, values: Floats, probabilities: Floats) -> tuple[Floats, Floats | float]:
-        """Weights and a constant: any Z measures at least `weights · Z + constant`; here, equal."""
         return self.reweight(values, probabilities), 0.0
 
-    def value(self, values: Floats, probabilities: Floats) -> Floats:
-        """The measure along the last axis. An outcome of weight 0 does not count, even if it is infinite."""
-        weights, constant = self.support(values, probabilities)
-        return np.asarray((weights * np.where(weights > 0, values, 0.0)).sum(axis=-1) + constant)
+    def favour(self, counts: Floats, probabilities: Floats) -> Floats:
+        return self.reweight(counts, probabilities)
 
     def thresholds(self, values: Floats, probabilities: Floats) -> Floats:
         """The value at risk of each CVaR term, which replaces the last axis."""
@@ -69,4 +102,12 @@ class Measure:
         return total
 
 
-EXPECTATION = Measure()
+EXPECTATION, WORST_CASE = Measure(), Measure((0.0,), (1.0,))
+
+
+def as_mixture(measure: RiskMeasure) -> Measure:
+    """For what works with CVaR thresholds, and has already turned away the measures that have none."""
+    if isinstance(measure, Measure):
+        return measure
+    assert measure.is_expectation
+    return EXPECTATION

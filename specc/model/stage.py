@@ -10,7 +10,7 @@ from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, Rows, no_integers
 from specc.model.noise import Lattice, Noise, trained_values
 from specc.model.program import Step
-from specc.model.risk import EXPECTATION, Measure
+from specc.model.risk import EXPECTATION, Measure, RiskMeasure
 
 MINIMISED, COST, FUTURE = range(3)
 """The rows of `Stage.objective`."""
@@ -90,7 +90,7 @@ class Stage:
     state_columns: Integers
     future: int | None
     outcomes: Outcomes
-    risk: Measure = EXPECTATION
+    risk: RiskMeasure = EXPECTATION
     lifted_risk: Measure | None = None
     words: Words = field(default_factory=Words)
     integer: Integers = field(default_factory=no_integers)

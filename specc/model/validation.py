@@ -13,6 +13,7 @@ from specc.arrays import Floats, Integers
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import AtomKind, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
+from specc.model.measures import FurtherMeasure, Wasserstein
 from specc.model.noise import (
     LATTICE_NODE,
     Chain,
@@ -105,8 +106,10 @@ def _stage(stage: Stage, previous: Stage | None, last: bool, once: _Once) -> Fau
     if not last and (stage.future is None or not 0 <= stage.future < columns):
         yield "it has no column for the cost-to-go"
     for measure in (stage.risk, stage.lifted_risk):
-        if measure is not None and not _is_measure(measure):
+        if isinstance(measure, Measure) and not _is_measure(measure):
             yield "the tails and weights of its risk measure are not shares of 1"
+        if isinstance(measure, FurtherMeasure) and not _is_further_measure(measure, len(data)):
+            yield f"its {measure.name} measure is malformed"
     yield from once(_words, stage.words, shape=data.shape, rows=len(stage.equality))
     yield from once(_program, stage.words.program)
 
@@ -168,6 +171,18 @@ def _dynamics(dynamics: Dynamics, data: Floats, history: int) -> Faults:
 def _is_measure(measure: Measure) -> bool:
     shares = (*measure.tails, *measure.weights, sum(measure.weights))
     return len(measure.tails) == len(measure.weights) and all(0 <= x <= 1 + _ROUNDING for x in shares)
+
+
+def _is_further_measure(measure: FurtherMeasure, outcomes: int) -> bool:
+    if isinstance(measure, Wasserstein):
+        table = measure.distances
+        if (
+            table.shape != (outcomes,) * 2
+            or table.diagonal().any()
+            or not ((table >= 0) & (table < np.inf)).all()
+        ):
+            return False
+    return 0 <= measure.argument < np.inf and measure.mean_weight >= 0
 
 
 def _words(words: Words, shape: tuple[int, int], rows: int) -> Faults:

@@ -102,7 +102,7 @@ class Sampler:
     def _favoured(self, t: int) -> Floats:
         chances, measure, counts = self._chances[t], self._measures[t], self.frequencies[t]
         own_share = max(0.0, LEAST_SHARE - measure.mean_weight)
-        weights = (1 - own_share) * measure.reweight(counts, chances) + own_share * chances
+        weights = (1 - own_share) * measure.favour(counts, chances) + own_share * chances
         return np.where(counts.any(axis=1, keepdims=True), weights, chances)
 
     def _centred(self, t: int, values: Floats) -> Floats:

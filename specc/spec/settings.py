@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictStr, model_validator
 
 from specc.calendars import Step, read_start, written
 from specc.spec import limits
@@ -42,12 +42,44 @@ class Spectrum(Part):
     levels: list[Formula] = Field(description="The height of each step: one more than there are breaks.")
 
 
+class Semideviation(Part):
+    """The mean, plus a share of the mean excess over it."""
+
+    weight: Formula = Field(description="The share of the mean excess, from 0 to 1.")
+
+
+class Entropic(Part):
+    """log(E exp(aversion · Z)) / aversion."""
+
+    aversion: Formula = Field(description="Per unit of the objective; 0 is the expectation.")
+
+
+class ChiSquared(Part):
+    """The worst expectation under any q with Σ (q − p)² / p ≤ radius²."""
+
+    radius: Formula = Field(description="How far the probabilities may be off; 0 is the expectation.")
+
+
+class Wasserstein(Part):
+    """The worst expectation under any probabilities that lie within a cost of transport."""
+
+    radius: Formula = Field(
+        description="The mean distance that probability may be moved, in the noise's units."
+    )
+    distance: StrictStr | None = Field(
+        default=None, description="A parameter with the distance between each two labels of a `draw`."
+    )
+
+
+FURTHER_MEASURES = ("semideviation", "entropic", "chi_squared", "wasserstein")
+
+
 def _as_list(data: Any) -> Any:
     return data if isinstance(data, list | tuple) else [data]
 
 
 class Risk(Part):
-    """The attitude to risk. With neither `cvar` nor `spectrum`, the measure is the expectation."""
+    """The attitude to risk. With no measure, it is the expectation."""
 
     form: Literal["nested", "conditional", "marginal", "cumulative"] = Field(
         default="nested", description="How the measure is applied across stages."
@@ -56,6 +88,10 @@ class Risk(Part):
         default_factory=list, description="One CVaR term, or a list of them."
     )
     spectrum: Spectrum | None = Field(default=None, description="A spectral measure, in place of `cvar`.")
+    semideviation: Semideviation | None = Field(default=None, description="The mean upper semideviation.")
+    entropic: Entropic | None = Field(default=None, description="The entropic measure.")
+    chi_squared: ChiSquared | None = Field(default=None, description="The worst mean in a χ² ball.")
+    wasserstein: Wasserstein | None = Field(default=None, description="The worst mean in a Wasserstein ball.")
     stage_weight: Formula | None = Field(
         default=None, description="The weight of stage `t`'s term, for the forms other than `nested`."
     )
@@ -63,12 +99,33 @@ class Risk(Part):
         default=False, description="Under `nested`, carry the CVaR threshold as a state."
     )
 
+    @property
+    def further(self) -> str:
+        """The key of the measure, if it is no mixture of CVaRs."""
+        return next((name for name in FURTHER_MEASURES if getattr(self, name)), "")
+
     @model_validator(mode="after")
     def _check_measure(self) -> Self:
-        if self.cvar and self.spectrum:
-            raise ValueError("has both `cvar` and `spectrum`\nKeep one: `--set risk.cvar=null` drops `cvar`.")
+        if (
+            len(given := [name for name in ("cvar", "spectrum", *FURTHER_MEASURES) if getattr(self, name)])
+            > 1
+        ):
+            one, other = given[:2]
+            raise ValueError(
+                f"has both `{one}` and `{other}`\nKeep one: `--set risk.{one}=null` drops `{one}`."
+            )
+        if self.further and self.lift:
+            raise ValueError(
+                f"has `lift` with `{self.further}`, which has no CVaR threshold to lift\n"
+                "Remove `lift`: the outcomes are reweighted."
+            )
+        if self.further and self.form != "nested":
+            raise ValueError(
+                f"has the form `{self.form}` with `{self.further}`, which is only for the form `nested`\n"
+                "Remove `form`, or use `cvar` or `spectrum`."
+            )
         asks_for_measure = self.form != "nested" or self.lift or self.stage_weight is not None
-        if asks_for_measure and not self.cvar and not self.spectrum:
+        if asks_for_measure and not given:
             raise ValueError(
                 "has no measure\nAdd `cvar: {tail: 0.05, weight: 0.2}` or `spectrum`; "
                 "for the expectation, leave `risk` out."

@@ -32,6 +32,10 @@ _PARTS: dict[tuple[str, ...], type[Part]] = {
     ("risk",): settings.Risk,
     ("risk", "cvar"): settings.CVaR,
     ("risk", "spectrum"): settings.Spectrum,
+    ("risk", "semideviation"): settings.Semideviation,
+    ("risk", "entropic"): settings.Entropic,
+    ("risk", "chi_squared"): settings.ChiSquared,
+    ("risk", "wasserstein"): settings.Wasserstein,
     ("sampling",): settings.Sampling,
     ("solve",): settings.SolveDefaults,
 }

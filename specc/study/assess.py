@@ -6,7 +6,8 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
-from specc.model.risk import EXPECTATION
+from specc.model.measures import Semideviation, Wasserstein
+from specc.model.risk import EXPECTATION, as_mixture
 from specc.model.stage import Stage
 from specc.sddp.gaps import intervals
 from specc.sddp.gaps.branching import branch
@@ -38,6 +39,10 @@ def biased_low(model: CompiledModel) -> tuple[CompiledModel, int]:
     earlier measure takes that noise for risk, which can lift the optimum. The expectation does not.
     """
     last = max((t for t, stage in enumerate(model.stages) if is_sampled(stage)), default=0)
+    # These two are not concave in the probabilities, so a sample may overstate even a stage's own.
+    last += is_sampled(model.stages[last]) and isinstance(
+        model.stages[last].risk, Semideviation | Wasserstein
+    )
     averse = [t for t in range(last) if _is_averse(model.stages[t])]
     stages = [
         replace(stage, risk=EXPECTATION) if t in averse else stage for t, stage in enumerate(model.stages)
@@ -51,6 +56,10 @@ def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int) -> Eviden
     if not any(map(_is_averse, stages)):
         values = path_totals(kernel, paths, seed, threads=threads).minimised
         note = f"the policy on {paths:,} fresh paths"
+    elif further := kernel.model.further_measure:
+        return Evidence(
+            "unavailable", f"no sample of paths bounds a nested `{further}` measure from this side"
+        )
     else:
         if np.isinf(amplified := _amplification(kernel.model)):
             return Evidence("unavailable", "no sample can bound the worst case of a continuous noise")
@@ -82,10 +91,11 @@ def _rarest(stage: Stage) -> float:
 def _amplification(model: CompiledModel) -> float:
     total = 1.0
     for stage in filter(_is_averse, model.stages):
-        tails = np.maximum(stage.risk.tails, _rarest(stage))
+        risk = as_mixture(stage.risk)
+        tails = np.maximum(risk.tails, _rarest(stage))
         if not tails.all():
             return np.inf
-        total = min(total * (stage.risk.mean_weight + float(np.sum(stage.risk.weights / tails))), 1e100)
+        total = min(total * (risk.mean_weight + float(np.sum(risk.weights / tails))), 1e100)
     return total
 
 
@@ -99,7 +109,8 @@ def _penalties(worker: Worker, world: Drawn, paths: range) -> Floats:
     failed = np.zeros(len(paths), bool)
     for t, scene in enumerate(world.scenes(paths), world.model.opening):
         stage = stages[t]
-        measure, thresholds = stage.risk if _is_averse(stage) else EXPECTATION, np.zeros((len(paths), 0))
+        measure = as_mixture(stage.risk) if _is_averse(stage) else EXPECTATION
+        thresholds = np.zeros((len(paths), 0))
         if measure.tails:
             distinct, places = States(states, nodes).distinct()
             trained = branch(worker, t, distinct)

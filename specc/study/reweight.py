@@ -52,7 +52,7 @@ def change_measure(model: CompiledModel, frequencies: Sequence[Floats]) -> Compi
     stages, reached = [], np.ones(1, bool)
     for stage, counts in zip(unlifted(model).stages, frequencies, strict=True):
         own = stage.outcomes.probabilities
-        chances = np.where(counts.any(axis=1, keepdims=True), stage.risk.reweight(counts, own), own)[reached]
+        chances = np.where(counts.any(axis=1, keepdims=True), stage.risk.favour(counts, own), own)[reached]
         chances[chances < 1e-12 * own[reached]] = 0.0  # rounding, where the tail ends at an outcome's edge
         possible = np.asarray(chances.any(axis=0))
         reached = np.isin(np.arange(stage.outcomes.nodes), stage.outcomes.node[possible])

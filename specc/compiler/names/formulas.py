@@ -122,6 +122,8 @@ def _written(catalog: Catalog) -> Iterator[Written]:
     for sense in ("minimize", "maximize"):
         yield from (Written(*leaf, "variables") for leaf in leaves(getattr(spec, sense), (sense,)))
     risk = {"cvar": [dict(term) for term in spec.risk.cvar], "spectrum": dict(spec.risk.spectrum or {})}
+    if name := spec.risk.further:
+        risk[name] = {key: value for key, value in getattr(spec.risk, name) if key != "distance"}
     for leaf in leaves(risk | {"stage_weight": spec.risk.stage_weight}, ("risk",)):
         yield Written(*leaf, "parameters")
 

@@ -16,7 +16,7 @@ from specc.compiler.names.inputs import column
 from specc.compiler.risk.measures import StageRisk, Tail
 from specc.formula.forms import Form, combine
 from specc.model.compiled import element_name
-from specc.model.risk import EXPECTATION, Measure
+from specc.model.risk import EXPECTATION, Measure, RiskMeasure, as_mixture
 
 FUTURE_COLUMN = "future.cost"
 THRESHOLD = "risk.threshold"
@@ -54,7 +54,7 @@ class Objective:
     draft: Draft
     minimised: Form
     future: Form
-    risk: Measure = EXPECTATION
+    risk: RiskMeasure = EXPECTATION
     lifted_risk: Measure | None = None
 
 
@@ -134,7 +134,7 @@ def with_risk(
         minimised,
         future,
         risk.measure if is_lifted and t == 1 else EXPECTATION,
-        risk.measure if is_lifted and tails else None,
+        as_mixture(risk.measure) if is_lifted and tails else None,
     )
 
 

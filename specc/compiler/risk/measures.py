@@ -8,9 +8,15 @@ from typing import NamedTuple
 from specc.compiler import limits
 from specc.compiler.names.scope import Scope
 from specc.formula.term import FormulaError, LimitError
-from specc.model.risk import Measure
+from specc.model.measures import FURTHER, FurtherMeasure
+from specc.model.risk import Measure, RiskMeasure
 
 _ROUNDING = 1e-6
+_ARGUMENTS = {
+    "weight": (1, "Give a weight from 0 to 1: above that, a higher cost could lower the measure."),
+    "aversion": (math.inf, "Give a finite aversion of at least 0, per unit of the objective."),
+    "radius": (1e100, "Give a finite radius of at least 0."),
+}
 
 
 class Tail(NamedTuple):
@@ -27,10 +33,13 @@ class StageRisk:
 
     tails: tuple[Tail, ...] = ()
     weight: float = 1.0
+    further: FurtherMeasure | None = None
 
     @property
-    def measure(self) -> Measure:
-        return Measure(tuple(term.tail for term in self.tails), tuple(term.weight for term in self.tails))
+    def measure(self) -> RiskMeasure:
+        return self.further or Measure(
+            tuple(term.tail for term in self.tails), tuple(term.weight for term in self.tails)
+        )
 
 
 def later_risks(scope: Scope) -> dict[int, StageRisk]:
@@ -55,6 +64,12 @@ def risk_at(t: int, scope: Scope) -> StageRisk:
     risk = scope.catalog.document.spec.risk
     is_steady = scope.formulas.are_steady(*(path for path in scope.formulas.mentions if path[0] == "risk"))
     with scope.problems.collecting(0 if is_steady else t):
+        if risk.further:
+            kind = FURTHER[risk.further]
+            argument = _within(("risk", kind.name, kind.key), *_ARGUMENTS[kind.key], t, scope)
+            # Even with no budget, probability moves between labels that are no distance apart.
+            matters = argument or (risk.wasserstein and risk.wasserstein.distance)
+            return StageRisk(further=kind(argument) if matters else None)
         terms = _spectrum(t, scope) if risk.spectrum else _mixture(t, scope)
         total = max(1.0, sum(weight for _, weight in terms))
         tails = [

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from specc.compiler.risk.measures import StageRisk
-from specc.model.risk import Measure
+from specc.model.measures import FurtherMeasure
+from specc.model.risk import RiskMeasure, as_mixture
 
 _FORMULAS = {
     "expectation": "E[c_1 + … + c_T]",
@@ -20,6 +21,26 @@ _WORDS = {
     "marginal": "the first {noun} plus the risk of each later one, as seen from the start",
     "cumulative": "the first {noun} plus a blend of the later ones' mean and the risk of their running total",
 }
+_FURTHER = {
+    "semideviation": (
+        "E + {0:g} × the mean deviation to the bad side",
+        "the expectation, made worse by {0:g} times the mean amount by which outcomes are worse than it",
+    ),
+    "entropic": (
+        "entropic with aversion {0:g}",
+        "entropic: an outcome weighs e times more for each {1:g} by which it is worse",
+    ),
+    "chi_squared": (
+        "the worst E_q with Σ (q − p)² / p ≤ {0:g}²",
+        "the worst ({worst}) expectation under any probabilities within a χ² radius of {0:g} of those given",
+    ),
+    "wasserstein": (
+        "the worst E_q with W_1(p, q) ≤ {0:g}",
+        "the worst ({worst}) expectation after probability is moved between outcomes, over a mean "
+        "(Wasserstein) distance of at most {0:g}",
+    ),
+}
+"""In symbols and in words, given the argument and its inverse."""
 _MOST_RUNS = 4
 Risks = Sequence[tuple[int, StageRisk]]
 
@@ -46,7 +67,10 @@ def in_words(sense: str, form: str, discount: float, stages: int, risks: Risks) 
     return text
 
 
-def _symbols(measure: Measure) -> str:
+def _symbols(measure: RiskMeasure) -> str:
+    if isinstance(measure, FurtherMeasure):
+        return _FURTHER[measure.name][0].format(measure.argument)
+    measure = as_mixture(measure)
     terms = [
         (measure.mean_weight, "E"),
         *((w, f"CVaR_{tail:g}") for tail, w in zip(measure.tails, measure.weights, strict=True)),
@@ -54,7 +78,10 @@ def _symbols(measure: Measure) -> str:
     return " + ".join(f"{weight:g} {name}".removeprefix("1 ") for weight, name in terms if weight > 1e-12)
 
 
-def _words(measure: Measure, worst: str) -> str:
+def _words(measure: RiskMeasure, worst: str) -> str:
+    if isinstance(measure, FurtherMeasure):
+        return _FURTHER[measure.name][1].format(measure.argument, 1 / (measure.argument or 1), worst=worst)
+    measure = as_mixture(measure)
     terms = [(measure.mean_weight, "the expectation")] + [
         (
             weight,

@@ -19,7 +19,7 @@ from specc.exchange.terms import Factor, Term, processes, rows_of, times, varies
 from specc.exchange.tree.linear import Name
 from specc.exchange.tree.program import constrains_future
 from specc.model.compiled import CompiledModel
-from specc.model.risk import EXPECTATION
+from specc.model.risk import EXPECTATION, as_mixture
 from specc.model.stage import MINIMISED, Outcomes, Stage
 
 _LETTERS = {">=": "G", "<=": "L", "==": "E"}
@@ -169,7 +169,7 @@ def _grant(period: Period, future: str, later: Stage) -> list[str]:
     """
     allowances = [period.variable(f"allowance[{k + 1}]") for k in range(len(later.outcomes))]
     chances = dict(zip(allowances, later.outcomes.probabilities[period.outcomes.node].T, strict=True))
-    risk = later.risk if is_averse(later) else EXPECTATION
+    risk = as_mixture(later.risk) if is_averse(later) else EXPECTATION
     measure = [Term(risk.mean_weight, chance, name) for name, chance in chances.items()]
     for tail, weight in zip(risk.tails, risk.weights, strict=True):
         measure.append(period.term(weight, threshold := period.variable("value_at_risk")))

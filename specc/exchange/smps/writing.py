@@ -47,7 +47,10 @@ def _obstacles(model: CompiledModel) -> Iterator[Problem]:
         (model.document or {}).get("risk", {}).get("lift")
     )  # all there is, if only stage 1 branches
     is_lifted = asks_to_lift or any(stage.lifted_risk for stage in model.stages)
-    if any(map(is_averse, model.stages)) and not is_lifted:
+    if model.further_measure and not model.is_expectation:
+        remedy = "Drop the risk, or lift a CVaR in its place."
+        yield Problem(f"SMPS cannot hold `{model.further_measure}`: its objective is an expectation", remedy)
+    elif any(map(is_averse, model.stages)) and not is_lifted:
         yield Problem(
             "SMPS cannot hold nested risk by reweighting: its objective is an expectation",
             f"{TREE_INSTEAD}. Or lift a CVaR: --set risk.lift=true, or the form conditional, marginal or "

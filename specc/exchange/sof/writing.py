@@ -46,7 +46,10 @@ def write_sof(model: CompiledModel, path: PathLike) -> None:
 
 
 def _obstacles(model: CompiledModel) -> Iterator[Problem]:
-    if not model.is_expectation or any(map(constrains_future, model.stages)):
+    if model.further_measure and not model.is_expectation:
+        message = f"StochOptFormat cannot hold `{model.further_measure}`: its objective is an expectation"
+        yield Problem(message, "Export with --set risk=null, and give the measure to the other solver.")
+    elif not model.is_expectation or any(map(constrains_future, model.stages)):
         yield Problem(
             "StochOptFormat cannot hold nested risk: its objective is an expectation",
             f"{TREE_INSTEAD}; or drop the risk, or give it the form conditional, marginal or cumulative.",

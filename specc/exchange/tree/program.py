@@ -18,6 +18,7 @@ from specc.exchange.names import Names
 from specc.exchange.tree.linear import CONSTANT, LinearProgram, Name
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import Rows
+from specc.model.risk import as_mixture
 from specc.model.stage import COST, MINIMISED, Stage
 
 MOST_ENTRIES = 10_000_000
@@ -31,6 +32,11 @@ disagree on every other way to write one."""
 
 def tree_program(model: CompiledModel) -> tuple[LinearProgram, Floats]:
     """The tree's LP in the model's own sense and units, and each column's cost times its node's chance."""
+    if model.further_measure:
+        raise InputError(
+            f"the tree is written with the mean and CVaRs alone, and cannot hold `{model.further_measure}`",
+            "Use `cvar` or `spectrum`, or `specc compile`, whose file describes any measure.",
+        )
     _check_size(model)
     draft = _Draft()
     levels = list(_levels(model, draft))
@@ -227,7 +233,7 @@ def _mean_cost(levels: list[_Level]) -> _Terms:
 
 def _measure(draft: _Draft, level: _Level, parents: list[str]) -> _Terms:
     """For each parent, a function whose least value is the measure of its children's objectives."""
-    risk = level.stage.risk
+    risk = as_mixture(level.stage.risk)
     pairs = zip(risk.tails, risk.weights, strict=True)
     cvars = [
         (tail, weight) for tail, weight in pairs if weight and tail < 1 and len(level.stage.outcomes) > 1
@@ -259,7 +265,9 @@ def _check_size(model: CompiledModel) -> None:
             reached = np.bincount(stage.outcomes.node, paths).astype(float)
             rows, cost = stage.constraints, stage.objective
             terms = len(rows.now.rows) + len(rows.before.rows) + len(rows.names) + len(stage.columns)
-            terms += (1 + len(stage.risk.tails)) * (len(cost.now.rows) + len(cost.before.rows)) // 2
+            terms += (
+                (1 + len(as_mixture(stage.risk).tails)) * (len(cost.now.rows) + len(cost.before.rows)) // 2
+            )
             entries += reached.sum() * terms
         if entries <= MOST_ENTRIES:
             return

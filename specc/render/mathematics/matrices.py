@@ -8,6 +8,8 @@ import numpy as np
 
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.measures import FurtherMeasure
+from specc.model.risk import Measure
 from specc.model.stage import COST, Stage
 from specc.render.mathematics.notation import (
     THIN,
@@ -21,7 +23,7 @@ from specc.render.mathematics.notation import (
     sign,
     word,
 )
-from specc.render.mathematics.objective import cvar_definition
+from specc.render.mathematics.objective import cvar_definition, further_definition
 from specc.render.mathematics.page import Entry, Prose, Section, Table, left_out, sentence, some
 
 Term = tuple[float, Math]
@@ -47,7 +49,7 @@ def matrix_sections(model: CompiledModel) -> list[Section]:
         *("Each ", _slot(name("k")), " is a number that depends on the stage's outcome."),
     ]
     entries = [Entry(name("T") + sign("=") + number(count), ["The number of stages."])]
-    if any(not stage.risk.is_expectation for stage in model.stages):
+    if not model.further_measure and any(not stage.risk.is_expectation for stage in model.stages):
         entries.append(cvar_definition(model.sign > 0))
     hidden = len(model.stages) - len(shown)
     rest = [f"Stages {_FIRST_STAGES + 1} to {count - 1} are not shown."] if hidden > 1 else []
@@ -139,7 +141,9 @@ def _stage(model: CompiledModel, t: int) -> Section:
 
 def _risk(stage: Stage) -> Iterator[Entry]:
     risk, z = stage.risk, name("Z")
-    if not risk.is_expectation and len(stage.outcomes) > 1:
+    if isinstance(risk, FurtherMeasure):
+        yield further_definition(risk.name, number(risk.argument), True)
+    elif isinstance(risk, Measure) and not risk.is_expectation and len(stage.outcomes) > 1:
         terms = [(risk.mean_weight, sign("𝔼") + fenced(z, "[]"))] if risk.mean_weight > 1e-12 else []
         terms += [
             (weight, script(function("CVaR"), number(tail)) + fenced(z))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from specc.model.compiled import CompiledModel
+from specc.model.measures import FURTHER
 from specc.render.mathematics.formulas import Binding, Typesetter
 from specc.render.mathematics.notation import (
     SPACE,
@@ -36,7 +37,8 @@ def objective_section(model: CompiledModel, document: Mapping[str, Any], typeset
     letter, weight = name(free_letter(typeset, "cfg")), script(name(free_letter(typeset, "wvq")), _NOW)
     risk = document.get("risk", {})
     # The document says what was asked for; the model says whether that came to anything.
-    form = model.risk_form if risk.get("cvar") or risk.get("spectrum") else "expectation"
+    further = next((key for key in FURTHER if risk.get(key)), "")
+    form = model.risk_form if further or risk.get("cvar") or risk.get("spectrum") else "expectation"
     value = typeset(document.get(model.sense, 0), Binding.OR if model.discount == 1 else Binding.OPEN_ENDED)
     if model.discount != 1:
         value = script(number(model.discount), above=_NOW + _MINUS + _ONE) + sign("⋅") + value
@@ -48,7 +50,10 @@ def objective_section(model: CompiledModel, document: Mapping[str, Any], typeset
     if form not in ("expectation", "nested"):
         weights = risk.get("stage_weight", "1 if t == T else 0" if form == "cumulative" else 1)
         entries.append(Entry(weight + _EQUALS + typeset(weights), ["The stage's weight."]))
-    if form != "expectation":
+    if form != "expectation" and further:
+        argument = typeset(risk[further][FURTHER[further].key], Binding.PRODUCT)
+        entries.append(further_definition(further, argument, model.sign > 0))
+    elif form != "expectation":
         entries += (_spectrum if risk.get("spectrum") else _cvar)(risk, typeset, model.sign > 0)
     given: Prose = ["Each ", _rho(_NOW, ()), " is taken given all that was seen before stage ", _NOW, "."]
     return Section(
@@ -114,6 +119,27 @@ def cvar_definition(is_cost: bool) -> Entry:
             " of outcomes; at 0, the worst.",
         ],
     )
+
+
+def further_definition(kind: str, argument: Math, is_cost: bool) -> Entry:
+    left, p, q = _rho(_NOW, _Z) + _EQUALS, name("p"), name("q")
+    worse, flip = (_PLUS, ()) if is_cost else (_MINUS, _MINUS)
+    if kind == "semideviation":
+        sides = [_Z, _mean(_Z)] if is_cost else [_mean(_Z), _Z]
+        excess = function("max") + fenced(joined([joined(sides, _MINUS), number(0)]), "{}")
+        return Entry(left + _mean(_Z) + worse + argument + THIN + _mean(excess))
+    if kind == "entropic":
+        inside = _mean(function("exp") + fenced(flip + argument + THIN + _Z))
+        return Entry((*left, *flip, Fraction(_ONE, argument), *function("log"), *inside))
+    if kind == "chi_squared":
+        distance = _mean(script(fenced((Fraction(q, p), *_MINUS, *_ONE)), above=_TWO))
+        ball, remark = distance + sign("≤") + script(fenced(argument), above=_TWO), "χ² distance."
+    else:
+        ball = name("W") + fenced(joined([p, q])) + sign("≤") + argument
+        remark = "least cost of transport between the outcomes."
+    worst = Limits(Token("function", "max" if is_cost else "min"), (q,))
+    body = script(sign("𝔼"), q) + fenced(_Z, "[]") + SPACE + word("where") + SPACE + ball
+    return Entry((*left, worst, *body), ["The probabilities ", p, f" may be off by so much, in the {remark}"])
 
 
 def _spectrum(risk: Risk, typeset: Typesetter, is_cost: bool) -> Iterator[Entry]:

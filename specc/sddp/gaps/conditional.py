@@ -4,6 +4,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
+from specc.model.risk import as_mixture
 from specc.sddp.gaps.branching import branch
 from specc.sddp.sampling import pick, stratified
 from specc.sddp.states import States
@@ -16,15 +17,15 @@ def amplification(model: CompiledModel) -> float:
     """The most by which conditional sampling can multiply an error of the cuts: Shapiro's §4 warning."""
     total = 0.0
     for stage in model.stages[:-1]:
-        measure, chances = stage.lifted_risk or stage.risk, stage.outcomes.probabilities
+        measure, chances = as_mixture(stage.lifted_risk or stage.risk), stage.outcomes.probabilities
         tails = np.maximum(measure.tails, chances[chances > 0].min())
         total += np.log(measure.mean_weight + np.sum(measure.weights / tails))
     return float(np.exp(min(total, 700)))
 
 
 def can_bound(model: CompiledModel) -> bool:
-    """Whether a sample of paths can bound the policy's value."""
-    return model.is_expectation or amplification(model) <= MOST_AMPLIFIED
+    """Whether a sample of paths can bound the policy's value. Under risk, that takes CVaR thresholds."""
+    return model.is_expectation or (not model.further_measure and amplification(model) <= MOST_AMPLIFIED)
 
 
 def nested_values(worker: Worker, first: int, states: States, random: np.random.Generator) -> Floats:
@@ -39,7 +40,7 @@ def nested_values(worker: Worker, first: int, states: States, random: np.random.
         branches = branch(worker, t, distinct)
         if branches.failed.any():
             return np.full(len(states), np.inf)
-        measure, chances = stage.lifted_risk or stage.risk, branches.probabilities
+        measure, chances = as_mixture(stage.lifted_risk or stage.risk), branches.probabilities
         values = branches.now + branches.later
         drawn = (measure.reweight(values, chances) + chances) / 2
         outcomes = pick(drawn.cumsum(axis=1)[places], stratified(random, len(states)))
@@ -51,7 +52,7 @@ def nested_values(worker: Worker, first: int, states: States, random: np.random.
 
     estimates = np.zeros(len(states))
     for stage, (base, thresholds, ratio, now, value) in zip(stages[::-1], steps[::-1], strict=True):
-        measure, chances = stage.lifted_risk or stage.risk, stage.outcomes.probabilities
+        measure, chances = as_mixture(stage.lifted_risk or stage.risk), stage.outcomes.probabilities
         pair = np.column_stack([now + estimates, value])
         found, expected = measure.penalty(pair, thresholds, chances[chances > 0].min()).T
         estimates = base + ratio * (found - expected)

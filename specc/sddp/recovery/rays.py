@@ -11,6 +11,7 @@ from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.measures import Wasserstein
 from specc.model.stage import Outcomes, Stage, Words
 from specc.model.telling import listed, located
 from specc.sddp.kernel import Kernel
@@ -60,7 +61,11 @@ def _directions(stage: Stage, units: Floats) -> Stage:
         tables.append(sign * reach[side.columns] * (abs(data[:, side.slots]) >= INFINITE))
         base = np.where(abs(side.base) >= INFINITE, sign * reach, 0.0)
         bounds.append(Bounds(base, side.columns, first + np.arange(len(side.columns))))
-    merged, place = np.unique(np.column_stack([*tables, stage.outcomes.node]), axis=0, return_inverse=True)
+    # Under a measure with distances, outcomes are never alike.
+    apart = np.arange(len(data)) * isinstance(stage.risk, Wasserstein)
+    merged, place = np.unique(
+        np.column_stack([apart, *tables, stage.outcomes.node]), axis=0, return_inverse=True
+    )
     chances = np.array([np.bincount(place.ravel(), row) for row in stage.outcomes.probabilities], float)
 
     def homogeneous(rows: Rows) -> Rows:
@@ -74,7 +79,8 @@ def _directions(stage: Stage, units: Floats) -> Stage:
         objective=homogeneous(stage.objective),
         dynamics=Dynamics(),
         state=stage.state[: len(stage.state_columns)],
-        outcomes=Outcomes(merged[:, :-1], merged[:, -1].astype(np.int64), chances),
+        outcomes=Outcomes(merged[:, 1:-1], merged[:, -1].astype(np.int64), chances),
+        risk=stage.risk.far_out,
         words=Words(),
     )
 

@@ -9,7 +9,7 @@ from specc.arrays import Floats
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
-from specc.model.risk import Measure
+from specc.model.risk import Measure, as_mixture
 from specc.sddp.gaps.conditional import can_bound
 from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.gaps.intervals import CONFIDENCE, upper_end
@@ -67,7 +67,7 @@ def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[
         note = "SPEC's first stage with OTHER's own cuts, as SPEC's fail there"
         theirs = _world(_kernel(away, other.cuts, sampling), states, sampling, 2)
 
-    measure = model.stages[1].risk
+    measure = as_mixture(model.stages[1].risk)
     thresholds = measure.thresholds(ours.values, ours.chances)
     bounds = []
     for k in SHARES:
