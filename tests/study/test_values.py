@@ -164,3 +164,23 @@ def test_bad_requests_are_refused(lake, options, words):
 def test_a_model_without_a_state_has_none():
     with pytest.raises(specc.InputError, match="no state"):
         specc.values(specc.solve({"stages": 2, "variables": {"x": None}, "minimize": "x"}))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_tree_has_exact_values_whatever_the_training_visited(tmp_path, seed):
+    spec = oracle.load(specc.init(tmp_path))
+    found = specc.values(specc.solve(spec, lp="highs", seed=seed, schedule="classic"), 1, levels=5)
+    assert found.settled
+    assert found["volume"][0] == pytest.approx([500, 431.96, 199.7, 80, 49.28])  # of the whole tree's LP
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_summary_has_the_true_worth_on_both_sides_of_a_kink(seed):
+    rain = {"values": [0, 40, 100], "probabilities": [0.3, 0.4, 0.3], "first": 40}
+    spec = LAKE | {"stages": 4, "discount": 1, "parameters": {"oil_price": 50}, "noise": {"rain": rain}}
+    policy = specc.solve(spec, lp="highs", seed=seed, schedule="classic")
+    costs = [oracle.cost_to_go(spec, 1, {("volume", (), 1): x}) for x in (89.99, 90, 90.01)]
+    last, following = -np.diff(costs) / 0.01
+    assert last > following + 1 and f"90  worth {following:.4g} to {last:.4g}" in " ".join(
+        policy.summary().split("   ")
+    )

@@ -12,7 +12,7 @@ from specc.sddp.passes import Passes
 from specc.sddp.states import States
 from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import Worker
-from specc.study.future.visits import successors
+from specc.study.future.visits import leaving, successors
 
 
 def with_own_cuts(kernel: Kernel) -> Kernel:
@@ -30,13 +30,21 @@ def work_of(model: CompiledModel, counts: Sequence[int]) -> float:
     )
 
 
-def with_successors(kernel: Kernel, starts: Sequence[States], random: np.random.Generator) -> list[States]:
-    """Each stage's starts, and a sample of the states that the earlier starts lead to."""
-    worker, clouds, most = Worker(kernel), [starts[0]], 2 * max(len(start.nodes) for start in starts)
+def with_successors(
+    kernel: Kernel, starts: Sequence[States], work: float, random: np.random.Generator
+) -> list[States]:
+    """Each stage's starts, and where the earlier ones lead: everywhere if `work` allows, else a sample."""
+    worker, clouds, stages = Worker(kernel), [starts[0]], kernel.model.stages
+    most = max(2 * max(map(len, starts)), int(work / work_of(kernel.model, [1] * len(starts))))
     for t, start in enumerate(starts[1:], 1):
-        last = clouds[-1]
-        rows = np.resize(random.permutation(len(last.nodes)), most * bool(len(last.nodes)))
-        led = successors(worker, t, last[rows], random)
+        last = clouds[-1].distinct()[0]
+        possible = stages[t].outcomes.probabilities > 0
+        if 0 < possible.sum(axis=1)[last.nodes].sum() <= most:
+            rows, outcomes = possible[last.nodes].nonzero()
+            led = leaving(worker, t, last.values[rows], outcomes)
+        else:
+            rows = np.resize(random.permutation(len(last)), most * bool(len(last)))
+            led = successors(worker, t, last[rows], random)
         clouds.append(States.joined([start, led]))
     return clouds
 

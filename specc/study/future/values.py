@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,10 @@ NUDGE = 1e-3
 """Round levels often lie on kinks. The slope is read this share of the range further on."""
 WORK, ROUNDS, SETTLED = 1e6, 10, 1e-3
 """The refining stops after this much work or so many rounds, or when no value moves by this share."""
+ROUND_WORK = 5e3
+"""A round may take this much to follow more paths: on a small tree, all of them."""
+WORK_NOW = 4e3
+"""For the worth of what stage 1 leaves, which every summary shows."""
 USUAL = (0.05, 0.5, 0.95)
 
 
@@ -84,7 +89,7 @@ def water_values(
     if refine and grids:
         kernel = refining.with_own_cuts(kernel)
         try:
-            rounds, settled = _refine(kernel, points)
+            rounds, settled = _refine(kernel, points, WORK)
         except SpeccError as error:  # a level that no path reaches may make no sense; the cuts stay valid
             obstacle = str(error).partition("\n")[0]
 
@@ -137,7 +142,10 @@ def _worth(kernel: Kernel, t: int, node: int, states: Floats, places: Sequence[i
 
 
 def worth_now(kernel: Kernel) -> dict[str, tuple[float, Floats]]:
-    """Each state that a certain stage 1 leaves: its level, and its worth on either side, by the cuts."""
+    """Each state that a certain stage 1 leaves: its level, and its worth on either side.
+
+    Even an optimal policy may lack the cut of one side of a kink, so a small model is refined there first.
+    """
     stage, moves, names = kernel.model.stages[0], [], set(users_states(kernel.model))
     if len(stage.outcomes) > 1 or not names & set(stage.state):
         return {}
@@ -145,18 +153,29 @@ def worth_now(kernel: Kernel) -> dict[str, tuple[float, Floats]]:
         return {}
     state = leaving[0]
     for place, level in enumerate(state.tolist()):
-        (lower, upper), nudge = bounds_of(stage, place), 1e-6 * (abs(level) or abs(state).max() or 1.0)
+        (lower, upper), nudge = bounds_of(stage, place), 1e-4 * (abs(level) or abs(state).max() or 1.0)
         sides = [moved for moved in (level + nudge, level - nudge) if lower <= moved <= upper]
         moves += [(place, moved) for moved in sides or [level] if stage.state[place] in names]
     states, places = np.tile(state, (len(moves), 1)), [place for place, _ in moves]
     states[np.arange(len(moves)), places] = [moved for _, moved in moves]
+    model = kernel.model
+    if 4 * refining.work_of(model, [len(states)] * len(model.stages)) <= WORK_NOW:
+        later = [
+            _points(model, t, {}, np.zeros(len(each.state)))
+            for t, each in enumerate(model.stages)
+            if t and each.future is not None
+        ]
+        kernel = refining.with_own_cuts(kernel)
+        with suppress(SpeccError):  # a side that no path reaches may make no sense; the cuts stay valid
+            _refine(kernel, [_Points(states, [], places, []), *later], WORK_NOW)
     worth = _worth(kernel, 0, 0, states, places)[1]
     return {stage.state[k]: (float(state[k]), worth[np.equal(places, k) & ~np.isnan(worth)]) for k in places}
 
 
-def _refine(kernel: Kernel, points: Sequence[_Points]) -> tuple[int, bool]:
+def _refine(kernel: Kernel, points: Sequence[_Points], allowed: float) -> tuple[int, bool]:
     """Cut at the points; and while the work allows, also where they lead. Returns (rounds, settled)."""
-    random, left, last, calm = np.random.default_rng(0), WORK, None, 0
+    random, left, last, calm = np.random.default_rng(0), allowed, None, 0
+    spare = min(ROUND_WORK, allowed / ROUNDS)
     for rounds in range(ROUNDS):
         read = [_read(kernel, t, own) for t, own in enumerate(points)]
         worth = np.nan_to_num(np.concatenate([values.ravel() for _, values in read]))
@@ -169,7 +188,7 @@ def _refine(kernel: Kernel, points: Sequence[_Points]) -> tuple[int, bool]:
             States(np.concatenate(states), np.repeat(np.arange(len(states)), states.shape[1]))
             for states, _ in read
         ]
-        clouds = refining.with_successors(kernel, starts, random) if rounds else starts
+        clouds = refining.with_successors(kernel, starts, spare, random) if rounds else starts
         states = [np.unique(cloud.values, axis=0) for cloud in clouds]
         work = refining.work_of(kernel.model, [len(each) for each in states])
         if (stride := math.ceil(work / left)) > (1 if rounds else 10):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from specc.arrays import Floats, Integers
 from specc.lp.problem import OPTIMAL
 from specc.sddp.kernel import Kernel
 from specc.sddp.sampling import draw
@@ -17,9 +18,13 @@ def successors(worker: Worker, t: int, before: States, random: np.random.Generat
     if not len(before.nodes):
         return States(np.zeros((0, len(stage.state))), before.nodes)
     outcomes = draw(stage.outcomes.probabilities, before.nodes, random.random(len(before.nodes)))
-    solution = worker.decide(t, before.values, outcomes)
+    return leaving(worker, t, before.values, outcomes)
+
+
+def leaving(worker: Worker, t: int, states: Floats, outcomes: Integers) -> States:
+    solution = worker.decide(t, states, outcomes)
     feasible = solution.status == OPTIMAL
-    return States(solution.leaving[feasible], stage.outcomes.node[outcomes[feasible]])
+    return States(solution.leaving[feasible], worker.kernel.model.stages[t].outcomes.node[outcomes[feasible]])
 
 
 def visits(kernel: Kernel) -> list[States]:
