@@ -129,10 +129,11 @@ def _simulated(trained: Trained, kernel: Kernel) -> str:
     if paths < FEWEST_PATHS or is_large or trained.status == "interrupted":
         return "`specc simulate` gives it"
     try:
-        found = Sample.of(model.sign * path_totals(kernel, paths, 0, fresh=False).own)
+        found = Sample.of(totals := model.sign * path_totals(kernel, paths, 0, fresh=False).own)
     except SpeccError as error:
         return f"none yet. {error}"
     if math.isnan(found.mean):
-        return f"none, as it is infeasible on some of {paths:,} simulated paths"
+        stuck = f"{np.isnan(totals).sum():,} of {paths:,} simulated paths"
+        return f"none yet, as it has not learnt to avoid a stage with no feasible decision on {stuck}"
     margin = plain(2 * found.sd / math.sqrt(paths), 2)
     return f"{money(model, f'{plain(found.mean, 4)} +/- {margin}')}, from {paths:,} simulated paths"

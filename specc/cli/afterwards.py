@@ -13,6 +13,7 @@ from specc.cli.options import warn
 
 LONG_RUN = 5.0
 """Seconds of training after which the policy is kept, even without `-o`."""
+CARRIED_OVER = ("gap", "threads", "forward_passes", "schedule", "lp", "sampler", "decay", "backward_sample")
 
 
 def kept_if_long(policy: "specc.Policy", source: str) -> str | None:
@@ -39,19 +40,31 @@ def kept_if_long(policy: "specc.Policy", source: str) -> str | None:
 def next_steps(policy: "specc.Policy", source: str, output: str | None, options: Mapping[str, Any]) -> str:
     from specc.study.future.levels import users_states
 
+    is_short = policy.status not in ("optimal", "converged", "stalled")
     if output is None:
         name = _quoted(next(_unused(Path(), _stem(source), ".policy")))
+        if is_short:
+            return (
+                f"\nNext: training is unfinished, and this policy was not kept. Allow more, "
+                f"or add `-o {name}` and go on with\n  {_going_on(name, options)}"
+            )
         return f"\nNext: add `-o {name}` to keep the policy, and run `specc report` or `specc values` on it."
     saved, steps = _quoted(output), {}
-    if policy.status not in ("optimal", "converged", "stalled"):
-        kept = "".join(f" --{key} {options[key]:g}" for key in ("gap", "threads") if options.get(key))
-        steps[f"specc solve {saved} --resume {saved} -o {saved}{kept}"] = "train further"
+    if is_short:
+        steps[_going_on(saved, options)] = "training is unfinished: go on"
     page = next(_unused(Path(output).parent, Path(output).stem, ".html"))
     steps[f"specc report {saved} -o {_quoted(page)}"] = "the answer in words and charts"
     if users_states(policy._trained.model):
         steps[f"specc values {saved}"] = "the worth of each state, by stage and level"
     width = max(len(command) for command in steps if "--resume" not in command)
     return "\n".join(["\nNext:", *(f"  {command:<{width}}  # {why}" for command, why in steps.items())])
+
+
+def _going_on(saved: str, options: Mapping[str, Any]) -> str:
+    """With the same aim and method, and without the limits. A gap of 0 would never end."""
+    kept = [f"--{key.replace('_', '-')} {options[key]}" for key in CARRIED_OVER if options.get(key)]
+    kept += {True: ["--certify"], False: ["--no-certify"], None: []}[options.get("certify")]
+    return " ".join([f"specc solve {saved} --resume {saved} -o {saved}", *kept])
 
 
 def _stem(source: str) -> str:

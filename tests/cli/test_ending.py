@@ -67,3 +67,11 @@ def test_a_long_run_is_kept_over_no_file_and_the_next_commands_work(run, monkeyp
     for command in commands:
         run(command + " --paths 5" * command.startswith("report"))
     assert specc.load("my shop-2.policy").status == "optimal" and Path("my shop-2.html").exists()
+
+
+def test_an_unfinished_run_that_was_not_kept_says_how_to_go_on(run):
+    limited = "solve 'my shop.yaml' --lp highs --iterations 0 --gap 0.001 --no-certify"
+    going_on = run(limited)[0].partition("and go on with specc ")[2]
+    assert going_on.endswith("-o 'my shop.policy' --gap 0.001 --lp highs --no-certify")
+    run(f"{limited} -o 'my shop.policy'")
+    assert "status optimal" in run(going_on)[0]
