@@ -19,6 +19,7 @@ class LoadedCuts:
         self.rows = np.zeros((0, lp.cut_width))
         self._last_binding: dict[bytes, int] = {}
         self._clock = 0
+        self._units = lp.scales.columns[lp.cut_columns]
 
     def load(self, columns: Floats, most: int | None = None) -> bool:
         """Load the first `most` of those cuts that are not loaded yet, and say if there were any."""
@@ -30,7 +31,7 @@ class LoadedCuts:
                 if len(new) == most:
                     break
         if new:
-            units = self.lp.scales.columns[self.lp.cut_columns]
+            units = self._units
             rows = np.array(new) / units[0]
             rows[:, : len(units)] *= units
             excess = np.maximum(abs(rows[:, : len(units)]).max(axis=1) / STEEPEST, 0.5)
@@ -39,11 +40,10 @@ class LoadedCuts:
 
     def load_violated(self, pool: Floats, levels: Floats, x: Floats) -> bool:
         """`levels` are those of the pool's cuts under this solve's history."""
-        units = self.lp.scales.columns[self.lp.cut_columns]
-        point = x[self.lp.cut_columns] * units
+        point = x[self.lp.cut_columns] * self._units
         point[0] += TOLERANCE * abs(point[0])
         shortfalls = levels - point @ pool[: len(point)]
-        violated = np.flatnonzero(shortfalls > TOLERANCE * units[0])
+        violated = (shortfalls > TOLERANCE * self._units[0]).nonzero()[0]
         if not len(violated):
             return False
         worst = violated[np.argsort(-shortfalls[violated], kind="stable")[: len(self.rows) + AT_ONCE]]
@@ -56,7 +56,7 @@ class LoadedCuts:
     def note_binding(self, duals: Floats) -> None:
         """`duals` has a row per solve and a column per cut."""
         self._clock += 1
-        for key, binds in zip(self._last_binding, np.count_nonzero(duals, axis=0), strict=True):
+        for key, binds in zip(self._last_binding, duals.any(axis=0).tolist(), strict=True):
             if binds:
                 self._last_binding[key] = self._clock
 

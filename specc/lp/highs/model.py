@@ -38,6 +38,7 @@ _STATUSES = {
     highspy.HighsModelStatus.kUnbounded: UNBOUNDED,
     highspy.HighsModelStatus.kUnboundedOrInfeasible: UNBOUNDED,
 }
+_ERROR = highspy.HighsStatus.kError
 _BY_ROWS, _MINIMISE = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
 
 
@@ -56,8 +57,8 @@ class _Instance(threading.local):
         self.options: dict[str, Any] = {}
 
     def configured(self, options: Mapping[str, Any]) -> Any:
-        for name, value in options.items() - self.options.items():
-            if self.highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+        for name, value in options.items() - self.options.items() if options != self.options else ():
+            if self.highs.setOptionValue(name, value) == _ERROR:
                 raise SolverError(f"This version of HiGHS refuses {value} for its option {name}.")
         self.options = dict(options)
         return self.highs
@@ -80,12 +81,16 @@ class HighsModel:
             options = CAREFUL | options
         self.batch, self.highs = batch, _instance.configured(DEFAULTS | options)
         self.refused, self.cuts = False, 0
-        self._changes = [batch.changes(kind) for kind in (COST, LOWER, UPPER, ENTRY) if len(lp.changes)]
-        zeros, continuous = np.zeros(batch.height), np.zeros(len(lp.cost), np.int32)
+        self._changes = [batch.changes(COST), _bounds(batch), batch.changes(ENTRY)] if len(lp.changes) else []
+        # The rows whose sides differ between solves, and those sides. Cuts that read a history join them.
+        rhs = batch.inputs[:, : batch.height]
+        ceilings, continuous = np.where(lp.equality, rhs, np.inf), np.zeros(len(lp.cost), np.int32)
+        self._moving = (rhs != rhs[0]).any(axis=0).nonzero()[0].astype(np.int32)
+        self._lower, self._upper = rhs.take(self._moving, 1), ceilings.take(self._moving, 1)
         self._note(
             self.highs.passModel(
                 *(len(lp.cost), batch.height, matrix.nnz, _BY_ROWS, _MINIMISE, 0.0),
-                *(batch.cost[0], batch.lower[0], batch.upper[0], zeros, zeros),
+                *(batch.cost[0], batch.lower[0], batch.upper[0], rhs[0], ceilings[0]),
                 *(matrix.indptr, matrix.indices, matrix.data, continuous),
             )
         )
@@ -106,50 +111,58 @@ class HighsModel:
     def solve(self, row: int, cuts: Floats) -> Claim:
         """One LP of the batch. `cuts` must begin with those of the last solve."""
         batch, highs = self.batch, self.highs
-        self._add_cuts(cuts[self.cuts :])
+        if len(cuts) > self.cuts:
+            self._add_cuts(cuts[self.cuts :])
         if self._changes:
             self._change(row)
-        levels = cuts[:, -1] - cuts[:, len(batch.lp.cut_columns) : -1] @ batch.history[row]
-        lower = np.concatenate([batch.inputs[row, : batch.height], levels])
-        upper = np.full(len(lower), np.inf)
-        np.copyto(upper[: batch.height], lower[: batch.height], where=batch.lp.equality)
-        taken = highs.changeRowsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
-        if self.refused or highspy.HighsStatus.kError in (taken, highs.run()):
+        sides = len(self._moving), self._moving, self._lower[row], self._upper[row]
+        if self.refused or highs.changeRowsBounds(*sides) == _ERROR or highs.run() == _ERROR:
             return batch.no_claim()
         solution, status = highs.getSolution(), _STATUSES.get(highs.getModelStatus(), IN_DOUBT)
-        x = np.array(solution.col_value, float) if solution.value_valid else np.zeros(len(batch.lp.cost))
-        duals = np.array(solution.row_dual, float) if solution.dual_valid else np.zeros(len(lower))
+        width, height = len(batch.lp.cost), batch.height + self.cuts
+        x = np.fromiter(solution.col_value, float, width) if solution.value_valid else np.zeros(width)
+        duals = np.fromiter(solution.row_dual, float, height) if solution.dual_valid else np.zeros(height)
         if status == UNBOUNDED and highs.getPrimalRayExist()[1]:
             return Claim(status, x, duals, np.array(highs.getPrimalRay()[2]))
         return Claim(status, x, duals)
 
-    def delete_cuts(self, places: Integers) -> None:
-        """`places` must be sorted."""
+    def basis_without(self, places: Integers) -> Basis | None:
+        """Without the cuts at these sorted places; None if one of them binds. This spoils the model."""
         self._note(self.highs.deleteRows(len(places), places + self.batch.height))
         self.cuts -= len(places)
+        return self.basis
 
     def _add_cuts(self, cuts: Floats) -> None:
-        if len(cuts):
-            touched, zeros = self.batch.lp.cut_columns, np.zeros(len(cuts))
-            rows, places = cuts[:, : len(touched)].nonzero()
-            layout = (
-                len(rows),
-                np.searchsorted(rows, np.arange(len(cuts))),
-                touched[places],
-                cuts[rows, places],
-            )
-            self._note(self.highs.addRows(len(cuts), zeros, zeros + np.inf, *layout))
-            self.cuts += len(cuts)
+        if not (count := len(cuts)):
+            return
+        touched, levels = self.batch.lp.cut_columns, self.batch.levels(cuts.T)
+        rows, places = cuts[:, : len(touched)].nonzero()
+        layout = len(rows), rows.searchsorted(np.arange(count)), touched[places], cuts[rows, places]
+        ceilings = np.full(levels.shape, np.inf)
+        self._note(self.highs.addRows(count, levels[0], ceilings[0], *layout))
+        if self.batch.lp.history and len(levels) > 1:
+            first = self.batch.height + self.cuts
+            self._moving = np.concatenate([self._moving, np.arange(first, first + count, dtype=np.int32)])
+            self._lower = np.concatenate([self._lower, levels], axis=1)
+            self._upper = np.concatenate([self._upper, ceilings], axis=1)
+        self.cuts += count
 
     def _change(self, row: int) -> None:
-        (_, priced, costs), (_, low, _), (_, high, _), (rows, columns, entries) = self._changes
+        (_, priced, costs), (bounded, lower, upper), (rows, columns, entries) = self._changes
         if len(priced):
             self._note(self.highs.changeColsCost(len(priced), priced, costs[row]))
-        if len(moving := np.union1d(low, high)):
-            lower, upper = (side[row % len(side), moving] for side in (self.batch.lower, self.batch.upper))
-            self._note(self.highs.changeColsBounds(len(moving), moving, lower, upper))
+        if len(bounded):
+            self._note(self.highs.changeColsBounds(len(bounded), bounded, lower[row], upper[row]))
         for change in zip(rows.tolist(), columns.tolist(), entries[row].tolist(), strict=True):
             self._note(self.highs.changeCoeff(*change))
 
     def _note(self, status: Any) -> None:
-        self.refused |= status == highspy.HighsStatus.kError
+        self.refused |= status == _ERROR
+
+
+def _bounds(batch: Batch) -> tuple[Integers, Floats, Floats]:
+    """The columns whose bounds change, and both their bounds in each solve."""
+    kinds, _, columns = batch.lp.changes.T
+    columns = np.unique(columns[(kinds == LOWER) | (kinds == UPPER)])
+    zeros = np.zeros((len(batch.inputs), 1))
+    return columns, batch.lower.take(columns, 1) + zeros, batch.upper.take(columns, 1) + zeros

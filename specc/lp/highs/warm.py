@@ -27,6 +27,7 @@ class WarmModel:
             self._last, *self._kept = (_without(batch, basis, dropped) for basis in (self._last, *self._kept))
             batch = batch.under(np.delete(batch.cuts, dropped, axis=0))
         self._model, self._row = HighsModel(batch, self._last), -1
+        self._counts_pivots = 2 * (batch.height + len(batch.cuts)) > MANY_PIVOTS
 
     def end(self) -> None:
         self._last = self._model.basis
@@ -36,7 +37,7 @@ class WarmModel:
         if row != self._row and (self._kept or self._pivots > MANY_PIVOTS):
             self._start_nearest(row, cuts)
         claim = self._model.solve(row, cuts)
-        if row != self._row and (row or self._last):
+        if self._counts_pivots and row != self._row and (row or self._last):
             self._pivots += (self._model.pivots - self._pivots) / 4
         if self._kept:
             self._kept[self._place] = self._model.basis
@@ -65,6 +66,4 @@ def _without(batch: Batch, basis: Basis | None, dropped: Integers) -> Basis | No
     """None if one of those cuts was binding."""
     if basis is None or not (dropped < basis.cuts).any():
         return basis
-    model = HighsModel(batch, basis)
-    model.delete_cuts(dropped[dropped < basis.cuts])
-    return model.basis
+    return HighsModel(batch, basis).basis_without(dropped[dropped < basis.cuts])
