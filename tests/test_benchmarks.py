@@ -1,5 +1,6 @@
 """The speed benchmarks' own models and loops are right. Nothing here is timed."""
 
+import numpy as np
 import pytest
 
 import specc
@@ -12,7 +13,9 @@ from benchmarks.speed.measuring import time_to
 def test_the_plain_loop_reaches_the_optimum_of_a_small_cascade():
     model = specc.compile(cascade(10, stages=3, outcomes=3))
     optimum = specc.solve(model, lp="highs").gap.policy_bound
-    assert plain_highs.train(model._compiled, 60, 0)[-1][1] == pytest.approx(optimum, rel=1e-5)
+    assert plain_highs.train(model._compiled, np.random.default_rng(0).integers([1, 3], size=(60, 2)))[-1][
+        1
+    ] == pytest.approx(optimum, rel=1e-5)
 
 
 def test_process_history_adds_state_but_no_columns():

@@ -1,47 +1,98 @@
-"""Cascades: the time to reach the bound of a plain highspy loop, on each back end."""
+"""Large stages: each back end against a plain highspy loop, with the same matrices, schedule and paths.
 
-import math
+Both sides run the same number of iterations. `to the bound` compares the CPU seconds in which they reach the
+lower of their last bounds. Degenerate LPs send them to different states, so `an iteration` is steadier.
+"""
+
+import resource
+import tempfile
+import time
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
 
 import specc
 from benchmarks.speed import plain_highs
 from benchmarks.speed.cascade import cascade
 from benchmarks.speed.compiling import system
 from benchmarks.speed.measuring import arguments, row, time_to
+from specc.model.compiled import CompiledModel
+from specc.sddp import passes, sampling
+from specc.sddp.options import Options
+from specc.sddp.training import Training
+from specc.sddp.workers.threads import Threads
+
+WEEKS = Path(__file__).with_name("weeks.yaml")
 
 
-def time_to_reach(bound: float, model: specc.Model, lp: str, seed: int, limit: float) -> float:
-    policy = specc.solve(
-        model, lp=lp, seed=seed, gap=0, time_limit=limit, callback=lambda now: now.bound >= bound
-    )
-    return time_to(bound, policy.history)
+def weeks(blocks: int, stages: int) -> specc.Model:
+    """With more blocks than 56, the lakes and the rain grow in step, so that water stays as scarce."""
+    text, times = WEEKS.read_text(), blocks / 56
+    for old, new in {
+        "1..56": f"1..{blocks}",
+        "% 56": f"% {blocks}",
+        "b > 40": f"b > {40 * times}",
+        "9000 + 2500 * (r % 5)": f"{times} * (9000 + 2500 * (r % 5))",
+        "(520 + 70": f"{times} * (520 + 70",
+    }.items():
+        text = text.replace(old, new)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, WEEKS.name).write_text(text)
+        return specc.compile(Path(folder, WEEKS.name), {"stages": stages})
+
+
+MODELS = {
+    "weeks": weeks,
+    "cascade": lambda reservoirs, stages: specc.compile(cascade(reservoirs, stages)),
+    "grid": lambda regions, stages: specc.compile(system(regions // 4, stages)),
+}
+
+
+def train(model: CompiledModel, iterations: int, lp: str, seed: int) -> tuple[list, np.ndarray, int]:
+    """The classic schedule: the CPU seconds and the bound after each iteration, the paths, the fallbacks."""
+    options = Options(iterations=iterations, gap=0, seed=seed, schedule="classic", lp=lp)
+    training, history, drawn = Training(model, options, Threads(), None), [], []
+
+    def draw(*given: np.ndarray) -> np.ndarray:
+        drawn.append(sampling.draw(*given))
+        return drawn[-1]
+
+    def watch(trained) -> bool:
+        history.append((time.process_time() - began, trained.bound))
+        return len(history) == iterations
+
+    with patch.object(passes, "draw", draw):
+        began = time.process_time()
+        trained = training.run(watch)
+    return history, np.reshape(drawn, (iterations, len(model.stages) - 1)), trained.fallbacks
 
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--reservoirs", type=int, nargs="+", default=[40, 160])
-    parser.add_argument("--iterations", type=int, default=30, help="of the plain loop")
-    parser.add_argument("--stages", type=int, default=60)
+    parser.add_argument("model", choices=MODELS, nargs="?", default="cascade")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[56], help="blocks, reservoirs or regions")
+    parser.add_argument("--stages", type=int, default=12)
+    parser.add_argument("--iterations", type=int, default=12)
     parser.add_argument("--lp", nargs="+", default=["simplex", "highs"])
     parser.add_argument(
-        "--grid", action="store_true", help="a ring of regions with plants, in place of rivers"
+        "--ordered", action="store_true", help="give the plain loop specc's order of outcomes"
     )
     options = parser.parse_args()
     if options.quick:
-        options.reservoirs, options.iterations, options.stages = [10], 3, 4
-    row(
-        "reservoirs",
-        "seed",
-        "bound",
-        "plain loop, s",
-        *(cell for lp in options.lp for cell in (f"{lp}, s", "ratio")),
-    )
-    for reservoirs in options.reservoirs:
-        size = reservoirs // 4 if options.grid else reservoirs
-        model = specc.compile((system if options.grid else cascade)(size, options.stages))
+        options.sizes, options.iterations, options.stages = [10], 3, 6
+    print("| size | seed | lp | bound | plain, s | specc, s | to the bound | an iteration | fallbacks | MB |")
+    for size in options.sizes:
+        model = MODELS[options.model](size, options.stages)._compiled
         for seed in range(options.seeds):
-            theirs, bound = plain_highs.train(model._compiled, options.iterations, seed)[-1]
-            times = [time_to_reach(bound, model, lp, seed, math.ceil(3 * theirs)) for lp in options.lp]
-            row(reservoirs, seed, bound, theirs, *(cell for ours in times for cell in (ours, theirs / ours)))
+            runs = {lp: train(model, options.iterations, lp, seed) for lp in options.lp}
+            megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+            plain = plain_highs.train(model, runs[options.lp[0]][1], options.ordered)
+            for lp, (history, _, fallbacks) in runs.items():
+                bound = min(plain[-1][1], history[-1][1])
+                theirs, ours = (time_to(bound - 1e-9 * abs(bound), side) for side in (plain, history))
+                ratios = theirs / ours, plain[-1][0] / history[-1][0]
+                row(size, seed, lp, bound, theirs, ours, *ratios, fallbacks, megabytes)
 
 
 if __name__ == "__main__":

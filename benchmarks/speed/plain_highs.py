@@ -21,7 +21,7 @@ class PlainStage:
         self.highs.setOptionValue("output_flag", False)
         self.highs.setOptionValue("presolve", "off")
         count, height = len(lp.cost), len(lp.equality)
-        self.rows, self.history = np.arange(height), count + np.arange(lp.history)
+        self.rhs, self.history = np.full(height, np.nan), count + np.arange(lp.history)
         lower = scaled.lower.copy()
         lower[lp.cut_columns[:1]] = 0
         self.highs.addVars(count, lower, scaled.upper)
@@ -39,13 +39,14 @@ class PlainStage:
         columns = np.concatenate([lp.cut_columns, self.history])
         self.highs.addRow((value - slopes @ state) / lp.scales.money, np.inf, len(row), columns, row)
 
-    def solve(self, inputs: np.ndarray) -> Answers:
-        lp, highs, answers = self.lp, self.highs, Answers.empty(len(inputs), self.lp)
-        count, height = len(lp.cost), len(self.rows)
+    def solve(self, inputs: np.ndarray, forward: bool) -> Answers:
+        """Only the rows that change are sent, and only x or only the duals are fetched."""
+        lp, highs, answers = self.lp, self.highs, Answers.empty(len(inputs), self.lp, forward)
+        count, height = len(lp.cost), len(self.rhs)
         for k, given in enumerate(inputs * lp.input_factors):
-            highs.changeRowsBounds(
-                height, self.rows, given[:height], np.where(lp.equality, given[:height], np.inf)
-            )
+            rows = np.flatnonzero(given[:height] != self.rhs)
+            self.rhs, upper = given[:height], np.where(lp.equality[rows], given[rows], np.inf)
+            highs.changeRowsBounds(len(rows), rows, given[rows], upper)
             highs.changeColsBounds(lp.history, self.history, given[height:], given[height:])
             highs.run()
             if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -55,29 +56,36 @@ class PlainStage:
                     raise RuntimeError(f"HiGHS ended with {highs.getModelStatus()}")
             solution = highs.getSolution()
             answers.status[k], answers.values[k] = OPTIMAL, highs.getObjectiveValue() * lp.scales.money
-            answers.gradient[k] = solution.row_dual[:height] + solution.col_dual[count:]
-            answers.x[k] = solution.col_value[:count]
+            if forward:
+                answers.x[k] = solution.col_value[:count] * lp.scales.columns
+            else:
+                answers.gradient[k, :height] = solution.row_dual[:height]
+                answers.gradient[k, height:] = solution.col_dual[count:] if lp.history else 0.0
         answers.gradient[:] *= lp.input_factors * lp.scales.money
-        answers.x[:] *= lp.scales.columns
         return answers
 
 
-def train(model: CompiledModel, iterations: int, seed: int) -> list[tuple[float, float]]:
-    """The seconds and the bound after each iteration."""
-    subproblems, random = Kernel(model, "highs").subproblems, np.random.default_rng(seed)
+def train(model: CompiledModel, paths: np.ndarray, ordered: bool = False) -> list[tuple[float, float]]:
+    """The CPU seconds and the bound after each iteration, whose forward pass takes a row of outcomes.
+
+    If `ordered`, the backward pass borrows specc's order of the outcomes, each near the last.
+    """
+    subproblems = Kernel(model, "highs").subproblems
+    began, history = time.process_time(), []
     stages = [PlainStage(subproblem.lp) for subproblem in subproblems]
 
-    def solve(t: int, state: np.ndarray, outcomes: object = slice(None)) -> Solution:
-        posed = subproblems[t].pose(state, model.stages[t].outcomes.data[outcomes])
-        return Solution(subproblems[t], posed, stages[t].solve(posed.inputs))
+    def solve(t: int, state: np.ndarray, outcomes: np.ndarray, forward: bool) -> Solution:
+        posed = subproblems[t].pose_trained(np.tile(state, (len(outcomes), 1)), outcomes)
+        return Solution(subproblems[t], posed, stages[t].solve(posed.inputs, forward))
 
-    began, history = time.perf_counter(), []
-    for _ in range(iterations):
+    for outcomes in paths:
         path = [np.zeros(0)]
-        for t, stage in enumerate(model.stages[:-1]):
-            path.append(solve(t, path[t], random.integers(len(stage.outcomes), size=1)).leaving[0])
+        for t in range(len(stages) - 1):
+            path.append(solve(t, path[t], outcomes[t : t + 1], True).leaving[0])
         for t in range(len(stages) - 1, 0, -1):
-            solution = solve(t, path[t])
+            order = subproblems[t].order
+            solution = solve(t, path[t], order if ordered else np.sort(order), False)
             stages[t - 1].add_cut(path[t], solution.values.mean(), solution.slopes.mean(axis=0))
-        history.append((time.perf_counter() - began, float(solve(0, path[0]).values[0])))
+        bound = solve(0, path[0], subproblems[0].order, False).values.mean()
+        history.append((time.process_time() - began, float(bound)))
     return history

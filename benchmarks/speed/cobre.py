@@ -1,0 +1,88 @@
+"""A cascade with inflow lags, beside Cobre on one thread: the time to reach the bound that Cobre reaches.
+
+`--reservoirs 10 --stages 3 --iterations 100` shows that the two solve the same model: their bounds meet.
+"""
+
+import json
+import math
+import tempfile
+from pathlib import Path
+
+import specc
+from benchmarks.speed.cascade import RIVER, cascade
+from benchmarks.speed.measuring import arguments, row, run, time_to
+
+SELECTIONS = {
+    "none": None,
+    "level1": {"method": "level1", "check_frequency": 20},
+    "dynamic": {"method": "dynamic", "seed_window": 1, "max_added_per_round": 3},
+}
+
+
+def train_cobre(python: str, spec: dict, **settings: object) -> list:
+    case = {name.split("[")[0]: value for name, value in spec["parameters"].items()}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "cascade.json")
+        path.write_text(
+            json.dumps(
+                case | settings | {"stages": spec["stages"], "river": RIVER},
+                default=lambda array: array.tolist(),
+            )
+        )
+        return run(python, "-I", Path(__file__).with_name("cobre_peer.py"), path)["history"]
+
+
+def train(model: specc.Model, bound: float, limit: float, seed: int, schedule: str) -> list:
+    options = {"gap": 0, "seed": seed, "schedule": schedule, "time_limit": math.ceil(limit)}
+    return specc.solve(model, callback=lambda now: now.bound >= bound, **options).history
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("python", help="an interpreter that has cobre-python 0.18, numpy and pyarrow")
+    parser.add_argument("--reservoirs", type=int, default=160)
+    parser.add_argument("--stages", type=int, default=12)
+    parser.add_argument("--iterations", type=int, default=30, help="of Cobre")
+    parser.add_argument("--selection", choices=SELECTIONS, default="none", help="of Cobre's cuts")
+    options = parser.parse_args()
+    if options.quick:
+        options.reservoirs, options.stages, options.iterations = 10, 3, 100
+    spec = cascade(options.reservoirs, options.stages)
+    model = specc.compile(spec)
+    row(
+        "seed",
+        "Cobre's bound",
+        "Cobre, s",
+        "schedule",
+        "specc's bound",
+        "iterations",
+        "specc, s",
+        "times faster",
+    )
+    for seed in range(options.seeds):
+        peer = train_cobre(
+            options.python,
+            spec,
+            iterations=options.iterations,
+            seed=seed,
+            selection=SELECTIONS[options.selection],
+        )
+        bound = peer[-1][1] * (1 - 1e-7)
+        theirs = time_to(bound, peer)
+        for schedule in ("classic", "auto"):
+            history = train(model, bound, 3 * theirs, seed, schedule)
+            ours = time_to(bound, history)
+            row(
+                seed,
+                f"{peer[-1][1]:.8g}",
+                theirs,
+                schedule,
+                f"{history[-1][1]:.8g}",
+                len(history),
+                ours,
+                theirs / ours,
+            )
+
+
+if __name__ == "__main__":
+    main()
