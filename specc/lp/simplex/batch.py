@@ -15,6 +15,9 @@ from specc.lp.simplex.transfer import bounds_cross, take_inputs, write_gradient,
 ALLOWANCE = 300
 """How many pool cuts a solve may price on average, unless it has to be exact."""
 
+PERIOD, PRICED_PER_PIVOT = 16, 4000
+"""A missing cut sends pivots astray, so the cuts are priced every few pivots, and less often if large."""
+
 COLD_START = -1
 """In `counts[AGE]`."""
 
@@ -27,22 +30,22 @@ def batch_solver(basis: Basis[State]) -> Callable[..., None]:
     def optimise(s: State, pool: Floats, count: int, exact: bool) -> bool:
         """Pivot until no bound and no cut is violated. False if that fails."""
         patience = 60 + 10 * (s.height + s.touched)
+        due = period = PERIOD + (count + len(s.stamps)) * len(s.point) // PRICED_PER_PIVOT
         for step in range(4 * patience):
             row, excess = choose_row(s, step > patience)
-            if row < 0:
-                if not s.touched:
-                    return True
-                place = price_working_set(s)
+            if s.touched and (row < 0 or step == due):
+                due, place = step + period, price_working_set(s)
                 if place < 0 and (exact or s.counts[CREDIT] > 0):
                     s.counts[CREDIT] -= 0 if exact else count
                     place = price_pool(s, pool, count)
-                if place < 0:
-                    return True
-                excess = add_cut(s, place)
-                if excess == 0.0:  # rounding in a steep cut, which may hide others that are violated
+                slack = add_cut(s, place) if place >= 0 else 0.0
+                if slack:
+                    row, excess = border(s), slack
+                elif row < 0 <= place:  # rounding in a steep cut, which may hide others that are violated
                     return not exact
-                row = border(s)
-            if row < 0 or not pivot(s, row, excess, step > patience):
+            if row < 0:
+                return True
+            if not pivot(s, row, excess, step > patience):
                 return False
         return False
 

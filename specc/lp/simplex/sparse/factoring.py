@@ -25,7 +25,7 @@ from specc.lp.simplex.state import AGE, CLOCK, RIGHT, SIZE
 THRESHOLD = 0.01
 """The smallest pivot, as a share of the largest that the column offers."""
 SINGULAR = 1e-11
-IDLE = 40
+IDLE = 10
 """A row that has been slack for so many solves is left out."""
 
 

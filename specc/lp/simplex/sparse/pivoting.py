@@ -3,7 +3,7 @@
 from specc.lp.jit import called, inlined
 from specc.lp.problem import TOLERANCE
 from specc.lp.simplex.basis import room_of
-from specc.lp.simplex.sparse.ranking import NEVER, least, ranked
+from specc.lp.simplex.sparse.ranking import least, ranked
 from specc.lp.simplex.sparse.solves import (
     add_column,
     add_update,
@@ -19,7 +19,7 @@ from specc.lp.simplex.state import FAR, PIVOTS, RIGHT, SIZE
 SMALLEST_PIVOT = 1e-9
 TIE = 1e-9
 """Added to each room before dividing, so that the larger pivot wins among ties: Harris's test in one pass."""
-REFACTORING = 40
+REFACTORING = 25
 """What factoring costs for each row and entry, in entries of the updates."""
 LEAST_WEIGHT = 1e-4
 
@@ -63,9 +63,10 @@ def _choose_entering(s: Factored, count: int, leaving: int, remaining: float) ->
     found = 0
     for n in range(count):
         j = s.reached[n]
-        key = ranked(_ratio(s, j), found)
-        s.marked[j], s.candidates[found], s.keys[found] = False, j, key
-        found += (abs(s.alpha[j]) > SMALLEST_PIVOT) & (not s.is_basic[j]) & (key < NEVER)
+        s.marked[j], s.candidates[found] = False, j
+        found += (abs(s.alpha[j]) > SMALLEST_PIVOT) & (not s.is_basic[j])
+    for n in range(found):
+        s.keys[n] = ranked(_ratio(s, s.candidates[n]), n)
     while True:
         best = least(s.keys, found)
         if best < 0:

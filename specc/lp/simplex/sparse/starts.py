@@ -16,8 +16,10 @@ from specc.lp.simplex.sparse.state import REMEMBERED, SKETCH, Factored
 from specc.lp.simplex.sparse.values import solve_duals
 from specc.lp.simplex.state import COLD, FAR, INVERT, REPRICE, SIZE
 
-LOYALTY = 0.8
+LOYALTY = 0.65
 """Another basis has to be factored, so it must be nearer than this share of the last one's distance."""
+HEAVIEST = 1e30
+"""A steepest-edge weight is remembered in single precision."""
 
 
 @inlined
@@ -64,9 +66,12 @@ def prepare(s: Factored, inputs: Floats, pool: Floats, count: int, redo: int) ->
             load_cut(s, row, pool, cuts[row + 1])
             s.binding_numbers[row] = cuts[row + 1]
     s.counts[SIZE] = s.height + cuts[0]
+    basic = 0
     for j in range(s.width + s.counts[SIZE]):
         code = s.past_bases[nearest, j]
         s.at[j], s.is_basic[j] = s.first[j] + (code >> 1), code & 1 == 1
+        s.weights[j] = s.past_weights[nearest, basic]
+        basic += code & 1
     return INVERT
 
 
@@ -77,8 +82,11 @@ def finish(s: Factored) -> None:
     s.tallies[REMEMBERED] += 1
     for b in range(SKETCH):
         s.sketches[slot, b] = s.sketch[b]
+    basic = 0
     for j in range(s.width + s.counts[SIZE]):
         s.past_bases[slot, j] = 2 * (s.at[j] - s.first[j]) + s.is_basic[j]
+        s.past_weights[slot, basic] = min(s.weights[j], HEAVIEST)
+        basic += s.is_basic[j]
     s.past_cuts[slot, 0] = s.counts[SIZE] - s.height
     for row in range(s.counts[SIZE] - s.height):
         s.past_cuts[slot, row + 1] = s.binding_numbers[row]

@@ -58,6 +58,7 @@ class Factored(Simplex):
     sketch: NDArray[np.float32]
     sketches: NDArray[np.float32]
     past_bases: NDArray[np.int16]
+    past_weights: NDArray[np.float32]  # of the basic variables, in order
     past_pools: Integers  # how many cuts there were
     past_cuts: Indexes  # their count, and their places in the pool
     # Scratch. `work`, `bits` and `marked` are zero between uses.
@@ -79,7 +80,7 @@ class Factored(Simplex):
             "jitter": 1 + np.random.default_rng(0).random(variables),
         }
         capacity = 6 * len(order) + 24 * rows + 2 * cuts * min(rows, 2 * cuts)
-        bases = int(np.clip(1_500_000 // variables, 32, 128))
+        bases = int(np.clip(1_000_000 // variables, 32, 128))
         own = own | {
             "tallies": Zeros((4,), np.int64),
             **dict.fromkeys(("place_of", "row_at"), Zeros((rows,), np.int32)),
@@ -102,6 +103,7 @@ class Factored(Simplex):
             "sketch": Zeros((SKETCH,), np.float32),
             "sketches": Zeros((bases, SKETCH), np.float32),
             "past_bases": Zeros((bases, variables), np.int16),
+            "past_weights": Zeros((bases, rows + 1), np.float32),
             "past_pools": Zeros((bases,), np.int64),
             "past_cuts": Zeros((bases, cuts + 1), np.int32),
         }

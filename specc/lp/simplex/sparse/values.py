@@ -8,7 +8,7 @@ from specc.lp.simplex.sparse.solves import add_to, mark, solve_backward, solve_f
 from specc.lp.simplex.sparse.state import COLUMN, RANK, ROW, Factored
 from specc.lp.simplex.state import LEFT, RIGHT, SIZE
 
-PERTURBATION = 1e-7
+PERTURBATION = 1e-8
 """How far a price is kept from its slopes, so that no step of the duals is nil."""
 
 
@@ -61,7 +61,7 @@ def refresh(s: Factored) -> bool:
 @called
 def settle(s: Factored, attempt: int) -> None:
     """Also perturb the costs, by moving the prices of the nonbasic variables. `solve_duals` undoes it."""
-    size = PERTURBATION if attempt % 2 == 0 else 1e-4 * PERTURBATION
+    size = PERTURBATION if attempt % 2 == 0 else 1e-3 * PERTURBATION
     for j in range(s.width + s.counts[SIZE]):
         at, price, margin = s.at[j], s.prices[j], size * s.jitter[j]
         moved = min(max(price, s.slopes[at, LEFT] + margin), s.slopes[at, RIGHT] - margin)
