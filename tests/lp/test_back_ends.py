@@ -1,6 +1,7 @@
 """Both back ends against each other, and against scipy on the whole LP written out."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -77,7 +78,9 @@ either_basis = pytest.mark.parametrize("basis", [1, 2], ids=["dense", "sparse"])
 
 
 def back_ends(lp, cuts):
-    return [Solver(lp, cuts, form) for form in (None, simplex_form(lp, False), simplex_form(lp, True))]
+    """Half of these small LPs have their columns merged, as a large one would."""
+    with patch("specc.lp.simplex.form.FEWEST_MERGED", 1 if lp.matrix.nnz % 2 else 99):
+        return [Solver(lp, cuts, form) for form in (None, simplex_form(lp, False), simplex_form(lp, True))]
 
 
 @settings(max_examples=max(200, settings().max_examples), deadline=None)
@@ -147,6 +150,24 @@ def test_the_simplex_itself_answers_nearly_every_lp_that_has_an_optimum(basis):
         solved, asked = solved + optimal, asked + solver.fallbacks - (len(inputs) - optimal)
     assert solved > 1000
     assert asked <= solved / 200
+
+
+@either_basis
+def test_lps_that_share_a_layout_keep_their_own_costs_and_bounds(basis):
+    shared = 0
+    for seed in range(40):
+        lp, cuts, inputs = random_lp(np.random.default_rng(seed), False)
+        other = replace(
+            lp, cost=lp.cost + (np.arange(len(lp.cost)) > 0), lower=lp.lower - 1, upper=lp.upper + 2
+        )
+        forms = [simplex_form(one, basis == 2) for one in (lp, other)]
+        shared += forms[0].layout is forms[1].layout
+        for form in forms:
+            status, value = written_out(form.lp, cuts, inputs[0])
+            answers = Solver(form.lp, cuts, form).solve(inputs[:1])
+            assert answers.status[0] == status
+            assert status != OPTIMAL or answers.values[0] == pytest.approx(value, abs=1e-7)
+    assert 20 < shared < 40
 
 
 @either_basis

@@ -71,16 +71,19 @@ class Packed:
         copy._own[: self._filled] = self._own[: self._filled]
         return copy
 
-    def _read(self, name: str) -> Any:
-        """A field as Python sees it."""
-        if name.startswith("_") or name not in self._numba_type_.places:
-            raise AttributeError(name)
+    def field(self, name: str) -> Any:
+        """As Python sees it."""
         place = self._numba_type_.places[name]
         field = self._numba_type_.fields[place]
         start, *shape = self._shared[24 * place : 24 * place + 24].view(np.int64)
         block = self._own if field.own else self._shared
         array = np.ndarray(shape[: field.dimensions], field.dtype, block, start)
-        self.__dict__[name] = array if field.dimensions else array.item()
+        return array if field.dimensions else array.item()
+
+    def _read(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._numba_type_.places:
+            raise AttributeError(name)
+        self.__dict__[name] = self.field(name)
         return self.__dict__[name]
 
     locals()["__getattr__"] = _read  # hidden from mypy, which should know only the declared fields

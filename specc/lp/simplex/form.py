@@ -1,12 +1,13 @@
 """A scaled stage LP, presolved and laid out in the simplex's arrays."""
 
 import hashlib
+from dataclasses import dataclass
 from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from specc.arrays import Floats, Integers
+from specc.arrays import Flags, Floats, Integers
 from specc.lp.choice import is_sparse
 from specc.lp.jit import Zeros
 from specc.lp.problem import COST, ENTRY, StageLP
@@ -14,42 +15,67 @@ from specc.lp.simplex.dense import Dense
 from specc.lp.simplex.merit_order import Pieces, Segments, merged
 from specc.lp.simplex.sparse import Sparse
 
-Form = Dense | Sparse
+Layout = Dense | Sparse
 
 WORKING_SET = 64
+FEWEST_MERGED = 6
+"""Merging fewer columns saves next to nothing, and their costs and bounds would make each layout differ."""
 LARGEST_MERGED = 1e7
 """A larger bound would swamp the digits of the other pieces."""
 
-_known: WeakValueDictionary[bytes, Form] = WeakValueDictionary()
+_known: WeakValueDictionary[bytes, Layout] = WeakValueDictionary()
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Form:
+    """LPs share a layout if they differ only in the costs and bounds of the columns that it keeps."""
+
+    lp: StageLP
+    layout: Layout
+
+    def fresh(self) -> Layout:
+        """A solver's state."""
+        state, first = self.layout.fresh(), self.layout.first[: self.layout.width + 1]
+        cost, lower, upper = _scaled_columns(self.lp)[:, self.layout.original]
+        points, slopes = state.field("points"), state.field("slopes")[: first[-1]]
+        points[first[:-1]], points[first[1:] - 1] = lower, upper
+        np.copyto(slopes, cost.repeat(first[1:] - first[:-1])[:, None], where=slopes == 0)
+        return state
 
 
 def simplex_form(lp: StageLP, sparse: bool | None = None) -> Form:
-    """What `fresh` makes solvers from. Stages with the same LP get the same one."""
     if sparse is None:
         sparse = is_sparse(len(lp.equality) + len(lp.cut_columns))
     matrix, scales = lp.matrix, lp.scales
-    arrays = matrix.indptr, matrix.indices, matrix.data, lp.equality, lp.cost, lp.lower, lp.upper
-    arrays += scales.columns, scales.rows, lp.cut_columns, lp.changes  # type: ignore[assignment]
+    alone = np.bincount(matrix.indices[matrix.data != 0], minlength=len(lp.cost)) == 1
+    alone[lp.cut_columns] = alone[lp.changes[:, 2]] = False
+    alone &= np.count_nonzero(alone) >= FEWEST_MERGED
+    free = (lp.lower == -np.inf) & (lp.upper == np.inf)
+    arrays = [matrix.indptr, matrix.indices, matrix.data, lp.equality, lp.cut_columns, lp.changes, free]
+    arrays += [scales.columns, scales.rows, lp.cost[alone], lp.lower[alone], lp.upper[alone]]
     sizes = repr((sparse, lp.history, float(scales.money), [array.nbytes for array in arrays]))
     key = hashlib.sha256(b"".join([sizes.encode(), *(array.tobytes() for array in arrays)])).digest()
-    if (form := _known.get(key)) is None:
-        form = _known[key] = _form(lp, Sparse if sparse else Dense)
-    return form
+    if (layout := _known.get(key)) is None:
+        layout = _known[key] = _layout(lp, alone, free, Sparse if sparse else Dense)
+    return Form(lp, layout)
 
 
-def _form(lp: StageLP, kind: type[Form]) -> Form:
+def _scaled_columns(lp: StageLP) -> Floats:
+    units = lp.scales.columns
+    return np.array([lp.cost * units / lp.scales.money, lp.lower / units, lp.upper / units])
+
+
+def _layout(lp: StageLP, alone: Flags, free: Flags, kind: type[Layout]) -> Layout:
+    """The columns that are `alone` in one row may be merged."""
     (height, count), touched, units = lp.matrix.shape, len(lp.cut_columns), lp.scales.columns
-    cost, lower, upper = lp.cost * units / lp.scales.money, lp.lower / units, lp.upper / units
     nonzero = lp.matrix.data != 0
     rows = np.repeat(np.arange(height), np.diff(lp.matrix.indptr))[nonzero]
     columns = lp.matrix.indices[nonzero]
     entries = lp.matrix.data[nonzero] * (units[columns] / lp.scales.rows[rows])
 
     kinds, changed_rows, changed_columns = lp.changes.T
-    alone = np.bincount(columns, minlength=count) == 1
-    alone[lp.cut_columns] = alone[changed_columns] = False
     single = alone[columns]
-    mergeable = _mergeable(rows[single], columns[single], entries[single], cost, lower, upper)
+    mergeable = _mergeable(rows[single], columns[single], entries[single], *_scaled_columns(lp))
     pieces, row_segments = merged(mergeable, lp.equality)
 
     stays = np.ones(count + 1, bool)
@@ -67,10 +93,10 @@ def _form(lp: StageLP, kind: type[Form]) -> Form:
     if entry.any():
         targets[entry] = np.argsort(order)[kept.sum() :]
 
-    moving = np.zeros(count, bool)
-    moving[changed_columns[~entry & (kinds != COST)]] = True
+    split = free.copy()
+    split[changed_columns[~entry & (kinds != COST)]] = True
     cuts = kind.cut_rows(touched)
-    plain = _plain_segments(cost[original], lower[original], upper[original], moving[original], height, cuts)
+    plain = _plain_segments(split[original], height, cuts)
     fixed, varying = _breakpoints(plain, row_segments._replace(variable=row_segments.variable + width))
     shared = {
         "height": height,
@@ -96,7 +122,8 @@ def _form(lp: StageLP, kind: type[Form]) -> Form:
 
 
 def _workspace(variables: int, rows: int, cuts: int, lp: StageLP) -> dict[str, Zeros]:
-    near = WORKING_SET + min(2 * len(lp.cut_columns), WORKING_SET)
+    touched = len(lp.cut_columns)
+    near = min(16 * touched, WORKING_SET + 2 * touched, 2 * WORKING_SET)
     return {
         "counts": Zeros((6,), np.int64),
         "at": Zeros((variables,), np.int32),
@@ -112,7 +139,7 @@ def _workspace(variables: int, rows: int, cuts: int, lp: StageLP) -> dict[str, Z
         "near_levels": Zeros((near,)),
         "stamps": Zeros((near,), np.int64),
         "near": Zeros((lp.cut_width, near)),
-        "shortfalls": Zeros((256,)),
+        "shortfalls": Zeros((min(256, 8 + 4 * near),)),
     }
 
 
@@ -138,17 +165,14 @@ def _piece_values(lp: StageLP, pieces: Pieces) -> Floats:
     return np.array([np.where(rising, lower, upper), np.where(rising, upper, lower), per_unit]).T
 
 
-def _plain_segments(
-    cost: Floats, lower: Floats, upper: Floats, moving: np.ndarray, height: int, cuts: int
-) -> Segments:
-    """Of the columns and the cuts' slacks. A column that is or may become free gets a breakpoint at 0."""
-    split = moving | ((lower == -np.inf) & (upper == np.inf))
-    again, slacks = np.flatnonzero(split), np.zeros(cuts)
-    variable = np.concatenate([np.arange(len(cost)), again, np.arange(cuts) + len(cost) + height])
-    start = np.concatenate([lower, np.zeros(len(again)), slacks - np.inf])
-    end = np.concatenate([np.where(split, 0.0, upper), upper[again], slacks])
-    slope, zeros = np.concatenate([cost, cost[again], slacks]), np.zeros(len(variable))
-    return Segments(variable, start, end, slope, zeros, 0 * variable, zeros)
+def _plain_segments(split: Flags, height: int, cuts: int) -> Segments:
+    """Of the columns, left blank, and the cuts' slacks. A column that is or may become free is split at 0."""
+    width = len(split)
+    variable = np.concatenate([np.arange(width), np.flatnonzero(split), np.arange(cuts) + width + height])
+    zeros = np.zeros(len(variable))
+    return Segments(
+        variable, np.where(variable < width, 0.0, -np.inf), zeros, zeros, zeros, 0 * variable, zeros
+    )
 
 
 def _breakpoints(*parts: Segments) -> tuple[dict[str, Any], dict[str, Any]]:
