@@ -1,7 +1,7 @@
 # yaml-language-server: $schema=../schemas/spec.schema.json
 #
 # A battery buys power when it is cheap and sells when it is dear. A price multiplies a decision, so it
-# cannot be an autoregressive process: a Markov chain is how prices remember their past.
+# remembers its past through a Markov chain. gas_store.yaml has specc build one from a process.
 name: battery
 description: A day of arbitrage in four-hour blocks, on a market that is calm, windy or tight.
 stages: 6
