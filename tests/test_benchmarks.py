@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import specc
-from benchmarks.speed import plain_highs
+from benchmarks.speed import gas_store, plain_highs
 from benchmarks.speed.cascade import cascade
 from benchmarks.speed.compiling import system
 from benchmarks.speed.measuring import time_to
@@ -31,3 +31,11 @@ def test_copies_of_the_system_grow_in_step():
 
 def test_time_to_a_bound():
     assert (time_to(5, [(1, 4), (2, 5), (3, 6)]), time_to(7, [(1, 4)])) == (2, float("inf"))
+
+
+def test_a_policy_from_a_lattice_earns_what_the_dynamic_programme_does():
+    best = gas_store.programme(20, prices=151)
+    policy = specc.solve(gas_store.SPEC, set={"stages": 20, "processes.price.lattice": 30}, gap=0.003)
+    loss, margin = gas_store.shortfall(policy, best, 1000, 0)
+    assert abs(loss) < 0.01 + margin and margin < 0.02
+    assert policy.bound == pytest.approx(best.value, rel=0.03)
