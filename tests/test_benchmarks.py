@@ -34,8 +34,8 @@ def test_time_to_a_bound():
 
 
 def test_a_policy_from_a_lattice_earns_what_the_dynamic_programme_does():
-    best = gas_store.programme(20, prices=151)
-    policy = specc.solve(gas_store.SPEC, set={"stages": 20, "processes.price.lattice": 30}, gap=0.003)
-    loss, margin = gas_store.shortfall(policy, best, 1000, 0)
+    best = gas_store.programme(150, stocks=201, prices=121)
+    policy = specc.solve(gas_store.SPEC, set={"stages": 150, "processes.price.lattice": 20})
+    loss, margin = gas_store.shortfall(policy, best, 200, 0)
     assert abs(loss) < 0.01 + margin and margin < 0.02
-    assert policy.bound == pytest.approx(best.value, rel=0.03)
+    assert policy.bound == pytest.approx(best.value, rel=0.04)

@@ -74,7 +74,7 @@ def shortfall(policy: specc.Policy, best: Programme, paths: int, seed: int) -> t
 
 def main() -> None:
     options = arguments(__doc__).parse_args()
-    stages, paths = (20, 50) if options.quick else (365, 1000)
+    stages, paths = (150, 100) if options.quick else (365, 1000)
     best = programme(stages)
     print(f"The dynamic programme's value is {best.value:.6g}. Times are CPU seconds.\n")
     specc.solve(SPEC, set={"stages": 2}, lp="simplex")  # loads the compiled solver

@@ -40,7 +40,7 @@ def policy_summary(trained: Trained, kernel: Kernel, first_stage: Mapping[str, f
 
 def _training(trained: Trained) -> list[str]:
     model = trained.model
-    bound = money(model, f"{model.sign * trained.bound + 0.0:.8g}")
+    bound = money(model, f"{_bound(trained):.8g}")
     is_sample = model.document is None and any(map(is_sampled, model.stages))  # a spec says so itself
     return [
         f"status  {trained.status}: {STATUSES[trained.status]}",
@@ -50,6 +50,12 @@ def _training(trained: Trained) -> list[str]:
         *[f"outlook {trained.outlook}"] * bool(trained.outlook),
         f"work    {len(trained.history):,} iterations, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
     ]
+
+
+def _bound(trained: Trained) -> float:
+    """In the user's sense. A bound of 0 is shown without the allowance that its cuts make for rounding."""
+    is_zero = bool(trained.scales) and -1e-12 * trained.scales[0].money < trained.bound <= 0
+    return 0.0 if is_zero else trained.model.sign * trained.bound + 0.0
 
 
 def _gap(trained: Trained) -> str:
@@ -108,7 +114,7 @@ def _totals(trained: Trained, kernel: Kernel) -> list[str]:
             dict.fromkeys(plain(x) for x in sorted(model.sign * np.array([trained.bound, upper])))
         )
     else:
-        told = f"{side} {plain(model.sign * trained.bound)}"
+        told = f"{side} {plain(_bound(trained))}"
     over = f"over {stages_in_words(model, model.horizon)}{on_lattice(model)}"
     what = aim(model) if trained.evidence.note.startswith(EXACT_VALUE) else f"best possible {aim(model)}"
     lines = [f"{what[0].upper()}{what[1:]} {over}: {money(model, told)}"]

@@ -7,6 +7,7 @@ import pytest
 
 import specc
 from specc.cli import afterwards, main
+from tests.shared import ROOT
 
 # Whatever stage 1 stores saves 3 at stage 2 with a chance of 0.7, up to a stock of 6, and 0.4 beyond.
 SHOP = """
@@ -75,3 +76,9 @@ def test_an_unfinished_run_that_was_not_kept_says_how_to_go_on(run):
     assert going_on.endswith("-o 'my shop.policy' --gap 0.001 --lp highs --no-certify")
     run(f"{limited} -o 'my shop.policy'")
     assert "status optimal" in run(going_on)[0]
+
+
+def test_an_untrained_policy_has_a_plain_bound_and_counts_its_dead_ends():
+    policy = specc.solve(ROOT / "specs" / "reservoir.yaml", iterations=0, gap=0, lp="highs")
+    told, stuck = policy.summary(), specc.simulate(policy, 333, lp="highs").infeasible_paths
+    assert "bound   0 EUR" in told and stuck and f"no feasible decision on {stuck} of 333" in told
