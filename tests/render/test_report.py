@@ -331,3 +331,19 @@ def test_numbers_keep_what_tells_them_apart():
     assert brief(np.array([2e-3 / 3, 1e-15, 5000])) == [0.00066667, 0, 5000]
     assert [figure(x) for x in (-0.0, 1234567.8, -2.5e-7)] == ["0", "1,234,568", "−2.5e−07"]
     assert [roughly(x) for x in (9241.27, -326_972_955)] == ["9,241", "−327 million"]
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("holding", "price At stage 2: a lattice of 2 values, 6.16 to 7.84"),
+        ("regime_rain", "rain At stage 2: 0, 5, 10, depending on sky"),
+    ],
+)
+def test_the_inputs_tell_a_lattice_and_noise_that_reads_a_chain(report, name, words):
+    assert words in report(specc.solve(CASES / f"{name}.yaml"), 20).words("inputs")
+
+
+def test_the_inputs_tell_a_sampled_discrete_law(report, tmp_path):
+    specc.export(SHOP, tmp_path / "shop.smps")
+    assert "sampled as 2 values" in report(specc.solve(tmp_path / "shop.smps", samples=2), 20).words("inputs")

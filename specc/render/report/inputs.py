@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from specc.model.compiled import CompiledModel, split_lag
-from specc.model.noise import Chain, Discrete, Gaussian, Named, Noise
+from specc.model.noise import Chain, Conditional, Discrete, Gaussian, Lattice, Named, Noise, Sampled
 from specc.render.mathematics.page import some
 from specc.render.mathematics.symbols import is_file
 from specc.render.numbers import figure, percent, span, with_unit
@@ -76,25 +76,40 @@ def _noise(model: CompiledModel) -> Rows:
         element = f", for {model.display.named(source.names[0])}" * (source.names[0] != name)
         yield (
             model.display.title(name),
-            f"At stage {number}{element}: {_law(source, model.display.unit(name))}",
+            f"At stage {number}{element}: {_law(model, source, model.display.unit(name))}",
         )
 
 
-def _law(source: Noise, unit: str) -> str:
+def _law(model: CompiledModel, source: Noise, unit: str) -> str:
+    assert source.trained is not None
     law, labels = source.law, list(map(str, source.labels or ()))
-    if isinstance(law, Chain):
-        return f"{some(labels, 6)}, with chances that depend on the stage before"
-    if isinstance(law, Discrete):
-        names = [labels[int(v)] if labels else figure(v) for v in law.values[:, 0].tolist()]
-        if len(names) > 6:
-            told = "outcomes" if labels else f"values, {with_unit(span(*_ends(law.values[:, 0])), unit)}"
-            return f"one of {len(names):,} {told}"
-        chances = zip(names, law.probabilities.tolist(), strict=True)
-        return ", ".join(f"{with_unit(name, unit * (not labels))}\xa0({percent(p)})" for name, p in chances)
-    assert isinstance(law, Gaussian | Named) and source.trained is not None
-    kind = law.distribution if isinstance(law, Named) else "lognormal" if law.exponential else "normal"
-    sample = source.trained[:, 0]
-    return f"{kind}, sampled as {len(set(sample.tolist())):,} values, {with_unit(span(*_ends(sample)), unit)}"
+    met = np.unique(source.trained[:, 0])
+    values = f"{len(met):,} values, {with_unit(span(*_ends(met)), unit)}"
+    match law:
+        case Chain():
+            return f"{some(labels, 6)}, with chances that depend on the stage before"
+        case Lattice():
+            return f"a lattice of {values}, with chances that depend on the stage before"
+        case Conditional():
+            told = some([labels[int(v)] for v in met], 6) if labels else f"one of {values}"
+            return f"{told}, depending on {' and '.join(map(model.display.named, law.chains))}"
+        case Discrete():
+            return _listed(law, labels, unit)
+        case Sampled():
+            return f"sampled as {values}"
+        case Gaussian():
+            return f"{'lognormal' if law.exponential else 'normal'}, sampled as {values}"
+        case Named():
+            return f"{law.distribution}, sampled as {values}"
+
+
+def _listed(law: Discrete, labels: Sequence[str], unit: str) -> str:
+    names = [labels[int(v)] if labels else figure(v) for v in law.values[:, 0].tolist()]
+    if len(names) > 6:
+        told = "outcomes" if labels else f"values, {with_unit(span(*_ends(law.values[:, 0])), unit)}"
+        return f"one of {len(names):,} {told}"
+    chances = zip(names, law.probabilities.tolist(), strict=True)
+    return ", ".join(f"{with_unit(name, unit * (not labels))}\xa0({percent(p)})" for name, p in chances)
 
 
 def _ends(values: Iterable[float]) -> tuple[float, float]:
