@@ -1,13 +1,15 @@
 """The whole compiled model."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import Any, Literal
 
 import numpy as np
 
+from specc.arrays import Floats
 from specc.errors import Location
 from specc.model.display import Display
 from specc.model.measures import FurtherMeasure
@@ -64,6 +66,11 @@ class CompiledModel:
 
     With `opening`, `stages[0]` is a stage 0 of the compiler's: it only makes the choices that come before the
     noise of a random stage 1.
+
+    The last `repeat` stages come again for ever, each lap worth `lap_discount` times the one before. Some
+    stage precedes them, and leaves the same state and nodes as the last. To that end the compiler may have
+    written out `unrolled` stages beyond the user's. Or else `ending` has the cuts that follow the last stage:
+    a table for each node, with rows as in a policy. `factors` replace a `discount` that differs by stage.
     """
 
     stages: tuple[Stage, ...]
@@ -82,22 +89,62 @@ class CompiledModel:
     opening: bool = False
     initial: Mapping[str, float] = field(default_factory=dict)
     ranges: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    factors: tuple[float, ...] = ()
+    repeat: int = 0
+    unrolled: int = 0
+    ending: tuple[Floats, ...] = ()
 
     @property
     def own_stages(self) -> tuple[Stage, ...]:
         """Those that the user wrote, from stage 1."""
-        return self.stages[self.opening :]
+        return self.stages[self.opening : len(self.stages) - self.unrolled]
 
     @property
     def horizon(self) -> int:
-        return len(self.stages) - self.opening
+        return len(self.stages) - self.opening - self.unrolled
 
     def number(self, t: int) -> int:
         """What the user calls `stages[t]`."""
         return t + 1 - self.opening
 
     def index(self, number: int) -> int:
-        return number - 1 + self.opening
+        """Where the user's stage of that number is in `stages`, in whichever lap."""
+        t = number - 1 + self.opening
+        return self.restart + (t - self.restart) % self.repeat if self.repeat and t > self.restart else t
+
+    @property
+    def restart(self) -> int:
+        """The first stage of the cycle; beyond the last if there is none."""
+        return len(self.stages) - self.repeat
+
+    def after(self, t: int) -> int | None:
+        """The stage that follows `stages[t]`, if any does."""
+        return t + 1 if t + 1 < len(self.stages) else self.restart if self.repeat else None
+
+    def walk(self, first: int = 0) -> Iterator[tuple[int, float]]:
+        """The stages of a path, each with what its costs are worth in that lap. A cycle never ends."""
+        yield from ((t, 1.0) for t in range(first, len(self.stages)))
+        worth = 1.0
+        while self.repeat:
+            worth *= self.lap_discount
+            yield from ((t, worth) for t in range(self.restart, len(self.stages)))
+
+    @property
+    def is_discounted(self) -> bool:
+        return self.discount != 1 or bool(self.factors)
+
+    def factor(self, t: int) -> float:
+        """The discount from `stages[t]` to the stage after it."""
+        return 1.0 if t < self.opening else self.factors[t - self.opening] if self.factors else self.discount
+
+    @cached_property
+    def weights(self) -> Floats:
+        """What each stage's objective has been multiplied by, and then what the next one's would be."""
+        return np.cumprod([1.0, *map(self.factor, range(len(self.stages)))])
+
+    @cached_property
+    def lap_discount(self) -> float:
+        return float(np.prod([self.factor(t) for t in range(self.restart, len(self.stages))]))
 
     @property
     def sign(self) -> float:
@@ -131,6 +178,8 @@ class CompiledModel:
     @property
     def tree_size(self) -> float:
         """The number of nodes in the scenario tree; infinite past 1e300."""
+        if self.repeat:
+            return np.inf
         reached, total = np.ones(1), 0.0
         for stage in self.stages:
             paths = reached @ (stage.outcomes.probabilities > 0)

@@ -164,6 +164,10 @@ MODEL: Fields = {
     "opening": c.or_default(c.FLAG),
     "initial": c.or_default(c.by_name(c.NUMBER)),
     "ranges": c.or_default(c.by_name(c.NUMBERS)),
+    "factors": c.or_default(c.NUMBERS),
+    "repeat": c.or_default(c.WHOLE),
+    "unrolled": c.or_default(c.WHOLE),
+    "ending": c.or_default(c.many(c.TABLE)),
     "display": c.or_default(_DISPLAY),
     "document": c.or_none(c.plain(dict)),
 }

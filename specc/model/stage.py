@@ -70,8 +70,8 @@ class Stage:
     """Minimise `objective[MINIMISED]` with each constraint ≥ 0, or = 0 where `equality`: Guigues (4).
 
     The state that leaves is `x[state_columns]` followed by the kept history, and `state` names it.
-    Nothing enters stage 1, and nothing leaves the last. `future` is the column of the cost-to-go θ: in every
-    stage but the last, free or proved to be at least 0, and never such that a higher θ helps.
+    Nothing enters stage 1. `future` is the column of the cost-to-go θ: free or proved to be at least 0, and
+    never such that a higher θ helps. The last stage has no state and no θ, unless the model goes on after it.
     `risk` weighs this stage's outcomes. `integer` lists the columns that take whole numbers, in order.
 
     `objective[COST]` is the user's stage objective, discounted and as a cost. `objective[FUTURE]` is the

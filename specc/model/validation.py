@@ -51,9 +51,32 @@ def faults(model: CompiledModel) -> Faults:
     for quantity in model.quantities:
         if quantity.kind not in ("variable", "expression", "process", "constraint"):
             yield f"{quantity.name} is of the kind {quantity.kind!r}"
-    once = _Once()
+    once, last = _Once(), 0 if model.repeat or model.ending else len(model.stages)
     for t, (previous, stage) in enumerate(zip((None, *model.stages), model.stages, strict=False), start=1):
-        yield from (f"stage {t}: {fault}" for fault in _stage(stage, previous, t == len(model.stages), once))
+        yield from (f"stage {t}: {fault}" for fault in _stage(stage, previous, t == last, once))
+    yield from _horizon(model)
+
+
+def _horizon(model: CompiledModel) -> Faults:
+    count, last = len(model.stages), model.stages[-1]
+    if len(model.factors) not in (0, count - model.opening) or not all(0 < f < np.inf for f in model.factors):
+        yield "its discount factors are not one positive number for each stage"
+    if not 0 <= model.repeat < count or model.unrolled < 0 or (model.unrolled and not model.repeat):
+        yield f"it repeats {model.repeat} of {count} stages, of which {model.unrolled} are unrolled"
+    if model.repeat:
+        before = model.stages[model.restart - 1]
+        if len({(s.state, len(s.state_columns), s.outcomes.nodes) for s in (before, last)}) > 1:
+            yield "its last stage does not leave the state that its cycle begins with"
+        if not model.lap_discount < 1:
+            yield "its cycle is not discounted"
+        if model.ending or any(stage.lifted_risk for stage in model.stages):
+            yield "it repeats, and also has an ending or a lifted measure"
+    if len(model.ending) not in (0, last.outcomes.nodes):
+        yield "its ending does not have cuts for each node"
+    for table in model.ending:
+        fits = table.shape[1] == len(last.state) + 2 and np.isfinite(table).all()
+        if not (fits and np.isin(table[:, 0], (0, 1)).all()):
+            yield "the cuts of its ending are malformed"
 
 
 class _Once:

@@ -40,6 +40,14 @@ def no_cuts(model: CompiledModel) -> list[list[Cuts]]:
     ]
 
 
+def first_cuts(model: CompiledModel) -> list[list[Cuts]]:
+    """None, but for those that the model itself ends on."""
+    cuts = no_cuts(model)
+    for pool, table in zip(cuts[-1], model.ending, strict=False):
+        pool.extend(table.T)
+    return cuts
+
+
 class Solvers:
     """Makes solvers of one LP."""
 
@@ -68,7 +76,7 @@ class Kernel:
         cuts: list[list[Cuts]] | None = None,
         scales: Sequence[Scales] = (),
     ) -> None:
-        self.model, self.cuts = model, cuts or no_cuts(model)
+        self.model, self.cuts = model, cuts or first_cuts(model)
         self.compiled, self.sparse = lp != "highs", is_sparse(_size(model))
         self.histories = typical_histories(model)
         # Cuts that are already trained are never refused.
@@ -77,8 +85,8 @@ class Kernel:
         )
         lifted, memo = any(stage.lifted_risk for stage in model.stages), Memo()
         self.subproblems = [
-            Subproblem(*parts, lifted, memo)
-            for parts in zip(model.stages, self.scales, self.histories, strict=True)
+            Subproblem(*parts, lifted, model.after(t) is None, memo)
+            for t, parts in enumerate(zip(model.stages, self.scales, self.histories, strict=True))
         ]
         self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
         self._solvers: dict[tuple[int, bool], Solvers] = {}

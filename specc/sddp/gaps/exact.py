@@ -78,7 +78,7 @@ def evaluate(worker: Worker, first: int = 0, states: States | None = None) -> Ev
     for t, stage in enumerate(stages, first):
         branches = branch(worker, t, states, checked=True)
         layers.append(Layer(states, branches, np.full(branches.now.shape, -1)))
-        if stage.future is not None:
+        if worker.kernel.model.after(t) is not None:
             going = ((branches.probabilities > 0) & np.isfinite(branches.now)).nonzero()
             leaving = States(branches.leaving[going], stage.outcomes.node[going[1]])
             states, layers[-1].child[going] = leaving.distinct()

@@ -106,7 +106,9 @@ class Recovery:
     def _next_task(self, t: int, outcome: int, posed: Posed, answers: Answers) -> Task:
         subproblem = self.kernel.subproblems[t]
         leaving = Solution(subproblem, posed, answers).leaving
-        return self._task(t + 1, States(leaving, subproblem.stage.outcomes.node[[outcome]]))
+        after = self.kernel.model.after(t)
+        assert after is not None
+        return self._task(after, States(leaving, subproblem.stage.outcomes.node[[outcome]]))
 
     def _pose(self, task: Task, outcome: int) -> Posed:
         return self.kernel.subproblems[task.t].pose_trained(task.state.values, np.array([outcome]))
@@ -144,7 +146,7 @@ class Recovery:
     def _descent_in_a_box(self, task: Task, outcome: int) -> list[Task]:
         """The next stage at a boxed solution. Repeats make the box grow, and then a whole path follow."""
         stages = self.kernel.model.stages
-        last = stages[task.t].future is None
+        last = self.kernel.subproblems[task.t].is_last
         if self.refuse_if_unbounded and (last or task.repeats >= SUSPICIOUS):
             self.refuse_if_unbounded()
             self.refuse_if_unbounded = None
@@ -168,7 +170,7 @@ class Recovery:
             task.directions.clear()
         else:
             task.directions.add(direction)
-        while task.repeats >= DEEP and stages[tasks[-1].t].future is not None:
+        while task.repeats >= DEEP and tasks[-1].t < len(stages) - 1:
             t, outcome = tasks[-1].t, int(self.random.choice(tasks[-1].outcomes))
             step = self.worker.solve(t, tasks[-1].state.values, np.array([outcome]))
             if step.status[0] != OPTIMAL:

@@ -77,7 +77,7 @@ def choose_scales(
         rows |= dict.fromkeys(alike, number("row", row_names))
         columns |= dict.fromkeys(alike, number("column", column_names))
     in_money = np.array([label.startswith(IN_MONEY) for _, label in names], bool)
-    discounts = np.arange(len(rows)) * np.log2(max(model.discount, 1e-300))
+    discounts = np.cumsum(np.log2([1.0, *(max(model.factor(t), 1e-300) for t in range(len(rows) - 1))]))
 
     own, inherited, amounts, costs = [], [], [], []
     for t in sorted(t for alike in kinds.values() for t in _sample(model.stages, alike)):
@@ -118,6 +118,8 @@ def choose_scales(
     ]
     # The cost-to-go of a long horizon must not be so many units that its rounding passes the tolerance.
     ahead = np.cumsum(2.0 ** np.minimum(discounts, 0))[::-1]
+    if model.repeat:
+        ahead = ahead + model.repeat * model.lap_discount / (1 - model.lap_discount)
     moneys = np.round(np.maximum(discounts, -800) + money + np.log2(np.maximum(ahead / SHORT_HORIZON, 1)))
     scales: dict[int, Scales] = {}
     for alike in kinds.values():

@@ -63,10 +63,15 @@ class Memo:
 
 
 class Subproblem:
-    """`history` is a typical one that enters. `lifted` says that some stage has a `lifted_risk`."""
+    """`history` is a typical one that enters. `lifted` says that some stage has a `lifted_risk`.
 
-    def __init__(self, stage: Stage, scales: Scales, history: Floats, lifted: bool, memo: Memo) -> None:
-        self.stage, self.lifted = stage, lifted
+    No stage follows one that `is_last`: its θ, if it has one, is a cost like any other.
+    """
+
+    def __init__(
+        self, stage: Stage, scales: Scales, history: Floats, lifted: bool, is_last: bool, memo: Memo
+    ) -> None:
+        self.stage, self.lifted, self.is_last = stage, lifted, is_last
         known, rows, costs = stage.outcomes, stage.constraints, stage.objective.now
         slots, bounds = known.data.shape[1], (stage.lower, stage.upper)
         matrix, entries, entry_values = memo.once(
@@ -223,6 +228,8 @@ class Solution:
                 now += (x[:, lp.changes[random, 2]] * self.posed.inputs[:, lp.parameters + random]).sum(
                     axis=1
                 )
+        if subproblem.is_last:
+            now, later = now + later, np.zeros(len(x))
         return np.where(self.status == OPTIMAL, now, np.inf), later
 
     def misses(self) -> Floats:

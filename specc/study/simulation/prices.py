@@ -16,7 +16,7 @@ DUAL = "dual."
 
 def users_money(model: CompiledModel, t: int) -> float:
     """What turns a minimised, discounted amount into the user's, in the money of this stage."""
-    return model.sign / model.discount ** (model.number(t) - 1)
+    return model.sign / float(model.weights[t])
 
 
 def duals(model: CompiledModel, t: int, priced: Solution) -> dict[str, Floats]:
@@ -26,7 +26,7 @@ def duals(model: CompiledModel, t: int, priced: Solution) -> dict[str, Floats]:
     own, later = money / _weights(priced) if is_weighted else money, duals_ahead(model.stages[t])
     found: dict[str, Floats] = {}
     for name, row, sign in model.stages[t].words.duals:
-        rate = money / model.discount if name in later else own
+        rate = money / model.factor(t) if name in later else own
         found[name] = found.get(name, 0.0) + sign * rate * priced.answers.gradient[:, row]
     return found
 
