@@ -19,8 +19,10 @@ from specc.files import PathLike
 from specc.model.archive import is_archive
 from specc.model.compiled import CompiledModel
 from specc.model.differences import differences
+from specc.model.digits import with_digits
 from specc.model.file import model_parts
 from specc.sddp.gaps.stopping import default_gap
+from specc.sddp.integer.training import WholeTraining
 from specc.sddp.options import Options
 from specc.sddp.policy import Trained
 from specc.sddp.policy_file import save_policy
@@ -79,12 +81,7 @@ def solve(
     `output` is saved every minute, at the end and on Ctrl-C. With `mpi`, every rank makes the same call.
     `callback` runs after each iteration, and stops the training by returning True.
     """
-    model = compile(source, set, samples=samples, seed=seed)._compiled
-    if model.has_integers:
-        raise InputError(
-            "this model has integer variables, which specc cannot train on yet",
-            "Export its whole tree with `specc export -o tree.mps`, for a mixed-integer solver.",
-        )
+    model = with_digits(compile(source, set, samples=samples, seed=seed)._compiled)
     given = {
         "iterations": whole("iterations", iterations),
         "time_limit": amount("time_limit", time_limit),
@@ -113,7 +110,7 @@ def solve(
             )
         pool.check_same("model", lambda: _digest(model, earlier, options.frequencies))
         pool.check_same("options", lambda: _described(options, certify, threads))
-        training = Training(model, options, pool, earlier)
+        training = (WholeTraining if model.has_integers else Training)(model, options, pool, earlier)
         trained, policy = training.trained, Policy(training.trained, training.kernel)
         watch = _Watch(output, callback)
         try:

@@ -23,7 +23,7 @@ class Stage:
 
         minimise  c @ x + c_previous @ x_previous + c_xi @ xi + constant
                   A @ x >= b @ xi - B @ x_previous
-                  C @ x == D @ xi - E @ x_previous          lower <= x <= upper
+                  C @ x == D @ xi - E @ x_previous          lower <= x <= upper,  x[integer] whole
                   xi, history = h(history)
 
     The units are the user's. Costs are discounted, and negated under `maximize`. `xi[0]` is 1, so the first
@@ -150,6 +150,11 @@ class Stage:
     def upper(self) -> Floats:
         """The upper bounds of `x`."""
         return self._stage.upper.at(self._data)
+
+    @property
+    def integer(self) -> Flags:
+        """Whether each entry of `x` must be a whole number."""
+        return np.isin(np.arange(len(self.columns)), self._stage.integer)
 
     @property
     def outcomes(self) -> int:

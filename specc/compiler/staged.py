@@ -10,8 +10,6 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from specc.compiler.expansion.draft import Column, Draft, Row
 from specc.compiler.model import Written, compile_spec
 from specc.compiler.names.inputs import Input
@@ -53,15 +51,8 @@ def compile_staged(
     model = compile_spec(document, every_threshold, Written(drafts.draft, noise))
     variables = {_safe(v.name): v for period in program.periods for v in period.variables}
     constraints = [_safe(c.name) for period in program.periods for c in period.constraints if not c.reason]
-    stages = [
-        replace(
-            stage, integer=np.flatnonzero([n in variables and variables[n].integer for n in stage.columns])
-        )
-        for stage in model.stages
-    ]
     return replace(
         model,
-        stages=tuple(stages),
         quantities=(
             *quantities_of((name for name, variable in variables.items() if not variable.reason), "variable"),
             *quantities_of(constraints, "constraint"),
@@ -169,7 +160,8 @@ class _Drafts:
 
         return Draft(
             columns=tuple(
-                Column(_safe(v.name), bound(v.lower), bound(v.upper), v.reason) for v in period.variables
+                Column(_safe(v.name), bound(v.lower), bound(v.upper), v.reason, v.integer)
+                for v in period.variables
             ),
             rows=tuple(row for constraint in period.constraints for row in rows(constraint)),
             cost=sign * form(period.costs),

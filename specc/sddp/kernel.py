@@ -21,10 +21,13 @@ if TYPE_CHECKING:
     from specc.lp.simplex.form import Form
 
 TIE_BREAK = 1e-7
+BRANCHED = 20
+"""About how many LPs a solve takes where there are whole numbers."""
 
 
 def back_end(choice: BackEnd, model: CompiledModel, solves: float) -> BackEnd:
     """Resolve `auto`, given about how many LPs lie ahead."""
+    solves *= BRANCHED if model.has_integers else 1
     return choose(choice, _size(model), solves)
 
 
@@ -90,6 +93,10 @@ class Kernel:
         ]
         self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
         self._solvers: dict[tuple[int, bool], Solvers] = {}
+        self.memo = Memo()
+        """What plug-ins make once for all workers."""
+        self.branching = 1.0
+        """How many times the effort of an LP a decision takes, where it has whole numbers."""
 
     @property
     def money(self) -> float:
@@ -122,9 +129,13 @@ class Kernel:
 
 def _tie_broken(lp: StageLP) -> StageLP:
     """Each state leans towards a finite bound, by its own irrational amount."""
+    return leaning(lp, TIE_BREAK * (1 + (np.arange(len(lp.cut_columns[1:])) * 0.6180339887) % 1))
+
+
+def leaning(lp: StageLP, amounts: Floats) -> StageLP:
+    """With so many small costs on each unit of each state."""
     states = lp.cut_columns[1:]
-    amounts: Floats = 1 + (np.arange(len(states)) * 0.6180339887) % 1
     signs = np.where(np.isinf(lp.lower[states]) & np.isfinite(lp.upper[states]), -1, 1)
     cost = lp.cost.copy()
-    cost[states] += TIE_BREAK * signs * amounts * lp.scales.money / lp.scales.columns[states]
+    cost[states] += signs * amounts * lp.scales.money / lp.scales.columns[states]
     return replace(lp, cost=cost)

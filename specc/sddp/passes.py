@@ -1,17 +1,18 @@
 """The forward pass, the backward pass and the bound."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 
 import numpy as np
 
-from specc.arrays import Floats
+from specc.arrays import Floats, Integers
 from specc.lp.problem import INFEASIBLE, UNBOUNDED
 from specc.sddp.cuts import NewCuts, add_cuts, find_cuts, solve_children
 from specc.sddp.gaps.explored import Explored
 from specc.sddp.kernel import Kernel
 from specc.sddp.recovery.refining import Recovery
 from specc.sddp.sampling import Sampler, draw, stratified
+from specc.sddp.stages.subproblem import Solution
 from specc.sddp.states import States, Visits, merged
 from specc.sddp.workers.effort import CALL, cut_effort, solve_effort
 from specc.sddp.workers.team import Team
@@ -23,6 +24,9 @@ OBSERVED = 4
 
 
 class Passes:
+    is_relaxed = True
+    """Whether paths may take fractions of whole-number decisions."""
+
     def __init__(self, team: Team, sampler: Sampler, recovery: Recovery, random: np.random.Generator) -> None:
         self.kernel, self.team, self.sampler, self.recovery = team.kernel, team, sampler, recovery
         self.random, self.number, self.explored = random, 0, Explored(self.kernel)
@@ -39,7 +43,8 @@ class Passes:
 
         def piece(worker: Worker, rows: slice) -> Visits:
             random = np.random.default_rng([seed, rows.start])
-            return follow(worker, rows.stop - rows.start, self.sampler.weights(random), random)
+            step = worker.solve if self.is_relaxed else worker.decide
+            return follow(self.kernel, step, rows.stop - rows.start, self.sampler.weights(random), random)
 
         middle = last // 2
         overhead = CALL * (1 + min(paths, len(self.kernel.cuts[middle])))
@@ -89,14 +94,20 @@ class Passes:
             self.recovery.refine(t, trial[k : k + 1])
 
 
-def follow(worker: Worker, paths: int, weights: Sequence[Floats], random: np.random.Generator) -> Visits:
+def follow(
+    kernel: Kernel,
+    step: Callable[[int, Floats, Integers], Solution],
+    paths: int,
+    weights: Sequence[Floats],
+    random: np.random.Generator,
+) -> Visits:
     """The states along some paths. A path ends early at an outcome that has no optimum."""
-    stages, visits, here = worker.kernel.model.stages[:-1], Visits(), States.at_root(paths)
+    stages, visits, here = kernel.model.stages[:-1], Visits(), States.at_root(paths)
     for t, (stage, uniforms) in enumerate(zip(stages, stratified(random, len(stages), paths), strict=True)):
         # Paths that have not parted yet are solved once.
         states, places = here.distinct() if len(stage.outcomes) == 1 else (here, slice(None))
         outcomes = draw(weights[t], states.nodes, uniforms[: len(states)])
-        solution = worker.solve(t, states.values, outcomes)
+        solution = step(t, states.values, outcomes)
         here = States(solution.leaving, stage.outcomes.node[outcomes])[places]
         if not solution.answers.all_optimal and not len(here := here[solution.has_point[places]]):
             break

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from specc.errors import InfeasibleError
 from specc.model.compiled import CompiledModel
 from specc.sddp.cuts import add_floors
 from specc.sddp.damping import Damping, may_oscillate
@@ -42,6 +43,8 @@ class Stopped(Exception):
 
 class Training:
     """`trained` is a valid policy at every moment, so it can be saved after an interruption."""
+
+    _passes: type[Passes] = Passes
 
     def __init__(
         self, model: CompiledModel, options: Options, threads: Threads, resume: Trained | None
@@ -77,7 +80,7 @@ class Training:
         self.recovery = Recovery(
             self.team.shared, random, lambda: refuse_if_unbounded(kernel, self._train_bounded)
         )
-        self.passes = Passes(self.team, _sampler(model, options, before), self.recovery, random)
+        self.passes = self._passes(self.team, _sampler(model, options, before), self.recovery, random)
         self.damping = Damping(options.schedule != "classic" and may_oscillate(model))
         self.rule = stopping_rule(self.passes, self.gap, [*seed, TESTING])
         # The LP solver is compiled once for each installation, which is not this run's time.
@@ -139,8 +142,11 @@ class Training:
     def _raise_bound(self) -> None:
         bound = self.passes.lower_bound()
         if bound == np.inf:
-            raise explain_infeasibility(self.team.shared)
+            raise self._infeasibility()
         self.trained.bound = max(self.trained.bound, bound)
+
+    def _infeasibility(self) -> InfeasibleError:
+        return explain_infeasibility(self.team.shared)
 
     def _record(self, iterations: int, watch: Watch) -> None:
         """Count iterations while a long pass goes on, so that it can be watched, saved and stopped."""
@@ -163,7 +169,7 @@ class Training:
 
     def _train_bounded(self, model: CompiledModel) -> Trained:
         """Train a model that is known to have no ray."""
-        training = Training(model, Options(iterations=2000, lp=self.options.lp), Threads(), None)
+        training = type(self)(model, Options(iterations=2000, lp=self.options.lp), Threads(), None)
         training.recovery.refuse_if_unbounded = None
         return training.run()
 

@@ -168,10 +168,13 @@ class Process(Part):
 
 
 class Variable(Part):
-    """A continuous decision. Left empty, it is any nonnegative number."""
+    """A decision. Left empty, it is any nonnegative number."""
 
     _short_form: ClassVar[dict[str, Any]] = {"type": "null"}
 
+    type: Literal["continuous", "integer", "binary"] = Field(
+        default="continuous", description="`integer` takes whole numbers, and `binary` 0 or 1."
+    )
     lower: Formula = Field(default=0, description="The lower bound, which may be random; `-inf` for none.")
     upper: Formula = Field(
         default_factory=lambda: math.inf, description="The upper bound, which may be random. Default: none."

@@ -48,9 +48,9 @@ _OTHER_WORDS = {
 _INTEGER_WORDS = {"integer", "integers", "int", "binary", "binaries", "bin", "bool", "boolean", "integral"}
 _CYCLE_KEYS = {"cycle", "cycles", "cyclic", "infinite", "infinite_horizon", "loop", "periodic", "horizon"}
 _ENDLESS = {"inf", "+inf", "infinite", "infinity", "∞", "forever", "cycle", "cyclic", "unbounded"}
-_NO_INTEGERS = (
-    "integer and binary variables are not supported yet",
-    "Remove this to solve the continuous relaxation; for a binary variable, add `upper: 1`.",
+_USE_TYPE = (
+    "this is not how a variable is made a whole number",
+    "Give it `type: integer` or `type: binary`, as in `built: {type: binary}`.",
 )
 _NO_CYCLES = (
     "an infinite or cyclic horizon is not supported yet",
@@ -261,5 +261,5 @@ def _unsupported(path: Sequence[Any], given: Any, kind: str) -> tuple[str, str] 
     if (len(path) == 1 and unknown) or (path and path[0] == "variables"):
         says_integer = word.removeprefix("nonnegative").strip() in _INTEGER_WORDS
         if (unknown and key in _INTEGER_WORDS | {"discrete", "integrality"}) or says_integer:
-            return _NO_INTEGERS
+            return _USE_TYPE
     return None

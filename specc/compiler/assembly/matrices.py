@@ -87,7 +87,7 @@ def without_crossed_bounds(draft: Draft, program: Program) -> Draft:
         return draft
     columns = tuple(c._replace(upper=inf) if k in crossed else c for k, c in enumerate(draft.columns))
     rows = []
-    for name, _, upper, _ in crossed.values():
+    for name, _, upper, *_ in crossed.values():
         stem, bracket, labels = name.partition("[")
         reason = f"the upper bound of {name}, which can be below its lower bound"
         rows.append(Row(f"{stem}.upper{bracket}{labels}", as_form(upper) - column(name), reason=reason))

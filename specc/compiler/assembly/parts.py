@@ -85,6 +85,7 @@ def assemble(parts: Parts, needs: Needs) -> tuple[Stage, tuple[Input, ...], list
         risk=objective.risk,
         lifted_risk=objective.lifted_risk,
         words=words,
+        integer=np.flatnonzero(list(map(attrgetter("integer"), draft.columns))),
     )
     faults = [
         program.blame(slots.forms[slot], outcome, stage.describe_outcome(outcome))

@@ -20,6 +20,7 @@ class Column(NamedTuple):
     lower: Numeric = -inf
     upper: Numeric = inf
     reason: str = ""
+    integer: bool = False
 
 
 class Row(NamedTuple):

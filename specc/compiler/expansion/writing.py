@@ -74,7 +74,7 @@ class Expansion:
 def _variable(
     variable: Declaration, forms: Mapping[Labels, Form], t: int, scope: Scope
 ) -> tuple[list[Column], list[Row]]:
-    columns, rows = [], []
+    columns, rows, kind = [], [], variable.body.type
     for labels, form in forms.items():
         name = element_name(variable.name, labels)
         try:
@@ -83,15 +83,18 @@ def _variable(
             scope.problems.add(error, t, name)
             bounds = [-inf, inf]
         for k, (side, sign) in enumerate((("lower", 1), ("upper", -1))):
-            if isinstance(bound := bounds[k], Form) and not bound.known:
-                reason = f"the {side} bound of {name}, which depends on the past or on variables"
+            if isinstance(bound := bounds[k], Form) and (kind == "binary" or not bound.known):
+                cause = "is random" if bound.known else "depends on the past or on variables"
+                reason = f"the {side} bound of {name}, which {cause}"
                 row_name, term = (
                     element_name(f"{variable.name}.{side}", labels),
                     scope.term((*variable.path, side)),
                 )
                 rows.append(Row(row_name, sign * (form - bound), False, reason, term))
                 bounds[k] = -sign * inf
-        columns.append(Column(name, bounds[0], bounds[1]))
+        if kind == "binary":
+            bounds = [max(cast(float, bounds[0]), 0.0), min(cast(float, bounds[1]), 1.0)]
+        columns.append(Column(name, bounds[0], bounds[1], integer=kind != "continuous"))
     return columns, rows
 
 

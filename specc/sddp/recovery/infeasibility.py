@@ -9,6 +9,7 @@ from specc.errors import InfeasibleError
 from specc.lp.conflict import Conflict, find_conflict
 from specc.lp.problem import INFEASIBLE
 from specc.model.compiled import CompiledModel
+from specc.model.domains import digit_of
 from specc.model.telling import listed, located
 from specc.sddp.kernel import Kernel
 from specc.sddp.stages.subproblem import Posed
@@ -51,17 +52,29 @@ def explain_infeasibility(worker: Worker) -> InfeasibleError:
 
 def explain_step(kernel: Kernel, t: int, node: int, posed: Posed, row: int = 0) -> str:
     """Why the policy has no decision for one row of a posed stage."""
-    conflict = find_conflict(kernel.subproblems[t].lp, kernel.cuts[t][node], posed.inputs[row])
-    return _clash(kernel.model, t, conflict, posed, row)
+    lp, cuts, integer = kernel.subproblems[t].lp, kernel.cuts[t][node], kernel.model.stages[t].integer
+    if len(integer) and kernel.solvers(t).new(cuts).solve(posed.inputs[row, None]).status[0] != INFEASIBLE:
+        from specc.lp.mip.conflict import whole_conflict
+
+        conflict = whole_conflict(lp, integer, cuts, posed.inputs[row])
+        return _clash(kernel.model, t, conflict, posed, row, is_whole=True)
+    return _clash(kernel.model, t, find_conflict(lp, cuts, posed.inputs[row]), posed, row)
 
 
-def _clash(model: CompiledModel, t: int, conflict: Conflict, posed: Posed, row: int = 0) -> str:
+def _clash(
+    model: CompiledModel, t: int, conflict: Conflict, posed: Posed, row: int = 0, is_whole: bool = False
+) -> str:
     stage = model.stages[t]
     names = [stage.constraints.names[index] for index in conflict.rows]
     bounds = [f"{stage.columns[j]} >= {value:g}" for j, value in conflict.lower.items()]
     bounds += [f"{stage.columns[j]} <= {value:g}" for j, value in conflict.upper.items()]
     parts = [f"the constraints {located(model, 'constraint', names)}"] * bool(names)
     parts += [f"the bounds {listed(bounds)}"] * bool(bounds)
+    if is_whole:
+        now = stage.constraints.now
+        read = np.intersect1d(now.columns[np.isin(now.rows, conflict.rows)], stage.integer)
+        whole = [stage.columns[j] for j in (read if len(read) else stage.integer)]
+        parts.append(f"whole numbers within the bounds of {listed([n for n in whole if not digit_of(n)])}")
     if conflict.keeps_rows:
         lines = [f"At stage {model.number(t)}, no decision keeps the later stages feasible"]
         lines[0] += f", given {' and '.join(parts)}." if parts else "."

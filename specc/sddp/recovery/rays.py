@@ -10,7 +10,7 @@ from specc.errors import UnboundedError
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import Dynamics
-from specc.model.matrices import Bounds, RandomMatrix, Rows
+from specc.model.matrices import Bounds, RandomMatrix, Rows, no_integers
 from specc.model.measures import Wasserstein
 from specc.model.stage import Outcomes, Stage, Words
 from specc.model.telling import listed, located
@@ -82,6 +82,7 @@ def _directions(stage: Stage, units: Floats) -> Stage:
         outcomes=Outcomes(merged[:, 1:-1], merged[:, -1].astype(np.int64), chances),
         risk=stage.risk.far_out,
         words=Words(),
+        integer=no_integers(),
     )
 
 

@@ -10,18 +10,25 @@ CALL = 60.0
 
 @dataclass(slots=True)
 class Tally:
-    """`fallbacks` are LPs that the simplex left to HiGHS, and `doubts` those that neither solved cleanly."""
+    """`fallbacks` are LPs that the simplex left to HiGHS, and `doubts` those that neither solved cleanly.
+
+    `searching` is the effort of whole-number decisions, and `relaxing` what they would have taken as LPs.
+    """
 
     effort: float = 0.0
     solves: int = 0
     fallbacks: int = 0
     doubts: int = 0
+    searching: float = 0.0
+    relaxing: float = 0.0
 
     def add(self, other: "Tally") -> None:
         self.effort += other.effort
         self.solves += other.solves
         self.fallbacks += other.fallbacks
         self.doubts += other.doubts
+        self.searching += other.searching
+        self.relaxing += other.relaxing
 
 
 def solve_effort(kernel: Kernel, t: int, deciding: bool = False) -> float:
@@ -29,7 +36,8 @@ def solve_effort(kernel: Kernel, t: int, deciding: bool = False) -> float:
     lp, cuts = kernel.subproblems[t].lp, len(kernel.cuts[t][0])
     size = 1 + len(lp.equality) + len(lp.cut_columns)
     pivoting = size * min(0.12 + size / 500, 1.5) if kernel.compiled else 100 + 4.0 * size
-    return pivoting * (1 + deciding) + lp.cut_width * (cuts if deciding else cuts**0.5 * 10) / 3000
+    effort = pivoting * (1 + deciding) + lp.cut_width * (cuts if deciding else cuts**0.5 * 10) / 3000
+    return float(effort * kernel.branching if deciding else effort)
 
 
 def cut_effort(kernel: Kernel, t: int) -> tuple[float, float]:

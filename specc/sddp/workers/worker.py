@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers
 from specc.lp.solver import Solver
+from specc.sddp.integer.searching import Searcher
 from specc.sddp.kernel import Kernel
 from specc.sddp.recovery.boxes import boxed_answers
 from specc.sddp.stages.stored_duals import StoredDuals
@@ -38,6 +39,11 @@ class Worker:
         self.tally, self.deadline = Tally(), np.inf
         self._solvers: dict[tuple[int, int, bool], Solver] = {}
 
+    @cached_property
+    def searcher(self) -> Searcher:
+        """Only decisions take whole numbers. Every `solve` is of the relaxation."""
+        return Searcher(self)
+
     def solve(self, t: int, states: Floats, outcomes: Integers) -> Solution:
         """Values, slopes and solutions under all the cuts. `states` is one state, or one per outcome."""
         return self.solve_posed(t, *self._pose(t, states, outcomes))
@@ -65,6 +71,9 @@ class Worker:
         )
 
     def decide_posed(self, t: int, posed: Posed, nodes: Integers) -> Solution:
+        if len(self.kernel.model.stages[t].integer):
+            return self.searcher.decide(t, posed, nodes)
+
         def decide(node: int, inputs: Floats) -> Answers:
             answers = self._call(t, node, inputs, deciding=True)
             if answers.all_optimal:
@@ -96,6 +105,10 @@ class Worker:
             at = rows[start : start + size], outcomes[start : start + size]
             yield at, solve(t, states.take(at[0], 0), at[1])
 
+    def check_time(self) -> None:
+        if time.perf_counter() > self.deadline:
+            raise OutOfTime
+
     def _pose(self, t: int, states: Floats, outcomes: Integers) -> tuple[Posed, Integers]:
         subproblem = self.kernel.subproblems[t]
         if states.ndim == 1:
@@ -111,8 +124,7 @@ class Worker:
         exact: bool = True,
         primal: bool = True,
     ) -> Answers:
-        if time.perf_counter() > self.deadline:
-            raise OutOfTime
+        self.check_time()
         solver = self._solver(t, node, deciding)
         fallbacks = solver.fallbacks
         answers = solver.solve(inputs, exact, primal)

@@ -90,7 +90,10 @@ class Act:
 
     @cached_property
     def _duals(self) -> dict[str, Floats]:
-        priced = self.worker.solve_posed(self.t, self.solution.posed, self.scene.nodes)
+        if len(self.stage.integer):
+            priced = self.worker.searcher.priced(self.t, self.solution, self.scene.nodes)
+        else:
+            priced = self.worker.solve_posed(self.t, self.solution.posed, self.scene.nodes)
         return duals(self.worker.kernel.model, self.t, priced)
 
     def _dual(self, constraint: str) -> Floats | float:

@@ -1,0 +1,1 @@
+"""A stage LP in which some columns must be whole."""

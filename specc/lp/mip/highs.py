@@ -1,0 +1,99 @@
+"""One MIP by HiGHS's branch and cut."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from specc.arrays import Floats, Integers
+from specc.errors import SolverError
+from specc.lp.cuts import Cuts
+from specc.lp.highs.loaded import LoadedCuts
+from specc.lp.mip.problem import Mip, Work
+from specc.lp.problem import TOLERANCE
+
+MOST_NODES = 20_000
+"""A limit on nodes, unlike one on time, gives the same answer on every run."""
+FIRST_CUTS, MORE_CUTS = 100, 20
+"""The newest cuts are rows from the start. Others are added when a solution breaks them."""
+OPTIONS: dict[str, Any] = {
+    "mip_rel_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-8,
+    "mip_max_nodes": MOST_NODES,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "parallel": "off",
+}
+"""The heuristics that solve MIPs of their own cost a stage more than they save."""
+_STATUS = highspy.HighsModelStatus
+
+
+def run_highs(
+    cost: Floats,
+    columns: tuple[Floats, Floats],
+    matrix: csr_array,
+    rows: tuple[Floats, Floats],
+    integer: Integers | None = None,
+    **options: Any,
+) -> Any:
+    """A new instance that has minimised the cost, with the columns and rows within their ranges."""
+    highs, kinds = highspy.Highs(), np.zeros(len(cost), np.int32)
+    kinds[[] if integer is None else integer] = 1
+    always = {"output_flag": False, "small_matrix_value": 1e-12, "large_matrix_value": 1e30}
+    for name, value in (always | options).items():
+        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise SolverError(f"This version of HiGHS refuses {value} for its option {name}.")
+    sizes = len(cost), matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, 0.0
+    entries = matrix.indptr, matrix.indices, matrix.data
+    if highs.passModel(*sizes, cost, *columns, *rows, *entries, kinds) != highspy.HighsStatus.kError:
+        highs.run()  # a failure shows in the model's status
+    return highs
+
+
+def solve_mip(
+    mip: Mip, cuts: Cuts, inputs: Floats, gap: float, clock: Callable[[], float], work: Work
+) -> tuple[float, Floats | None]:
+    """The proven bound, and the best point if there is one. The bound is inf if the MIP is infeasible."""
+    lp = mip.relaxed.fixed_at(mip.within(inputs[None], mip.bounds(inputs[None]))[0])
+    units, money, height = lp.scales.columns.copy(), lp.scales.money, len(lp.equality)
+    units[mip.integer] = 1.0
+    lp = replace(lp, scales=replace(lp.scales, columns=units))
+    scaled, rhs, history = lp.scaled, inputs[:height] / lp.scales.rows, inputs[height : lp.parameters]
+    pool, loaded, touched = cuts.columns, LoadedCuts(lp), len(lp.cut_columns)
+    loaded.load(pool[:, ::-1], FIRST_CUTS)
+    while True:
+        table = np.zeros((len(loaded.rows), len(lp.cost)))
+        table[:, lp.cut_columns] = loaded.rows[:, :touched]
+        levels = loaded.rows[:, -1] - loaded.rows[:, touched:-1] @ history
+        highs = run_highs(
+            scaled.cost,
+            (scaled.lower, scaled.upper),
+            vstack([scaled.matrix, csr_array(table)], format="csr"),
+            (np.append(rhs, levels), np.append(np.where(lp.equality, rhs, np.inf), levels + np.inf)),
+            mip.integer,
+            **OPTIONS | {"mip_abs_gap": TOLERANCE + gap / money, "time_limit": clock()},
+        )
+        status, info = highs.getModelStatus(), highs.getInfo()
+        work.mips += 1
+        work.iterations += max(info.simplex_iteration_count, 0)
+        clock()
+        if status == _STATUS.kInfeasible:
+            return np.inf, None
+        if status not in (_STATUS.kOptimal, _STATUS.kSolutionLimit):
+            if loaded.load(pool):  # it may be unbounded for want of a cut
+                continue
+            return -np.inf, None
+        bound = (info.mip_dual_bound - TOLERANCE * (1 + abs(info.mip_dual_bound))) * money
+        if not (solution := highs.getSolution()).value_valid:
+            return bound, None
+        x = np.array(solution.col_value) * units
+        shortfalls = cuts.shortfalls(np.append(x[lp.cut_columns], history)) if len(cuts) else np.zeros(0)
+        broken = np.flatnonzero(shortfalls > TOLERANCE * (money + abs(bound)))
+        if not loaded.load(pool[:, broken[np.argsort(-shortfalls[broken], kind="stable")]], MORE_CUTS):
+            return bound, x

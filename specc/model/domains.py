@@ -1,0 +1,180 @@
+"""The values that a state can take under the trained outcomes: its range, and whether it must be whole."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from specc.arrays import Flags, Floats, Integers
+from specc.model.compiled import CompiledModel
+from specc.model.stage import Stage
+
+ROUNDS = 20
+"""Of passing bounds and wholeness from column to column within a stage."""
+ROUNDING = 1e-9
+HUGE, VAST = 1e12, 100
+"""A larger bound stands for none, as does one that is so many times any value that can be reached."""
+
+
+def digit_name(state: str, place: int) -> str:
+    return f"digit.{place}.{state}"
+
+
+def digit_of(name: str) -> tuple[str, int] | None:
+    """The state that this is a binary digit of, and its place."""
+    found = re.fullmatch(r"digit\.(\d+)\.(.+)", name, re.DOTALL)
+    return (found[2], int(found[1])) if found else None
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """A box that holds every value, and the components that are always whole."""
+
+    lower: Floats
+    upper: Floats
+    whole: Flags
+
+    def __getitem__(self, places: Integers | slice) -> "Domain":
+        return Domain(self.lower[places], self.upper[places], self.whole[places])
+
+    def __add__(self, other: "Domain") -> "Domain":
+        return Domain(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
+    @property
+    def binary(self) -> Flags:
+        """The components that have two values."""
+        return np.asarray(self.whole & (self.upper == self.lower + 1))
+
+    def holds(self, states: Floats) -> Flags:
+        near = ROUNDING * (1 + abs(states)) * np.where(self.whole, 1, 100)
+        inside = (self.lower - near <= states) & (states <= self.upper + near)
+        return np.asarray((inside & (~self.whole | (abs(states - states.round()) <= near))).all(axis=1))
+
+
+def unmatched(stage: Stage, domain: Domain) -> list[str]:
+    """The parts of the state that are neither binary, nor constant, nor written in digits.
+
+    Without any, a linear cut can meet any function of the state: Zou, Ahmed and Sun (2019).
+    """
+    written = {found[0] for name in stage.state if (found := digit_of(name))}
+    loose = ~domain.binary & (domain.upper > domain.lower)
+    return [name for name, flag in zip(stage.state, loose, strict=True) if flag and name not in written]
+
+
+def state_domains(model: CompiledModel) -> list[Domain]:
+    """Of the state that leaves each stage."""
+    # A cut rests on a curved process's tangent, which may leave the range of the process itself.
+    curved = any(stage.dynamics.atoms for stage in model.stages)
+    domains = [Domain(np.zeros(0), np.zeros(0), np.zeros(0, bool))]
+    for stage in model.stages:
+        domains.append(_leaving(stage, domains[-1], curved))
+    return domains[1:]
+
+
+def _leaving(stage: Stage, entering: Domain, curved: bool) -> Domain:
+    decisions, dynamics, data = stage.constraints.before.shape[1], stage.dynamics, stage.outcomes.data
+    w = _processes(stage, entering[decisions:], curved)
+    lower, upper = stage.lower.base.copy(), stage.upper.base.copy()
+    lower[stage.lower.columns] = data[:, stage.lower.slots].min(axis=0)
+    upper[stage.upper.columns] = data[:, stage.upper.slots].max(axis=0)
+    whole = np.isin(np.arange(len(lower)), stage.integer) | ((lower == upper) & _is_whole(lower))
+    known = Domain(lower, upper, whole) + entering[:decisions] + w[dynamics.incoming :]
+    implied, declared = _propagated(stage, known)[stage.state_columns], known[stage.state_columns]
+    return _widened(implied, declared) + w[dynamics.kept]
+
+
+def _widened(implied: Domain, declared: Domain) -> Domain:
+    """Any state within the declared bounds may be asked about, so cuts hold there, unless they are vast."""
+    declared = _rounded(Domain(declared.lower, declared.upper, implied.whole))
+    reach = VAST * (1 + np.maximum(abs(implied.lower), abs(implied.upper)))
+    lower = np.where(abs(declared.lower) <= reach, declared.lower, implied.lower)
+    return Domain(lower, np.where(abs(declared.upper) <= reach, declared.upper, implied.upper), implied.whole)
+
+
+def _processes(stage: Stage, history: Domain, curved: bool) -> Domain:
+    """Of the history followed by ξ."""
+    dynamics, data = stage.dynamics, stage.outcomes.data
+    if curved:
+        w = dynamics.evaluate(np.full(dynamics.incoming, np.nan), data)
+        free = np.isnan(w).any(axis=0) | np.isin(np.arange(w.shape[1]), dynamics.kept)
+        free[dynamics.incoming] = False
+        lower, upper = np.where(free, -np.inf, w.min(axis=0)), np.where(free, np.inf, w.max(axis=0))
+        return Domain(lower, upper, ~free & _is_whole(w).all(axis=0))
+    base = dynamics.evaluate(np.zeros(dynamics.incoming), data)
+    lower, upper, whole = base.copy(), base.copy(), _is_whole(base)
+    for k, unit in enumerate(np.eye(dynamics.incoming)):
+        slopes = dynamics.evaluate(unit, data) - base
+        ends = _products(slopes, slopes, history.lower[k], history.upper[k])
+        lower, upper = lower + ends[0], upper + ends[1]
+        whole &= (slopes == 0) | (history.whole[k] & _is_whole(slopes))
+    return _rounded(Domain(lower.min(axis=0), upper.max(axis=0), whole.all(axis=0)))
+
+
+def _propagated(stage: Stage, known: Domain) -> Domain:
+    """What the rows imply for the columns. `known` has the columns, the past decisions and ξ side by side."""
+    matrices, data = (
+        (stage.constraints.now, stage.constraints.before, stage.constraints.given),
+        stage.outcomes.data,
+    )
+    starts = np.cumsum([0, *(matrix.shape[1] for matrix in matrices)])
+    columns = np.concatenate(
+        [matrix.columns + start for matrix, start in zip(matrices, starts, strict=False)]
+    )
+    rows, slots, weights = (
+        np.concatenate([getattr(m, k) for m in matrices]) for k in ("rows", "slots", "coefficients")
+    )
+    least, most = _products(weights, weights, data.min(axis=0)[slots], data.max(axis=0)[slots])
+    height, equality = len(stage.equality), stage.equality[rows]
+    # A term bounds its column if its coefficient is certain.
+    telling = (columns < starts[1]) & (least == most) & (least != 0)
+    for _ in range(ROUNDS):
+        known = _rounded(known)
+        lower, upper, whole = (values.copy() for values in vars(known).values())
+        ends = _products(least, most, lower[columns], upper[columns])
+        for sign, end, usable in ((1, ends[1], telling), (-1, -ends[0], telling & equality)):
+            endless = np.isinf(end)
+            finite = np.where(endless, 0.0, end)
+            usable = usable & (np.bincount(rows, endless, height)[rows] == endless)
+            others = np.bincount(rows, finite, height)[rows] - finite
+            others += 1e-14 * np.bincount(rows, abs(finite), height)[rows]
+            factors, at = sign * least[usable], columns[usable]
+            limits = -others[usable] / factors
+            np.maximum.at(lower, at[factors > 0], limits[factors > 0])
+            np.minimum.at(upper, at[factors < 0], limits[factors < 0])
+
+        unknown = ~whole[columns] & (weights != 0)
+        alone = telling & equality & unknown & (np.bincount(rows, unknown, height)[rows] == 1)
+        divisors = np.zeros(height)
+        divisors[rows[alone]] = least[alone]
+        terms = np.flatnonzero(divisors[rows])
+        pairs, which = np.unique(
+            [slots[terms], weights[terms] / divisors[rows[terms]]], axis=1, return_inverse=True
+        )
+        uneven = ~_is_whole(data[:, pairs[0].astype(np.int64)] * pairs[1]).all(axis=0)[which.ravel()]
+        whole[columns[alone & ~np.isin(rows, rows[terms[uneven]])]] = True
+
+        before, known = known, _rounded(Domain(lower, upper, whole))
+        if all(map(np.array_equal, vars(before).values(), vars(known).values())):
+            break
+    return known
+
+
+def _rounded(domain: Domain) -> Domain:
+    lower = np.where(domain.whole, np.ceil(domain.lower - 1e-6), domain.lower)
+    upper = np.where(domain.whole, np.floor(domain.upper + 1e-6), domain.upper)
+    lower, upper = np.where(abs(lower) < HUGE, lower, -np.inf), np.where(abs(upper) < HUGE, upper, np.inf)
+    # Bounds cross only in an infeasible model, which training explains.
+    return Domain(lower + 0.0, np.maximum(lower, upper) + 0.0, domain.whole)
+
+
+def _products(a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[Floats, Floats]:
+    """The range of a number in [a, b] times one in [c, d]. Here 0 × ∞ is 0."""
+    with np.errstate(invalid="ignore"):
+        corners = np.array([a * c, a * d, b * c, b * d])
+    corners[np.isnan(corners)] = 0.0
+    return corners.min(axis=0), corners.max(axis=0)
+
+
+def _is_whole(values: Floats) -> Flags:
+    with np.errstate(invalid="ignore"):
+        return np.asarray(abs(values - values.round()) <= 1e-15 * abs(values))

@@ -1,0 +1,1 @@
+"""Whole-number decisions, by SDDiP: Zou, Ahmed and Sun (2019). See docs/integers.md."""

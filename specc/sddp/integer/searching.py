@@ -1,0 +1,96 @@
+"""A worker's MIPs: the policy's whole-number decisions, and the searches behind the cuts."""
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.lp.mip.problem import Found, Mip
+from specc.lp.mip.search import Search
+from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers, StageLP
+from specc.model.domains import digit_of
+from specc.sddp.kernel import TIE_BREAK, Kernel, Solvers, leaning
+from specc.sddp.stages.subproblem import Posed, Solution, by_node
+from specc.sddp.states import groups
+from specc.sddp.workers.effort import CALL, solve_effort
+
+if TYPE_CHECKING:
+    from specc.sddp.workers.worker import Worker
+
+BRANCHING, HIGHS_MIP = 8 * CALL, 100 * CALL
+"""The effort of the Python around one batch of nodes, and of setting up a MIP in HiGHS."""
+
+
+class Mips:
+    """A MIP, and what makes the solvers of its nodes."""
+
+    def __init__(self, kernel: Kernel, lp: StageLP, integer: Integers) -> None:
+        self.mip = Mip(lp, integer)
+        self.solvers = Solvers(self.mip.relaxed, kernel.compiled, kernel.sparse)
+
+
+def stage_mips(kernel: Kernel, t: int, deciding: bool = False) -> Mips:
+    """If `deciding`, ties between states are broken."""
+    lp, stage = kernel.subproblems[t].lp, kernel.model.stages[t]
+
+    def make() -> Mips:
+        # No whole multiples of these cancel, as those of the golden ratio would.
+        amounts = 1 + np.sqrt(np.pi + np.arange(len(stage.state_columns))) % 1
+        amounts *= [not digit_of(name) for name in stage.state[: len(amounts)]]
+        return Mips(kernel, leaning(lp, TIE_BREAK * amounts) if deciding else lp, stage.integer)
+
+    return kernel.memo.once("deciding mips" if deciding else "mips", make, lp)
+
+
+class Searcher:
+    def __init__(self, worker: "Worker") -> None:
+        self.worker, self._searches = worker, dict[tuple[int, int, Mips], Search]()
+
+    def decide(self, t: int, posed: Posed, nodes: Integers) -> Solution:
+        kernel, tally = self.worker.kernel, self.worker.tally
+        before = tally.effort
+        answers = self.search(t, stage_mips(kernel, t, deciding=True), nodes, posed.inputs).answers
+        if len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
+            # A free state may tie along a whole ray; that tie stays unbroken.
+            answers.put(flat, self.search(t, stage_mips(kernel, t), nodes[flat], posed.inputs[flat]).answers)
+        tally.searching += tally.effort - before
+        tally.relaxing += len(nodes) * solve_effort(kernel, t, True) / kernel.branching
+        return Solution(kernel.subproblems[t], posed, answers)
+
+    def priced(self, t: int, decided: Solution, nodes: Integers) -> Solution:
+        """The LP that is left once the whole numbers are those of the decision. It has duals."""
+        mips = stage_mips(self.worker.kernel, t)
+        inputs = mips.mip.fixed(decided.posed.inputs, np.nan_to_num(decided.answers.x))
+
+        def solve(node: int, inputs: Floats) -> Answers:
+            return self._search(t, node, mips).solver.solve(inputs)
+
+        return replace(decided, answers=by_node(mips.mip.lp, inputs, nodes, solve))
+
+    def search(self, t: int, mips: Mips, nodes: Integers, inputs: Floats, gap: float = 0.0) -> Found:
+        """Each row of inputs under the cuts of its node of stage t, to within `gap` of its optimum."""
+        found = Found(Answers.empty(len(nodes), mips.mip.lp), np.full(len(nodes), np.inf))
+        tally, each = self.worker.tally, solve_effort(self.worker.kernel, t)
+        for node, places in groups(nodes):
+            search, rows = self._search(t, node, mips), np.arange(len(nodes))[places]
+            part, work = search.solve(inputs[rows], gap, self._seconds_left), search.work
+            found.answers.put(rows, part.answers)
+            found.costs[rows] = part.costs
+            tally.effort += BRANCHING * work.calls + each * (work.solves + work.iterations)
+            tally.effort += HIGHS_MIP * work.mips
+            tally.solves += work.solves + work.mips
+            tally.fallbacks += work.fallbacks
+        tally.doubts += int(np.count_nonzero(found.answers.status == IN_DOUBT))
+        return found
+
+    def _search(self, t: int, node: int, mips: Mips) -> Search:
+        if (t, node, mips) not in self._searches:
+            solver = mips.solvers.new(self.worker.kernel.cuts[t][node])
+            self._searches[t, node, mips] = Search(mips.mip, solver)
+        return self._searches[t, node, mips]
+
+    def _seconds_left(self) -> float:
+        self.worker.check_time()
+        return max(self.worker.deadline - time.perf_counter(), 0.0)

@@ -1,0 +1,58 @@
+"""In words: why the gap stays open, and why whole numbers leave no decision."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from specc.errors import InfeasibleError
+from specc.model.telling import listed
+from specc.sddp.integer.cuts import DeadEnd
+from specc.sddp.kernel import Kernel
+from specc.sddp.policy import Trained
+from specc.sddp.recovery.infeasibility import explain_infeasibility, explain_step
+from specc.sddp.workers.worker import Worker
+
+
+def why_short(kernel: Kernel, trained: Trained, unmatched: Sequence[str], kept: DeadEnd | None) -> str:
+    """`unmatched` are the parts of the state that are not binary, and `kept` could not be cut off."""
+    if kept and not np.isfinite(trained.gap):
+        return (
+            "The policy reaches a state that lies between feasible ones, so no linear cut can exclude it. "
+            f"{' '.join(_told(kernel, kept).split())} Add a variable for the shortfall, and give it a cost."
+        )
+    if not unmatched:
+        return ""
+    names = list(dict.fromkeys(unmatched))
+    verb = "is no bounded whole number" if len(names) == 1 else "are no bounded whole numbers"
+    return (
+        f"The bound may stay short of the optimum however long it trains: in the state, {listed(names)} "
+        f"{verb}, and linear cuts cannot follow a future that whole-number decisions bend. "
+        "The policy may be nearer the optimum than its gap shows."
+    )
+
+
+def infeasibility(worker: Worker, cut_off: DeadEnd | None) -> InfeasibleError:
+    """Of a model whose first stage has no whole-number decision. `cut_off` is the last dead end."""
+    kernel = worker.kernel
+    if cut_off is None:
+        outcomes = np.arange(len(kernel.model.stages[0].outcomes))
+        if not worker.solve(0, np.zeros(0), outcomes).has_point.all():
+            return explain_infeasibility(worker)
+        cut_off = DeadEnd(
+            0, np.zeros(0), int(worker.decide(0, np.zeros(0), outcomes).has_point.argmin()), True
+        )
+    lines = [f"The model is infeasible in whole numbers. {_told(kernel, cut_off)}"]
+    lines += ["  Every other choice of the earlier stages fails too."] * bool(cut_off.t)
+    lines.append("Loosen one of these, or add a variable for the shortfall and give it a cost.")
+    return InfeasibleError("\n".join(lines))
+
+
+def _told(kernel: Kernel, end: DeadEnd) -> str:
+    subproblem = kernel.subproblems[end.t]
+    known = subproblem.stage.outcomes
+    posed = subproblem.pose(end.state, known.data[end.outcome, None])
+    told, outcome = (
+        explain_step(kernel, end.t, int(known.node[end.outcome]), posed),
+        subproblem.stage.describe_outcome(end.outcome),
+    )
+    return told + f"\n  The stage meets {outcome}." * bool(outcome)

@@ -1,0 +1,133 @@
+"""Training with whole numbers: on the relaxation first, and then with the cuts that know of them."""
+
+from collections.abc import Iterable
+from typing import Any, Literal
+
+import numpy as np
+
+from specc.errors import InfeasibleError
+from specc.model.domains import unmatched
+from specc.sddp.gaps.stopping import Sampled
+from specc.sddp.integer.cuts import Effort, domains
+from specc.sddp.integer.passes import WholePasses
+from specc.sddp.integer.telling import infeasibility, why_short
+from specc.sddp.kernel import BRANCHED
+from specc.sddp.policy import Status, Trained
+from specc.sddp.schedule import Pass
+from specc.sddp.training import Training, Watch
+
+Family = Literal["relaxation", "benders", "strengthened", "lagrangian"]
+
+SETTLED, LEAST_SETTLED = 0.2, 1e-4
+"""The relaxation is left once doubling its iterations gains this share of the gap, or of the bound."""
+NEAR, FINEST = 0.1, 1e-7
+"""Cuts help if, at every stage together, they gain this share of the gap. A gap of 0 counts as `FINEST`."""
+STEPS = 10
+"""Of the search for Lagrangian multipliers."""
+FEWEST_PATHS, MOST_PATHS = 4, 32
+"""Of one pass. MIPs are quicker in batches."""
+FLAT, FEWEST_PASSES = 0.02, 8
+"""The bound is flat if the last half of the work, over so many passes, closed this share of the gap."""
+
+
+class WholeTraining(Training):
+    """It is its own stopping rule, around the usual one. `strongest` is for comparing the kinds of cut."""
+
+    _passes = WholePasses
+    passes: WholePasses
+
+    def __init__(self, *parts: Any, strongest: Family = "lagrangian") -> None:
+        super().__init__(*parts)
+        self._usual, self.rule, self._strongest = self.rule, self, strongest
+        stages = self.kernel.model.stages
+        self._unmatched = [
+            name
+            for stage, domain, after in zip(stages, domains(self.kernel), stages[1:], strict=False)
+            for name in (unmatched(stage, domain) if len(after.integer) else ())
+        ]
+        self._progress: list[tuple[float, float]] = []
+        self._flats, self._rounds, self._decided = 0, 0, (0.0, 0.0)
+
+    def run(self, watch: Watch = lambda trained: False) -> Trained:
+        trained = super().run(watch)
+        if trained.gap > self.gap > 0:
+            told = why_short(self.kernel, trained, self._unmatched, self.passes.dead_ends.get(False))
+            is_stuck = trained.status == "stalled" and told
+            trained.outlook = told if is_stuck else f"{trained.outlook} {told}".strip()
+        return trained
+
+    def judge(self, trained: Trained, last: bool) -> Status | None:
+        if self.passes.is_relaxed and not last:
+            return None
+        if self.passes.is_relaxed:
+            self._leave_relaxation()
+        self._measure_branching()
+        is_flat = not last and self._is_flat()
+        if isinstance(self._usual, Sampled):
+            self._usual.is_spent = is_flat
+        status = self._usual.judge(trained, last)
+        if status is None and is_flat and np.isfinite(trained.gap):
+            self._flats += 1
+            if self._flats > 2 or trained.tests[-1][1] > self.gap:
+                return self._usual.judge(trained, last=True) or "stalled"
+        return status
+
+    def _next_round(self, room: float) -> Iterable[Pass]:
+        done = len(self.trained.history) - len(self.before.history)
+        if self.passes.is_relaxed:
+            # Two thirds of any limit are left for the whole numbers.
+            share = (done + room) / 3 - done
+            if self._strongest == "relaxation" or (share >= 1 and not self._has_settled(done)):
+                return super()._next_round(room if self._strongest == "relaxation" else share)
+            self._leave_relaxation()
+        self._rounds += 1
+        self.passes.effort = self._effort()
+        if self.small or self.options.schedule == "classic":
+            return [Pass(1)]
+        return [Pass(int(min(np.clip(self._rounds, FEWEST_PATHS, MOST_PATHS), room)))]
+
+    def _has_settled(self, done: int) -> bool:
+        trained = self.trained
+        if done < (4 if self.small else 16):
+            return False
+        gain = trained.bound - trained.history[-1 - done // 2][1]
+        return not gain > max(SETTLED * self.gap, LEAST_SETTLED) * trained.magnitude
+
+    def _leave_relaxation(self) -> None:
+        self.passes.is_relaxed, self.passes.effort = False, self._effort()
+        self.kernel.branching = float(BRANCHED)
+        self._raise_bound()
+
+    def _effort(self) -> Effort | None:
+        """Where cuts are countless, those that are small beside the gap can wait."""
+        if self._strongest in ("relaxation", "benders"):
+            return None
+        trained = self.trained
+        share = max(self.gap, FINEST, min(trained.gap, 0.1 / (1 + self._rounds)) * bool(self._unmatched))
+        magnitude = trained.magnitude if np.isfinite(trained.bound) else trained.money
+        near = NEAR * share * magnitude / len(self.kernel.cuts)
+        return Effort(near, STEPS * (self._strongest == "lagrangian"))
+
+    def _measure_branching(self) -> None:
+        tally, (searching, relaxing) = self.team.tally, self._decided
+        if tally.relaxing > relaxing:
+            self.kernel.branching = max(1.0, (tally.searching - searching) / (tally.relaxing - relaxing))
+            self._decided = tally.searching / 2, tally.relaxing / 2
+
+    def _is_flat(self) -> bool:
+        """Only where the gap may never close. Each time that it is, the watch starts again."""
+        trained, progress = self.trained, self._progress
+        progress.append((self.team.tally.effort, trained.bound))
+        if not self._unmatched or not self.gap or len(progress) < FEWEST_PASSES * (1 + 2 * self.small):
+            return False
+        half = (progress[0][0] + progress[-1][0]) / 2
+        earlier = [bound for effort, bound in progress[: len(progress) * 2 // 3] if effort <= half][-1]
+        gap = max(self.gap, trained.tests[-1][1] if trained.tests else 0.0)
+        if is_flat := trained.bound - earlier <= FLAT * min(gap, 1.0) * trained.magnitude:
+            del progress[:-1]
+        return is_flat
+
+    def _infeasibility(self) -> InfeasibleError:
+        if self.passes.is_relaxed:
+            return super()._infeasibility()
+        return infeasibility(self.team.shared, self.passes.dead_ends.get(True))
