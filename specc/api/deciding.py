@@ -12,6 +12,7 @@ from specc.arrays import Floats
 from specc.errors import InfeasibleError, InputError
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
+from specc.model.domains import digit_of
 from specc.model.noise import Label
 from specc.model.stage import FUTURE
 from specc.sddp.kernel import Kernel
@@ -38,7 +39,9 @@ class Step:
         numbers = dict(zip(done.stage.state, solution.leaving.T, strict=True)) | done.memory
         numbers |= _place_on_lattice(done)
         self._state: dict[str, float | Label] = {
-            name: float(values[0]) + 0.0 for name, values in numbers.items() if not np.isnan(values[0])
+            name: float(values[0]) + 0.0
+            for name, values in numbers.items()
+            if not (np.isnan(values[0]) or digit_of(name))
         }
         self._state |= {source.names[0]: self._label(source.names[0]) for source in chains(model, done.t)}
 

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from specc.api.stage import numbered
+from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
+from specc.model.digits import digits_filled
+from specc.model.domains import digit_of, state_domains, stepped_states
 from specc.sddp.policy import Trained
 from specc.spec.wording import listed, shown
 from specc.study.future.cuts import Cuts, cost_to_go_at, users_cuts
@@ -21,7 +24,8 @@ class CostToGo:
     """The value of the stages after t, and its change per unit more of each part of the state.
 
     It is in the user's sense and in stage t's money, and never worse than the truth. Where the later stages
-    are known to be infeasible, `value` is infinitely bad and the slopes are NaN.
+    are known to be infeasible, `value` is infinitely bad and the slopes are NaN. With whole-number
+    decisions ahead, the slope of a whole-number state is the step to its next value.
     """
 
     value: float
@@ -52,7 +56,29 @@ def cost_to_go(trained: Trained, stage: int, state: Mapping[str, Any] | None) ->
     given = Vocabulary.of_state(model).flatten(state, "state")
     x, found = state_of(model.stages[t], stage, given), _cuts(trained, t, given)
     values, slopes = cost_to_go_at(found, model.sign, x[None])
-    return CostToGo(values.item(), dict(zip(found.state, slopes[0].tolist(), strict=True)))
+    stepped = stepped_states(model)
+    told = {
+        name: _one_more(model, t, found, x, place) if name in stepped and np.isfinite(values[0]) else slope
+        for place, (name, slope) in enumerate(zip(found.state, slopes[0].tolist(), strict=True))
+        if not digit_of(name)
+    }
+    return CostToGo(values.item(), told)
+
+
+def _one_more(model: CompiledModel, t: int, found: Cuts, x: Floats, place: int) -> float:
+    """The change from one more of a whole-number state; at its upper bound, from the last one."""
+    domain = state_domains(model)[t]
+    if not domain[place : place + 1].holds(x[None, place : place + 1])[0]:
+        kind = "a whole number" if domain.whole[place] else "a number"
+        raise InputError(
+            f"the cuts of stage {model.number(t)} say nothing of {found.state[place]} = {x[place]:g}",
+            f"Give {kind} from {domain.lower[place]:g} to {domain.upper[place]:g}.",
+        )
+    if domain.lower[place] == domain.upper[place]:
+        return np.nan
+    pair = np.tile(x, (2, 1))
+    pair[:, place] += [0, 1] if x[place] + 0.5 < domain.upper[place] else [-1, 0]
+    return float(np.diff(cost_to_go_at(found, model.sign, digits_filled(model.stages[t], pair))[0]).item())
 
 
 def _node_names(model: CompiledModel, t: int) -> list[str]:

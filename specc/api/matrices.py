@@ -19,7 +19,7 @@ Given = Mapping[str, Any]
 T = TypeVar("T")
 
 _NUMBERS = ("c", "constant", "lower", "upper", "A", "B", "b", "C", "E", "d")
-_STAGE_KEYS = (*_NUMBERS, "columns", "inequalities", "equalities", "outcomes", "cvar")
+_STAGE_KEYS = (*_NUMBERS, "columns", "inequalities", "equalities", "outcomes", "cvar", "integer")
 _RESERVED = (FUTURE_NAME, NOISE_NAME, "path", "stage", "objective")
 _FORM = "A stage is A x + B x_previous >= b and C x + E x_previous == d, with the objective c·x."
 
@@ -93,6 +93,7 @@ def _stage(given: Given, previous: int | None, risk: Measure) -> PlainStage:
     columns = report.attempt("", _names, given, "columns", "x", len(first.c))
     inequalities = report.attempt("", _names, given, "inequalities", "inequality", len(first.b))
     equalities = report.attempt("", _names, given, "equalities", "equality", len(first.d))
+    integer = report.attempt("", _integer, given.get("integer"), len(first.c))
     for names in (columns or (), (inequalities or ()) + (equalities or ())):
         for name in (name for name, count in Counter(names).items() if count > 1):
             report.add(
@@ -103,7 +104,14 @@ def _stage(given: Given, previous: int | None, risk: Measure) -> PlainStage:
     report.finish()
     assert chances is not None and columns and inequalities is not None and equalities is not None
     possible = {j: outcome for j, outcome in enumerate(outcomes) if chances[j] > 0}
-    return PlainStage(columns, inequalities, equalities, possible, chances[chances > 0], risk)
+    return PlainStage(columns, inequalities, equalities, possible, chances[chances > 0], risk, integer or ())
+
+
+def _integer(given: Any, count: int) -> tuple[int, ...]:
+    flags = np.asarray(False if given is None else given, object)
+    if flags.shape not in ((), (count,)) or not all(isinstance(f, bool | np.bool_) for f in flags.flat):
+        raise InputError(f"integer is {given!r:.40}", f"Give True or False for each of the {count} columns.")
+    return tuple(np.flatnonzero(np.broadcast_to(flags, count)).tolist())
 
 
 def _check_keys(given: Given, known: Sequence[str]) -> None:

@@ -34,6 +34,7 @@ class Model:
 
         Only `c` is required. `lower` defaults to 0 and `upper` to inf; either may be one number for all.
         `B` and `E` have a column per column of the previous stage, and the nonzero ones are the state.
+        `integer` has True for each column that must be a whole number.
         `columns`, `inequalities` and `equalities` give names. `outcomes` is a list of dicts, each replacing
         any of the arrays, with a `probability` unless all are equal. Stages are independent.
 

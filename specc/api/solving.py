@@ -176,10 +176,13 @@ class _Watch:
 
 def _certify(training: Training) -> None:
     from specc.study.certify import certify
+    from specc.study.certify.whole import certify_whole
 
     trained = training.trained
     gap = default_gap(trained.model, training.options.gap)
-    if trained.evidence.kind != "certified":
+    if trained.evidence.kind != "certified" and trained.model.has_integers:
+        certify_whole(training.kernel, trained)
+    elif trained.evidence.kind != "certified":
         trained.evidence = certify(training.kernel, trained, training.team.threads, gap)
     if trained.evidence.kind == "certified" and trained.gap <= gap:
         trained.status = "optimal"

@@ -14,9 +14,10 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel
+from specc.model.domains import stepped_states
 from specc.render.values import held_in_words, values_in_words
 from specc.spec.wording import did_you_mean, listed, shown
-from specc.study.future.levels import held_levels, node_places, users_states
+from specc.study.future.levels import held_levels, is_users, node_places, users_states
 from specc.study.future.values import LEVELS, WaterValues, water_values
 from specc.study.future.visits import PATHS, visits
 from specc.study.simulation.given import Vocabulary, number
@@ -207,13 +208,21 @@ def values_of(
 
 
 def _chosen(model: CompiledModel, asked: str | Iterable[str] | None) -> list[str]:
-    if not (states := users_states(model)):
+    asked = [asked] if isinstance(asked, str) or not isinstance(asked, Iterable | None) else [*(asked or ())]
+    states, stepped = users_states(model), sorted(n for n in stepped_states(model) if is_users(model, n))
+    spellings = {str(name).replace(", ", ",") for name in asked}
+    if unpriced := [n for n in stepped if not states or spellings & {n, n.partition("[")[0]}]:
+        raise InputError(
+            f"the future has no slope in {listed(unpriced)}: it is whole, as are decisions ahead",
+            "To price one more, solve again with another `initial` value.",
+        )
+    if not states:
         raise InputError(
             "this model has no state: no stage reads what an earlier one left",
             "A constraint such as `volume == volume[t-1] + inflow - hydro` makes one.",
         )
     chosen = []
-    for name in [asked] if isinstance(asked, str) or not isinstance(asked, Iterable | None) else asked or ():
+    for name in asked:
         spelt = str(name).replace(", ", ",")
         if not (found := [state for state in states if spelt in (state, state.partition("[")[0])]):
             remedy = f"{did_you_mean(name, states)} The states are {listed(states)}."
@@ -223,7 +232,7 @@ def _chosen(model: CompiledModel, asked: str | Iterable[str] | None) -> list[str
 
 
 def _held(model: CompiledModel, at: Mapping[str, Any] | None) -> dict[str, float]:
-    states = users_states(model)
+    states = [*users_states(model), *sorted(n for n in stepped_states(model) if is_users(model, n))]
     declared = [q for q in Vocabulary.of_state(model).quantities if set(q.elements) <= set(states)]
     given = Vocabulary("state with levels", declared, states).flatten(at, "at")
     held = {name: number(model.stages[0], name, value) for name, value in given.items()}

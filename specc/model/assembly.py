@@ -50,6 +50,7 @@ class PlainStage:
     outcomes: Mapping[int, Linear]
     probabilities: Floats
     risk: Measure
+    integer: tuple[int, ...] = ()
 
     @property
     def reads(self) -> Integers:
@@ -154,6 +155,7 @@ def _stage(plain: PlainStage, scale: float, entering: Integers, leaving: Integer
         future=len(plain.columns) if theta else None,
         outcomes=Outcomes(slots.data, np.zeros(len(outcomes), np.int64), plain.probabilities[None]),
         risk=plain.risk,
+        integer=np.array(plain.integer, np.int64),
         words=_words(plain, slots.data, has_future=bool(theta)),
     )
 

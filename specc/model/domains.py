@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -63,6 +64,26 @@ def unmatched(stage: Stage, domain: Domain) -> list[str]:
 
 def state_domains(model: CompiledModel) -> list[Domain]:
     """Of the state that leaves each stage."""
+    if model not in _FOUND:
+        _FOUND[model] = _state_domains(model)
+    return _FOUND[model]
+
+
+def stepped_states(model: CompiledModel) -> set[str]:
+    """Those that are whole, with whole-number decisions still ahead. The future has no slope in them."""
+    last = max((t for t, stage in enumerate(model.stages) if len(stage.integer)), default=0)
+    pairs = zip(model.stages[:last], state_domains(model) if last else (), strict=False)
+    return {
+        stage.state[place]
+        for stage, domain in pairs
+        for place in np.flatnonzero(domain.whole[: len(stage.state_columns)]).tolist()
+    }
+
+
+_FOUND = WeakKeyDictionary[CompiledModel, list[Domain]]()
+
+
+def _state_domains(model: CompiledModel) -> list[Domain]:
     # A cut rests on a curved process's tangent, which may leave the range of the process itself.
     curved = any(stage.dynamics.atoms for stage in model.stages)
     domains = [Domain(np.zeros(0), np.zeros(0), np.zeros(0, bool))]

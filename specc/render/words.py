@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from specc.model.compiled import CompiledModel, split_lag
+from specc.model.domains import stepped_states
 from specc.model.telling import listed
 from specc.render.numbers import counted, with_unit
 
@@ -56,4 +57,5 @@ def actions(model: CompiledModel, variables: Iterable[str]) -> list[str]:
         }
         pasts = zip(before.rows.tolist(), (stage.state[j] for j in before.columns.tolist()), strict=True)
         stocks = {name for row, name in pasts if (row, name) in rows and not split_lag(name)[1]}
+    stocks -= stepped_states(model)  # which are not shown with a worth instead
     return [name for name in variables if name not in stocks] or variables

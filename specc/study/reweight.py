@@ -115,6 +115,7 @@ def _unlifted(stage: Stage, rows: Flags, columns: Flags, entering: Flags) -> Sta
         state=_kept(stage.state, np.append(leaving, np.ones(len(stage.dynamics.kept), bool))),
         state_columns=places[stage.state_columns[leaving]],
         future=future,
+        integer=places[stage.integer],
         risk=stage.lifted_risk or stage.risk,
         lifted_risk=None,
         words=replace(

@@ -12,13 +12,15 @@ from specc.model.matrices import Bounds
 def solved_whole(model: CompiledModel, time_limit: float | None) -> tuple[float, CompiledModel] | None:
     """The minimised optimum, and the model with its first stage fixed there.
 
-    None if the LP cannot be written, needs other units, or was not solved: then training must do.
+    None if there are integers, or the LP cannot be written, needs other units, or was not solved.
     """
     import highspy
 
     from specc.exchange.tree.program import tree_program
     from specc.exchange.tree.units import in_safe_units, tolerance_warnings
 
+    if model.has_integers:
+        return None
     try:
         program, worth = tree_program(model)
     except InputError:

@@ -64,8 +64,6 @@ def test_the_lattice_may_be_packed_but_not_missing(tmp_path):
 @pytest.mark.parametrize(
     ("path", "value", "words"),
     [
-        ("#0/variables/#1/type", "INTEGER", "'sell' is integer"),
-        ("#0/variables/#0/type", "BINARY", "'buy' is binary"),
         ("#0/variables/+", variable("buy", 0), "'buy' is declared twice"),
         ("#0/variables/#0/lb", ["inf"], "must be finite"),
         ("#0/variables/#0/obj", [{"POW": 2}], "not POW"),

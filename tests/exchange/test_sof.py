@@ -86,8 +86,7 @@ def test_what_does_not_count_is_told(tmp_path):
 @pytest.mark.parametrize(
     ("path", "value", "words"),
     [
-        (f"{SELLING}/constraints/#2/set", {"type": "Integer"}, "'left' is integer"),
-        (f"{SELLING}/constraints/#2/set", {"type": "ZeroOne"}, "'left' is binary"),
+        (f"{SELLING}/constraints/#2/set", {"type": "Semicontinuous"}, "'left' is semi-continuous"),
         (f"{SELLING}/constraints/#2/set", {"type": "SecondOrderCone", "dimension": 1}, "SecondOrderCone"),
         (f"{SELLING}/constraints/#2/set", {"type": "Zeros", "dimension": 2}, "the set has 2"),
         (f"{SELLING}/constraints/#2/set/upper", 1, "upper: specc knows no such key"),

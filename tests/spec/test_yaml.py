@@ -109,9 +109,9 @@ def test_anchors_and_merge_keys(read):
         ("discount: .inf", 3, "finite"),
         ("---\nname: other", 3, "second YAML document"),
         ("specc: 2\nnovelty: 1", 3, "version 2"),
-        ("variables:\n  x: {integer: true}", 4, "integer and binary variables are not supported"),
-        ("variables:\n  x: {type: binary}", 4, "integer and binary variables are not supported"),
-        ("variables:\n  x: integer", 4, "integer and binary variables are not supported"),
+        ("variables:\n  x: {integer: true}", 4, "`type: integer`"),
+        ("variables:\n  x: {type: bool}", 4, "`type: binary`"),
+        ("variables:\n  x: integer", 4, "`type: integer`"),
         ("cycle: 12", 3, "infinite or cyclic horizon is not supported"),
     ],
 )

@@ -37,6 +37,11 @@ def build_model(layers: Sequence[Layer], sense: Sense, file: str, discount: floa
     pairs = zip((None, *layers), layers, strict=False)
     slots = [Slots(layer, previous, node, aliases) for previous, layer in pairs]
     states = [list(dict.fromkeys(s for each in stage.subproblems for s in each.entering)) for stage in slots]
+    for t, stage in enumerate(slots, 1):
+        kinds = {(name, c.integer) for each in stage.subproblems for name, c in each.columns.items()}
+        if mixed := sorted(name for name, integer in kinds if integer and (name, False) in kinds):
+            message = f"{mixed[0]!r} is integer at only some nodes of stage {t}"
+            raise InputError(message, "Give it another name where it is continuous.", Location(file))
     sign = -1.0 if sense == "maximize" else 1.0
     stages = [
         _stage(layer, slots[t], states[t], states[t + 1], future, sign * discount**t)

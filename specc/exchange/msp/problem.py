@@ -110,14 +110,18 @@ def read_problem(document: Document) -> ProblemFile:
 
 
 def _declare(document: Document, place: Place, variable: _Variable, stage: _Stage) -> None:
-    if variable.type != "CONTINUOUS":
-        message = f"{variable.name!r} is {variable.type.lower()}, and specc has no integer variables"
-        document.complain((*place, "type"), message, "To solve the relaxation, make it CONTINUOUS.")
     if variable.name in stage.columns:
         document.complain(place, f"{variable.name!r} is declared twice at stage {variable.stage}")
-    stage.columns[variable.name] = Column(
-        _read(document, (*place, "lb"), variable.lb, -inf), _read(document, (*place, "ub"), variable.ub, inf)
-    )
+    lower = _read(document, (*place, "lb"), variable.lb, -inf)
+    upper = _read(document, (*place, "ub"), variable.ub, inf)
+    if variable.type == "BINARY":
+        if any(product for bound in (lower, upper) for product in bound):
+            message = f"{variable.name!r} is binary, and has a random bound"
+            document.complain(
+                (*place, "type"), message, "Make it INTEGER, or write the bound as a constraint."
+            )
+        lower, upper = number(max(lower.get((), 0.0), 0.0)), number(min(upper.get((), 0.0), 1.0))
+    stage.columns[variable.name] = Column(lower, upper, integer=variable.type != "CONTINUOUS")
     stage.costs.append((("now", variable.name), _read(document, (*place, "obj"), variable.obj)))
 
 

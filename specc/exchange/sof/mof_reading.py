@@ -51,7 +51,10 @@ def read_subproblem(
     for where, constraint in sorted(constraints, key=lambda pair: pair[1].set.type != "Parameter"):
         reader.constrain(where, constraint)
     subproblem = Subproblem(
-        {name: Column(number(lower), number(upper)) for name, (lower, upper) in reader.bounds.items()},
+        {
+            name: Column(number(lower), number(upper), integer=name in reader.whole)
+            for name, (lower, upper) in reader.bounds.items()
+        },
         reader.rows,
         reader.objective((*place, "subproblem", "objective"), entry.subproblem.objective),
         {name: state.out for name, state in entry.state_variables.items()},
@@ -70,6 +73,7 @@ class _Reader:
         self._document, self._row_names, self._count = document, Names(), 0
         self._meanings: dict[str, Affine] = {}
         self.bounds: dict[str, Limits] = {}
+        self.whole: set[str] = set()
         self.rows: dict[tuple[str, Relation], Row] = {}
         if (major := entry.subproblem.version.major) != 1:
             message = f"this is version {major} of MathOptFormat, and specc reads version 1"
@@ -113,12 +117,13 @@ class _Reader:
     def constrain(self, place: Place, constraint: mof.Constraint) -> None:
         function, kind = constraint.function, constraint.set.type
         functions = self._functions((*place, "function"), function)
+        if kind in mof.WHOLE:
+            self._make_whole(place, function.type, functions or [], mof.WHOLE[kind])
+            return
         if kind in mof.DISCRETE:
             names = ", ".join(repr(name) for each in functions or () for _, name in each) or "this"
-            message = f"{names} is {mof.DISCRETE[kind]} ({kind}), and specc has no integer variables"
-            self._document.complain(
-                (*place, "set"), message, "To solve the relaxation, give it bounds instead."
-            )
+            message = f"{names} is {mof.DISCRETE[kind]} ({kind}), which specc does not read"
+            self._document.complain((*place, "set"), message, "Write it with a binary switch and two rows.")
             return
         limits = self._limits((*place, "set"), constraint.set)
         if functions is None or limits is None:
@@ -139,6 +144,17 @@ class _Reader:
                 name = element_name(constraint.name, [k] * (len(limits) > 1)) if constraint.name else ""
                 if not (are_variables and self._bound(each, between)):
                     self._row(name, each, between)
+
+    def _make_whole(self, place: Place, kind: str, functions: list[Affine], limits: Limits) -> None:
+        for function in filter(None, functions):
+            if kind == "Variable" and self._bound(function, limits):
+                self.whole.update(name for _, name in function)
+            else:
+                message, remedy = (
+                    "only a decision can be integer or binary",
+                    "Set a new variable equal to it.",
+                )
+                self._document.complain((*place, "function"), message, remedy)
 
     def _fix(self, place: Place, name: str, meaning: Affine) -> None:
         """Make a variable something that is not decided here."""

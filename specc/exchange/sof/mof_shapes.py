@@ -1,5 +1,6 @@
 """The linear part of MathOptFormat 1, as its files spell it."""
 
+import math
 from math import inf, isnan
 from typing import Annotated, Any, Literal
 
@@ -162,9 +163,8 @@ SETS: dict[str, type[Shape]] = {
     "HyperRectangle": Box,
     **dict.fromkeys(ORTHANTS, Orthant),
 }
+WHOLE = {"Integer": (-math.inf, math.inf), "ZeroOne": (0.0, 1.0)}
 DISCRETE = {
-    "Integer": "integer",
-    "ZeroOne": "binary",
     "Semiinteger": "semi-integer",
     "Semicontinuous": "semi-continuous",
 }

@@ -44,6 +44,10 @@ def write_stage(stage: Stage, previous: Stage | None, states: Sequence[str], sen
     lower, upper = stage.lower.at(stage.outcomes.data).T, stage.upper.at(stage.outcomes.data).T
     for k in decisions:
         draft.bound(columns[k], lower[k], upper[k])
+    for k in stage.integer:
+        draft.constraints.append(
+            {"function": {"type": "Variable", "name": columns[k]}, "set": {"type": "Integer"}}
+        )
     carried = [*(columns[k] for k in stage.state_columns), *(w[k] for k in stage.dynamics.kept)]
     leaving = dict(zip(state_names(stage), carried, strict=True))
     free = {columns[k] for k in decisions} - {factor for factor in carried if isinstance(factor, str)}

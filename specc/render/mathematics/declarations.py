@@ -190,8 +190,14 @@ def _variable(declared: Declared, variable: Document) -> Iterator[Entry]:
         formula = declared.symbol + (sign("∈") + sign("ℝ") if free else sign("≥") + lower)
     else:
         formula = (() if free else lower + sign("≤")) + declared.symbol + sign("≤") + upper
+    if (kind := variable.get("type")) == "binary":
+        whole = declared.symbol + sign("∈") + sign("𝔹")
+        formula = whole if variable.get("lower", 0) == 0 and upper == sign("∞") else joined([formula, whole])
+    elif kind == "integer":
+        whole = declared.symbol + sign("∈") + sign("ℤ")
+        formula = whole if free and upper == sign("∞") else joined([formula, whole])
     where = variable.get("where")
-    remarks = ["Otherwise 0."] * (where is not None)
+    remarks = ["0 or 1."] * (kind == "binary") + ["Otherwise 0."] * (where is not None)
     remarks += ["Chosen before the stage's noise is seen."] * variable.get("before_noise", False)
     yield Entry(formula + declared.for_all(where), [" ".join(remarks)] if remarks else [])
 

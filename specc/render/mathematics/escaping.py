@@ -34,6 +34,8 @@ SIGNS = {letter: f"\\{name}" for name, letter in GREEK.items()} | {
     "⌋": r"\rfloor",
     "𝔼": r"\mathbb{E}",
     "ℙ": r"\mathbb{P}",
+    "ℤ": r"\mathbb{Z}",
+    "𝔹": r"\mathbb{B}",
     "ℝ": r"\mathbb{R}",
 }
 """The TeX command, in mathematics, for each sign that is not ASCII."""

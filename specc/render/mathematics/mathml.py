@@ -79,4 +79,4 @@ def _token(token: Token) -> str:
             size = 'minsize="1.8em" maxsize="1.8em"' if token.kind == "tall" else 'stretchy="false"'
             return f'<mo lspace="0" rspace="0" {size}>{"|" if text in "⟨⟩" else text}</mo>'
         case _:
-            return f"<mi>{text}</mi>" if text in "∞…𝔼ℙℝ" else f"<mo>{text}</mo>"
+            return f"<mi>{text}</mi>" if text in "∞…𝔼ℙℝℤ𝔹" else f"<mo>{text}</mo>"

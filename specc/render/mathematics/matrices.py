@@ -185,6 +185,9 @@ def _bounds(stage: Stage, symbols: Sequence[Math]) -> list[Entry]:
             ("(" if sign("∞")[0] in lower else "[") + (")" if upper == sign("∞") else "]"),
         )
         entries.append(Entry(joined([*members[:_MOST_TERMS], *more]) + sign("∈") + interval))
+    if whole := [symbols[column] for column in stage.integer]:
+        more = [word(f"{len(whole) - _MOST_TERMS:,} more")] if len(whole) > _MOST_TERMS else []
+        entries.append(Entry(joined([*whole[:_MOST_TERMS], *more]) + sign("∈") + sign("ℤ")))
     return entries
 
 

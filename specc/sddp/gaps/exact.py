@@ -19,6 +19,10 @@ DUST, VISIBLE = 1e-11, 1e-4
 """A violation counts above these shares of the row's unit, and of the most that its terms ever are."""
 
 
+class TooManyStates(Exception):
+    """The tree is too large to evaluate."""
+
+
 @dataclass(frozen=True, eq=False)
 class Layer:
     """The distinct states that enter a stage. `child` is each branch's place in the next layer, or -1."""
@@ -71,11 +75,15 @@ def broken_constraints(subproblems: Sequence[Subproblem], misses: Sequence[Float
     return [name for name, (violation, size) in largest.items() if violation > VISIBLE * size]
 
 
-def evaluate(worker: Worker, first: int = 0, states: States | None = None) -> Evaluation:
-    """The value is infinite if the policy fails on any path."""
+def evaluate(
+    worker: Worker, first: int = 0, states: States | None = None, most: float = np.inf
+) -> Evaluation:
+    """The value is infinite if the policy fails on any path. No stage may take more than `most` solves."""
     states = states or States.at_root()
     stages, layers = worker.kernel.model.stages[first:], []
     for t, stage in enumerate(stages, first):
+        if worker.kernel.subproblems[t].possible.sum(axis=1)[states.nodes].sum() > most:
+            raise TooManyStates
         branches = branch(worker, t, states, checked=True)
         layers.append(Layer(states, branches, np.full(branches.now.shape, -1)))
         if worker.kernel.model.after(t) is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from specc.model.compiled import CompiledModel
 from specc.model.telling import listed
-from specc.sddp.gaps.exact import SMALL_TREE, evaluate
+from specc.sddp.gaps.exact import SMALL_TREE, Evaluation, evaluate
 from specc.sddp.gaps.intervals import CONFIDENCE
 from specc.sddp.gaps.sampled import FAILS, Test, path_effort, run_test
 from specc.sddp.passes import Passes
@@ -70,8 +70,11 @@ class WholeTree:
         cuts, self._cuts = self._cuts, trained.count_cuts()
         return "stalled" if cuts == self._cuts else None
 
+    def _evaluation(self, worker: Worker) -> Evaluation:
+        return evaluate(worker)
+
     def _evaluate(self, worker: Worker, _: slice) -> tuple[Evidence, Visits]:
-        evaluation = evaluate(worker)
+        evaluation = self._evaluation(worker)
         evidence = (
             Evidence("certified", EXACT_VALUE, evaluation.value) if evaluation.value < np.inf else FAILS
         )

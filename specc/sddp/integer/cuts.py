@@ -48,10 +48,6 @@ class DeadEnd:
     is_cut_off: bool
 
 
-def domains(kernel: Kernel) -> list[Domain]:
-    return kernel.memo.once("domains", lambda: state_domains(kernel.model))
-
-
 def heights(kernel: Kernel, t: int, trial: States) -> Floats:
     """What the cuts say of stage t: state × node, for the nodes that each state's solves can cut."""
     pools = kernel.cuts[t - 1]
@@ -73,7 +69,7 @@ class Strengthening:
 
     def __init__(self, kernel: Kernel, t: int) -> None:
         self.t, self._copies = t, dict[bool, Copied]()
-        self._before, self._domain = kernel.model.stages[t - 1], domains(kernel)[t - 1]
+        self._before, self._domain = kernel.model.stages[t - 1], state_domains(kernel.model)[t - 1]
         self.is_binary = not unmatched(self._before, self._domain)
 
     def reachable(self, trial: States) -> States:

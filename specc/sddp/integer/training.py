@@ -6,9 +6,11 @@ from typing import Any, Literal
 import numpy as np
 
 from specc.errors import InfeasibleError
-from specc.model.domains import unmatched
+from specc.model.domains import state_domains, unmatched
+from specc.sddp.gaps.exact import TooManyStates
 from specc.sddp.gaps.stopping import Sampled
-from specc.sddp.integer.cuts import Effort, domains
+from specc.sddp.integer.cuts import Effort
+from specc.sddp.integer.merged import MergedTree
 from specc.sddp.integer.passes import WholePasses
 from specc.sddp.integer.telling import infeasibility, why_short
 from specc.sddp.kernel import BRANCHED
@@ -22,6 +24,8 @@ SETTLED, LEAST_SETTLED = 0.2, 1e-4
 """The relaxation is left once doubling its iterations gains this share of the gap, or of the bound."""
 NEAR, FINEST = 0.1, 1e-7
 """Cuts help if, at every stage together, they gain this share of the gap. A gap of 0 counts as `FINEST`."""
+CLOSED, CLOSING = 1e-6, 2e7
+"""A gap that counts as none, and the effort that is always spent to reach it by exact tests."""
 STEPS = 10
 """Of the search for Lagrangian multipliers."""
 FEWEST_PATHS, MOST_PATHS = 4, 32
@@ -39,10 +43,14 @@ class WholeTraining(Training):
     def __init__(self, *parts: Any, strongest: Family = "lagrangian") -> None:
         super().__init__(*parts)
         self._usual, self.rule, self._strongest = self.rule, self, strongest
-        stages = self.kernel.model.stages
+        stages, domains = self.kernel.model.stages, state_domains(self.kernel.model)
+        self._merged: MergedTree | None = None
+        if self.gap and not self.small and all(domain.whole.all() for domain in domains):
+            self._merged = MergedTree(self.passes, self.options.gap or CLOSED)
+        self._met_at = np.inf
         self._unmatched = [
             name
-            for stage, domain, after in zip(stages, domains(self.kernel), stages[1:], strict=False)
+            for stage, domain, after in zip(stages, domains, stages[1:], strict=False)
             for name in (unmatched(stage, domain) if len(after.integer) else ())
         ]
         self._progress: list[tuple[float, float]] = []
@@ -50,6 +58,8 @@ class WholeTraining(Training):
 
     def run(self, watch: Watch = lambda trained: False) -> Trained:
         trained = super().run(watch)
+        if trained.status == "stalled" and trained.evidence.kind == "certified" and trained.gap <= self.gap:
+            trained.status = "optimal"
         if trained.gap > self.gap > 0:
             told = why_short(self.kernel, trained, self._unmatched, self.passes.dead_ends.get(False))
             is_stuck = trained.status == "stalled" and told
@@ -62,6 +72,11 @@ class WholeTraining(Training):
         if self.passes.is_relaxed:
             self._leave_relaxation()
         self._measure_branching()
+        if self._merged:
+            try:
+                return self._merged.judge(trained, last) or self._good_enough(last)
+            except TooManyStates:
+                self._merged = None
         is_flat = not last and self._is_flat()
         if isinstance(self._usual, Sampled):
             self._usual.is_spent = is_flat
@@ -71,6 +86,14 @@ class WholeTraining(Training):
             if self._flats > 2 or trained.tests[-1][1] > self.gap:
                 return self._usual.judge(trained, last=True) or "stalled"
         return status
+
+    def _good_enough(self, last: bool) -> Status | None:
+        """Unless a gap was asked for, a large tree's is proven to 1%, and closed if that is quick."""
+        if self.trained.gap > self.gap:
+            return None
+        effort = self.team.tally.effort
+        self._met_at = min(self._met_at, effort)
+        return "optimal" if last or effort > 2 * self._met_at + CLOSING else None
 
     def _next_round(self, room: float) -> Iterable[Pass]:
         done = len(self.trained.history) - len(self.before.history)
@@ -103,7 +126,11 @@ class WholeTraining(Training):
         if self._strongest in ("relaxation", "benders"):
             return None
         trained = self.trained
-        share = max(self.gap, FINEST, min(trained.gap, 0.1 / (1 + self._rounds)) * bool(self._unmatched))
+        share = max(
+            self._merged.gap if self._merged else self.gap,
+            FINEST,
+            min(trained.gap, 0.1 / (1 + self._rounds)) * bool(self._unmatched),
+        )
         magnitude = trained.magnitude if np.isfinite(trained.bound) else trained.money
         near = NEAR * share * magnitude / len(self.kernel.cuts)
         return Effort(near, STEPS * (self._strongest == "lagrangian"))

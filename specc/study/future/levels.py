@@ -7,6 +7,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel, split_lag
+from specc.model.domains import digit_of, stepped_states
 from specc.model.noise import LATTICE_NODE
 from specc.model.stage import Stage
 from specc.sddp.states import States
@@ -20,14 +21,21 @@ ROUND_STEPS = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
 def is_users(model: CompiledModel, state: str) -> bool:
     """The compiler's own states, such as a risk measure's thresholds, have a dot in their names."""
-    return not (state.startswith("risk.") or (model.document is not None and "." in state.partition("[")[0]))
+    return not (
+        state.startswith("risk.")
+        or digit_of(state)
+        or (model.document is not None and "." in state.partition("[")[0])
+    )
 
 
 def users_states(model: CompiledModel) -> list[str]:
-    """Those that are decided, and then the past of the world."""
+    """Those that are decided, and then the past of the world. Only those that can have a slope."""
     decided = [name for stage in model.stages for name in stage.state[: len(stage.state_columns)]]
     names = dict.fromkeys([*decided, *(name for stage in model.stages for name in stage.state)])
-    return [name for name in names if is_users(model, name) and split_lag(name)[1] >= 0]
+    stepped = stepped_states(model)
+    return [
+        name for name in names if is_users(model, name) and split_lag(name)[1] >= 0 and name not in stepped
+    ]
 
 
 def adapting(stage: Stage) -> list[int]:

@@ -31,6 +31,8 @@ class Completion:
             ("output_flag", False),
             ("presolve", "off"),
             ("primal_feasibility_tolerance", 1e-9),
+            ("mip_rel_gap", 0.0),
+            ("mip_feasibility_tolerance", 1e-9),
         ):
             _check(self._highs.setOptionValue(name, value))
 
@@ -42,6 +44,9 @@ class Completion:
             margin = ROUNDING * max(abs(value), 1)
             if not lower[column] - margin <= value <= upper[column] + margin:
                 return f"{stage.columns[column]} must lie between {lower[column]:.6g} and {upper[column]:.6g}"
+            if column in stage.integer and abs(value - round(value)) > margin:
+                return f"{stage.columns[column]} must be a whole number"
+        values = np.where(np.isin(columns, stage.integer), values.round(), values)
         values = values.clip(lower[columns], upper[columns])
         arrays = self._at(data) if self._varies else self._arrays
         for leeway in 0.0, ROUNDING * abs(values):
@@ -58,7 +63,9 @@ class Completion:
             )
         if status not in (_STATUS.kOptimal, _STATUS.kModelEmpty):
             raise SolverError("The decisions that the rule leaves open could not be found reliably.")
-        return self._tie_broken(arrays[0], np.array(self._highs.getSolution().col_value), least < most)
+        x = self._tie_broken(arrays[0], np.array(self._highs.getSolution().col_value), least < most)
+        x[stage.integer] = x[stage.integer].round() + 0.0
+        return x
 
     def _at(self, data: Floats) -> tuple[Floats, ...]:
         """The costs, scaled to lie around 1, and the matrix by rows."""
@@ -92,6 +99,8 @@ class Completion:
         return np.array(highs.getSolution().col_value) if highs.getModelStatus() == _STATUS.kOptimal else x
 
     def _conflict(self) -> str:
+        if len(self._stage.integer):  # HiGHS has a proof only where the relaxation fails too
+            return "then the constraints cannot hold in whole numbers within the variables' bounds"
         status, found, ray = self._highs.getDualRay()
         _check(status)
         rows = np.flatnonzero(abs(ray) > 1e-9 * abs(ray).max(initial=0)).tolist() if found else []

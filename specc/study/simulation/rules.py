@@ -14,6 +14,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel, ahead, element_name, split_lag
+from specc.model.domains import digit_of
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
 from specc.sddp.kernel import Kernel
@@ -98,7 +99,12 @@ def _leanings(kernel: Kernel) -> list[Floats]:
         for name, slope in slopes[-1].items():
             overall[name] += slope / len(kernel.cuts)
     return [
-        np.array([0.0 if name.startswith(RISK) else own[name] or overall[name] or -1.0 for name in own])
+        np.array(
+            [
+                0.0 if name.startswith(RISK) or digit_of(name) else own[name] or overall[name] or -1.0
+                for name in own
+            ]
+        )
         for own in slopes
     ]
 

@@ -9,6 +9,7 @@ from specc.arrays import Floats
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
+from specc.model.digits import digits_filled
 from specc.model.risk import Measure, as_mixture
 from specc.sddp.gaps.conditional import can_bound
 from specc.sddp.gaps.exact import SMALL_TREE
@@ -61,8 +62,16 @@ def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[
         return nothing, Evidence("unavailable", "SPEC's policy is still infeasible on some of its paths")
 
     states, note = decided.leaving[:, in_order_of(other.model.stages[0], first)], "SPEC's policy"
-    away, borrowed = with_free_thresholds(other.model), borrowed_cuts(model, trained.cuts, other.model)
-    theirs = _world(_kernel(away, borrowed, sampling), states, sampling, 1)
+    states, away, theirs = (
+        digits_filled(other.model.stages[0], states),
+        with_free_thresholds(other.model),
+        None,
+    )
+    # Whole-number states of other ranges have other digits, in which the cuts cannot be read.
+    if all(set(a.state) == set(b.state) for a, b in zip(model.stages, away.stages, strict=True)):
+        theirs = _world(
+            _kernel(away, borrowed_cuts(model, trained.cuts, away), sampling), states, sampling, 1
+        )
     if theirs is None:
         note = "SPEC's first stage with OTHER's own cuts, as SPEC's fail there"
         theirs = _world(_kernel(away, other.cuts, sampling), states, sampling, 2)

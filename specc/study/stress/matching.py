@@ -25,8 +25,8 @@ def check_mixable(model: CompiledModel, other: CompiledModel) -> None:
 
 
 def in_order_of(other: Stage, stage: Stage) -> Integers:
-    """The place in `stage`'s leaving state of each component of `other`'s."""
-    return np.array([stage.state.index(name) for name in other.state], np.int64)
+    """The place in `stage`'s state of each component of `other`'s; any, for a digit that it lacks."""
+    return np.array([stage.state.index(name) if name in stage.state else 0 for name in other.state], np.int64)
 
 
 def borrowed_cuts(model: CompiledModel, cuts: list[list[Cuts]], other: CompiledModel) -> list[list[Cuts]]:

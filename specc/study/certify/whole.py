@@ -1,0 +1,29 @@
+"""A proof where there are whole numbers. An inner approximation needs convexity, so only the tree is left."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from specc.sddp.gaps.exact import SMALL_TREE, TooManyStates, evaluate
+from specc.sddp.kernel import Kernel
+from specc.sddp.policy import EXACT_VALUE, Evidence, Trained
+from specc.sddp.workers.worker import OutOfTime, Worker
+
+
+def certify_whole(kernel: Kernel, trained: Trained, deadline: float = np.inf) -> None:
+    """If no bound comes of it, the evidence that there was stays, with the reason in its note."""
+    worker, reason = Worker(kernel), "the policy is still infeasible on some paths"
+    worker.deadline = deadline
+    try:
+        found = evaluate(worker, most=SMALL_TREE)
+        if found.broken_constraints(kernel):
+            reason = "rounding breaks a constraint"
+        elif found.value < np.inf:
+            trained.evidence = Evidence("certified", EXACT_VALUE, found.value)
+            return
+    except TooManyStates:
+        reason = "whole numbers make the future nonconvex, and the policy reaches too many states to list"
+    except OutOfTime:
+        reason = "the time ran out"
+    earlier = trained.evidence.note.split("; no proof")[0]
+    trained.evidence = replace(trained.evidence, note=f"{earlier}; no proof: {reason}")
