@@ -72,8 +72,8 @@ def solve(path):
     def grow(t, future, node, state, history):
         """Add stage t's outcomes after one node of the tree, whose cost-to-go is the column `future`."""
         stage, outcomes, risk = stages[t], stages[t]["outcomes"], stages[t]["risk"]
-        if "kind" in risk:
-            sys.exit(f"This example knows the mean and CVaR, and not {risk['kind']}.")
+        if "kind" in risk or stage.get("curves"):
+            sys.exit("This example knows only linear stages, under the mean and CVaR.")
         chances = outcomes["probabilities"][node]
         values = {column(): j for j in np.flatnonzero(chances)}
         for value, j in values.items():

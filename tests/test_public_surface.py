@@ -71,7 +71,7 @@ ATTRIBUTES = {
     "variables expressions constraints minimize maximize risk sampling solve",
     "Stage": "t columns previous_columns inequalities equalities rows processes state state_columns future "
     "added A B b C D E c c_previous c_xi constant lower upper outcomes probabilities nodes risk noise "
-    "integer measure weigh",
+    "integer measure weigh curves",
     "Step": "stage state objective cost_to_go duals names to_dict __getitem__ __contains__ __iter__",
     "Stress": "k lower upper kind confidence note sense warnings to_dict summary",
     "Values": "stages states nodes levels held settled to_dict summary __getitem__",

@@ -24,6 +24,7 @@ class Stage:
         minimise  c @ x + c_previous @ x_previous + c_xi @ xi + constant
                   A @ x >= b @ xi - B @ x_previous
                   C @ x == D @ xi - E @ x_previous          lower <= x <= upper,  x[integer] whole
+                  each of `curves`
                   xi, history = h(history)
 
     The units are the user's. Costs are discounted, and negated under `maximize`. `xi[0]` is 1, so the first
@@ -90,6 +91,14 @@ class Stage:
     def added(self) -> dict[str, str]:
         """The columns and rows that the compiler added, each with the reason."""
         return dict(self._stage.words.added)
+
+    @property
+    def curves(self) -> tuple[dict[str, Any], ...]:
+        """The constraints that the matrices do not hold: `x[value] >= kind(x[argument])`, or `<=`.
+
+        Each has `kind` (`power`, `exp` or `log`), `exponent`, `argument`, `value` and `relation`.
+        """
+        return tuple(c._asdict() | {"relation": ">=" if c.is_convex else "<="} for c in self._stage.curves)
 
     @property
     def A(self) -> csr_array:

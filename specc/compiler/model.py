@@ -72,6 +72,12 @@ def compile_spec(
         raise InputError(message, "Use fewer levels of brackets and conditions.", document.locate()) from None
     if found := problems.all():
         raise InputError.of(found)
+    if model.has_curves and model.has_integers:
+        raise InputError(
+            "curves (`** p`, `sqrt`, `exp`, `log`) cannot stand in a model with integer or binary variables",
+            "Write each curve as the `max` or `min` of some of its tangents.",
+            document.locate("variables"),
+        )
     return model
 
 

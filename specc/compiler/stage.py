@@ -1,7 +1,9 @@
 """One stage, pass by pass, given what the next one needs of it."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from specc.compiler.assembly.matrices import without_crossed_bounds
 from specc.compiler.assembly.parts import Parts, assemble
 from specc.compiler.assembly.reports import reports_of
 from specc.compiler.assembly.steps import Program
+from specc.compiler.convexity.curves import CURVES, with_curves
 from specc.compiler.convexity.epigraphs import names_of, with_epigraphs
 from specc.compiler.convexity.proof import Pressures, Proof, pressures_of, prove
 from specc.compiler.expansion.draft import Draft
@@ -17,6 +20,7 @@ from specc.compiler.expansion.timing import with_early_choices, without_early_ch
 from specc.compiler.expansion.writing import check_finite
 from specc.compiler.lattice import joining
 from specc.compiler.lattice.levels import Level
+from specc.compiler.names.declarations import normal
 from specc.compiler.names.inputs import Input, in_order
 from specc.compiler.names.scope import Scope
 from specc.compiler.noise.outcomes import Branches, Reachable, branches_of
@@ -24,6 +28,7 @@ from specc.compiler.risk.allowances import OUTCOME, with_allowances, with_budget
 from specc.compiler.risk.distances import distances_of
 from specc.compiler.risk.lifting import Plan, with_risk
 from specc.compiler.risk.measures import StageRisk, risk_at
+from specc.formula.curvature import EITHER, Signs
 from specc.formula.forms import Form, Node, nodes_under
 from specc.formula.term import FormulaError
 from specc.model.measures import Wasserstein
@@ -62,10 +67,12 @@ def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -
     branches, program = _branch(setting, t, nodes, needs)
     is_random = len(branches) > 1
     proof = _prove(_demands(draft, kept, needs, scope), nodes, program, t, scope)
-    reports = reports_of(scope, t, needs, program, Form({}) if plan.form == "nested" else draft.cost)
+    is_tight = plan.form == "nested" and not any(n.decided and n.operation in CURVES for n in nodes)
+    reports = reports_of(scope, t, needs, program, Form({}) if is_tight else draft.cost)
 
     names = names_of(nodes)
     draft = with_epigraphs(without_crossed_bounds(draft, program), names)
+    draft, curves = with_curves(draft, names)
     draft = with_budgets(draft, needs.budgets, branches)
     draft, budgets = with_allowances(draft, branches, t, scope.problems)
     risk = _over_outcomes(_risk(setting, t, branches), branches, t, scope)
@@ -84,7 +91,9 @@ def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -
         return None, asked
     guards = tuple(proof.guards.items())
     words = Words(branches.noise, reports=reports.steps, memory=reports.memory, guards=guards)
-    parts = Parts(objective, nodes, names, asked.history, list(kept.values()), branches, program, words)
+    parts = Parts(
+        objective, nodes, names, asked.history, list(kept.values()), branches, program, words, curves
+    )
     stage, decisions, faults = assemble(parts, needs)
     for fault in faults:
         scope.problems.add(fault, t)
@@ -134,10 +143,21 @@ def _demands(
     yield from ((form, needs.pressures.get(name, {})) for name, form in kept.items())
 
 
+def _signs_of_variable(variable: Input, t: int, scope: Scope) -> Signs:
+    """By those of its bounds that are numbers."""
+    declaration, signs = scope.catalog.declared[normal(variable.stem)], set(EITHER)
+    for side, sign in (("lower", -1), ("upper", 1)):
+        with suppress(FormulaError):  # told with the column
+            bound = scope.evaluate((*declaration.path, side), t - variable.lag, variable.labels)
+            if isinstance(bound, int | float) and sign * bound <= 0:
+                signs.remove(sign)
+    return tuple(sorted(signs, reverse=True))
+
+
 def _prove(
     demands: Iterator[tuple[Form, Pressures]], nodes: list[Node], program: Program, t: int, scope: Scope
 ) -> Proof:
-    proof = prove(demands, nodes, program)
+    proof = prove(demands, nodes, program, partial(_signs_of_variable, t=t, scope=scope))
     for node in nodes:
         for argument in () if node.known else node.arguments:
             try:

@@ -88,6 +88,17 @@ def times(terms: Sequence[Term], factor: float) -> list[Term]:
     return [term._replace(coefficient=term.coefficient * factor) for term in terms]
 
 
+def curves_in(model: CompiledModel, format_name: str) -> Iterator[Problem]:
+    """The problem, if some stage is not linear."""
+    told = {curve.written(stage.columns): None for stage in model.stages for curve in stage.curves}
+    if told:
+        yield Problem(
+            f"{format_name} is written with linear rows alone, and cannot hold the curves "
+            + ", ".join(list(told)[:3]),
+            "Write each as the `max` or `min` of some tangents, or use `specc compile`, whose file has them.",
+        )
+
+
 def convex_processes(model: CompiledModel, format_name: str) -> Iterator[Problem]:
     """The problem, if some process cannot be written as a variable."""
     functions = {

@@ -118,6 +118,11 @@ def power(base: Value, exponent: Value, term: Term) -> Numeric:
         return base if exponent else 1
     if isinstance(exponent, Form) and not exponent.known and as_form(base).known:
         return apply("exp", (multiply(apply("log", (base,), term), exponent, term),), term)
+    if isinstance(base, Form) and len(base.terms) == 1 and not isinstance(exponent, Form):
+        # A curve of a variable itself needs no row for its argument.
+        (((symbol, factor), scale),) = base.terms.items()
+        if symbol and symbol.decided and not factor and scale > 0 and scale != 1:
+            return multiply(apply("power", (scale, exponent), term), power(symbol.form, exponent, term), term)
     return apply("power", (base, exponent), term)
 
 

@@ -41,13 +41,14 @@ def shape_of(node: Node, signs_of_known: Callable[[Form], Signs]) -> Shape | Non
     if exponent > 0 and exponent % 2 == 0:
         return Shape(CONVEX, _slopes_of_even(base, signs_of_known))
     # A fractional power has no value below 0, which is checked on every path. A whole one bends back there.
-    if exponent % 1 == 0 and -1 in signs_of(base, signs_of_known):
+    # A negative power of variables keeps them on the positive side of its pole.
+    if exponent % 1 == 0 and not (node.decided and exponent < 0) and -1 in signs_of(base, signs_of_known):
         return None
     return Shape(CONCAVE if 0 < exponent < 1 else CONVEX, RISING if exponent > 0 else FALLING)
 
 
 def signs_of(form: Form, signs_of_known: Callable[[Form], Signs], depth: int = 6) -> Signs:
-    """The signs that a form may take, whatever the variables and the past are."""
+    """The signs that a form may take. `signs_of_known` also gives a variable's, from its bounds."""
     signs = {
         one * other
         for symbol, coefficient in form.by_symbol().items()
@@ -63,10 +64,15 @@ def _slopes_of_even(argument: Form, signs_of_known: Callable[[Form], Signs]) -> 
 
 
 def _signs_of_node(node: Node, signs_of_known: Callable[[Form], Signs], depth: int) -> Signs:
+    if node.operation == "input" and node.decided:
+        return signs_of_known(node.form)
     if node.operation in ("abs", "exp", "sqrt"):
         return RISING
     if node.operation == "power" and node.arguments[1].is_constant and node.arguments[1].constant % 2 != 1:
         return RISING
+    if node.operation == "power" and node.arguments[1].is_constant and depth:
+        is_kept_positive = node.decided and node.arguments[1].constant < 0
+        return RISING if is_kept_positive else signs_of(node.arguments[0], signs_of_known, depth - 1)
     if node.operation not in ("linear", "max", "min") or not depth:
         return EITHER
     floor = -1 if node.operation == "min" else 1

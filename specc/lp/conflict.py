@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from specc.arrays import Floats, Integers
+from specc.lp.curved.pieces import Pieces, tangent_chain
+from specc.lp.curved.tangents import Tangents
 from specc.lp.cuts import Cuts
 from specc.lp.highs.elastic import elastic, elastic_cuts
 from specc.lp.highs.solver import NEGLIGIBLE, HighsSolver
@@ -27,6 +29,8 @@ class Conflict:
 
 def find_conflict(lp: StageLP, cuts: Cuts, inputs: Floats) -> Conflict:
     lp, inputs = lp.fixed_at(inputs), inputs[: lp.parameters]
+    if lp.curves:
+        return _among_tangents(lp, cuts, inputs)
     count, height = len(lp.cost), len(lp.equality)
 
     def conflict(rows: Integers, lower: Integers, upper: Integers, x: Floats, keeps_rows: bool) -> Conflict:
@@ -47,3 +51,15 @@ def find_conflict(lp: StageLP, cuts: Cuts, inputs: Floats) -> Conflict:
     at_lower, at_upper = (push < -1e-7) & np.isclose(x, lp.lower), (push > 1e-7) & np.isclose(x, lp.upper)
     rows = np.flatnonzero(abs(duals) > 1e-7)
     return conflict(rows, np.flatnonzero(at_lower), np.flatnonzero(at_upper), x, keeps_rows)
+
+
+def _among_tangents(lp: StageLP, cuts: Cuts, inputs: Floats) -> Conflict:
+    tangents, (height, width) = Tangents(lp), lp.matrix.shape
+    points = tangents.first(max(16, 1000 // len(lp.curves)))
+    chain = tangent_chain(tangents, points, points[:, -1])
+    pieces = Pieces(lp, tangents, chain, varying=True)
+    found = find_conflict(pieces.lp, cuts, pieces.inputs(inputs[None], chain)[0])
+    lower, upper = (
+        {j: limit for j, limit in side.items() if j < width} for side in (found.lower, found.upper)
+    )
+    return Conflict(found.rows[found.rows < height], lower, upper, found.x[:width], found.keeps_rows)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from specc.arrays import Flags, Floats, Integers
+from specc.curves import Curve
 from specc.lp.products import Products
 
 OPTIMAL, INFEASIBLE, UNBOUNDED, IN_DOUBT = range(4)
@@ -38,6 +39,7 @@ class StageLP:
     Each solve has a row of inputs: the rhs, then `history` numbers that only the cuts read, then a value for
     each of `changes`. A change is (kind, row, column), and replaces a cost, a bound or a matrix entry.
     `cut_columns` are the cost-to-go and then the state, or empty at the last stage.
+    With `curves` it is no LP yet, and only `specc.lp.curved` solves it.
     """
 
     matrix: csr_array
@@ -49,6 +51,7 @@ class StageLP:
     cut_columns: Integers
     history: int = 0
     changes: Integers = field(default_factory=lambda: np.zeros((0, 3), np.int64))
+    curves: tuple[Curve, ...] = ()
 
     @property
     def parameters(self) -> int:
@@ -121,7 +124,7 @@ class Answers:
         gradient, x = np.zeros((count, lp.parameters)), np.zeros((count, len(lp.cost) * primal))
         return cls(np.full(count, IN_DOUBT), np.zeros(count), gradient, x)
 
-    def select(self, rows: Flags) -> "Answers":
+    def select(self, rows: Flags | Integers) -> "Answers":
         return Answers(self.status[rows], self.values[rows], self.gradient[rows], self.x[rows])
 
     @property

@@ -20,7 +20,11 @@ class Solver:
     Given the LP's simplex `form`, it solves by the compiled simplex and asks HiGHS only when in doubt.
     """
 
+    repeats = 0
+    """The work beyond one solve for each row of inputs, in solves."""
+
     def __init__(self, lp: StageLP, cuts: Cuts, form: "Form | None" = None) -> None:
+        assert not lp.curves
         self.lp, self.cuts = lp, cuts
         self.simplex = form.fresh() if form else None
         self.fallbacks = 0

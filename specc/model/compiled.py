@@ -152,6 +152,10 @@ class CompiledModel:
         return -1.0 if self.sense == "maximize" else 1.0
 
     @property
+    def has_curves(self) -> bool:
+        return any(stage.curves for stage in self.stages)
+
+    @property
     def further_measure(self) -> str:
         """The name of a measure that some stage has, and that is no mixture of CVaRs; else empty."""
         return next((s.risk.name for s in self.stages if isinstance(s.risk, FurtherMeasure)), "")

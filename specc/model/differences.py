@@ -102,10 +102,16 @@ def _shape(a: Stage, b: Stage) -> Findings:
         ):
             if extra:
                 yield f"{kind} were {change}: {_some(list(extra))},", ""
+    if _curves(a) != _curves(b):
+        yield "the curves differ", f"{_some(_curves(a)) or 'none'}, then {_some(_curves(b)) or 'none'}"
     if len(a.outcomes) != len(b.outcomes):
         yield "the number of outcomes differs", f"{len(a.outcomes)}, then {len(b.outcomes)}"
     elif not np.array_equal(a.outcomes.node, b.outcomes.node):
         yield "the Markov states differ", ""
+
+
+def _curves(stage: Stage) -> list[str]:
+    return sorted(curve.written(stage.columns) for curve in stage.curves)
 
 
 def _state_sources(stage: Stage) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import PurePath
 from typing import Any
 
 from specc.calendars import Calendar, written
+from specc.curves import Curve
 from specc.errors import Location
 from specc.model import codecs as c
 from specc.model.codecs import Codec, Entry, Fields, expect
@@ -186,6 +187,9 @@ STAGE: Fields = {
     "risk": Codec(_write_risk, _read_risk),
     "lifted_risk": c.or_none(_MEASURE),
     "integer": c.or_default(c.INTEGERS),
+    "curves": c.or_default(
+        c.many(c.record(Curve, kind=c.TEXT, argument=c.WHOLE, value=c.WHOLE, exponent=c.NUMBER))
+    ),
 }
 """A `Stage`, but for its `Rows` and its `Words`."""
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
+from specc.curves import Curve
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, Rows, no_integers
 from specc.model.noise import Lattice, Noise, trained_values
@@ -73,6 +74,7 @@ class Stage:
     Nothing enters stage 1. `future` is the column of the cost-to-go θ: free or proved to be at least 0, and
     never such that a higher θ helps. The last stage has no state and no θ, unless the model goes on after it.
     `risk` weighs this stage's outcomes. `integer` lists the columns that take whole numbers, in order.
+    Each of `curves` is one more constraint, and the only kind that is not linear.
 
     `objective[COST]` is the user's stage objective, discounted and as a cost. `objective[FUTURE]` is the
     stage's estimate of all later ones. Both matter to the kernel only when it evaluates `lifted_risk`:
@@ -94,6 +96,7 @@ class Stage:
     lifted_risk: Measure | None = None
     words: Words = field(default_factory=Words)
     integer: Integers = field(default_factory=no_integers)
+    curves: tuple[Curve, ...] = ()
 
     @property
     def incoming(self) -> int:

@@ -10,6 +10,7 @@ from typing import get_args
 import numpy as np
 
 from specc.arrays import Floats, Integers
+from specc.curves import Curve, CurveKind
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import AtomKind, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
@@ -122,6 +123,8 @@ def _stage(stage: Stage, previous: Stage | None, last: bool, once: _Once) -> Fau
         yield "the state holds a column that does not exist"
     if not _within(stage.integer, columns) or (stage.integer[1:] <= stage.integer[:-1]).any():
         yield "its integer columns do not exist, or are out of order"
+    if not all(_is_curve(curve, stage) for curve in stage.curves):
+        yield "a curve is malformed"
     if len(stage.state) != len(stage.state_columns) + len(stage.dynamics.kept):
         yield "the state's names do not match its length"
     if last and (stage.state or stage.future is not None):
@@ -189,6 +192,17 @@ def _dynamics(dynamics: Dynamics, data: Floats, history: int) -> Faults:
         ordered = atom.target < size and _within(atom.arguments, atom.target)
         if not (atom.kind in get_args(AtomKind) and counted and ordered and np.isfinite(atom.exponent)):
             yield f"the function that gives process {atom.target} is malformed"
+
+
+def _is_curve(curve: Curve, stage: Stage) -> bool:
+    return (
+        curve.kind in get_args(CurveKind)
+        and bool(np.isfinite(curve.exponent))
+        and (curve.kind != "power" or curve.exponent not in (0, 1))
+        and _within([curve.argument, curve.value], len(stage.columns))
+        and curve.argument not in (curve.value, *stage.lower.columns, *stage.upper.columns)
+        and (curve.takes_negatives or bool(stage.lower.base[curve.argument] >= 0))
+    )
 
 
 def _is_measure(measure: Measure) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.choice import BackEnd as BackEnd
 from specc.lp.choice import choose, is_sparse
+from specc.lp.curved.solver import CurvedLP, CurvedSolver, Leeway
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
@@ -23,16 +24,19 @@ if TYPE_CHECKING:
 TIE_BREAK = 1e-7
 BRANCHED = 20
 """About how many LPs a solve takes where there are whole numbers."""
+CURVED = 20
+"""About how many LPs a solve takes where there are curves."""
 
 
 def back_end(choice: BackEnd, model: CompiledModel, solves: float) -> BackEnd:
     """Resolve `auto`, given about how many LPs lie ahead."""
     solves *= BRANCHED if model.has_integers else 1
+    solves *= CURVED if model.has_curves else 1
     return choose(choice, _size(model), solves)
 
 
 def _size(model: CompiledModel) -> int:
-    return max(len(stage.equality) + len(stage.state_columns) for stage in model.stages)
+    return max(len(s.equality) + len(s.state_columns) + 2 * len(s.curves) for s in model.stages)
 
 
 def no_cuts(model: CompiledModel) -> list[list[Cuts]]:
@@ -54,16 +58,23 @@ def first_cuts(model: CompiledModel) -> list[list[Cuts]]:
 class Solvers:
     """Makes solvers of one LP."""
 
-    def __init__(self, lp: StageLP, compiled: bool, sparse: bool | None = None) -> None:
+    def __init__(
+        self, lp: StageLP, compiled: bool, sparse: bool | None = None, leeway: Leeway | None = None
+    ) -> None:
         self.lp = lp
         self.form: Form | None = None
-        if compiled and len(lp.cost):
+        self._curved: CurvedLP | None = None
+        if lp.curves:
+            self._curved = CurvedLP(
+                lp, lambda linear: Solvers(linear, compiled, sparse).new, leeway or Leeway()
+            )
+        elif compiled and len(lp.cost):
             from specc.lp.simplex.form import simplex_form
 
             self.form = simplex_form(lp, sparse)
 
     def new(self, cuts: Cuts) -> Solver:
-        return Solver(self.lp, cuts, self.form)
+        return CurvedSolver(self._curved, cuts) if self._curved else Solver(self.lp, cuts, self.form)
 
 
 class Kernel:
@@ -92,6 +103,7 @@ class Kernel:
             for t, parts in enumerate(zip(model.stages, self.scales, self.histories, strict=True))
         ]
         self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
+        self.leeway = Leeway()
         self._solvers: dict[tuple[int, bool], Solvers] = {}
         self.memo = Memo()
         """What plug-ins make once for all workers."""
@@ -108,7 +120,7 @@ class Kernel:
         if (t, deciding) not in self._solvers:
             lp = self.subproblems[t].lp
             self._solvers[t, deciding] = Solvers(
-                _tie_broken(lp) if deciding else lp, self.compiled, self.sparse
+                _tie_broken(lp) if deciding else lp, self.compiled, self.sparse, self.leeway
             )
         return self._solvers[t, deciding]
 

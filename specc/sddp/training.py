@@ -26,6 +26,7 @@ from specc.sddp.recovery.rays import refuse_if_unbounded
 from specc.sddp.recovery.refining import Recovery
 from specc.sddp.sampling import Sampler
 from specc.sddp.schedule import Pass, next_round, trial_states
+from specc.sddp.stages.leeway import Slackening
 from specc.sddp.workers.team import Team
 from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import OutOfTime
@@ -73,6 +74,7 @@ class Training:
             outlook="",
         )
         add_floors(kernel)
+        self._slackening = Slackening(kernel, self.gap)
 
         seed = [options.seed, len(before.history)]
         random = np.random.default_rng([*seed, TRAINING])
@@ -144,6 +146,8 @@ class Training:
         if bound == np.inf:
             raise self._infeasibility()
         self.trained.bound = max(self.trained.bound, bound)
+        if not self.small:
+            self._slackening.follow(self.trained.bound, self.trained.history)
 
     def _infeasibility(self) -> InfeasibleError:
         return explain_infeasibility(self.team.shared)

@@ -116,6 +116,9 @@ def _unlifted(stage: Stage, rows: Flags, columns: Flags, entering: Flags) -> Sta
         state_columns=places[stage.state_columns[leaving]],
         future=future,
         integer=places[stage.integer],
+        curves=tuple(
+            c._replace(argument=int(places[c.argument]), value=int(places[c.value])) for c in stage.curves
+        ),
         risk=stage.lifted_risk or stage.risk,
         lifted_risk=None,
         words=replace(

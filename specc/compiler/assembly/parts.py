@@ -11,6 +11,7 @@ import numpy as np
 from specc.compiler.assembly.history import dynamics_of
 from specc.compiler.assembly.matrices import Layout
 from specc.compiler.assembly.steps import Program, Slots
+from specc.compiler.convexity.curves import NamedCurve
 from specc.compiler.expansion.state import Needs, column_of
 from specc.compiler.names.inputs import Input, in_order
 from specc.compiler.noise.outcomes import Branches
@@ -35,6 +36,7 @@ class Parts:
     branches: Branches
     program: Program
     words: Words
+    curves: Sequence[NamedCurve]
 
 
 def assemble(parts: Parts, needs: Needs) -> tuple[Stage, tuple[Input, ...], list[FormulaError]]:
@@ -86,6 +88,7 @@ def assemble(parts: Parts, needs: Needs) -> tuple[Stage, tuple[Input, ...], list
         lifted_risk=objective.lifted_risk,
         words=words,
         integer=np.flatnonzero(list(map(attrgetter("integer"), draft.columns))),
+        curves=tuple(curve.among(columns) for curve in parts.curves),
     )
     faults = [
         program.blame(slots.forms[slot], outcome, stage.describe_outcome(outcome))

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from math import inf
 
+from specc.compiler.convexity.curves import CURVES
 from specc.compiler.expansion.draft import Column, Draft, Row
 from specc.formula.forms import Node
 
@@ -23,7 +24,7 @@ def names_of(nodes: Sequence[Node]) -> dict[Node, str]:
 def with_epigraphs(draft: Draft, names: Mapping[Node, str]) -> Draft:
     columns, rows = [], []
     for node, name in names.items():
-        if node.decided:
+        if node.decided and node.operation not in CURVES:
             pieces, sign = list(node.arguments), -1 if node.operation == "min" else 1
             if node.operation == "abs":
                 pieces.append(-1 * pieces[0])

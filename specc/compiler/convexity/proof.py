@@ -5,7 +5,7 @@ the cost or break a constraint, −1 if less can. A convex node must feel only +
 The pressures on a past value go on to the stage before, where it is defined: Guigues §2.1.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from specc.compiler.assembly.steps import Program
+from specc.compiler.convexity.curves import CURVES, curve_of
 from specc.compiler.names.inputs import Input
-from specc.formula.curvature import CONVEX, EITHER, Signs, shape_of
+from specc.formula.curvature import CONVEX, EITHER, Signs, shape_of, signs_of
 from specc.formula.forms import Form, Node, as_form, nodes_under
 from specc.formula.term import FormulaError, Term
 from specc.spec.wording import listed
 
 _ROUNDING = 1e-12
-_OF_VARIABLES = ("max", "min", "abs")
 
 
 class Cause(NamedTuple):
@@ -38,21 +38,33 @@ class Proof:
     """`guards` are known forms that the proof takes to be at least 0, as they are in the trained outcomes."""
 
     program: Program
+    signs_of_variable: Callable[[Input], Signs]
     pressures: dict[Node, dict[int, Cause]] = field(default_factory=dict)
     guards: dict[int, str] = field(default_factory=dict)
     errors: list[FormulaError] = field(default_factory=list)
+    switched: set[Node] = field(default_factory=set)
+    """The nodes of variables that count for nothing in some outcome."""
 
-    def press(self, form: Form, pressures: Pressures) -> None:
+    def press(self, form: Form, pressures: Pressures, switched: bool = False) -> None:
         if not any(symbol and symbol.curved for symbol, _ in form.terms):
             return
         for symbol, coefficient in form.by_symbol().items():
             if symbol and symbol.curved:
                 felt = self.pressures.setdefault(symbol, {})
+                if symbol.decided and (switched or self._is_switch(coefficient)):
+                    self.switched.add(symbol)
                 for sign in self.signs(symbol, coefficient) if pressures else ():
                     for direction, cause in pressures.items():
                         felt.setdefault(sign * direction, cause)
 
+    def _is_switch(self, known: Form) -> bool:
+        if not any(node.operation == "select" for node in nodes_under([known])):
+            return False
+        return not self.program.values([self.program.step_of(known)]).all()
+
     def signs(self, reader: Node, known: Form) -> Signs:
+        if isinstance(variable := next(iter(known.terms), (None,))[0], Input):
+            return self.signs_of_variable(variable)
         if known.is_constant:
             return tuple(sign for sign in EITHER if sign * known.constant > 0)
         values = self.program.values([self.program.step_of(known)])[:, 0]
@@ -67,9 +79,14 @@ class Proof:
         return signs
 
 
-def prove(demands: Iterable[tuple[Form, Pressures]], nodes: Sequence[Node], program: Program) -> Proof:
+def prove(
+    demands: Iterable[tuple[Form, Pressures]],
+    nodes: Sequence[Node],
+    program: Program,
+    signs_of_variable: Callable[[Input], Signs],
+) -> Proof:
     """`nodes` are all those under the forms, each after its arguments."""
-    proof = Proof(program)
+    proof = Proof(program, signs_of_variable)
     if not any(node.curved for node in nodes):
         return proof
     for form, pressures in demands:
@@ -79,14 +96,16 @@ def prove(demands: Iterable[tuple[Form, Pressures]], nodes: Sequence[Node], prog
             continue
         felt = proof.pressures[node]
         shape = shape_of(node, partial(proof.signs, node))
-        if shape is None or (node.decided and node.operation not in _OF_VARIABLES):
+        if shape is None:
             proof.errors.append(_not_linear(node))
         elif shape.curvature and -shape.curvature in felt:
             proof.errors.append(_wrong_side(node, shape.curvature, felt[-shape.curvature]))
+        elif fault := _domain_fault(node, proof):
+            proof.errors.append(fault)
         else:
             passed = {slope * direction: cause for slope in shape.slopes for direction, cause in felt.items()}
             for argument in node.arguments:
-                proof.press(argument, passed)
+                proof.press(argument, passed, node in proof.switched)
     return proof
 
 
@@ -104,6 +123,23 @@ def _names(forms: Iterable[Form]) -> str:
     return listed(names, 4)
 
 
+def _domain_fault(node: Node, proof: Proof) -> FormulaError | None:
+    """A curve holds its argument to its domain, in every outcome. That must be convex, and be meant."""
+    if not node.decided or node.operation not in CURVES or (curve := curve_of(node)).takes_negatives:
+        return None
+    argument = node.arguments[0]
+    is_convex = curve.exponent > 1 and any(symbol and symbol.curved for symbol, _ in argument.terms)
+    if not (is_convex or node in proof.switched) or -1 not in signs_of(argument, partial(proof.signs, node)):
+        return None
+    if is_convex:
+        reason = "has no value where its base is below 0, and keeping a convex base above 0 is not convex"
+        return FormulaError(node.term, reason, "Write the base as `max(..., 0)`.")
+    reason = "needs an argument of at least 0, also in the outcomes that do not take its branch"
+    return FormulaError(
+        node.term, reason, "Give it a variable of its own, and put the `if` in a constraint on that."
+    )
+
+
 def _not_linear(node: Node) -> FormulaError:
     decided = [form for form in node.arguments if any(s and s.decided for s, _ in form.terms)]
     others = [form for form in node.arguments if form not in decided and not form.known]
@@ -115,7 +151,7 @@ def _not_linear(node: Node) -> FormulaError:
         reason = (
             f"multiplies {_names(node.arguments[:1])} by {_names(node.arguments[1:])}, which is not convex"
         )
-        remedy = "Make one factor a parameter or noise, or bound a convex cost by lines with `max`."
+        remedy = "Make one factor a parameter or noise. Write a square with `** 2`."
         return FormulaError(node.term, reason, remedy if decided else f"Write a square with `** 2`. {chain}")
     if node.operation in ("select", "equal", "not_equal", "less", "less_equal"):
         tested = node.arguments[:1] if node.operation == "select" else node.arguments
@@ -124,10 +160,12 @@ def _not_linear(node: Node) -> FormulaError:
             node.term, reason, "Use `max`, `min` or `abs`, or test only parameters and noise."
         )
     if decided:
-        remedy = (
-            "Of variables, only `max`, `min` and `abs` are allowed. Bound a convex curve by lines with `max`."
-        )
-        return FormulaError(node.term, f"is not linear in {_names(decided)}", remedy)
+        remedy = "Of variables, only `max`, `min`, `abs`, `** p`, `sqrt`, `exp` and `log` are allowed."
+        if node.operation == "power" and node.arguments[1].is_constant:
+            remedy = "An odd power bends the other way below 0. Give `lower: 0`, or write `max(x, 0) ** 3`."
+        elif node.operation == "power":
+            remedy = "The exponent of a variable must be the same in every outcome."
+        return FormulaError(node.term, f"is neither convex nor concave in {_names(decided)}", remedy)
     reason = f"is neither convex nor concave in {_names(others)}, which depends on the past"
     remedy = (
         "Write `max(x, 0) ** 3` or `max(x, 0.001)` to keep the base positive."
@@ -158,6 +196,11 @@ def _wrong_side(node: Node, curvature: int, cause: Cause) -> FormulaError:
         )
     elif cause.is_equality:
         remedy = "Write an inequality, with the convex side the lesser, if the optimum keeps it tight."
+    elif node.operation in CURVES:
+        remedy = (
+            "A convex curve (`** 2`, `exp`, `1 / x`) belongs in a cost, or on the lesser side of an "
+            "inequality; a concave one (`sqrt`, `log`) belongs in a gain, or on the greater side."
+        )
     else:
         remedy = (
             "`max` and `abs` belong in a cost, or on the lesser side of an inequality; "

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from specc.errors import InputError, Problem
 from specc.exchange.smps.draft import Period, is_averse, names_of, periods_of
 from specc.exchange.smps.stems import written_files
-from specc.exchange.terms import TREE_INSTEAD, convex_processes, varies
+from specc.exchange.terms import TREE_INSTEAD, convex_processes, curves_in, varies
 from specc.exchange.tree.linear import LinearProgram
 from specc.exchange.tree.program import MOST_ENTRIES, constrains_future
 from specc.exchange.tree.text import OBJECTIVE, mps_lines, mps_name, record, spelled
@@ -64,6 +64,7 @@ def _obstacles(model: CompiledModel) -> Iterator[Problem]:
     ):
         message = f"lifted nested risk over {most:,} outcomes is too large for SMPS"
         yield Problem(message, f"Use at most {MOST_ALLOWANCES:,} outcomes a stage.")
+    yield from curves_in(model, "SMPS")
     yield from convex_processes(model, "SMPS")
 
 

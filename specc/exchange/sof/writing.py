@@ -10,7 +10,7 @@ from specc.arrays import Floats, Integers
 from specc.errors import InputError, Problem
 from specc.exchange.graph.layers import fingerprint
 from specc.exchange.sof.mof_writing import Written, state_names, write_stage
-from specc.exchange.terms import TREE_INSTEAD, convex_processes
+from specc.exchange.terms import TREE_INSTEAD, convex_processes, curves_in
 from specc.exchange.tree.program import constrains_future
 from specc.files import PathLike, replacing
 from specc.model.compiled import CompiledModel
@@ -54,6 +54,7 @@ def _obstacles(model: CompiledModel) -> Iterator[Problem]:
             "StochOptFormat cannot hold nested risk: its objective is an expectation",
             f"{TREE_INSTEAD}; or drop the risk, or give it the form conditional, marginal or cumulative.",
         )
+    yield from curves_in(model, "StochOptFormat")
     yield from convex_processes(model, "StochOptFormat")
 
 

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 from specc.arrays import Flags, Floats, Integers
 from specc.errors import InputError
 from specc.exchange.names import Names
+from specc.exchange.terms import curves_in
 from specc.exchange.tree.linear import CONSTANT, LinearProgram, Name
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import Rows
@@ -37,6 +38,8 @@ def tree_program(model: CompiledModel) -> tuple[LinearProgram, Floats]:
             f"the tree is written with the mean and CVaRs alone, and cannot hold `{model.further_measure}`",
             "Use `cvar` or `spectrum`, or `specc compile`, whose file describes any measure.",
         )
+    if problems := list(curves_in(model, "the tree")):
+        raise InputError.of(problems)
     _check_size(model)
     draft = _Draft()
     levels = list(_levels(model, draft))

@@ -128,9 +128,18 @@ def _stage(model: CompiledModel, t: int) -> Section:
         entries.append(
             Entry(_sum(left) + sign("=" if stage.equality[row] else "≥") + _sum(right), label=label)
         )
+    for curve in stage.curves[:_MOST_ROWS]:
+        inside = fenced(symbols.columns[curve.argument])
+        height = (
+            script(inside, above=number(curve.exponent))
+            if curve.kind == "power"
+            else function(curve.kind) + inside
+        )
+        entries.append(Entry(symbols.columns[curve.value] + sign("≥" if curve.is_convex else "≤") + height))
     bounds = _bounds(stage, symbols.columns)
     closing = left_out(
         rows=len(rows.names) - _MOST_ROWS,
+        curves=len(stage.curves) - _MOST_ROWS,
         processes=len(stage.dynamics.names) - 1 - _MOST_ROWS,
         kinds_of_bound=len(bounds) - _MOST_ROWS,
         outcomes=len(stage.outcomes) - _MOST_OUTCOMES,

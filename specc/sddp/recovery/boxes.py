@@ -7,8 +7,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Answers, StageLP
-from specc.lp.solver import Solver
-from specc.sddp.kernel import Kernel
+from specc.sddp.kernel import Kernel, Solvers
 
 
 def myopic_answers(kernel: Kernel, t: int, node: int, inputs: Floats) -> Answers:
@@ -28,7 +27,7 @@ def boxed_answers(kernel: Kernel, t: int, node: int, inputs: Floats, radius: flo
     future, states = lp.cut_columns[:1], lp.cut_columns[1:]
 
     def solve(variant: StageLP) -> Answers:
-        return Solver(variant, kernel.cuts[t][node]).solve(inputs[None, : lp.parameters])
+        return Solvers(variant, False).new(kernel.cuts[t][node]).solve(inputs[None, : lp.parameters])
 
     for others in (np.inf, 1000 * radius):
         reach = lp.scales.columns * np.where(np.isin(np.arange(len(lp.cost)), states), radius, others)

@@ -60,6 +60,7 @@ def _directions(stage: Stage, units: Floats) -> Stage:
         first = sum(table.shape[1] for table in tables)
         tables.append(sign * reach[side.columns] * (abs(data[:, side.slots]) >= INFINITE))
         base = np.where(abs(side.base) >= INFINITE, sign * reach, 0.0)
+        base[[j for curve in stage.curves for j in curve.held_far_out(sign)]] = 0.0
         bounds.append(Bounds(base, side.columns, first + np.arange(len(side.columns))))
     # Under a measure with distances, outcomes are never alike.
     apart = np.arange(len(data)) * isinstance(stage.risk, Wasserstein)
@@ -83,6 +84,7 @@ def _directions(stage: Stage, units: Floats) -> Stage:
         risk=stage.risk.far_out,
         words=Words(),
         integer=no_integers(),
+        curves=(),
     )
 
 

@@ -99,6 +99,7 @@ def choose_scales(
     count = max(1, len(names))
     units, part_of = _balance(Logs.typical(own + inherited, count), len(names))
     units = np.round(units + _levels(amounts, units, part_of))
+    _size_curves(model, kinds.values(), columns, own, units)
     money = _money(Logs.typical(costs, count), units)
 
     def told(parts: list[Logs], share: float, are_costs: bool) -> Terms:
@@ -131,6 +132,24 @@ def choose_scales(
                 known[key] = Scales(sizes[0], sizes[1], 2.0 ** key[0])
             scales[t] = known[key]
     return [scales[t] for t in range(len(scales))], warnings
+
+
+def _size_curves(
+    model: CompiledModel,
+    kinds: Iterable[list[int]],
+    columns: dict[int, Integers],
+    own: list[Logs],
+    units: Floats,
+) -> None:
+    """A curve's value that no row gives a unit gets the size that it has at a unit of its argument."""
+    in_rows = {j for logs in own for j in logs.columns.tolist()} if model.has_curves else set()
+    for t, *_ in kinds:
+        for curve in model.stages[t].curves:
+            argument, value = columns[t][[curve.argument, curve.value]]
+            if value not in in_rows:
+                units[value] = np.round(np.clip(curve.exponent * units[argument], -300, 300)) * (
+                    curve.kind == "power"
+                )
 
 
 def _sample(stages: Sequence[Stage], alike: list[int]) -> set[int]:

@@ -94,6 +94,7 @@ class Subproblem:
             np.array([] if stage.future is None else [stage.future, *stage.state_columns], np.int64),
             len(stage.dynamics.kept),
             np.array(changes, np.int64).reshape(-1, 3),
+            stage.curves,
         )
         self.possible = memo.once("possible", lambda: known.probabilities > 0, known)
         self.shares_outcomes = SHARED * np.count_nonzero(self.possible) >= self.possible.size

@@ -126,9 +126,11 @@ class Worker:
     ) -> Answers:
         self.check_time()
         solver = self._solver(t, node, deciding)
-        fallbacks = solver.fallbacks
+        fallbacks, repeats = solver.fallbacks, solver.repeats
         answers = solver.solve(inputs, exact, primal)
-        self.tally.effort += CALL + len(inputs) * solve_effort(self.kernel, t, primal)
+        self.tally.effort += CALL + (len(inputs) + solver.repeats - repeats) * solve_effort(
+            self.kernel, t, primal
+        )
         self.tally.solves += len(inputs)
         if not answers.all_optimal:
             self.tally.doubts += int(np.count_nonzero(answers.status == IN_DOUBT))

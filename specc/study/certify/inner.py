@@ -45,7 +45,9 @@ class InnerStage:
         self.subproblem, self.along_rays = subproblem, along_rays
         lp, nodes = subproblem.lp, range(subproblem.stage.outcomes.nodes)
         if along_rays:
-            lp = replace(lp, lower=_far(lp.lower), upper=_far(lp.upper))
+            lp = replace(lp, lower=_far(lp.lower), upper=_far(lp.upper), curves=())
+            for curve in subproblem.lp.curves:
+                lp.lower[curve.held_far_out(-1)] = lp.upper[curve.held_far_out(1)] = 0.0
         lps, self._added = [lp for _ in nodes], [np.zeros(0) for _ in nodes]
         for node, (values, rates) in enumerate(zip(hull.values.T, hull.rates.T, strict=True) if hull else ()):
             assert hull is not None
@@ -122,4 +124,5 @@ def _with_hull(lp: StageLP, points: Floats, rays: Floats, sizes: Floats) -> Stag
         scales=Scales(np.append(units, shares), np.append(lp.scales.rows, row_units), lp.scales.money),
         cut_columns=lp.cut_columns[:0],
         changes=lp.changes,
+        curves=lp.curves,
     )

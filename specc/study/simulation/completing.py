@@ -1,27 +1,38 @@
 """The rest of a stage's decisions, once some are fixed: the cheapest for that stage, with no look ahead."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import highspy
 import numpy as np
 
 from specc.arrays import Flags, Floats
 from specc.errors import InputError, SolverError
+from specc.lp.cuts import Cuts
+from specc.lp.problem import INFEASIBLE, LOWER, OPTIMAL, UNBOUNDED, UPPER, Scales, StageLP
+from specc.lp.solver import Solver
 from specc.model.stage import COST, Stage
 from specc.model.telling import listed
+from specc.sddp.kernel import Solvers
 
 ROUNDING = 1e-8
 """A fixed value may be off by this share, as a sum in floating point may."""
 RISK = "risk."
 """How a risk measure's own rows and states begin. They do not bind a rule."""
+_UNBOUNDED = (
+    "what the rule leaves open can improve the stage's objective without limit",
+    "Let the rule give more of the variables.",
+)
+_UNRELIABLE = "The decisions that the rule leaves open could not be found reliably."
 _STATUS = highspy.HighsModelStatus
 
 
 class Completion:
     """Among equally cheap decisions it minimises `leaning` times the state, and so spills no useful water."""
 
-    def __init__(self, stage: Stage, leaning: Floats) -> None:
-        self._stage, self._highs = stage, highspy.Highs()
+    def __init__(self, stage: Stage, leaning: Floats, scales: Scales) -> None:
+        self._stage, self._scales, self._highs = stage, scales, highspy.Highs()
+        self._curved: Solver | None = None
         self._leaning = np.zeros(len(stage.columns))
         self._leaning[stage.state_columns] = leaning
         self._binds = np.array([not name.startswith(RISK) for name in stage.constraints.names], bool)
@@ -52,20 +63,56 @@ class Completion:
         for leeway in 0.0, ROUNDING * abs(values):
             least, most = lower.copy(), upper.copy()
             least[columns], most[columns] = values - leeway, values + leeway
-            if (status := self._solve(arrays, least, most, -constants)) != _STATUS.kInfeasible:
+            status = self._solve(arrays, least, most, -constants)
+            if stage.curves and status != _STATUS.kInfeasible:
+                on_curves = self._on_curves(data, least, most, -constants)
+                if np.ndim(leeway) or not isinstance(on_curves, str):
+                    return on_curves
+            elif status != _STATUS.kInfeasible:
                 break
         if status == _STATUS.kInfeasible:
             return self._conflict()
         if status == _STATUS.kUnbounded:
-            raise InputError(
-                "what the rule leaves open can improve the stage's objective without limit",
-                "Let the rule give more of the variables.",
-            )
+            raise InputError(*_UNBOUNDED)
         if status not in (_STATUS.kOptimal, _STATUS.kModelEmpty):
-            raise SolverError("The decisions that the rule leaves open could not be found reliably.")
+            raise SolverError(_UNRELIABLE)
         x = self._tie_broken(arrays[0], np.array(self._highs.getSolution().col_value), least < most)
         x[stage.integer] = x[stage.integer].round() + 0.0
         return x
+
+    def _on_curves(self, data: Floats, lower: Floats, upper: Floats, levels: Floats) -> Floats | str:
+        """The curved solver places the curves. With them held there, ties are broken as in any stage."""
+        if self._curved is None or self._varies:
+            self._curved = Solvers(self._curved_lp(data), False).new(Cuts(1))
+        found = self._curved.solve(np.concatenate([levels[self._binds], lower, upper])[None])
+        x, curves = found.x[0], self._stage.curves
+        if found.status[0] == UNBOUNDED:
+            raise InputError(*_UNBOUNDED)
+        if found.status[0] == INFEASIBLE or np.isinf(x).any():
+            told = listed([curve.written(self._stage.columns) for curve in curves])
+            return f"then the constraints cannot hold together with the curves {told}"
+        if found.status[0] != OPTIMAL:
+            raise SolverError(_UNRELIABLE)
+        held, arrays = [j for curve in curves for j in (curve.argument, curve.value)], self._at(data)
+        lower[held] = upper[held] = x[held]
+        if self._solve(arrays, lower, upper, levels) != _STATUS.kOptimal:  # by rounding
+            return x
+        return self._tie_broken(arrays[0], np.array(self._highs.getSolution().col_value), lower < upper)
+
+    def _curved_lp(self, data: Floats) -> StageLP:
+        """It takes all its bounds with each solve."""
+        stage, binds, count = self._stage, self._binds, len(self._stage.columns)
+        return StageLP(
+            stage.constraints.now.at(data)[binds],
+            stage.equality[binds],
+            stage.objective.now.at(data).toarray()[COST],
+            stage.lower.at(data),
+            stage.upper.at(data),
+            replace(self._scales, rows=self._scales.rows[binds]),
+            stage.state_columns[:0],
+            changes=np.array([(kind, 0, j) for kind in (LOWER, UPPER) for j in range(count)], np.int64),
+            curves=stage.curves,
+        )
 
     def _at(self, data: Floats) -> tuple[Floats, ...]:
         """The costs, scaled to lie around 1, and the matrix by rows."""

@@ -71,7 +71,9 @@ def follow(kernel: Kernel, world: World, rule: Rule, columns: Sequence[Column] =
         raise InputError(
             f"a rule cannot be checked path by path in this model: {reason}", "Compare policies."
         )
-    completions = [Completion(*pair) for pair in zip(model.stages, _leanings(kernel), strict=True)]
+    completions = [
+        Completion(*each) for each in zip(model.stages, _leanings(kernel), kernel.scales, strict=True)
+    ]
     size = min(max(BLOCK_CELLS // (len(layout.columns) * world.stages), 1), MOST_PATHS)
     wanted = [layout.find(column.name).places[0] for column in columns]
     for first in range(0, len(world.labels), size):

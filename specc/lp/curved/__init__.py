@@ -1,0 +1,1 @@
+"""A stage with curves, solved as LPs in which tangents stand for them."""
