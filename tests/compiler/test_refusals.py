@@ -76,7 +76,7 @@ DATA = {
     PAIR + "[[1, 0.5], [0, 1]]": "symmetric",
 }
 CONVEXITY = {
-    "minimize: x ** 2": "not linear in `x`",
+    "minimize: sin(x)": "neither convex nor concave in `x`",
     "minimize: x / y": "multiplies",
     "minimize: (1 if x > 0 else 0)": "makes a choice",
     "minimize: (rain - 1) * abs(x)": "not convex",
