@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from specc.api.arguments import amount, check_output, one_of, whole
+from specc.api.clock import Clock
 from specc.api.policy import Gap, Policy, gap_of
 from specc.api.sources import Source, as_policy, compile
 from specc.arrays import Floats
@@ -21,8 +22,10 @@ from specc.model.compiled import CompiledModel
 from specc.model.differences import differences
 from specc.model.digits import with_digits
 from specc.model.file import model_parts
+from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.gaps.stopping import default_gap
 from specc.sddp.integer.training import WholeTraining
+from specc.sddp.kernel import BackEnd
 from specc.sddp.options import Options
 from specc.sddp.policy import Trained
 from specc.sddp.policy_file import save_policy
@@ -31,6 +34,8 @@ from specc.sddp.training import Training
 from specc.sddp.workers.threads import Threads
 
 CHECKPOINT_SECONDS = 60
+TIME_BEFORE_PROOF, GAP_BEFORE_PROOF = 1 / 3, 1 / 2
+"""Training's share of a given limit and gap, when a proof follows. The proof's side closes more slowly."""
 
 
 @dataclass(frozen=True)
@@ -79,12 +84,13 @@ def solve(
 
     The options are those of `specc solve`; None leaves one to the spec's `solve:` section, or to its default.
     `output` is saved every minute, at the end and on Ctrl-C. With `mpi`, every rank makes the same call.
-    `callback` runs after each iteration, and stops the training by returning True.
+    `callback` runs after each iteration and each round of a proof, and stops the run by returning True.
     """
+    clock = Clock(time_limit)
     model = with_digits(compile(source, set, samples=samples, seed=seed)._compiled)
+    clock.adopt(model.settings)
     given = {
         "iterations": whole("iterations", iterations),
-        "time_limit": amount("time_limit", time_limit),
         "gap": amount("gap", gap),
         "seed": whole("seed", seed),
         "threads": whole("threads", threads, 1, 1024),
@@ -101,6 +107,13 @@ def solve(
     if weights_from is not None:
         chosen |= {"frequencies": _frequencies(as_policy(weights_from), model, sampler), "sampler": "biased"}
     options, earlier = Options(**chosen), None if resume is None else _resumable(as_policy(resume), model)
+    aim = default_gap(model, options.gap)
+    # On a small tree, training's own test is the proof.
+    if certify and (model.tree_size > SMALL_TREE or aim == 0):
+        closer = options.gap and GAP_BEFORE_PROOF * options.gap
+        options = replace(options, time_limit=clock.left(TIME_BEFORE_PROOF), gap=closer)
+    else:
+        options = replace(options, time_limit=clock.left())
 
     with _threads(threads, mpi) as pool:
         output = output if pool.leads else None
@@ -113,11 +126,12 @@ def solve(
         training = (WholeTraining if model.has_integers else Training)(model, options, pool, earlier)
         trained, policy = training.trained, Policy(training.trained, training.kernel)
         watch = _Watch(output, callback)
+        clock.excuse(training.loading)
         try:
             training.run(watch)
             if certify and trained.status != "interrupted":
                 watch.save(trained)
-                _certify(training)
+                _certify(policy, options.lp, pool, aim, clock, watch)
         except (KeyboardInterrupt, SolverError) as error:
             if trained.history:
                 watch.save(trained)
@@ -174,18 +188,20 @@ class _Watch:
             save_policy(trained, self._output)
 
 
-def _certify(training: Training) -> None:
+def _certify(policy: Policy, lp: BackEnd, pool: Threads, gap: float, clock: Clock, watch: _Watch) -> None:
     from specc.study.certify import certify
     from specc.study.certify.whole import certify_whole
 
-    trained = training.trained
-    gap = default_gap(trained.model, training.options.gap)
+    trained = policy._trained
     if trained.evidence.kind != "certified" and trained.model.has_integers:
-        certify_whole(training.kernel, trained)
+        certify_whole(policy._any_kernel, trained, clock.deadline())
     elif trained.evidence.kind != "certified":
-        trained.evidence = certify(training.kernel, trained, training.team.threads, gap)
+        began = time.perf_counter()
+        kernel = policy._kernel(10 * trained.model.tree_size, lp)
+        clock.excuse(time.perf_counter() - began)
+        certify(kernel, trained, pool, gap, clock.deadline(), watch)
     if trained.evidence.kind == "certified" and trained.gap <= gap:
-        trained.status = "optimal"
+        trained.status, trained.outlook = "optimal", ""
 
 
 def _resumable(policy: Policy, model: CompiledModel) -> Trained:

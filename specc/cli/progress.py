@@ -34,14 +34,17 @@ def progress_display(shown: bool = True) -> Iterator[Display]:
 
 
 class _PlainLines:
-    """A line whenever the iterations have doubled, or five seconds have passed."""
+    """A line whenever the iterations have doubled, five seconds have passed, or a proof has gained."""
 
     def __init__(self) -> None:
         self._iteration, self._seconds = 0, 0.0
+        self._seen = -1, ""
 
     def __call__(self, progress: "Progress") -> None:
+        before, self._seen = self._seen, (progress.iteration, _line(progress))
         if (
-            not self._iteration <= progress.iteration < 2 * self._iteration
+            (before[0] == progress.iteration and before != self._seen)
+            or not self._iteration <= progress.iteration < 2 * self._iteration
             or progress.seconds >= self._seconds + 5
         ):
             self._iteration, self._seconds = progress.iteration, progress.seconds

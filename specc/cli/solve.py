@@ -39,12 +39,15 @@ def solve(
 ) -> int:
     """Train a policy. With no option, it ends by itself."""
     from specc.api.arguments import check_output
+    from specc.api.clock import Clock
 
+    clock = Clock(options["time_limit"])
     launcher.join()
     output = options["output"]
     if output is not None and launcher.leads:
         check_output(output, None if source == options["resume"] else source)
     model = specc.compile(source, set, samples=options.pop("samples"), seed=options["seed"])
+    clock.adopt(model._compiled.settings)
     warn(model.warnings * launcher.leads)
     with _stop_signals(launcher.mpi) as asked_to_stop, progress_display(launcher.leads) as display:
 
@@ -53,7 +56,9 @@ def solve(
             return asked_to_stop.is_set()
 
         try:
-            policy = specc.solve(model, mpi=launcher.mpi, callback=watch, **options)
+            policy = specc.solve(
+                model, mpi=launcher.mpi, callback=watch, **options | {"time_limit": clock.left()}
+            )
         except specc.Interrupted as interruption:
             policy = interruption.policy
             if not policy.iterations:

@@ -86,7 +86,8 @@ class Training:
         self.damping = Damping(options.schedule != "classic" and may_oscillate(model))
         self.rule = stopping_rule(self.passes, self.gap, [*seed, TESTING])
         # The LP solver is compiled once for each installation, which is not this run's time.
-        self.limits = Limits(options, self.team, started + kernel.load_compiled_code())
+        self.loading = kernel.load_compiled_code()
+        self.limits = Limits(options, self.team, started + self.loading)
         self._began = time.perf_counter()
 
     def run(self, watch: Watch = lambda trained: False) -> Trained:

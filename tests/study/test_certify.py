@@ -1,6 +1,7 @@
 """The inner approximation is never on the wrong side of the optimum, and says why when it has no bound."""
 
 import csv
+from copy import copy
 from math import isfinite
 
 import pytest
@@ -12,7 +13,7 @@ from specc.lp.problem import Scales
 from specc.sddp.stages.scaling import choose_scales
 from specc.sddp.workers.threads import Threads
 from specc.spec import parse_overrides
-from specc.study.certify import certify, pricing
+from specc.study.certify import budget, certify
 from tests import oracle
 from tests.properties.solving import compiled, share_of_examples, sign
 from tests.properties.strategies import specs
@@ -29,9 +30,8 @@ def certified(source, **options):
 
 @pytest.mark.parametrize("case", EXPECTED, ids=lambda case: f"{case['spec']} {case['set']}")
 def test_the_cases_are_enclosed_closely(case):
-    policy = certified(
-        CASES / case["spec"], set=parse_overrides(case["set"].split()), iterations=60, lp="simplex"
-    )
+    policy = specc.solve(CASES / case["spec"], set=parse_overrides(case["set"].split()), lp="simplex")
+    certify(policy._kernel(1e9), policy._trained, Threads(), gap=0.01)
     optimum, side = float(case["optimum"]), 1 if policy.sense == "minimize" else -1
     assert policy.gap.kind == "certified"
     assert "inner approximation" in policy.gap.note
@@ -77,18 +77,47 @@ def test_a_met_gap_is_optimal_on_a_tree_too_large_to_evaluate():
 
 
 def test_threads_do_not_change_the_bound(monkeypatch):
-    monkeypatch.setattr(pricing, "TASK", 20)
+    monkeypatch.setattr("specc.sddp.workers.team.LEAST_PIECE", 0.01)
     policy = specc.solve(CASES / "portfolio.yaml", iterations=3, gap=0, lp="simplex")
-    kernel, cuts = policy._kernel(1e9), sum(len(pool) for pools in policy._trained.cuts for pool in pools)
+    alone, shared, cuts = copy(policy._trained), copy(policy._trained), policy._trained.count_cuts()
+    certify(policy._kernel(1e9), alone, Threads(), 0.01)
     with Threads(3) as pool:
-        assert certify(kernel, policy._trained, pool, 0.01) == certify(
-            kernel, policy._trained, Threads(), 0.01
-        )
-    assert sum(len(pool) for pools in policy._trained.cuts for pool in pools) == cuts
+        certify(policy._kernel(1e9), shared, pool, 0.01)
+    assert alone.evidence == shared.evidence
+    assert alone.evidence.kind == "certified"
+    assert policy._trained.count_cuts() == cuts
+
+
+@pytest.mark.parametrize("stop", ["time", "callback", "Ctrl-C"])
+def test_a_proof_that_is_cut_short_keeps_its_best_round(monkeypatch, stop):
+    seen, now = [], [0.0]
+    monkeypatch.setattr("time.perf_counter", lambda: now[0])
+
+    def watch(progress):
+        if progress.gap.kind != "certified":
+            return False
+        seen.append(progress.gap.policy_bound)
+        if stop == "Ctrl-C":
+            raise KeyboardInterrupt
+        now[0] += 100 * (stop == "time")
+        return stop == "callback"
+
+    options = {"iterations": 3, "lp": "simplex"}
+    try:
+        policy = certified(CASES / "spectral.yaml", time_limit=50, callback=watch, **options)
+    except specc.Interrupted as interruption:
+        policy = interruption.policy
+    assert (policy.gap.kind, [policy.gap.policy_bound]) == ("certified", seen)
+    assert certified(CASES / "spectral.yaml", **options).gap.policy_bound < seen[0]
+
+
+def test_with_no_time_there_is_no_proof():
+    gap = certified(CASES / "reservoir.yaml", time_limit=0, lp="simplex").gap
+    assert (gap.kind, gap.note) == ("unavailable", "no proof: the time ran out")
 
 
 def test_without_a_proof_the_statistical_gap_stays_and_says_why(monkeypatch):
-    monkeypatch.setattr(pricing, "EFFORT", 1.0)
+    monkeypatch.setattr(budget, "EFFORT", 1.0)
     overrides = {"stages": 14, "parameters.fuel": 50}
     plain, tried = (
         specc.solve(CASES / "reservoir.yaml", set=overrides, certify=flag) for flag in (False, True)
@@ -109,7 +138,7 @@ def test_rows_that_hold_only_within_the_tolerance_prove_nothing(monkeypatch):
 
 
 def test_a_large_state_without_slack_is_named_as_the_obstacle(monkeypatch):
-    monkeypatch.setattr("specc.study.certify.rounds.MOST_ROUNDS", 2)
+    monkeypatch.setattr("specc.study.certify.rounds.HOPELESS", 20)
     spec = {
         "stages": 4,
         "sets": {"tank": "1..12", "day": "1..30"},
@@ -129,6 +158,6 @@ def test_the_brazilian_year_is_certified_within_four_percent():
     overrides = {"stages": 12, "risk.cvar.tail": 0.05, "risk.cvar.weight": 0.2}
     policy = specc.solve(SHARED / "brazil" / "historical.yaml", set=overrides, iterations=500, gap=0)
     trained = policy._trained
-    trained.evidence = certify(policy._kernel(1e9), trained, Threads(), gap=0.04)
+    certify(policy._kernel(1e9), trained, Threads(), gap=0.04)
     assert trained.evidence.kind == "certified"
     assert 0 < trained.gap <= 0.04

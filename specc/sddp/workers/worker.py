@@ -90,15 +90,20 @@ class Worker:
         return Solution(subproblem, posed, by_node(subproblem.lp, posed.inputs, nodes, decide))
 
     def batches(
-        self, t: int, states: Floats, wanted: Flags, solve: Callable[[int, Floats, Integers], Solution]
+        self,
+        t: int,
+        states: Floats,
+        wanted: Flags,
+        solve: Callable[[int, Floats, Integers], Solution],
+        effort: float = 0.0,
     ) -> Iterator[tuple[Rows, Solution]]:
-        """Solve the wanted entries of a table of state × outcome, a batch at a time."""
+        """Solve the wanted entries of a table of state × outcome, in batches. `effort` is one solve's."""
         subproblem = self.kernel.subproblems[t]
         rows, outcomes = subproblem.pairs(wanted)
         width = (
             len(subproblem.lp.cost) + subproblem.typical.shape[1] + subproblem.stage.outcomes.data.shape[1]
         )
-        size = 1 + int(min(CELLS / width, LONGEST_BATCH / solve_effort(self.kernel, t)))
+        size = 1 + int(min(CELLS / width, LONGEST_BATCH / (effort or solve_effort(self.kernel, t))))
         if self.stored_duals:  # which stand in for some of each state's outcomes
             size = max(size, len(subproblem.order))
         for start in range(0, len(rows), size):

@@ -1,12 +1,20 @@
 """A proven bound from the other side of the optimum, by inner approximation. See docs/bounds.md."""
 
+import copy
 from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
 
 from specc.errors import InputError, SolverError
 from specc.sddp.kernel import Kernel
+from specc.sddp.passes import Passes
 from specc.sddp.policy import Evidence, Trained
+from specc.sddp.sampling import Sampler
+from specc.sddp.training import Watch
 from specc.sddp.workers.threads import Threads
-from specc.study.certify.pricing import NoBound, Unsound
+from specc.sddp.workers.worker import OutOfTime
+from specc.study.certify.budget import NoBound, Unsound
 from specc.study.certify.rounds import upper_bounds
 
 ROUNDING = 1e-6
@@ -15,34 +23,56 @@ MANY_STATES = 100
 """With fewer, a round that gains little says nothing of the next."""
 
 
-def certify(kernel: Kernel, trained: Trained, pool: Threads, gap: float = 0.0) -> Evidence:
-    """Add states in rounds until `gap` is met, the bound stops falling, or the effort is spent.
+def certify(
+    kernel: Kernel,
+    trained: Trained,
+    pool: Threads,
+    gap: float,
+    deadline: float = np.inf,
+    watch: Watch = lambda trained: False,
+) -> None:
+    """Add states in rounds until `gap` is met, the bound stops falling, or the time or effort is spent.
 
-    If no bound comes of it, the evidence that there was stays, with the reason in its note.
+    `trained.evidence` is at every moment the best so far, so an interruption loses one round at most.
+    If no bound comes, the evidence that there was stays, with the reason in its note.
+    `deadline` is by `time.perf_counter`, and `watch` sees each round.
     """
-    best, reason = Evidence("unavailable", ""), ""
+    tested, best = trained.evidence, np.inf
+    aside = f"; the {tested.kind} gap was {trained.gap:.2%}"
+    # The states are chosen by a copy of the cuts, which learns from each round.
+    kernel = copy.copy(kernel)
+    kernel.cuts = copy.deepcopy(kernel.cuts)
+    passes = Passes.plain(kernel, pool)
+    passes.team.deadline = deadline
+    # Under nested risk, the gap comes from the paths that the worst-case weights favour.
+    passes.sampler = Sampler(kernel.model, not kernel.model.is_expectation, None, trained.frequencies)
     try:
-        for upper, states in upper_bounds(kernel, pool):
-            if upper < trained.bound - ROUNDING * max(trained.magnitude, trained.money):
-                raise Unsound("rounding errors made the two bounds cross")
-            gain = best.upper - upper
-            if gain > 0:
-                note = f"inner approximation at up to {states:,} states a stage"
-                best = Evidence("certified", note, max(upper, trained.bound))
-            left = best.upper - trained.bound
-            if left <= max(gap, ROUNDING) * trained.magnitude or (states > MANY_STATES and gain < left / 20):
-                break
+        with threadpool_limits(1):
+            for upper, count, states in upper_bounds(passes):
+                if upper < trained.bound - ROUNDING * max(trained.magnitude, trained.money):
+                    raise Unsound("rounding errors made the two bounds cross")
+                if (gain := best - upper) > 0:
+                    best, note = (
+                        max(upper, trained.bound),
+                        f"inner approximation at up to {states:,} states a stage",
+                    )
+                    trained.evidence = Evidence("certified", note + aside * (tested.upper < best), best)
+                if pool.agree(0.0, watch(trained))[1]:
+                    trained.status = "interrupted"
+                    return
+                left = best - trained.bound
+                if left <= max(gap, ROUNDING) * trained.magnitude or (
+                    count > MANY_STATES and gain < left / 20
+                ):
+                    return
     except Unsound as error:
-        best, reason = Evidence("unavailable", ""), str(error)
+        best, reason = np.inf, str(error)
     except NoBound as error:
         reason = str(error)
+    except OutOfTime:
+        reason = "the time ran out"
     except (InputError, SolverError) as error:
         reason = f"at a state that encloses the others, {str(error).splitlines()[0]}"
-    if best.kind == "certified":
-        if trained.evidence.kind == "statistical" and trained.evidence.upper < best.upper:
-            return replace(best, note=f"{best.note}; the statistical gap was {trained.gap:.2%}")
-        return best
-    if trained.evidence.kind == "unavailable":
-        return Evidence("unavailable", f"no proof: {reason}")
-    earlier = trained.evidence.note.split("; no proof")[0]
-    return replace(trained.evidence, note=f"{earlier}; no proof: {reason}")
+    if best == np.inf:
+        earlier = "" if tested.kind == "unavailable" else tested.note.split("; no proof")[0] + "; "
+        trained.evidence = replace(tested, note=f"{earlier}no proof: {reason}")

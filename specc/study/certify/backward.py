@@ -1,92 +1,118 @@
-"""The backward pass of upper bounds: first along the rays, and then at the chosen states."""
+"""Upper bounds at one stage, given those of the next: along the rays, and at the chosen states."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from specc.arrays import Flags, Floats
-from specc.lp.cuts import Cuts
-from specc.lp.problem import OPTIMAL, Scales, StageLP
-from specc.sddp.kernel import Solvers
+from specc.lp.problem import INFEASIBLE, OPTIMAL, TOLERANCE
 from specc.sddp.states import States
+from specc.sddp.workers.effort import CALL
+from specc.sddp.workers.team import Team
+from specc.sddp.workers.worker import Worker
+from specc.study.certify.budget import afford
 from specc.study.certify.enclosure import Box, power_of_two
 from specc.study.certify.inner import Hull, InnerStage
-from specc.study.certify.pricing import Pricer
+from specc.study.certify.points import kin, pulled
 
-MOST_PULLED, MOST_WALLS = 64, 200
 LONGEST_RAY = 2.0**20
-STIFFNESS = 1000.0
-"""How much dearer it is to move the history than a decision, which can be chosen to suit."""
+MOST_PULLS, MOST_PULLED = 8, 64
+SETUP = 3000.0
+"""The effort of making an LP."""
 
 
-def ray_hulls(pricer: Pricer, enclosures: Sequence[Box]) -> list[Hull]:
+@dataclass(frozen=True, eq=False)
+class Priced:
+    """`values` has a row per state and a column per node before the stage, and is infinite where unknown.
+
+    A `wall` is (node, slopes..., level): that node's states have a bound only if `slopes · state ≥ level`.
+    `misses` are as in `Solution.misses`.
+    """
+
+    values: Floats
+    walls: Floats
+    misses: Floats
+
+
+def price(team: Team, t: int, inner: InnerStage, states: States) -> Priced:
+    """The measure of each state's outcomes."""
+    subproblem, stage = inner.subproblem, inner.subproblem.stage
+    possible, order = subproblem.possible[states.nodes], subproblem.order
+    count, probed = possible[:, order].cumsum(axis=1), np.zeros_like(possible)
+    probed[:, order] = possible[:, order] & ((count == 1) | (count == count[:, -1:]))
+
+    def piece(worker: Worker, rows: slice) -> Priced:
+        some, outcomes = states[rows], np.full(possible[rows].shape, np.inf)
+        walls, misses = [np.zeros((0, stage.incoming + 2))], np.zeros((2, len(stage.equality)))
+
+        def fill(wanted: Flags, primal: bool) -> None:
+            solve = partial(inner.solve, worker, primal)
+            for at, solution in worker.batches(t, some.values, wanted, solve, inner.effort):
+                outcomes[at] = np.where(solution.status == OPTIMAL, solution.values, np.inf)
+                if primal:
+                    np.maximum(misses, solution.misses(), out=misses)
+                if (failed := solution.status == INFEASIBLE).any() and inner.origin is None:
+                    slopes, there = solution.slopes[failed], some[at[0][failed]]
+                    levels = solution.values[failed] - (slopes * there.values).sum(axis=1)
+                    walls.append(np.column_stack([there.nodes, -slopes, levels]))
+
+        # The two most distant outcomes come first, and no more if one is infeasible: proving that is slow.
+        fill(probed[rows], primal=True)
+        alive = ~(np.isinf(outcomes) & probed[rows]).any(axis=1, keepdims=True)
+        fill(possible[rows] & ~probed[rows] & alive, primal=False)
+        unknown = np.isinf(outcomes)
+        outcomes[unknown] = 0.0
+        # A solver's value errs low, by up to its tolerance. Left so, a ray and its opposite could gain.
+        outcomes += TOLERANCE * (abs(outcomes) + subproblem.lp.scales.money)
+        values = [
+            np.where(unknown[:, chances > 0].any(axis=1), np.inf, stage.risk.value(outcomes, chances))
+            for chances in stage.outcomes.probabilities
+        ]
+        return Priced(np.column_stack(values), np.vstack(walls), misses)
+
+    effort = possible.sum() * inner.effort
+    afford(team, effort)
+    team.tally.effort += SETUP * stage.outcomes.nodes
+    parts = team.share(piece, len(states), effort / max(1, len(states)), 16 * CALL * stage.outcomes.nodes)
+    return _joined(parts)
+
+
+def ray_hulls(team: Team, enclosures: Sequence[Box]) -> list[Hull]:
     """For the state that enters each stage, how fast the cost can rise up and down each axis."""
-    kernel, hulls, curved = pricer.kernel, list[Hull](), False
-    for t in reversed(range(len(kernel.subproblems))):
-        stage, kin = kernel.model.stages[t], np.unique(pricer.kin[t])
+    kernel, hulls, curved = team.kernel, list[Hull](), False
+    for t, subproblem in reversed(list(enumerate(kernel.subproblems))):
+        stage, nodes, box = subproblem.stage, np.unique(kin(subproblem)), enclosures[t]
         decisions = stage.constraints.before.shape[1]
         # A convex process is known to be convex only where it can go.
         curved = curved or bool(stage.dynamics.atoms)
         # A ray spans the box, so that following it does not multiply the LP's tolerance.
-        box = enclosures[t]
         lengths = np.clip(np.maximum(abs(box.low), abs(box.high)), box.units, LONGEST_RAY * box.units)
         axes = np.diag(power_of_two(lengths))[: decisions if curved else None]
-        rays = np.repeat(np.vstack([axes, -axes]), len(kin), axis=0)
-        inner = InnerStage(kernel.subproblems[t], hulls[-1] if hulls else None, kernel.compiled, True)
+        rays = np.repeat(np.vstack([axes, -axes]), len(nodes), axis=0)
         origin = np.append(np.zeros(decisions), kernel.histories[t])
-        rates = pricer.values(t, pricer.price_warily(t, inner, rays, np.resize(kin, len(rays)), origin))
+        inner = InnerStage(kernel, t, hulls[-1] if hulls else None, origin)
+        rates = price(team, t, inner, States(rays, np.resize(nodes, len(rays)))).values
         hulls.append(Hull(rays[:0], rates[:0], rays, rates, box.units))
     return hulls[::-1]
 
 
-def directions(hull: Hull, node: int) -> tuple[Flags, Flags]:
-    """The components along which the bound extends upward, and downward."""
-    rays = hull.rays[np.isfinite(hull.rates[:, node])]
-    return np.asarray((rays > 0).any(axis=0)), np.asarray((rays < 0).any(axis=0))
-
-
-def bound_at(pricer: Pricer, t: int, inner: InnerStage, visits: States, box: Box) -> tuple[States, Floats]:
+def bound_at(team: Team, t: int, inner: InnerStage, states: States, box: Box) -> tuple[States, Priced]:
     """The states that have a bound, and their values. An infeasible one is pulled inside the walls."""
-    kept, values, walls = [], [], np.zeros((0, visits.values.shape[1] + 2))
-    for _ in range(min(3 + visits.values.shape[1], 8)):
-        priced = pricer.price_warily(t, inner, visits.values, visits.nodes, np.zeros(0))
-        found = pricer.values(t, priced)
-        bounded = np.isfinite(found[np.arange(len(found)), visits.nodes])
-        kept.append(visits[bounded])
-        values.append(found[bounded])
-        failed = np.flatnonzero(~bounded)
-        if not len(failed) or not len(priced.walls) or not visits.values.shape[1]:
+    kept, found = list[States](), list[Priced]()
+    for _ in range(min(3 + len(box.units), MOST_PULLS)):
+        priced = price(team, t, inner, states)
+        bounded = np.isfinite(priced.values[np.arange(len(states)), states.nodes])
+        kept.append(states[bounded])
+        found.append(Priced(priced.values[bounded], priced.walls, priced.misses))
+        if bounded.all() or not len(priced.walls) or not len(box.units):
             break
-        walls = np.vstack([walls, priced.walls])
-        visits = _pulled(pricer, t, visits[failed[:: 1 + len(failed) // MOST_PULLED]], walls, box)
-    every = States.joined(kept)
-    return every, np.vstack(values)
+        failed = states[~bounded]
+        states = pulled(team.kernel, t, failed[:: 1 + len(failed) // MOST_PULLED], _joined(found).walls, box)
+    return States.joined(kept), _joined(found)
 
 
-def _pulled(pricer: Pricer, t: int, visits: States, walls: Floats, box: Box) -> States:
-    """The nearest states in the box that are inside the walls."""
-    units, size = box.units, visits.values.shape[1]
-    decisions = pricer.kernel.model.stages[t].constraints.before.shape[1]
-    cost = np.where(np.arange(size) < decisions, 1.0, STIFFNESS) / units
-    moved = visits[:0]
-    for node in np.unique(visits.nodes).tolist():
-        own = walls[walls[:, 0] == node, 1:]
-        own = own[np.argsort(-own[:, -1], kind="stable")]
-        own = own[np.sort(np.unique(own[:, :-1], axis=0, return_index=True)[1])][:MOST_WALLS]
-        eye, targets = np.eye(size), visits.values[visits.nodes == node]
-        lp = StageLP(
-            matrix=csr_array(np.block([[eye, eye, -eye], [own[:, :-1], np.zeros((len(own), 2 * size))]])),
-            equality=np.arange(size + len(own)) < size,
-            cost=np.concatenate([np.zeros(size), cost, cost]),
-            lower=np.append(box.low, np.zeros(2 * size)),
-            upper=np.append(box.high, np.full(2 * size, np.inf)),
-            scales=Scales(np.tile(units, 3), np.append(units, np.ones(len(own))), 1.0),
-            cut_columns=np.zeros(0, np.int64),
-        )
-        inputs = np.hstack([targets, np.tile(own[:, -1], (len(targets), 1))])
-        answers = Solvers(lp, pricer.kernel.compiled).new(Cuts(1)).solve(inputs)
-        pricer.effort += 3000 + 300 * len(targets)
-        states = answers.x[answers.status == OPTIMAL, :size]
-        moved = States.joined([moved, States(states, np.full(len(states), node))])
-    return moved.distinct()[0]
+def _joined(parts: Sequence[Priced]) -> Priced:
+    values, walls, misses = zip(*((part.values, part.walls, part.misses) for part in parts), strict=True)
+    return Priced(np.vstack(values), np.vstack(walls), np.max(misses, axis=0))

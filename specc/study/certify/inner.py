@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
-from specc.arrays import Floats, Integers
+from specc.arrays import Flags, Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import INFEASIBLE, LOWER, UPPER, Answers, Scales, StageLP
-from specc.lp.solver import Solver
-from specc.sddp.kernel import Solvers
-from specc.sddp.stages.subproblem import Posed, Solution, Subproblem, by_node
+from specc.sddp.kernel import Kernel, Solvers
+from specc.sddp.stages.subproblem import Posed, Solution, by_node
+from specc.sddp.workers.effort import CALL
+from specc.sddp.workers.worker import Worker
 from specc.study.certify.enclosure import power_of_two
 
 FAR = 2.0**200
@@ -35,64 +36,87 @@ class Hull:
     rates: Floats
     units: Floats
 
+    def directions(self, node: int) -> tuple[Flags, Flags]:
+        """The components along which the bound extends upward, and downward."""
+        rays = self.rays[np.isfinite(self.rates[:, node])]
+        return np.asarray((rays > 0).any(axis=0)), np.asarray((rays < 0).any(axis=0))
+
 
 class InnerStage:
-    """`hull` bounds the later stages, and is None at the last. `along_rays` sets every constant to 0."""
+    """`hull` bounds the later stages, and is None at the last, whose cuts are given and exact.
 
-    def __init__(
-        self, subproblem: Subproblem, hull: Hull | None, compiled: bool, along_rays: bool = False
-    ) -> None:
-        self.subproblem, self.along_rays = subproblem, along_rays
+    With an `origin`, states are rays from there that change no argument of a convex function, and every
+    constant is 0.
+    """
+
+    def __init__(self, kernel: Kernel, t: int, hull: Hull | None, origin: Floats | None = None) -> None:
+        subproblem, compiled = kernel.subproblems[t], kernel.compiled
+        self.subproblem, self.origin, at_points = subproblem, origin, origin is None
         lp, nodes = subproblem.lp, range(subproblem.stage.outcomes.nodes)
-        if along_rays:
+        if not at_points:
             lp = replace(lp, lower=_far(lp.lower), upper=_far(lp.upper), curves=())
             for curve in subproblem.lp.curves:
                 lp.lower[curve.held_far_out(-1)] = lp.upper[curve.held_far_out(1)] = 0.0
         lps, self._added = [lp for _ in nodes], [np.zeros(0) for _ in nodes]
         for node, (values, rates) in enumerate(zip(hull.values.T, hull.rates.T, strict=True) if hull else ()):
             assert hull is not None
-            known = np.isfinite(values) & (not along_rays)
+            known = np.isfinite(values) & at_points
             least = values[known].min() if known.any() else 0.0
             points = np.column_stack([hull.points, values - least])[known]
             lps[node] = _with_hull(
                 lp, points, np.column_stack([hull.rays, rates])[np.isfinite(rates)], hull.units
             )
-            self._added[node] = np.array([*np.zeros(len(lp.cut_columns) - 1), -least, not along_rays])
-        self._hopeless = [bool(hull and not along_rays and np.isinf(hull.values[:, n]).all()) for n in nodes]
+            self._added[node] = np.array([*np.zeros(len(lp.cut_columns) - 1), -least, at_points])
+        self._cuts = [Cuts(1) if hull else cuts if at_points else _far_cuts(cuts) for cuts in kernel.cuts[t]]
+        self._hopeless = [bool(hull and at_points and np.isinf(hull.values[:, n]).all()) for n in nodes]
         self._solvers = [Solvers(lp, compiled) for lp in lps]
-        self.entries = float(np.mean([lp.matrix.nnz for lp in lps]))
+        entries = float(np.mean([lp.matrix.nnz for lp in lps]))
+        self._by_highs = 400 + entries / 4
+        self.effort = 3 + entries / 80 if compiled else self._by_highs
 
-    def pose(self, states: Floats, data: Floats, origin: Floats) -> Posed:
-        """Along rays, `states` are directions from `origin`, and change no argument of a convex function."""
-        if not self.along_rays:
-            return self.subproblem.pose(states, data)
-        posed, lp = self.subproblem.pose(origin + FAR * states, data), self.subproblem.lp
+    def solve(self, worker: Worker, primal: bool, t: int, states: Floats, outcomes: Integers) -> Solution:
+        """As `Worker.solve`. Each batch starts cold, as the LP lives for one stage of one round."""
+        lp, posed = self.subproblem.lp, self._pose(states, outcomes)
+
+        def solve_node(node: int, inputs: Floats) -> Answers:
+            if self._hopeless[node]:
+                return replace(
+                    Answers.empty(len(inputs), lp, primal), status=np.full(len(inputs), INFEASIBLE)
+                )
+            worker.check_time()
+            added = np.broadcast_to(self._added[node], (len(inputs), len(self._added[node])))
+            solver = self._solvers[node].new(self._cuts[node])
+            inputs = np.hstack([inputs[:, : lp.parameters], added, inputs[:, lp.parameters :]])
+            found = solver.solve(inputs, primal=primal)
+            worker.tally.effort += (
+                4 * CALL + len(inputs) * self.effort + 2 * self._by_highs * solver.fallbacks
+            )
+            x = found.x[:, : len(lp.cost) * primal]
+            return replace(found, gradient=found.gradient[:, : lp.parameters], x=x)
+
+        nodes = self.subproblem.stage.outcomes.node[outcomes]
+        return Solution(self.subproblem, posed, by_node(lp, posed.inputs, nodes, solve_node))
+
+    def _pose(self, states: Floats, outcomes: Integers) -> Posed:
+        subproblem, lp = self.subproblem, self.subproblem.lp
+        if self.origin is None:
+            return subproblem.pose_trained(states, outcomes)
+        posed = subproblem.pose(self.origin + FAR * states, subproblem.stage.outcomes.data[outcomes])
         inputs = posed.inputs.copy()
         inputs[:, : lp.parameters] /= FAR
         bounds = lp.parameters + np.flatnonzero(np.isin(lp.changes[:, 0], (LOWER, UPPER)))
         inputs[:, bounds] = _far(inputs[:, bounds])
         return replace(posed, inputs=inputs, constants=posed.constants / FAR)
 
-    def solve(self, posed: Posed, nodes: Integers) -> tuple[Solution, int]:
-        """From a cold start, so that no answer depends on who asks. Also, how often HiGHS had to help."""
-        lp, solvers = self.subproblem.lp, list[Solver]()
-
-        def solve_node(node: int, inputs: Floats) -> Answers:
-            if self._hopeless[node]:
-                return replace(Answers.empty(len(inputs), lp), status=np.full(len(inputs), INFEASIBLE))
-            added = np.broadcast_to(self._added[node], (len(inputs), len(self._added[node])))
-            solvers.append(self._solvers[node].new(Cuts(1)))
-            found = solvers[-1].solve(
-                np.hstack([inputs[:, : lp.parameters], added, inputs[:, lp.parameters :]])
-            )
-            return replace(found, gradient=found.gradient[:, : lp.parameters], x=found.x[:, : len(lp.cost)])
-
-        solution = Solution(self.subproblem, posed, by_node(lp, posed.inputs, nodes, solve_node))
-        return solution, sum(solver.fallbacks for solver in solvers)
-
 
 def _far(bounds: Floats) -> Floats:
     return np.where(np.isinf(bounds), bounds, 0.0)
+
+
+def _far_cuts(cuts: Cuts) -> Cuts:
+    far = Cuts(len(cuts.table))
+    far.extend(np.vstack([cuts.columns[:-1], np.zeros(len(cuts))]))
+    return far
 
 
 def _with_hull(lp: StageLP, points: Floats, rays: Floats, sizes: Floats) -> StageLP:
@@ -120,7 +144,8 @@ def _with_hull(lp: StageLP, points: Floats, rays: Floats, sizes: Floats) -> Stag
         equality=np.append(lp.equality, np.ones(len(mixed), bool)),
         cost=np.append(lp.cost, np.zeros(len(shares))),
         lower=np.append(lp.lower, np.zeros(len(shares))),
-        upper=np.append(lp.upper, np.full(len(shares), np.inf)),
+        # No point's share reaches 2, but with an end a price that is off by rounding is cheap to prove.
+        upper=np.append(lp.upper, np.where(mixed[-1], 2.0, np.inf)),
         scales=Scales(np.append(units, shares), np.append(lp.scales.rows, row_units), lp.scales.money),
         cut_columns=lp.cut_columns[:0],
         changes=lp.changes,

@@ -1,119 +1,110 @@
-"""Rounds of choosing more states and bounding them all, last stage first."""
+"""Rounds of bounding the cost-to-go at ever more states, last stage first."""
 
-import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from specc.sddp.kernel import Kernel
+from specc.arrays import Floats
+from specc.model.telling import listed
+from specc.sddp.gaps.branching import branch
+from specc.sddp.gaps.exact import broken_constraints
 from specc.sddp.passes import Passes
 from specc.sddp.states import States
-from specc.sddp.workers.threads import Threads
-from specc.study.certify.backward import bound_at, directions, ray_hulls
-from specc.study.certify.enclosure import MOST_SIDES, Box, boxes, corners, two_sided
+from specc.sddp.workers.team import Team
+from specc.study.certify.backward import bound_at, ray_hulls
+from specc.study.certify.budget import NoBound, Unsound, left
+from specc.study.certify.enclosure import MOST_SIDES, Box, boxes, two_sided
 from specc.study.certify.inner import Hull, InnerStage
-from specc.study.certify.pricing import EFFORT, NoBound, Pricer
-from specc.study.certify.visits import visit
+from specc.study.certify.points import anchors, chosen, clouds, kin
 
-FIRST_STATES, MOST_STATES = 8, 4096
-LEAST_GROWTH, MOST_GROWTH = 1.2, 2.5
-MOST_ROUNDS, MOST_REFINED = 30, 32
-ON_FACES = 0.25
-"""The share of new states on the faces of the box, if there is history: no decision can steer that."""
-
-
-def upper_bounds(kernel: Kernel, pool: Threads) -> Iterator[tuple[float, int]]:
-    """Each round's bound, if finite, and its most states at a stage. It ends by raising `NoBound`."""
-    # The states are chosen by a copy of the cuts, which learns from each round.
-    kernel = copy.copy(kernel)
-    kernel.cuts = copy.deepcopy(kernel.cuts)
-    pricer, passes = Pricer(kernel, pool), Passes.plain(kernel, pool)
-    fresh = visit(pricer, [], FIRST_STATES, passes.random)
-    enclosures = boxes(kernel, [visits.values for visits in fresh])
-    hulls = ray_hulls(pricer, enclosures)
-    on_faces = ON_FACES * any(len(stage.dynamics.kept) for stage in kernel.model.stages)
-    kept = anchors = [_anchors(*parts) for parts in zip(enclosures, hulls, fresh, pricer.kin, strict=True)]
-    allowed, began = EFFORT / 3, pricer.effort
-    for _ in range(MOST_ROUNDS):
-        chosen = [
-            _by_kin(States.joined([old, corner, new]), kin)
-            for old, corner, new, kin in zip(kept, anchors, fresh, pricer.kin, strict=True)
-        ]
-        kept, inners, upper = _backward(pricer, hulls, chosen, enclosures)
-        count = max(len(visits.nodes) for visits in kept)
-        if np.isfinite(upper):
-            allowed = EFFORT
-            yield upper, count
-        # A round's effort grows nearly as the square of its states.
-        growth = min(MOST_GROWTH, (max(allowed - pricer.effort, 0) / (pricer.effort - began)) ** 0.55)
-        if growth < LEAST_GROWTH or count >= MOST_STATES:
-            break
-        began = pricer.effort
-        _improve_cuts(pricer, passes, fresh)
-        more = max(FIRST_STATES, int(count * (growth - 1)))
-        fresh = visit(pricer, inners, more - int(on_faces * more), passes.random)
-        faces = [_on_faces(*pair, on_faces, passes.random) for pair in zip(fresh, anchors, strict=True)]
-        kept = [States.joined([old, new]) for old, new in zip(kept, faces, strict=True)]
-    raise NoBound(_obstacle(pricer, enclosures, hulls))
+FIRST_STATES, MOST_STATES = 12, 20_000
+REFINED = 32
+HOPELESS = 300
+"""If so many states a stage give no bound, more are not tried."""
+LEAST_GROWTH, GROWTH, LAST_GROWTH = 1.2, 3, 8
+"""Of the states from round to round. No round builds on another, so the last should get most of the work."""
+SPARE = 0.1
+"""The share of what is left that is never planned for."""
 
 
-def _by_kin(states: States, kin: np.ndarray) -> States:
-    """Each state once for all the nodes that are kin."""
-    return States(states.values, kin[states.nodes]).distinct()[0]
+def upper_bounds(passes: Passes) -> Iterator[tuple[float, int, int]]:
+    """Each round's bound if finite, the states that it asked for, and the most that a stage had.
 
-
-def _on_faces(visits: States, anchors: States, share: float, random: np.random.Generator) -> States:
-    """Some of the states, with some components moved to an anchor's.
-
-    A state that is extreme in one component can then be reached without mixing in one that is so in all.
+    It adds cuts, and ends by raising `NoBound` or `OutOfTime`.
     """
-    some = visits[random.random(len(visits.nodes)) < share / (1 - share)]
-    ends = anchors.values[random.integers(len(anchors.nodes), size=len(some.nodes))]
-    return States(np.where(random.random(ends.shape) < 1 / 3, ends, some.values), some.nodes)
-
-
-def _anchors(box: Box, hull: Hull, seen: States, kin: np.ndarray) -> States:
-    """The states that, with the rays, enclose the box at every node."""
-    middle, found = np.median(seen.values, axis=0) if len(seen.nodes) else box.low, seen[:0]
-    for node in np.unique(kin).tolist():
-        points = corners(box, middle, *directions(hull, node))
-        found = States.joined([found, States(points, np.full(len(points), node))])
-    return found
-
-
-def _backward(
-    pricer: Pricer, rays: Sequence[Hull], chosen: Sequence[States], enclosures: Sequence[Box]
-) -> tuple[list[States], list[InnerStage], float]:
-    """The states that have bounds, each stage under the bounds of the next, and the bound of the whole."""
-    kept, inners, hull = list[States](), list[InnerStage](), None
-    for t, subproblem in reversed(list(enumerate(pricer.kernel.subproblems))):
-        inners.append(InnerStage(subproblem, hull, pricer.kernel.compiled))
-        pricer.effort += 3000 * subproblem.stage.outcomes.nodes
-        visits, values = bound_at(pricer, t, inners[-1], chosen[t], enclosures[t])
-        kept.append(visits)
-        hull = replace(rays[t], points=visits.values, values=values)
-    return kept[::-1], inners[::-1], float(values.min(initial=np.inf))
-
-
-def _improve_cuts(pricer: Pricer, passes: Passes, visited: Sequence[States]) -> None:
-    """Where the cuts are too low, they draw the policy to states that the best one avoids."""
-    before = passes.team.tally.effort
-    passes.refine(
-        {t: some[:: 1 + len(some) // MOST_REFINED] for t, some in enumerate(visited) if t and len(some)}
+    team, kernel, count, is_bounded = passes.team, passes.kernel, FIRST_STATES, False
+    if kernel.model.repeat:
+        raise NoBound("a horizon that repeats has no last stage to start from")
+    visited = clouds(team, passes.sampler, count)
+    _check_rounding(
+        team,
+        [
+            branch(team.shared, t, cloud[:FIRST_STATES], checked=True).misses
+            for t, cloud in enumerate(visited)
+        ],
     )
-    pricer.effort += passes.team.tally.effort - before
+    enclosures = boxes(kernel, [cloud.values for cloud in visited])
+    rays = ray_hulls(team, enclosures)
+    enclosing = [anchors(*parts) for parts in zip(kernel.subproblems, enclosures, rays, visited, strict=True)]
+    last = _Pace(len(rays))
+    while True:
+        pace, hull, misses, most = _Pace(len(rays)), None, [], 0
+        for t in reversed(range(len(rays))):
+            # A round that is cut short proves nothing, so each stage takes what still lets it finish.
+            pace.left[t] = left(team)
+            pace.counts[t] = size = int(np.clip(last.affordable(t, pace.left[t]), 1, count))
+            states = chosen(kernel, t, visited[t], enclosing[t], enclosures[t].units, size)
+            inner = InnerStage(kernel, t, hull)
+            states, priced = bound_at(team, t, inner, states, enclosures[t])
+            hull, most = replace(rays[t], points=states.values, values=priced.values), max(most, len(states))
+            misses.append(priced.misses)
+        pace.end, last = left(team), pace
+        _check_rounding(team, misses[::-1])
+        if len(states):
+            is_bounded = True
+            yield float(priced.values.min()), count, most
+
+        room = last.affordable(len(rays) - 1, last.end)
+        if room < LEAST_GROWTH * last.counts.mean() or count >= (MOST_STATES if is_bounded else HOPELESS):
+            raise NoBound(_obstacle(team, enclosures, rays))
+        count = int(min(GROWTH * count if room > LAST_GROWTH * count else 1.5 * room, MOST_STATES))
+        # Where the cuts are too low, they draw the policy to states that the best one avoids.
+        passes.refine(
+            {t: cloud[:REFINED].distinct()[0] for t, cloud in enumerate(visited) if t and len(cloud)}
+        )
+        visited = [
+            States.joined(both) for both in zip(clouds(team, passes.sampler, count), visited, strict=True)
+        ]
 
 
-def _obstacle(pricer: Pricer, enclosures: Sequence[Box], hulls: Sequence[Hull]) -> str:
+class _Pace:
+    """Of one round: each stage's states, and what was `left` to spend before each stage and at the `end`."""
+
+    def __init__(self, stages: int) -> None:
+        self.counts, self.left, self.end = np.zeros(stages), np.zeros(stages), 0.0
+
+    def affordable(self, t: int, left: float) -> float:
+        """The states a stage that `left` pays for, from t back. The work grows at most as their square."""
+        if (spent := self.left[t] - self.end) <= 0:
+            return np.inf
+        return float(self.counts[: t + 1].mean() * np.sqrt((1 - SPARE) * max(left, 0.0) / spent))
+
+
+def _check_rounding(team: Team, misses: Sequence[Floats]) -> None:
+    if broken := broken_constraints(team.kernel.subproblems, misses):
+        raise Unsound(f"rounding breaks {listed(broken)}; look for huge bounds or coefficients near it")
+
+
+def _obstacle(team: Team, enclosures: Sequence[Box], hulls: Sequence[Hull]) -> str:
     """The likeliest reason why no bound was finite."""
     reason = "no mixture of the chosen states is feasible under every outcome"
     for t, (box, hull) in enumerate(zip(enclosures, hulls, strict=True)):
-        for node in np.unique(pricer.kin[t]).tolist():
-            sides = two_sided(box, *directions(hull, node))
+        for node in np.unique(kin(team.kernel.subproblems[t])).tolist():
+            sides = two_sided(box, *hull.directions(node))
             if sides.sum() > MOST_SIDES:
                 return f"the state is too large: it takes 2^{sides.sum()} corners to enclose it at stage {t}"
             if (sides & box.guessed).any():
-                name = pricer.kernel.model.stages[t - 1].state[int(np.argmax(sides & box.guessed))]
+                name = team.kernel.model.stages[t - 1].state[int(np.argmax(sides & box.guessed))]
                 reason = f"the state {name} is unbounded at stage {t}; give it finite bounds"
     return reason
