@@ -1,11 +1,11 @@
-"""A cascade with inflow lags, beside Cobre on one thread: the time to reach the bound that Cobre reaches.
+"""A cascade with inflow lags, beside Cobre on one thread: the CPU seconds to reach the bound that Cobre reaches.
 
 `--reservoirs 10 --stages 3 --iterations 100` shows that the two solve the same model: their bounds meet.
 """
 
 import json
-import math
 import tempfile
+import time
 from pathlib import Path
 
 import specc
@@ -33,8 +33,15 @@ def train_cobre(python: str, spec: dict, **settings: object) -> list:
 
 
 def train(model: specc.Model, bound: float, limit: float, seed: int, schedule: str) -> list:
-    options = {"gap": 0, "seed": seed, "schedule": schedule, "time_limit": math.ceil(limit)}
-    return specc.solve(model, callback=lambda now: now.bound >= bound, **options).history
+    """The CPU seconds, with the set-up, and the bound after each iteration."""
+    began, history = time.process_time(), []
+
+    def watch(now) -> bool:
+        history.append((time.process_time() - began, now.bound))
+        return now.bound >= bound or history[-1][0] > limit
+
+    specc.solve(model, gap=0, iterations=10**6, seed=seed, schedule=schedule, callback=watch)
+    return history
 
 
 def main() -> None:
@@ -49,39 +56,17 @@ def main() -> None:
         options.reservoirs, options.stages, options.iterations = 10, 3, 100
     spec = cascade(options.reservoirs, options.stages)
     model = specc.compile(spec)
-    row(
-        "seed",
-        "Cobre's bound",
-        "Cobre, s",
-        "schedule",
-        "specc's bound",
-        "iterations",
-        "specc, s",
-        "times faster",
-    )
+    specc.solve(model, gap=0, iterations=1, lp="simplex")  # which loads the compiled code
+    print("| seed | Cobre's bound | its s | schedule | specc's bound | iterations | its s | times faster |")
     for seed in range(options.seeds):
-        peer = train_cobre(
-            options.python,
-            spec,
-            iterations=options.iterations,
-            seed=seed,
-            selection=SELECTIONS[options.selection],
-        )
+        settings = {"iterations": options.iterations, "seed": seed}
+        peer = train_cobre(options.python, spec, selection=SELECTIONS[options.selection], **settings)
         bound = peer[-1][1] * (1 - 1e-7)
         theirs = time_to(bound, peer)
         for schedule in ("classic", "auto"):
             history = train(model, bound, 3 * theirs, seed, schedule)
-            ours = time_to(bound, history)
-            row(
-                seed,
-                f"{peer[-1][1]:.8g}",
-                theirs,
-                schedule,
-                f"{history[-1][1]:.8g}",
-                len(history),
-                ours,
-                theirs / ours,
-            )
+            ours, reached = time_to(bound, history), f"{history[-1][1]:.8g}"
+            row(seed, f"{peer[-1][1]:.8g}", theirs, schedule, reached, len(history), ours, theirs / ours)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """Train Cobre on a cascade, given as JSON. It runs in Cobre's own interpreter, so it imports nothing of ours.
 
 A stage is a week, in which a flow of 1 m³/s is one unit of water. Slacks that the spec lacks are priced out.
-Prints the seconds, by Cobre's clock, and the bound after each iteration.
+Prints the CPU seconds of training and the bound after each iteration.
 """
 
 import json
 import sys
 import tempfile
+import time
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -161,7 +162,7 @@ def settings(case: dict) -> dict:
 
 
 def main() -> None:
-    case, steps = json.loads(Path(sys.argv[1]).read_text()), []
+    case, history = json.loads(Path(sys.argv[1]).read_text()), []
     with tempfile.TemporaryDirectory() as folder:
         for name, content in (system(case) | inflows(case) | settings(case)).items():
             path = Path(folder, "case", name)
@@ -170,12 +171,10 @@ def main() -> None:
                 path.write_text(json.dumps(content))
             else:
                 pq.write_table(content, path, compression="zstd")
-        cobre.Study(Path(folder, "case"), output_dir=Path(folder, "output"), threads=1).train(steps.append)
-    print(
-        json.dumps(
-            {"history": [[step["wall_time_ms"] / 1000, step["lower_bound"] / HOURS] for step in steps]}
-        )
-    )
+        study = cobre.Study(Path(folder, "case"), output_dir=Path(folder, "output"), threads=1)
+        began = time.process_time()
+        study.train(lambda step: history.append((time.process_time() - began, step["lower_bound"] / HOURS)))
+    print(json.dumps({"history": history}))
 
 
 if __name__ == "__main__":

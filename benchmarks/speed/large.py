@@ -27,13 +27,13 @@ WEEKS = Path(__file__).with_name("weeks.yaml")
 
 
 def weeks(blocks: int, stages: int) -> specc.Model:
-    """With more blocks than 56, the lakes and the rain grow in step, so that water stays as scarce."""
+    """The rain grows with the blocks, and the lakes with the stages too, so that water stays as scarce."""
     text, times = WEEKS.read_text(), blocks / 56
     for old, new in {
         "1..56": f"1..{blocks}",
         "% 56": f"% {blocks}",
         "b > 40": f"b > {40 * times}",
-        "9000 + 2500 * (r % 5)": f"{times} * (9000 + 2500 * (r % 5))",
+        "9000 + 2500 * (r % 5)": f"{times * stages / 52} * (9000 + 2500 * (r % 5))",
         "(520 + 70": f"{times} * (520 + 70",
     }.items():
         text = text.replace(old, new)

@@ -11,7 +11,7 @@ FEW_SOLVES = 10_000
 """HiGHS does this many small LPs in a few seconds, which is not worth the wait for a compilation."""
 SMALL = 100
 """Above this size, each LP counts for more."""
-MOST_DENSE = 60
+MOST_DENSE = 80
 """The largest size at which the simplex is faster with a dense inverse than with sparse factors."""
 
 
