@@ -27,7 +27,7 @@ states get too few cuts and the bound suffers."""
 
 def stratified(random: np.random.Generator, *shape: int) -> Floats:
     """Uniform numbers. Along the last axis they cover [0, 1) evenly, in random order."""
-    strata = random.permuted(np.broadcast_to(np.arange(shape[-1]), shape), axis=-1)
+    strata = random.permuted(np.zeros(shape, np.int64) + np.arange(shape[-1]), axis=-1)
     return np.asarray(np.minimum((strata + random.random(shape)) / shape[-1], 1 - 1e-16))
 
 

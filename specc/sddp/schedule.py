@@ -76,7 +76,7 @@ def trial_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:
         shared = kernel.subproblems[t].shares_outcomes
         distinct = States(cloud.values, cloud.nodes * (not shared)).distinct()[0]
         clustered = kind == "centres" and len(distinct) > count
-        if len(distinct) <= FEW and not clustered:
+        if (len(distinct) <= FEW or cloud.values.shape[1] == 1) and not clustered:  # `distinct` sorts
             return distinct
         scale = curvature_scale(cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW)
         if clustered:

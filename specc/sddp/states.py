@@ -40,13 +40,11 @@ class States:
         if len(self) < 2:
             return self, np.zeros(len(self), np.int64)
         order = np.lexsort((*self.values.T[::-1], self.nodes))
-        ranked, new = self[order], np.ones(len(self), bool)
-        new[1:] = (ranked.values[1:] != ranked.values[:-1]).any(axis=1) | (
-            ranked.nodes[1:] != ranked.nodes[:-1]
-        )
-        places = np.empty(len(self), np.int64)
+        values, nodes = self.values.take(order, 0), self.nodes[order]
+        new, places = np.empty(len(order), bool), np.empty(len(order), np.int64)
+        new[0], new[1:] = True, (values[1:] != values[:-1]).any(axis=1) | (nodes[1:] != nodes[:-1])
         places[order] = new.cumsum() - 1
-        return ranked[new], places
+        return States(values.compress(new, 0), nodes[new]), places
 
 
 def groups(nodes: Integers) -> list[tuple[int, Integers | slice]]:

@@ -15,12 +15,12 @@ class Explored:
 
     def __init__(self, kernel: Kernel) -> None:
         self._subproblems = kernel.subproblems
-        self._boxes: dict[int, tuple[Floats, Floats]] = {}
+        self._boxes: dict[int, Floats] = {}
         self._cut = [np.full(len(s.possible), s.shares_outcomes) for s in kernel.subproblems]
 
     def add(self, t: int, trial: States) -> None:
-        corners = np.vstack([trial.values, *self._boxes.get(t, ())])
-        self._boxes[t] = corners.min(axis=0), corners.max(axis=0)
+        corners = np.concatenate([trial.values, self._boxes[t]]) if t in self._boxes else trial.values
+        self._boxes[t] = np.array([corners.min(axis=0), corners.max(axis=0)])
         self._cut[t][trial.nodes] = True
 
     def distances(self, t: int, states: States) -> Floats:
