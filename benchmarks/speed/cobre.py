@@ -1,6 +1,6 @@
-"""A cascade with inflow lags, beside Cobre on one thread: the CPU seconds to reach the bound that Cobre reaches.
+"""A cascade with inflow lags, beside Cobre on one thread: the CPU seconds to reach Cobre's last bound.
 
-`--reservoirs 10 --stages 3 --iterations 100` shows that the two solve the same model: their bounds meet.
+`--quick` shows that the two solve the same model: their bounds meet.
 """
 
 import json
@@ -53,7 +53,7 @@ def main() -> None:
     parser.add_argument("--selection", choices=SELECTIONS, default="none", help="of Cobre's cuts")
     options = parser.parse_args()
     if options.quick:
-        options.reservoirs, options.stages, options.iterations = 10, 3, 100
+        options.reservoirs, options.stages, options.iterations = 2, 10, 400
     spec = cascade(options.reservoirs, options.stages)
     model = specc.compile(spec)
     specc.solve(model, gap=0, iterations=1, lp="simplex")  # which loads the compiled code

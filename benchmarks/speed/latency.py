@@ -19,14 +19,7 @@ def main() -> None:
             "solve, 364 nodes": ["solve", ROOT / "specs" / "reservoir.yaml"],
             "check historical.yaml": ["check", brazil.with_name("historical.yaml")],
             "check autoregressive.yaml": ["check", brazil],
-            "check weeks.yaml": ["check", SHARED / "large" / "weeks.yaml"],
             "check gas.yaml": ["check", SHARED / "large" / "gas.yaml"],
-            "solve hours.yaml --iterations 20": [
-                "solve",
-                Path(__file__).with_name("hours.yaml"),
-                "--iterations",
-                20,
-            ],
             "solve autoregressive.yaml --iterations 300": [
                 "solve",
                 brazil,

@@ -24,7 +24,7 @@ def arguments(description: str) -> argparse.ArgumentParser:
 
 
 def run(*command: object) -> dict:
-    """The JSON that a command prints last, with its wall time and its peak memory."""
+    """The JSON that a command prints last, with its wall and CPU times and its peak memory."""
     began = time.perf_counter()
     with subprocess.Popen(
         list(map(str, command)),
@@ -37,7 +37,8 @@ def run(*command: object) -> dict:
     if status:
         raise SystemExit(f"This failed; run it to see why: {' '.join(map(str, command))}")
     result = json.loads(lines[-1]) if lines[-1].startswith(b"{") else {}
-    return result | {"wall": time.perf_counter() - began, "megabytes": usage.ru_maxrss / 1024}
+    seconds = {"wall": time.perf_counter() - began, "cpu": usage.ru_utime + usage.ru_stime}
+    return result | seconds | {"megabytes": usage.ru_maxrss / 1024}
 
 
 def solve(source: object, *options: object) -> dict:
