@@ -347,3 +347,12 @@ def test_the_inputs_tell_a_lattice_and_noise_that_reads_a_chain(report, name, wo
 def test_the_inputs_tell_a_sampled_discrete_law(report, tmp_path):
     specc.export(SHOP, tmp_path / "shop.smps")
     assert "sampled as 2 values" in report(specc.solve(tmp_path / "shop.smps", samples=2), 20).words("inputs")
+
+
+def test_a_lattice_s_maps_are_named_by_price_and_lead_with_the_middle(report):
+    found = report(specc.solve(CASES / "holding.yaml"), 20)
+    nodes = re.findall(r'"node": ?"([^"]*)"', json.dumps(found.policies))
+    assert nodes[0].startswith("price = ") and nodes[0].endswith(" at stage 3")
+    assert sorted(float(node.split()[2]) for node in nodes if "price" in node) == pytest.approx(
+        [7 * 0.88**2, 7 * 0.88 * 1.12, 7 * 1.12**2], rel=1e-3
+    )

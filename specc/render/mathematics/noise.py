@@ -36,9 +36,13 @@ def sampling_remark(document: Mapping[str, Any]) -> Prose:
         return []
     sampling = Sampling(**document.get("sampling", {}))
     method = {"monte_carlo": "Monte Carlo", "sobol": "Sobol", "latin_hypercube": "Latin hypercube"}
+    processes = document.get("processes", {}).values()
+    has_lattice = any(isinstance(process, Mapping) and process.get("lattice") for process in processes)
     return [
         f"The model that is solved replaces the continuous noise of each stage by {sampling.outcomes:,} "
         f"equally likely outcomes: a {method[sampling.method]} sample with seed {sampling.seed}."
+        + " Noise that only drives the lattice is not sampled."
+        * has_lattice
     ]
 
 

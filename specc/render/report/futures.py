@@ -31,7 +31,7 @@ def mapped_states(model: CompiledModel, policies: int) -> list[str]:
 def maps(run: Run) -> dict[str, Any]:
     """`worth` is stage × level, from stage 1. Of many Markov nodes, some at even steps are shown."""
     model, found = run.model, run.subject.values
-    stages, nodes = _stages(run)[:MOST_STAGES], _evenly(len(found.nodes), MOST_NODES)
+    stages, nodes = _stages(run)[:MOST_STAGES], _mapped_nodes(run)
     states = [
         {
             "name": name,
@@ -41,7 +41,9 @@ def maps(run: Run) -> dict[str, Any]:
             "levels": profile.levels.tolist(),
             "usual": brief(profile.usual[stages].T),
             "others": [held_in_words(model, t, found.held[t], name, 4) for t in stages],
-            "maps": [{"node": found.nodes[k], "worth": brief(profile.worth[k, stages], 4)} for k in nodes],
+            "maps": [
+                {"node": told, "worth": brief(profile.worth[k, stages], 4)} for k, told in nodes.items()
+            ],
         }
         for name, profile in found.profiles.items()
         if np.isfinite(profile.worth[:, stages]).any()
@@ -54,6 +56,17 @@ def maps(run: Run) -> dict[str, Any]:
         "hidden_stages": len(_stages(run)) - len(stages),
         "hidden_nodes": len(found.nodes) - len(nodes),
     }
+
+
+def _mapped_nodes(run: Run) -> dict[int, str]:
+    """A lattice's numbers mean nothing to a reader, and its first node is rare: lead with the middle."""
+    model, names, stages = run.model, run.subject.values.nodes, _stages(run)
+    shown = _evenly(len(names), MOST_NODES)
+    if not stages or not (places := node_places(model, t := stages[len(stages) // 2])):
+        return {k: names[k] for k in shown}
+    told = {name: f"{place.partition(', ')[0]} at stage {model.number(t)}" for name, place in places.items()}
+    labels = {k: told.get(names[k], names[k]) for k in (shown[len(shown) // 2], *shown)}
+    return labels if len(set(labels.values())) == len(labels) else {k: names[k] for k in labels}
 
 
 def futures(run: Run, policies: int) -> dict[str, Any]:

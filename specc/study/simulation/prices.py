@@ -1,5 +1,7 @@
 """The duals of the user's constraints, in the money of their stage."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from specc.arrays import Floats
@@ -59,6 +61,7 @@ def _weights(priced: Solution) -> Floats:
     return np.where(weights > NO_WEIGHT, weights, 1.0)
 
 
+@lru_cache(maxsize=1)  # asked for once for each of a stage's nodes
 def threshold_prices(stage: Stage) -> Floats:
     """By state column. A lifted risk form pays for its thresholds now, though they belong to later stages."""
     future = stage.objective.now.at(stage.outcomes.data[0]).toarray()[FUTURE]
