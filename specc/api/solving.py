@@ -24,7 +24,6 @@ from specc.model.digits import with_digits
 from specc.model.file import model_parts
 from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.gaps.stopping import default_gap
-from specc.sddp.integer.training import WholeTraining
 from specc.sddp.kernel import BackEnd
 from specc.sddp.options import Options
 from specc.sddp.policy import Trained
@@ -123,7 +122,7 @@ def solve(
             )
         pool.check_same("model", lambda: _digest(model, earlier, options.frequencies))
         pool.check_same("options", lambda: _described(options, certify, threads))
-        training = (WholeTraining if model.has_integers else Training)(model, options, pool, earlier)
+        training = _training(model)(model, options, pool, earlier)
         trained, policy = training.trained, Policy(training.trained, training.kernel)
         watch = _Watch(output, callback)
         clock.excuse(training.loading)
@@ -140,6 +139,14 @@ def solve(
             raise Interrupted(policy) from None
         watch.save(trained)
     return policy
+
+
+def _training(model: CompiledModel) -> type[Training]:
+    if not model.has_integers:
+        return Training
+    from specc.sddp.integer.training import WholeTraining
+
+    return WholeTraining
 
 
 def _threads(threads: int, mpi: bool = False) -> Threads:

@@ -40,9 +40,12 @@ class Solver:
         results = answers.status, answers.values, answers.gradient, answers.x[: len(inputs) * primal]
         self.simplex.solve(np.ascontiguousarray(inputs), self.cuts.table, len(self.cuts), exact, *results)
         if not answers.all_optimal and len(doubtful := np.flatnonzero(answers.status == IN_DOUBT)):
-            self.fallbacks += len(doubtful)
-            answers.put(doubtful, self._highs.solve(inputs[doubtful]))
+            answers.put(doubtful, self._second_opinion(inputs[doubtful]))
         return answers
+
+    def _second_opinion(self, inputs: Floats) -> Answers:
+        self.fallbacks += len(inputs)
+        return self._highs.solve(inputs)
 
     @cached_property
     def _highs(self) -> "HighsSolver":

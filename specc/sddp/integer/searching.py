@@ -2,11 +2,13 @@
 
 import time
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from specc.arrays import Floats, Integers
+from specc.lp.cuts import Cuts
+from specc.lp.highs.elastic import elastic
+from specc.lp.mip.nodes import NodeSolver
 from specc.lp.mip.problem import Found, Mip
 from specc.lp.mip.search import Search
 from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers, StageLP
@@ -15,9 +17,7 @@ from specc.sddp.kernel import TIE_BREAK, Kernel, Solvers, leaning
 from specc.sddp.stages.subproblem import Posed, Solution, by_node
 from specc.sddp.states import groups
 from specc.sddp.workers.effort import CALL, solve_effort
-
-if TYPE_CHECKING:
-    from specc.sddp.workers.worker import Worker
+from specc.sddp.workers.worker import Worker
 
 BRANCHING, HIGHS_MIP = 8 * CALL, 100 * CALL
 """The effort of the Python around one batch of nodes, and of setting up a MIP in HiGHS."""
@@ -28,7 +28,15 @@ class Mips:
 
     def __init__(self, kernel: Kernel, lp: StageLP, integer: Integers) -> None:
         self.mip = Mip(lp, integer)
-        self.solvers = Solvers(self.mip.relaxed, kernel.compiled, kernel.sparse)
+        self._solvers = Solvers(self.mip.relaxed, kernel.compiled, kernel.sparse)
+        self._elastic = (
+            Solvers(elastic(self.mip.relaxed), True, kernel.sparse).form if self._solvers.form else None
+        )
+
+    def new(self, cuts: Cuts) -> Search:
+        if self._solvers.form and self._elastic:
+            return Search(self.mip, NodeSolver(self.mip.relaxed, cuts, self._solvers.form, self._elastic))
+        return Search(self.mip, self._solvers.new(cuts))
 
 
 def stage_mips(kernel: Kernel, t: int, deciding: bool = False) -> Mips:
@@ -45,7 +53,7 @@ def stage_mips(kernel: Kernel, t: int, deciding: bool = False) -> Mips:
 
 
 class Searcher:
-    def __init__(self, worker: "Worker") -> None:
+    def __init__(self, worker: Worker) -> None:
         self.worker, self._searches = worker, dict[tuple[int, int, Mips], Search]()
 
     def decide(self, t: int, posed: Posed, nodes: Integers) -> Solution:
@@ -87,8 +95,7 @@ class Searcher:
 
     def _search(self, t: int, node: int, mips: Mips) -> Search:
         if (t, node, mips) not in self._searches:
-            solver = mips.solvers.new(self.worker.kernel.cuts[t][node])
-            self._searches[t, node, mips] = Search(mips.mip, solver)
+            self._searches[t, node, mips] = mips.new(self.worker.kernel.cuts[t][node])
         return self._searches[t, node, mips]
 
     def _seconds_left(self) -> float:

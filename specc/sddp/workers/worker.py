@@ -3,18 +3,21 @@
 import time
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers
 from specc.lp.solver import Solver
-from specc.sddp.integer.searching import Searcher
 from specc.sddp.kernel import Kernel
 from specc.sddp.recovery.boxes import boxed_answers
 from specc.sddp.stages.stored_duals import StoredDuals
 from specc.sddp.stages.subproblem import Posed, Solution, by_node
 from specc.sddp.workers.effort import CALL, Tally, solve_effort
+
+if TYPE_CHECKING:
+    from specc.sddp.integer.searching import Searcher
 
 CELLS = 2_000_000
 """How many numbers of LP solutions are held at a time."""
@@ -40,8 +43,10 @@ class Worker:
         self._solvers: dict[tuple[int, int, bool], Solver] = {}
 
     @cached_property
-    def searcher(self) -> Searcher:
+    def searcher(self) -> "Searcher":
         """Only decisions take whole numbers. Every `solve` is of the relaxation."""
+        from specc.sddp.integer.searching import Searcher
+
         return Searcher(self)
 
     def solve(self, t: int, states: Floats, outcomes: Integers) -> Solution:
