@@ -52,12 +52,14 @@ def simplest(terms, constant):
 
 
 class Program:
-    """An LP whose symbols are column numbers."""
+    """An LP, or a MIP, whose symbols are column numbers."""
 
     def __init__(self):
         self.bounds, self.inequalities, self.equalities = [], [], []
+        self.whole = []
 
-    def column(self, lower=-inf, upper=inf):
+    def column(self, lower=-inf, upper=inf, whole=False):
+        self.whole.append(whole)
         self.bounds.append((lower, upper))
         return Linear({len(self.bounds) - 1: 1.0})
 
@@ -110,4 +112,6 @@ class Program:
             arguments.append(csr_array((c, (i.astype(int), j.astype(int))), shape=(len(rows), len(costs))))
             arguments.append(np.array([0.0 if ray else -row.constant for row in rows]))
         tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-        return linprog(costs, *arguments, bounds=bounds, options={"presolve": presolve, **tolerances})
+        options = {"presolve": presolve, "mip_rel_gap": 0.0, **tolerances}
+        whole = self.whole if any(self.whole) and not ray else None
+        return linprog(costs, *arguments, bounds=bounds, options=options, integrality=whole)

@@ -42,7 +42,8 @@ class Node:
         body, bound = declaration.body, declaration.bind(labels)
         if declaration.section != "variables":
             return self.evaluate(body["first"] if self.t == 1 and "first" in body else body["equals"], bound)
-        column = self.program.column()
+        kind = body.get("type", "continuous")
+        column = self.program.column(*(0, 1) if kind == "binary" else (), whole=kind != "continuous")
         self.program.at_most(self.evaluate(body.get("lower", 0), bound), column)
         self.program.at_most(column, self.evaluate(body.get("upper", inf), bound))
         return column

@@ -81,7 +81,7 @@ def solve_mip(
         )
         status, info = highs.getModelStatus(), highs.getInfo()
         work.mips += 1
-        work.iterations += max(info.simplex_iteration_count, 0)
+        work.extra += max(info.simplex_iteration_count, 0)
         clock()
         if status == _STATUS.kInfeasible:
             return np.inf, None

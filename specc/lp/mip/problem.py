@@ -64,10 +64,10 @@ class Found:
 
 @dataclass(slots=True)
 class Work:
-    """The LPs and the batches of them; and the MIPs that went to HiGHS, with its simplex iterations."""
+    """The LPs, the batches of them, and the MIPs that went to HiGHS. `extra` is further work, in LPs."""
 
     solves: int = 0
     calls: int = 0
     fallbacks: int = 0
     mips: int = 0
-    iterations: int = 0
+    extra: int = 0

@@ -21,7 +21,9 @@ LEAST_BATCH = 16
 """Fewer LPs than this take no longer than the Python around them."""
 NODES, COMPILED_NODES = 40, 2000
 """The most nodes of one MIP before HiGHS takes over. Each time that it has to, the limit shrinks."""
-ROUNDING = 1e-12
+FAILURE = 10
+"""An LP without an optimum takes as long as so many others, as the solver starts afresh."""
+ROUNDING, DUST = 1e-12, 1e-14
 
 Clock = Callable[[], float]
 """Gives the seconds that are left, or raises if there are none."""
@@ -71,7 +73,9 @@ class Search:
     def _relaxed(self, inputs: Floats) -> Answers:
         self.work.solves += len(inputs)
         self.work.calls += 1
-        return self.solver.solve(inputs)
+        answers = self.solver.solve(inputs)
+        self.work.extra += FAILURE * int(np.count_nonzero(answers.status))
+        return answers
 
     def _branch_and_bound(self, inputs: Floats, gap: float, clock: Clock) -> tuple[Found, Flags]:
         mip, count, width = self.mip, len(inputs), len(self.mip.integer)
@@ -110,11 +114,11 @@ class Search:
                 owners, first = np.unique(nodes.owner[better], return_index=True)
                 rows = better[first]
                 best.x[owners], costs[owners] = answers.x[rows], values[rows]
-                best.x[owners[:, None], mip.integer] = x[rows].round() + 0.0
                 cutoffs[owners] = values[rows] - ROUNDING * abs(values[rows]) - near - gap
             if split.any():
                 waiting += self._children(nodes[split], x[split], fractional[split], values[split])
 
+        self._round(inputs, best.x)
         unbounded = best.status == UNBOUNDED
         best.status[:] = np.where(np.isfinite(costs), OPTIMAL, np.where(unfinished, IN_DOUBT, INFEASIBLE))
         best.status[unbounded], best.values[:] = UNBOUNDED, floors
@@ -123,6 +127,15 @@ class Search:
         growth = 1.05 ** np.count_nonzero(~unfinished & (spent > 1)) / 2.0 ** np.count_nonzero(unfinished)
         self._limit = float(np.clip(self._limit * growth, self._most / 10, self._most))
         return Found(best, costs), unfinished
+
+    def _round(self, inputs: Floats, x: Floats) -> None:
+        """Make nearly whole numbers exactly so, and let the other columns follow."""
+        integer = self.mip.integer
+        whole = x[:, integer].round() + 0.0
+        if len(moved := np.flatnonzero((abs(x[:, integer] - whole) > DUST).any(axis=1))):
+            again = self._relaxed(self.mip.fixed(inputs[moved], x[moved]))
+            x[moved[again.status == OPTIMAL]] = again.x[again.status == OPTIMAL]
+        x[:, integer] = whole
 
     def _learn(self, nodes: _Nodes, values: Floats, solved: Flags) -> None:
         if (told := solved & (nodes.depth > 0)).any():

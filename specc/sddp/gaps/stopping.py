@@ -96,7 +96,7 @@ class Sampled:
         self._tests, self._spent, self._due = 0, 0.0, 0.0
         self._cuts, self._learnt_at = -1, 0
         self.is_spent = False
-        """Set if training is known to have nothing to add, though it may still find cuts."""
+        """Set if training is known to have little to add, though it may still find cuts."""
 
     def judge(self, trained: Trained, last: bool) -> Status | None:
         effort, each = self.passes.team.tally.effort - self._spent, path_effort(self.passes.kernel)

@@ -12,15 +12,16 @@ from specc.lp.mip.nodes import NodeSolver
 from specc.lp.mip.problem import Found, Mip
 from specc.lp.mip.search import Search
 from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers, StageLP
-from specc.model.domains import digit_of
+from specc.model.domains import digit_of, state_domains
 from specc.sddp.kernel import TIE_BREAK, Kernel, Solvers, leaning
 from specc.sddp.stages.subproblem import Posed, Solution, by_node
 from specc.sddp.states import groups
 from specc.sddp.workers.effort import CALL, solve_effort
 from specc.sddp.workers.worker import Worker
 
-BRANCHING, HIGHS_MIP = 8 * CALL, 100 * CALL
-"""The effort of the Python around one batch of nodes, and of setting up a MIP in HiGHS."""
+NEARLY = 1e-7
+NODE, BRANCHING, HIGHS_MIP = 5.0, 8 * CALL, 100 * CALL
+"""The effort of the Python around one node and one batch of them, and of setting up a MIP in HiGHS."""
 
 
 class Mips:
@@ -63,6 +64,11 @@ class Searcher:
         if len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
             # A free state may tie along a whole ray; that tie stays unbroken.
             answers.put(flat, self.search(t, stage_mips(kernel, t), nodes[flat], posed.inputs[flat]).answers)
+        # So that paths meet again where the constraints make a state whole.
+        columns = kernel.model.stages[t].state_columns
+        columns = columns[state_domains(kernel.model)[t].whole[: len(columns)]]
+        x = answers.x[:, columns]
+        answers.x[:, columns] = np.where(abs(x - x.round()) < NEARLY, x.round() + 0.0, x)
         tally.searching += tally.effort - before
         tally.relaxing += len(nodes) * solve_effort(kernel, t, True) / kernel.branching
         return Solution(kernel.subproblems[t], posed, answers)
@@ -86,7 +92,7 @@ class Searcher:
             part, work = search.solve(inputs[rows], gap, self._seconds_left), search.work
             found.answers.put(rows, part.answers)
             found.costs[rows] = part.costs
-            tally.effort += BRANCHING * work.calls + each * (work.solves + work.iterations)
+            tally.effort += BRANCHING * work.calls + (NODE + each) * work.solves + each * work.extra
             tally.effort += HIGHS_MIP * work.mips
             tally.solves += work.solves + work.mips
             tally.fallbacks += work.fallbacks

@@ -30,6 +30,8 @@ STEPS = 10
 """Of the search for Lagrangian multipliers."""
 FEWEST_PATHS, MOST_PATHS = 4, 32
 """Of one pass. MIPs are quicker in batches."""
+LOOKS = 1.5
+"""The effort grows by this factor between two tests that are called because the bound has settled."""
 FLAT, FEWEST_PASSES = 0.02, 8
 """The bound is flat if the last half of the work, over so many passes, closed this share of the gap."""
 
@@ -54,7 +56,7 @@ class WholeTraining(Training):
             for name in (unmatched(stage, domain) if len(after.integer) else ())
         ]
         self._progress: list[tuple[float, float]] = []
-        self._flats, self._rounds, self._decided = 0, 0, (0.0, 0.0)
+        self._flats, self._rounds, self._decided, self._next_look = 0, 0, (0.0, 0.0), 0.0
 
     def run(self, watch: Watch = lambda trained: False) -> Trained:
         trained = super().run(watch)
@@ -77,13 +79,19 @@ class WholeTraining(Training):
                 return self._merged.judge(trained, last) or self._good_enough(last)
             except TooManyStates:
                 self._merged = None
-        is_flat = not last and self._is_flat()
+        gain, is_flat, is_settled = self._gain(), False, False
+        if not last and self.gap and (effort := self.team.tally.effort) > self._next_look:
+            gap = min(max(self.gap, trained.tests[-1][1] if trained.tests else 0.0), 1.0)
+            is_flat = bool(self._unmatched) and gain <= FLAT * gap
+            if is_settled := is_flat or gain <= SETTLED * self.gap:
+                self._next_look = LOOKS * effort
         if isinstance(self._usual, Sampled):
-            self._usual.is_spent = is_flat
+            self._usual.is_spent = is_settled
         status = self._usual.judge(trained, last)
         if status is None and is_flat and np.isfinite(trained.gap):
             self._flats += 1
-            if self._flats > 2 or trained.tests[-1][1] > self.gap:
+            # Where the gap is near, a larger test may yet show that it is met.
+            if self._flats > (0 if trained.tests[-1][1] > 2 * self.gap else 2):
                 return self._usual.judge(trained, last=True) or "stalled"
         return status
 
@@ -141,18 +149,15 @@ class WholeTraining(Training):
             self.kernel.branching = max(1.0, (tally.searching - searching) / (tally.relaxing - relaxing))
             self._decided = tally.searching / 2, tally.relaxing / 2
 
-    def _is_flat(self) -> bool:
-        """Only where the gap may never close. Each time that it is, the watch starts again."""
+    def _gain(self) -> float:
+        """By what share the bound rose in the last half of the work; infinite if it is too early to say."""
         trained, progress = self.trained, self._progress
         progress.append((self.team.tally.effort, trained.bound))
-        if not self._unmatched or not self.gap or len(progress) < FEWEST_PASSES * (1 + 2 * self.small):
-            return False
+        if len(progress) < FEWEST_PASSES * (1 + 2 * self.small) or not np.isfinite(trained.bound):
+            return np.inf
         half = (progress[0][0] + progress[-1][0]) / 2
         earlier = [bound for effort, bound in progress[: len(progress) * 2 // 3] if effort <= half][-1]
-        gap = max(self.gap, trained.tests[-1][1] if trained.tests else 0.0)
-        if is_flat := trained.bound - earlier <= FLAT * min(gap, 1.0) * trained.magnitude:
-            del progress[:-1]
-        return is_flat
+        return (trained.bound - earlier) / trained.magnitude
 
     def _infeasibility(self) -> InfeasibleError:
         if self.passes.is_relaxed:
