@@ -33,6 +33,7 @@ from specc.sddp.training import Training
 from specc.sddp.workers.threads import Threads
 
 CHECKPOINT_SECONDS = 60
+TIME_BEFORE_TEST = 0.8
 TIME_BEFORE_PROOF, GAP_BEFORE_PROOF = 1 / 3, 1 / 2
 """Training's share of a given limit and gap, when a proof follows. The proof's side closes more slowly."""
 
@@ -108,7 +109,9 @@ def solve(
     options, earlier = Options(**chosen), None if resume is None else _resumable(as_policy(resume), model)
     aim = default_gap(model, options.gap)
     # On a small tree, training's own test is the proof.
-    if certify and (model.tree_size > SMALL_TREE or aim == 0):
+    if certify and model.has_integers:  # whose only proof is such a test
+        options = replace(options, time_limit=clock.left(TIME_BEFORE_TEST))
+    elif certify and (model.tree_size > SMALL_TREE or aim == 0):
         closer = options.gap and GAP_BEFORE_PROOF * options.gap
         options = replace(options, time_limit=clock.left(TIME_BEFORE_PROOF), gap=closer)
     else:

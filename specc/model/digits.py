@@ -3,36 +3,47 @@
 The state keeps its own part, and the next stage reads only that. The digits are for the cuts.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
-from specc.model.domains import Domain, digit_name, digit_of, state_domains
+from specc.model.domains import Domain, digit_name, digit_of, state_domains, unmatched
 from specc.model.matrices import RandomMatrix, Rows
 from specc.model.sharing import with_shared_parts
 from specc.model.stage import Stage
 
+DIGITS_ROW = "digits."
 WIDEST = 2**24
 """A wider range would leave the lowest digit under the solvers' tolerances."""
 
 
 def with_digits(model: CompiledModel) -> CompiledModel:
-    """The same model, with digits wherever they let the gap close. A model that has them stays as it is."""
-    if not model.has_integers or any(digit_of(name) for stage in model.stages for name in stage.state):
+    """The same model, with digits wherever they let the gap close."""
+    if not model.has_integers:
         return model
-    stages = list(model.stages)
-    for t, domain in reversed([*enumerate(state_domains(model)[:-1])]):
-        wide = ~domain.binary & (domain.upper > domain.lower)
-        suitable = domain.whole & (np.maximum(abs(domain.lower), abs(domain.upper)) <= WIDEST)
-        suitable[len(stages[t].state_columns) :] = False
-        # A stage without whole numbers is convex in what enters it.
-        if len(stages[t + 1].integer) and suitable[wide].all():
-            for place in np.flatnonzero(wide).tolist():
-                stages[t] = _with_digits_of(stages[t], place, domain)
-            stages[t + 1] = _reading(stages[t + 1], len(stages[t].state_columns))
-    return replace(model, stages=tuple(with_shared_parts(stages)))
+    stages, domains = list(model.stages), state_domains(model)
+    places = [_places(*pair) for pair in zip(stages, domains, strict=True)]
+    # A stage without whole numbers is convex in what enters it. Twice, for the link that closes a cycle.
+    wanted: dict[int, int] = {}
+    for t in [*reversed(range(len(stages)))] * 2:
+        if places[t] and (after := model.after(t)) and (len(stages[after].integer) or after in wanted):
+            wanted[t] = after
+    for t, after in wanted.items():
+        for place in places[t]:
+            low, high = int(domains[t].lower[place]), int(domains[t].upper[place])
+            stages[t] = _with_digits_of(stages[t], model.stages[t].state[place], low, high)
+        stages[after] = _reading(stages[after], len(stages[t].state_columns))
+    return replace(model, stages=tuple(with_shared_parts(stages))) if wanted else model
+
+
+def _places(stage: Stage, domain: Domain) -> list[int]:
+    """The parts of the state that lack digits; none, if one of them cannot have any."""
+    places = [stage.state.index(name) for name in unmatched(stage, domain)]
+    suitable = domain.whole & (np.maximum(abs(domain.lower), abs(domain.upper)) <= WIDEST)
+    return places if suitable[places].all() else []
 
 
 def digits_filled(stage: Stage, states: Floats) -> Floats:
@@ -45,48 +56,70 @@ def digits_filled(stage: Stage, states: Floats) -> Floats:
     return states
 
 
-def _with_digits_of(stage: Stage, place: int, domain: Domain) -> Stage:
+def _with_digits_of(stage: Stage, name: str, low: int, high: int) -> Stage:
     """The highest digit takes all that is left, so that noise beyond the trained range still has a decision.
 
-    For the same reason, a part that is whole only by its constraints may leave a remainder.
+    For the same reason, a part that is not an integer column may leave a remainder.
     """
-    name, column, first = stage.state[place], int(stage.state_columns[place]), len(stage.columns)
-    low, high = int(domain.lower[place]), int(domain.upper[place])
+    place, decided, first = stage.state.index(name), len(stage.state_columns), len(stage.columns)
     top = next(k for k in range(64) if (high >> k) - (low >> k) <= 1)
-    digits, rest = (
-        [digit_name(name, k) for k in range(top + 1)],
-        [f"rest.{name}"] * (column not in stage.integer),
-    )
-    is_fixed = column not in stage.lower.columns, column not in stage.upper.columns
-    least = low >> top if is_fixed[0] and stage.lower.base[column] >= low else -np.inf
-    most = high >> top if is_fixed[1] and stage.upper.base[column] <= high else np.inf
+    least, most, is_integer = -np.inf, np.inf, False
+    if place < decided:
+        column = int(stage.state_columns[place])
+        if column not in stage.lower.columns and stage.lower.base[column] >= low:
+            least = low >> top
+        if column not in stage.upper.columns and stage.upper.base[column] <= high:
+            most = high >> top
+        is_integer = column in stage.integer
+    else:
+        stage, column = _with_process(stage, place - decided, f"kept.{name}"), len(stage.dynamics.names)
+    digits, rest = [digit_name(name, k) for k in range(top + 1)], [f"rest.{name}"] * (not is_integer)
     lower = np.array([*stage.lower.base, *[0.0] * top, least, *[-0.5 for _ in rest]])
     upper = np.array([*stage.upper.base, *[1.0] * top, most, *[0.5 for _ in rest]])
 
-    rows, row, width = stage.constraints, f"digits.{name}", len(lower)
-    height, weights = len(rows.names) + 1, [-1.0, *2.0 ** np.arange(top + 1), *[1.0 for _ in rest]]
-    now = RandomMatrix(
-        (height, width),
-        np.append(rows.now.rows, [height - 1] * len(weights)),
-        np.append(rows.now.columns, [column, *range(first, width)]),
-        np.append(rows.now.slots, [0] * len(weights)),
-        np.append(rows.now.coefficients, weights),
+    rows, row, width = stage.constraints, DIGITS_ROW + name, len(lower)
+    parts = dict(enumerate([*2.0 ** np.arange(top + 1), *[1.0 for _ in rest]], first))
+    own = {column: -1.0}
+    constraints = Rows(
+        (*rows.names, row),
+        _with_row(_widened(rows.now, width), own | parts if place < decided else parts),
+        _with_row(rows.before, {}),
+        _with_row(rows.given, {} if place < decided else own),
     )
-    before, given = (replace(matrix, shape=(height, matrix.shape[1])) for matrix in (rows.before, rows.given))
-    new, decided = np.arange(first, first + top + 1), len(stage.state_columns)
+    new = np.arange(first, first + top + 1)
     added = dict.fromkeys([*digits, *rest, row], f"writes {name} in binary digits, for the cuts")
     return replace(
         stage,
         columns=(*stage.columns, *digits, *rest),
         lower=replace(stage.lower, base=lower),
         upper=replace(stage.upper, base=upper),
-        constraints=Rows((*rows.names, row), now, before, given),
+        constraints=constraints,
         equality=np.append(stage.equality, True),
         objective=replace(stage.objective, now=_widened(stage.objective.now, width)),
         state=(*stage.state[:decided], *digits, *stage.state[decided:]),
         state_columns=np.append(stage.state_columns, new),
         words=replace(stage.words, added={**stage.words.added, **added}),
         integer=np.append(stage.integer, new).astype(np.int64),
+    )
+
+
+def _with_process(stage: Stage, kept: int, name: str) -> Stage:
+    """With a part of the history that leaves as one more component of ξ, where a row can read it."""
+    dynamics, size = stage.dynamics, len(stage.dynamics.names) + 1
+    matrix = _with_row(_widened(dynamics.matrix, dynamics.incoming + size), {int(dynamics.kept[kept]): 1.0})
+    rows, costs = (replace(r, given=_widened(r.given, size)) for r in (stage.constraints, stage.objective))
+    dynamics = replace(dynamics, names=(*dynamics.names, name), matrix=matrix)
+    return replace(stage, constraints=rows, objective=costs, dynamics=dynamics)
+
+
+def _with_row(matrix: RandomMatrix, terms: Mapping[int, float]) -> RandomMatrix:
+    (height, width), count = matrix.shape, len(terms)
+    return RandomMatrix(
+        (height + 1, width),
+        np.append(matrix.rows, np.full(count, height)),
+        np.append(matrix.columns, np.array([*terms], np.int64)),
+        np.append(matrix.slots, np.zeros(count, np.int64)),
+        np.append(matrix.coefficients, [*terms.values()]),
     )
 
 

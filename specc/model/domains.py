@@ -12,6 +12,8 @@ from specc.model.stage import Stage
 
 ROUNDS = 20
 """Of passing bounds and wholeness from column to column within a stage."""
+LAPS = 20
+"""A range that still grows after so many laps of a cycle is taken to have no end."""
 ROUNDING = 1e-9
 HUGE, VAST = 1e12, 100
 """A larger bound stands for none, as does one that is so many times any value that can be reached."""
@@ -72,8 +74,10 @@ def state_domains(model: CompiledModel) -> list[Domain]:
 def stepped_states(model: CompiledModel) -> set[str]:
     """Those that are whole, with whole-number decisions still ahead. The future has no slope in them."""
     last = max((t for t, stage in enumerate(model.stages) if len(stage.integer)), default=0)
+    last = len(model.stages) if last >= model.restart else last
     pairs = zip(model.stages[:last], state_domains(model) if last else (), strict=False)
-    return {
+    written = {found[0] for stage in model.stages[:last] for name in stage.state if (found := digit_of(name))}
+    return written | {
         stage.state[place]
         for stage, domain in pairs
         for place in np.flatnonzero(domain.whole[: len(stage.state_columns)]).tolist()
@@ -89,7 +93,19 @@ def _state_domains(model: CompiledModel) -> list[Domain]:
     domains = [Domain(np.zeros(0), np.zeros(0), np.zeros(0, bool))]
     for stage in model.stages:
         domains.append(_leaving(stage, domains[-1], curved))
-    return domains[1:]
+    domains, laps = domains[1:], 0
+    # The same cuts end each lap and precede the first, so one domain must hold the states of all.
+    while model.repeat:
+        start, end, laps = domains[model.restart - 1], domains[-1], laps + 1
+        lower = np.where(end.lower < start.lower, end.lower if laps < LAPS else -np.inf, start.lower)
+        upper = np.where(end.upper > start.upper, end.upper if laps < LAPS else np.inf, start.upper)
+        both = Domain(lower, upper, start.whole & end.whole)
+        if all(map(np.array_equal, vars(both).values(), vars(start).values())):
+            return [*domains[:-1], start]
+        domains[model.restart - 1 :] = [both]
+        for stage in model.stages[model.restart :]:
+            domains.append(_leaving(stage, domains[-1], curved))
+    return domains
 
 
 def _leaving(stage: Stage, entering: Domain, curved: bool) -> Domain:

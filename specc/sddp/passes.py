@@ -26,6 +26,8 @@ OBSERVED = 4
 class Passes:
     is_relaxed = True
     """Whether paths may take fractions of whole-number decisions."""
+    is_spent = False
+    """Set when more passes are known to add little, though they may still find cuts."""
 
     def __init__(self, team: Team, sampler: Sampler, recovery: Recovery, random: np.random.Generator) -> None:
         self.kernel, self.team, self.sampler, self.recovery = team.kernel, team, sampler, recovery

@@ -25,6 +25,7 @@ def whole_specs(draw):
     lower, stages = pick(0, 0, -2, 3), pick(3, 2, 4, 3)
     stock = {"lower": lower, "upper": lower + pick(3, 1, 5, 6), "initial": lower + pick(0, 1)}
     arriving = f"{pick(1, 2, 3)} * buy{pick('', '', '[t-1]', '[t-2]')}"
+    needed = pick("need[w]", "need[w]", "need[w]", "wanted[t-1]", "wanted[t-2]")
     spec = {
         "stages": stages,
         "discount": pick(1, 0.8),
@@ -34,6 +35,7 @@ def whole_specs(draw):
             "switch[sky, sky]": [[0.7, 0.3], pick([0.4, 0.6], [0, 1])],
         },
         "noise": {"w": {"draw": "sky"} | pick({}, {"transition": "switch"}) | pick({"first": "dry"}, {})},
+        "processes": {"wanted": {"equals": "need[w]", "initial": 1}},
         "variables": {
             "stock": stock | pick({"type": "integer"}, {}),
             "on": {"type": "binary", "initial": pick(0, 1), "upper": pick(1, 1, "need[w]")},
@@ -48,7 +50,7 @@ def whole_specs(draw):
             "fuel": {},
         },
         "constraints": {
-            "balance": f"stock == stock[t-1] + {arriving} - need[w] + short - dump",
+            "balance": f"stock == stock[t-1] + {arriving} - {needed} + short - dump",
             "setup": f"buy <= {pick(3, 2.5, 100)} * on{pick('', '', '[t-1]')}",
             "burn": f"fuel >= {pick('on - on[t-1]', '1.5 * buy - stock[t-1] * 0.4', 'need[w] * on - 0.7')}",
         },

@@ -95,8 +95,6 @@ class Sampled:
         self.passes, self.gap, self.random = passes, gap, np.random.default_rng(seed)
         self._tests, self._spent, self._due = 0, 0.0, 0.0
         self._cuts, self._learnt_at = -1, 0
-        self.is_spent = False
-        """Set if training is known to have little to add, though it may still find cuts."""
 
     def judge(self, trained: Trained, last: bool) -> Status | None:
         effort, each = self.passes.team.tally.effort - self._spent, path_effort(self.passes.kernel)
@@ -127,7 +125,7 @@ class Sampled:
         """Whether the last fifth of the iterations has found no new cut."""
         if (cuts := trained.count_cuts()) != self._cuts:
             self._cuts, self._learnt_at = cuts, len(trained.history)
-        return self.is_spent or len(trained.history) > 1.25 * self._learnt_at
+        return self.passes.is_spent or len(trained.history) > 1.25 * self._learnt_at
 
     def _test(self, trained: Trained, paths: int) -> tuple[bool, Test]:
         found = self._sample(trained, paths, self._risk)

@@ -10,6 +10,7 @@ from scipy.sparse import coo_array, csr_array
 
 from specc.arrays import Floats, Integers
 from specc.lp.problem import COST, ENTRY, Scales, StageLP
+from specc.model.digits import DIGITS_ROW
 from specc.model.domains import Domain
 from specc.model.stage import MINIMISED
 from specc.sddp.integer.searching import Mips
@@ -55,7 +56,7 @@ class Copied:
         self._table = None if stage.dynamics.atoms else gains
         self._varies = (gains != gains[0]).any(axis=0) | bool(stage.dynamics.atoms)
         self._changes = np.flatnonzero(costed | (lp.changes[:, 0] != COST))
-        self._own, own_matrix, self._own_sides, others = _rows_of_the_state(last)
+        self._own, own_matrix, self._own_sides, others = _rows_of_the_state(last, t == kernel.model.restart)
         columns = np.concatenate(
             [self.copy[: len(last.stage.state_columns)], width + lp.history + size + np.arange(len(others))]
         )
@@ -152,7 +153,7 @@ def _gains(subproblem: Subproblem, posed: Posed) -> tuple[Integers, Integers, Fl
     return rows[kept], places[kept], gains[:, kept]
 
 
-def _rows_of_the_state(last: Subproblem) -> tuple[Integers, coo_array, Floats, Integers]:
+def _rows_of_the_state(last: Subproblem, has_rival: bool) -> tuple[Integers, coo_array, Floats, Integers]:
     """The last stage's certain rows that bind its state alone, but for one other column each.
 
     The copy keeps them too. Returns the rows, their matrix, their right-hand sides and the other columns.
@@ -168,6 +169,8 @@ def _rows_of_the_state(last: Subproblem) -> tuple[Integers, coo_array, Floats, I
     usable[
         np.concatenate([rows.before.rows, rows.now.rows[rows.now.slots > 0], rows.given.rows[uncertain]])
     ] = False
+    if has_rival:  # the state may come from the end of a lap instead, which shares only its digits
+        usable &= np.array([name.startswith(DIGITS_ROW) for name in rows.names], bool)
     own = np.flatnonzero(usable)
     others = np.setdiff1d(lp.matrix[own].indices, stage.state_columns).astype(np.int64)
     return (

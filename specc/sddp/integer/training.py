@@ -8,7 +8,6 @@ import numpy as np
 from specc.errors import InfeasibleError
 from specc.model.domains import state_domains, unmatched
 from specc.sddp.gaps.exact import TooManyStates
-from specc.sddp.gaps.stopping import Sampled
 from specc.sddp.integer.cuts import Effort
 from specc.sddp.integer.merged import MergedTree
 from specc.sddp.integer.passes import WholePasses
@@ -45,15 +44,18 @@ class WholeTraining(Training):
     def __init__(self, *parts: Any, strongest: Family = "lagrangian") -> None:
         super().__init__(*parts)
         self._usual, self.rule, self._strongest = self.rule, self, strongest
-        stages, domains = self.kernel.model.stages, state_domains(self.kernel.model)
+        model, domains = self.kernel.model, state_domains(self.kernel.model)
         self._merged: MergedTree | None = None
         if self.gap and not self.small and all(domain.whole.all() for domain in domains):
             self._merged = MergedTree(self.passes, self.options.gap or CLOSED)
-        self._met_at = np.inf
+        self._met_at, self._length = np.inf, float(len(model.stages))
+        if model.repeat:
+            self._length += model.repeat * model.lap_discount / (1 - model.lap_discount)
         self._unmatched = [
             name
-            for stage, domain, after in zip(stages, domains, stages[1:], strict=False)
-            for name in (unmatched(stage, domain) if len(after.integer) else ())
+            for t, (stage, domain) in enumerate(zip(model.stages, domains, strict=True))
+            if (after := model.after(t)) and len(model.stages[after].integer)
+            for name in unmatched(stage, domain)
         ]
         self._progress: list[tuple[float, float]] = []
         self._flats, self._rounds, self._decided, self._next_look = 0, 0, (0.0, 0.0), 0.0
@@ -85,8 +87,7 @@ class WholeTraining(Training):
             is_flat = bool(self._unmatched) and gain <= FLAT * gap
             if is_settled := is_flat or gain <= SETTLED * self.gap:
                 self._next_look = LOOKS * effort
-        if isinstance(self._usual, Sampled):
-            self._usual.is_spent = is_settled
+        self.passes.is_spent = is_settled
         status = self._usual.judge(trained, last)
         if status is None and is_flat and np.isfinite(trained.gap):
             self._flats += 1
@@ -140,7 +141,7 @@ class WholeTraining(Training):
             min(trained.gap, 0.1 / (1 + self._rounds)) * bool(self._unmatched),
         )
         magnitude = trained.magnitude if np.isfinite(trained.bound) else trained.money
-        near = NEAR * share * magnitude / len(self.kernel.cuts)
+        near = NEAR * share * magnitude / self._length
         return Effort(near, STEPS * (self._strongest == "lagrangian"))
 
     def _measure_branching(self) -> None:

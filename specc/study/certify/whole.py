@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from specc.sddp.gaps.exact import SMALL_TREE, TooManyStates, evaluate
+from specc.sddp.gaps.exact import SMALL_TREE, TooManyStates
+from specc.sddp.integer.merged import evaluate_merged
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import EXACT_VALUE, Evidence, Trained
 from specc.sddp.workers.worker import OutOfTime, Worker
@@ -15,7 +16,7 @@ def certify_whole(kernel: Kernel, trained: Trained, deadline: float = np.inf) ->
     worker, reason = Worker(kernel), "the policy is still infeasible on some paths"
     worker.deadline = deadline
     try:
-        found = evaluate(worker, most=SMALL_TREE)
+        found = evaluate_merged(worker, SMALL_TREE)
         if found.broken_constraints(kernel):
             reason = "rounding breaks a constraint"
         elif found.value < np.inf:
