@@ -59,6 +59,9 @@ def _among_tangents(lp: StageLP, cuts: Cuts, inputs: Floats) -> Conflict:
     chain = tangent_chain(tangents, points, points[:, -1])
     pieces = Pieces(lp, tangents, chain, varying=True)
     found = find_conflict(pieces.lp, cuts, pieces.inputs(inputs[None], chain)[0])
+    if found.keeps_rows and cuts.columns[0].all():  # so near a thing that only the true curves clash
+        rows = np.unique(lp.matrix[:, tangents.curves.values].nonzero()[0]).astype(np.int64)
+        return Conflict(rows, {}, {}, found.x[:width], False)
     lower, upper = (
         {j: limit for j, limit in side.items() if j < width} for side in (found.lower, found.upper)
     )

@@ -1,11 +1,13 @@
 """The extensive form: every node of the tree, and the risk measure over their costs."""
 
+import math
 from collections import defaultdict
 
 from tests.oracle.linear import Program
 from tests.oracle.meaning import Meaning
 from tests.oracle.node import Node
 from tests.oracle.reads import reads_by_stage
+from tests.oracle.smooth import further_risk
 
 
 def optimum(spec):
@@ -84,9 +86,13 @@ class Tree:
         meaning, t = self.meaning, node.t + 1
         if t > meaning.stages:
             return 0.0
-        branches = [(cost, self.future(child, spent + cost), p) for child, p, cost in self.children(node)]
+        children = self.children(node)
+        branches = [(cost, self.future(child, spent + cost), p) for child, p, cost in children]
         measure, weight = meaning.measure(t), meaning.stage_weight(t)
-        if meaning.form == "nested":
+        if further := meaning.further(t):
+            outcomes = [(cost + later, p) for cost, later, p in branches]
+            value = further_risk(self.program, *further, outcomes, self.distances(t, children))
+        elif meaning.form == "nested":
             value = self.risk([(cost + later, p) for cost, later, p in branches], measure, t)
         elif meaning.form == "conditional":
             value = sum(p * later for _, later, p in branches)
@@ -97,6 +103,17 @@ class Tree:
         column = self.program.column()
         self.program.equal(column, value)
         return column
+
+    def distances(self, t, children):
+        """Between siblings: Euclidean, with a coordinate for each noise."""
+        meaning, table = self.meaning, self.meaning.risk.get("wasserstein", {}).get("distance")
+
+        def apart(key, a, b):
+            is_label = "draw" in meaning.declared[key[0]].body
+            return meaning.parameter(table, (a, b), t) if is_label and a != b else 0 if is_label else a - b
+
+        noises = [child.noise for child, _, _ in children] if "wasserstein" in meaning.risk else []
+        return [[math.hypot(*(apart(key, a[key], b[key]) for key in a)) for b in noises] for a in noises]
 
     def risk(self, outcomes, measure, t=None):
         """The measure of (value, probability) pairs, by Rockafellar and Uryasev's formula."""

@@ -6,6 +6,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
+SMOOTH, MOST_ROUNDS, IDLE = 3e-9, 300, 15
+
 
 class Linear:
     """`constant + Σ coefficient · symbol`, with no zero coefficient."""
@@ -15,6 +17,9 @@ class Linear:
     def __init__(self, terms, constant=0.0):
         self.terms = {symbol: coefficient for symbol, coefficient in terms.items() if coefficient}
         self.constant = constant
+
+    def at(self, x):
+        return self.constant + sum(coefficient * x[symbol] for symbol, coefficient in self.terms.items())
 
     def __add__(self, other):
         other, terms = linear(other), dict(self.terms)
@@ -56,7 +61,7 @@ class Program:
 
     def __init__(self):
         self.bounds, self.inequalities, self.equalities = [], [], []
-        self.whole = []
+        self.whole, self.smooth = [], []
 
     def column(self, lower=-inf, upper=inf, whole=False):
         self.whole.append(whole)
@@ -78,26 +83,54 @@ class Program:
             self.at_most(value, top)
         return top
 
+    def above(self, function, arguments):
+        """A column above a convex function, which gives its value and gradient at an array of arguments."""
+        self.smooth.append((top := self.column(), function, [linear(argument) for argument in arguments]))
+        self._add_tangent(top, function, arguments, np.ones(len(arguments)))
+        return top
+
+    def _add_tangent(self, top, function, arguments, point):
+        height, slopes = function(point)
+        steps = (float(s) * (a - float(p)) for s, a, p in zip(slopes, arguments, point, strict=True))
+        self.at_most(float(height) + sum(steps), top)
+
     def minimize(self, objective):
-        """The least value: `inf` if the LP is infeasible, and `-inf` if it is unbounded."""
-        value = self.column()
-        self.equal(value, objective)
+        """The least value: `inf` if the LP is infeasible, and `-inf` if it is unbounded.
+
+        Smooth functions get tangents until they hold, by Kelley's method, which needs bounded arguments.
+        """
+        self.equal(self.column(), objective)
+        values = []
+        for _ in range(MOST_ROUNDS):
+            least, x = self._minimize_last_column()
+            count = len(self.inequalities)
+            for top, function, arguments in self.smooth if abs(least) < inf else ():
+                point = np.array([argument.at(x) for argument in arguments])
+                if function(point)[0] > top.at(x) + SMOOTH * (1 + abs(top.at(x))):
+                    self._add_tangent(top, function, arguments, point)
+            values.append(least)
+            # Where a node has no weight, its solution can go from corner to corner for very long.
+            if len(self.inequalities) == count or (len(values) > IDLE and least - values[-IDLE] < 1e-11):
+                return least
+        raise AssertionError("the tangents do not settle")
+
+    def _minimize_last_column(self):
         costs = np.zeros(len(self.bounds))
         costs[-1] = 1
         result = self._solve(costs, presolve=True)
         if result.status == 0:
-            return result.fun
+            return result.fun, result.x
         # Presolve cannot always tell infeasible from unbounded, so ask each question alone.
         feasibility = self._solve(0 * costs, presolve=False)
         if feasibility.status == 2:
-            return inf
+            return inf, None
         assert feasibility.status == 0, feasibility.message
         ray = self._solve(costs, presolve=False, ray=True)
         if ray.status == 0 and ray.fun < -0.5:
-            return -inf
+            return -inf, None
         result = self._solve(costs, presolve=False)
         assert result.status == 0, result.message
-        return result.fun
+        return result.fun, result.x
 
     def _solve(self, costs, presolve, ray=False):
         """With `ray`, over the directions of recession, in which the objective falls by at most 1."""

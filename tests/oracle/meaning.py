@@ -199,6 +199,17 @@ class Meaning:
             for term in ([terms] if isinstance(terms, dict) else terms)
         ]
 
+    def further(self, t):
+        """The name and the argument of a measure that is no mixture of CVaRs, or None."""
+        keys = {
+            "semideviation": "weight",
+            "entropic": "aversion",
+            "chi_squared": "radius",
+            "wasserstein": "radius",
+        }
+        given = ((name, self.evaluate(self.risk[name][keys[name]], t)) for name in keys if name in self.risk)
+        return next(given, None)
+
     def stage_weight(self, t):
         default = 1 if self.form != "cumulative" or t == self.stages else 0
         return self.evaluate(self.risk.get("stage_weight", default), t)

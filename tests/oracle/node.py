@@ -2,7 +2,7 @@
 
 from math import inf
 
-from tests.oracle import formulas
+from tests.oracle import formulas, smooth
 
 
 class Node:
@@ -10,7 +10,7 @@ class Node:
 
     def __init__(self, meaning, program, t, values, parent=None):
         self.meaning, self.program, self.t, self.parent = meaning, program, t, parent
-        self.values = dict(values)
+        self.noise, self.values = values, dict(values)
         self._functions = formulas.functions(self.lift)
 
     def evaluate(self, formula, bound=()):
@@ -49,6 +49,8 @@ class Node:
         return column
 
     def lift(self, function, arguments):
+        if function in ("pow", "sqrt", "exp", "log"):
+            return smooth.curve(self.program, function, *arguments)
         if function == "min":
             return -self.program.maximum([-argument for argument in arguments])
         return self.program.maximum({"max": arguments, "abs": (arguments[0], -arguments[0])}[function])

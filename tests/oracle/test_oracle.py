@@ -23,6 +23,13 @@ def test_the_known_optima(row):
     assert oracle.optimum(spec) == pytest.approx(float(row["optimum"]), rel=1e-8)
 
 
+@pytest.mark.parametrize("folder", ["curves", "measures"])
+def test_the_known_optima_of_what_is_not_linear(folder):
+    for row in csv.DictReader((CASES / folder / "expected.csv").read_text().splitlines()):
+        spec = oracle.load(CASES / folder / row["spec"], row["set"])
+        assert oracle.optimum(spec) == pytest.approx(float(row["optimum"]), rel=3e-8), row
+
+
 def test_infeasible_and_unbounded_specs():
     assert oracle.optimum(oracle.load(CASES / "refused/impossible.yaml")) == inf
     assert oracle.optimum(oracle.load(CASES / "refused/unbounded.yaml")) == -inf

@@ -18,6 +18,12 @@ CHANCES = {
 }
 CERTAINTIES = {2: ([1, 0], [0, 1]), 3: ([0, 0, 1], [0.5, 0.5, 0], [0, 0.2, 0.8])}
 DRAWS = (("w", "weather", ["wet", "dry", "mild"]), ("m", "market", ["calm", "tight", "slack"]))
+FURTHER = {
+    "semideviation": ("weight", 0.5, 1, "0.3 * (t % 2)"),
+    "entropic": ("aversion", 0.1, 0.02, 1, "0.3 / t"),
+    "chi_squared": ("radius", 0.5, 0.1, 1.5, 40, "0.4 * (t % 2)"),
+    "wasserstein": ("radius", 0.5, 0.05, 2, 0, "1 / t"),
+}
 ORDINARY = (1, -1, 0.5, -0.5, 2, 0.8, -1.5, 0.3)
 
 
@@ -36,10 +42,19 @@ class Writer:
         cvar_constraints=0.2,
         before_noise=0.15,
         lattice=0.15,
+        curves=0,
+        further=0,
     ):
         self.random, self.before_noise, self.lattice = random, before_noise, lattice
         self.has_cvar_constraint = self.chance(cvar_constraints)
         self.form = self.pick(*forms)
+        # No choice is drawn for what is switched off, so the other properties keep their examples.
+        self.has_curves = bool(curves) and self.chance(curves)
+        self.further = self.pick(*FURTHER) if further and self.chance(further) else None
+        if self.further:
+            self.form, self.lattice = "nested", lattice * (self.further != "wasserstein")
+        # The oracle's tangents need bounded arguments.
+        self.is_bounded = self.has_curves or self.further in ("entropic", "chi_squared")
         self.stages = self.pick(3, 2, 3, 3, 3, 4, 4, 4, 4, 5, 6, 1)
         self.has_recourse = self.chance(0.5)
         self.sites = ["north", "south"] if self.chance(0.3) else []
@@ -75,7 +90,7 @@ class Writer:
             "variables": self.variables,
             "constraints": constraints,
             **({"maximize": f"-({cost})"} if self.chance(0.4) else {"minimize": cost}),
-            "risk": self.write_risk(),
+            "risk": self.write_further(sets) if self.further else self.write_risk(),
         }
         return {key: value for key, value in spec.items() if value}
 
@@ -229,6 +244,8 @@ class Writer:
                 {"lower": "-inf", "upper": 5},
                 {"lower": 1, "upper": "1 if t == 2 else 7"},
             )
+            if self.is_bounded:
+                body = {"upper": 9} | body | ({"lower": -4} if body.get("lower") == "-inf" else {})
             self.variables[key] = body | {"initial": self.initial()}
             if not any("+" in str(bound) or "*" in str(bound) for bound in body.values()):
                 self.variables[key]["before_noise"] = self.chance(self.before_noise)
@@ -251,6 +268,8 @@ class Writer:
 
     def curved(self):
         """A convex term."""
+        if self.has_curves and self.chance(0.7):
+            return self.curve()
         if self.convex and self.chance(0.7):
             return f"{self.coefficient((1, 0.5), False)} * {self.at(self.convex[0], 0, 0, 1)}"
         one, other = self.decision(0, 0, 1), self.pick(self.outside, lambda: self.decision(0, 1, 2))()
@@ -260,6 +279,20 @@ class Writer:
             f"-min({one}, {other}, 2)",
             f"max(abs({one}) - 1, {other})",
             f"max(0, {self.outside()} - 1)",
+        )
+
+    def curve(self):
+        """A smooth convex term. No decision is below −4."""
+        x, other = (self.at(self.pick(*self.decisions), 0, 0, 0, 1) for _ in range(2))
+        return f"{self.coefficient((1, 0.2, 3), False)} * " + self.pick(
+            f"0.2 * {x} ** 2",
+            f"0.1 * ({x} - {other} + {self.outside()}) ** 2",
+            f"exp(0.3 * {x} - 0.1 * {other})",
+            f"-log({x} + 5)",
+            f"-sqrt(min({x}, {other} + 1) + 4.5)",
+            f"0.3 * max({x} - 1, 0) ** 1.5",
+            f"({x} + 5) ** -1",
+            f"0.01 * ({x} ** 2 + abs({other})) ** 2",
         )
 
     def slack(self):
@@ -305,9 +338,20 @@ class Writer:
         terms = [f"{self.coefficient()} * {self.at(decision, 0)}" for decision in self.decisions]
         terms += self.several(lambda: self.decision(1, 2), 0, 0, 1) + self.several(self.outside, 0, 0, 1)
         terms += self.several(self.curved, 0, 0, 1) + self.several(lambda: "3", 0, 0, 1)
+        terms += self.several(self.curve, 1, 2, 0) if self.has_curves else []
         if self.convex and self.chance(0.6):
             terms.append(self.at(self.convex[0], 0, 0, 1))
         return " + ".join(terms + self.penalties)
+
+    def write_further(self, sets):
+        key, *choices = FURTHER[self.further]
+        measure = {key: self.pick(*choices)}
+        labels = [label for _, over, _ in DRAWS for label in sets.get(over, ())]
+        if self.further == "wasserstein" and labels:
+            sets["label"], measure["distance"] = labels, "apart"
+            table = [[0 if a == b else self.pick(1, 2, 0.5, 0) for b in labels] for a in labels]
+            self.parameters["apart[a in label, b in label]"] = table
+        return {self.further: measure}
 
     def write_risk(self):
         if self.form == "expectation":

@@ -118,6 +118,17 @@ def test_feasibility_cuts_reach_the_true_edge_and_what_is_beyond_it_is_explained
         specc.solve(reserve(7.5), lp="simplex")
 
 
+def test_a_ray_does_not_hide_a_curve_that_barely_cannot_hold():
+    spec = {
+        "stages": 1,
+        "variables": {"x": {"upper": 9}, "y": {}},
+        "constraints": {"touch": "x ** 2 <= 6 * x - 9.00001"},
+        "maximize": "y",
+    }
+    with pytest.raises(specc.InfeasibleError, match="touch"):
+        specc.solve(spec)
+
+
 def test_a_ray_is_found_beside_a_curve():
     spec = {"stages": 1, "variables": {"x": {}, "y": {}}, "minimize": "(x - y) ** 2 - x"}
     with pytest.raises(specc.UnboundedError, match="x rises, y rises"):

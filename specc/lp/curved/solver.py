@@ -5,7 +5,8 @@ solve adds are its own, so no answer depends on earlier ones.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,10 @@ class CurvedLP:
         most = MOST_IN_ROWS if self.in_rows.any() else MOST
         self.first = self.tangents.first(min(max(FIRST_PIECES // len(curves), FEWEST), most))
         self._linear: dict[int, tuple[Pieces, Maker]] = {}
+
+    @cached_property
+    def costless(self) -> "CurvedLP":
+        return CurvedLP(replace(self.lp, cost=0 * self.lp.cost), self._prepare, self.leeway)
 
     def linear(self, size: int) -> tuple[Pieces, Maker]:
         """The LP that takes chains of so many pieces; for 0, that of the first tangents."""
@@ -131,6 +136,8 @@ class CurvedSolver(Solver):
             answers.put(
                 at, self._refined(inputs[at], answers.select(at), misses.select(at), spare[at], wants)
             )
+        if not answers.all_optimal and self._shared.in_rows.any():
+            self._settle_unbounded(answers, inputs)
         self._put_on_curves(answers, inputs)
         return answers
 
@@ -179,6 +186,14 @@ class CurvedSolver(Solver):
             if not len(rows):
                 break
         return answers
+
+    def _settle_unbounded(self, answers: Answers, inputs: Floats) -> None:
+        """Tangents may leave room for a ray where the curves leave no solution at all."""
+        if len(rows := np.flatnonzero(answers.status == UNBOUNDED)):
+            costless = inputs[rows]
+            costless[:, self.lp.parameters + np.flatnonzero(self.lp.changes[:, 0] == COST)] = 0.0
+            found = CurvedSolver(self._shared.costless, self.cuts).solve(costless)
+            answers.put(rows[found.status == INFEASIBLE], found.select(found.status == INFEASIBLE))
 
     def _keep_curves(
         self, answers: Answers, rows: Integers, inputs: Floats, points: Floats, misses: _Misses
