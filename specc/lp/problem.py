@@ -84,6 +84,12 @@ class StageLP:
     def products(self) -> Products:
         return Products(self.matrix, self.cut_columns[:1], self.changes[self.changes[:, 0] == ENTRY, 1])
 
+    def costs(self, x: Floats, inputs: Floats) -> Floats:
+        """What each row of x costs, under its row of inputs."""
+        prices, changed = np.tile(self.cost, (len(x), 1)), np.flatnonzero(self.changes[:, 0] == COST)
+        prices[:, self.changes[changed, 2]] = inputs[:, self.parameters + changed]
+        return np.asarray((prices * x).sum(axis=1))
+
     def fixed_at(self, inputs: Floats) -> "StageLP":
         """The LP with the changes of one row of inputs made for good."""
         vectors = {COST: self.cost.copy(), LOWER: self.lower.copy(), UPPER: self.upper.copy()}

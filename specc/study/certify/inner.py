@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, hstack, vstack
 
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.cuts import Cuts
-from specc.lp.problem import INFEASIBLE, LOWER, UPPER, Answers, Scales, StageLP
+from specc.lp.problem import INFEASIBLE, LOWER, OPTIMAL, UPPER, Answers, Scales, StageLP
 from specc.sddp.kernel import Kernel, Solvers
 from specc.sddp.stages.subproblem import Posed, Solution, by_node
 from specc.sddp.workers.effort import CALL
@@ -69,7 +69,7 @@ class InnerStage:
             self._added[node] = np.array([*np.zeros(len(lp.cut_columns) - 1), -least, at_points])
         self._cuts = [Cuts(1) if hull else cuts if at_points else _far_cuts(cuts) for cuts in kernel.cuts[t]]
         self._hopeless = [bool(hull and at_points and np.isinf(hull.values[:, n]).all()) for n in nodes]
-        self._solvers = [Solvers(lp, compiled) for lp in lps]
+        self._solvers = [Solvers(lp, compiled, leeway=kernel.leeway) for lp in lps]
         entries = float(np.mean([lp.matrix.nnz for lp in lps]))
         self._by_highs = 400 + entries / 4
         self.effort = 3 + entries / 80 if compiled else self._by_highs
@@ -87,9 +87,15 @@ class InnerStage:
             added = np.broadcast_to(self._added[node], (len(inputs), len(self._added[node])))
             solver = self._solvers[node].new(self._cuts[node])
             inputs = np.hstack([inputs[:, : lp.parameters], added, inputs[:, lp.parameters :]])
-            found = solver.solve(inputs, primal=primal)
+            found = solver.solve(inputs, primal=primal or bool(solver.lp.curves))
+            if solver.lp.curves:  # the value is that of tangents, which lie below
+                found.values[:] = np.where(
+                    found.status == OPTIMAL, solver.lp.costs(found.x, inputs), found.values
+                )
             worker.tally.effort += (
-                4 * CALL + len(inputs) * self.effort + 2 * self._by_highs * solver.fallbacks
+                4 * CALL
+                + (len(inputs) + solver.repeats) * self.effort
+                + 2 * self._by_highs * solver.fallbacks
             )
             x = found.x[:, : len(lp.cost) * primal]
             return replace(found, gradient=found.gradient[:, : lp.parameters], x=x)
