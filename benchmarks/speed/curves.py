@@ -36,8 +36,8 @@ def changes(cost: str | None) -> dict[str, object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stages", type=int, default=120)
-    parser.add_argument("--gap", type=float, default=0.01)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--gap", type=float, default=0.05)
+    parser.add_argument("--seeds", type=int, default=1)
     options = parser.parse_args()
     specc.solve(SPEC, set={"stages": 3}, lp="simplex", iterations=1, gap=0)  # loads the compiled simplex
     print(

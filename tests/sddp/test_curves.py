@@ -135,6 +135,19 @@ def test_a_ray_is_found_beside_a_curve():
         specc.solve(spec)
 
 
+def test_a_gain_that_grows_ever_more_slowly_has_no_optimum():
+    with pytest.raises(specc.SpeccError, match="finite bounds"):
+        specc.solve({"stages": 1, "variables": {"x": {}}, "maximize": "log(x)"})
+
+
+def test_a_path_that_ends_at_the_logarithm_of_0_is_infeasible():
+    ruinous = {"noise.growth.values": [0, 1.3], "stages": 2}
+    policy = specc.solve(CURVES / "savings.yaml", set=ruinous, iterations=2, lp="simplex")
+    paths = specc.simulate(policy, paths=20, lp="simplex")
+    assert policy.gap.kind == "unavailable" and 0 < paths.infeasible_paths < 20
+    assert "its argument is 0" in paths.summary()
+
+
 def test_a_long_horizon_reaches_its_closed_form_with_a_gap_and_with_a_proof():
     """Nothing links the stages: two plants share each demand as 2 to 1, for 2 d² / 3."""
     spec = {

@@ -2,6 +2,7 @@
 
 import csv
 
+import highspy
 import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize_scalar
@@ -112,7 +113,7 @@ def test_the_measure_is_stored_told_and_offered_to_other_tools(setting, tmp_path
     assert weights @ z + constant == pytest.approx(by_definition(measure, z, stage.probabilities[0]))
     specc.export(model, tmp_path / "lake.tex")
     assert argument in (tmp_path / "lake.tex").read_text()
-    for suffix in ("mps", "smps", "sof.json"):
+    for suffix in ("smps", "sof.json", *["mps"] * (name in ("entropic", "chi_squared"))):
         with pytest.raises(specc.InputError, match=name):
             specc.export(model, tmp_path / f"lake.{suffix}")
     with pytest.raises(specc.InputError, match=name):
@@ -133,6 +134,16 @@ def test_changed_probabilities_give_a_lower_bound_above_the_mean(setting):
             < specc.solve(specc.reweight(policy)).bound
             <= OPTIMA[setting] * (1 + 1e-9)
         )
+
+
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+@pytest.mark.parametrize("setting", [s for s in OPTIMA if "semideviation" in s or "wasserstein" in s])
+def test_the_linear_measures_are_written_into_the_tree(setting, suffix, tmp_path):
+    specc.export(LAKE, path := tmp_path / f"lake.{suffix}", set=parse_overrides([setting]))
+    highs = highspy.Highs()
+    highs.readModel(str(path))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(OPTIMA[setting], rel=1e-8)
 
 
 def weather(**risk):

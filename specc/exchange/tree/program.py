@@ -19,7 +19,8 @@ from specc.exchange.terms import curves_in
 from specc.exchange.tree.linear import CONSTANT, LinearProgram, Name
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import Rows
-from specc.model.risk import as_mixture
+from specc.model.measures import Semideviation, Wasserstein
+from specc.model.risk import Measure, as_mixture
 from specc.model.stage import COST, MINIMISED, Stage
 
 MOST_ENTRIES = 10_000_000
@@ -33,10 +34,10 @@ disagree on every other way to write one."""
 
 def tree_program(model: CompiledModel) -> tuple[LinearProgram, Floats]:
     """The tree's LP in the model's own sense and units, and each column's cost times its node's chance."""
-    if model.further_measure:
+    if model.further_measure in ("entropic", "chi_squared"):
         raise InputError(
-            f"the tree is written with the mean and CVaRs alone, and cannot hold `{model.further_measure}`",
-            "Use `cvar` or `spectrum`, or `specc compile`, whose file describes any measure.",
+            f"the tree is written as an LP, and `{model.further_measure}` is not linear",
+            "Use another measure, or `specc compile`, whose file describes this one.",
         )
     if problems := list(curves_in(model, "the tree")):
         raise InputError.of(problems)
@@ -151,12 +152,13 @@ def _without_zeros(matrix: csr_array) -> csr_array:
 
 @dataclass(frozen=True, eq=False)
 class _Level:
-    """The nodes of one stage: each one's parent, probability given that, columns, objective and cost."""
+    """The nodes of one stage: each one's parent, outcome, probability, columns, objective and cost."""
 
     stage: Stage
     names: Names
     places: list[str]
     parent: Integers
+    outcome: Integers
     probability: Floats
     columns: Integers
     objective: _Terms
@@ -194,7 +196,7 @@ def _levels(model: CompiledModel, draft: _Draft) -> Iterator[_Level]:
             for row in (MINIMISED, COST)
         )
         names = Names([*stage.columns, *rows])
-        yield _Level(stage, names, places, parent, branches.data, columns, objective, cost)
+        yield _Level(stage, names, places, parent, outcome, branches.data, columns, objective, cost)
         markov, history = stage.outcomes.node[outcome], w[:, stage.dynamics.kept]
         state = columns[:, stage.state_columns]
 
@@ -236,6 +238,10 @@ def _mean_cost(levels: list[_Level]) -> _Terms:
 
 def _measure(draft: _Draft, level: _Level, parents: list[str]) -> _Terms:
     """For each parent, a function whose least value is the measure of its children's objectives."""
+    if isinstance(level.stage.risk, Semideviation):
+        return _semideviation(draft, level, parents, level.stage.risk.weight)
+    if isinstance(level.stage.risk, Wasserstein):
+        return _wasserstein(draft, level, parents, level.stage.risk)
     risk = as_mixture(level.stage.risk)
     pairs = zip(risk.tails, risk.weights, strict=True)
     cvars = [
@@ -257,6 +263,33 @@ def _measure(draft: _Draft, level: _Level, parents: list[str]) -> _Terms:
     return _join(*parts)
 
 
+def _semideviation(draft: _Draft, level: _Level, parents: list[str], weight: float) -> _Terms:
+    mean = draft.add_columns([level.names.new("next_mean")], parents, -np.inf, np.inf)[:, 0]
+    tie = _join(_each(mean, -1.0), level.objective.sums(level.parent, level.probability))
+    draft.add_rows(tie, [level.names.new("mean")], parents, equality=True)
+    excess = draft.add_columns([level.names.new("excess")], level.places, 0.0, np.inf)[:, 0]
+    cover = _join(_each(excess, 1.0), _each(mean[level.parent], 1.0), level.objective.times(-1.0))
+    draft.add_rows(cover, [level.names.new("deviation")], level.places)
+    return _join(_each(mean, 1.0), _each(excess, weight).sums(level.parent, level.probability))
+
+
+def _wasserstein(draft: _Draft, level: _Level, parents: list[str], risk: Wasserstein) -> _Terms:
+    """The dual: at a price of distance, each node counts as the worst sibling that it can be moved to."""
+    price = draft.add_columns([level.names.new("next_price_of_distance")], parents, 0.0, np.inf)[:, 0]
+    value, worst = draft.add_columns(
+        [*map(level.names.new, ("value", "worst"))], level.places, -np.inf, np.inf
+    ).T
+    tie = _join(_each(value, -1.0), level.objective)
+    draft.add_rows(tie, [level.names.new("value_is")], level.places, equality=True)
+    families = csr_array((np.ones(len(value)), (np.arange(len(value)), level.parent)))
+    i, j = (families @ families.T).nonzero()
+    distances = risk.distances[level.outcome[i], level.outcome[j]]
+    cover = _join(_each(worst[i], 1.0), _each(value[j], -1.0), _each(price[level.parent[i]], distances))
+    places = [f"{level.places[one]}.to{other + 1}" for one, other in zip(i, level.outcome[j], strict=True)]
+    draft.add_rows(cover, [level.names.new("move")], places)
+    return _join(_each(price, risk.radius), _each(worst, 1.0).sums(level.parent, level.probability))
+
+
 def _check_size(model: CompiledModel) -> None:
     nodes = model.tree_size
     size = f"{nodes:,.0f}" if nodes < 1e15 else f"{nodes:.3g}" if np.isfinite(nodes) else "over 1e+300"
@@ -268,9 +301,9 @@ def _check_size(model: CompiledModel) -> None:
             reached = np.bincount(stage.outcomes.node, paths).astype(float)
             rows, cost = stage.constraints, stage.objective
             terms = len(rows.now.rows) + len(rows.before.rows) + len(rows.names) + len(stage.columns)
-            terms += (
-                (1 + len(as_mixture(stage.risk).tails)) * (len(cost.now.rows) + len(cost.before.rows)) // 2
-            )
+            measured = len(stage.risk.tails) if isinstance(stage.risk, Measure) else 1
+            terms += (1 + measured) * (len(cost.now.rows) + len(cost.before.rows)) // 2
+            terms += 4 * len(stage.outcomes) * isinstance(stage.risk, Wasserstein)
             entries += reached.sum() * terms
         if entries <= MOST_ENTRIES:
             return

@@ -14,6 +14,8 @@ STRIDE = 16.0
 """A new tangent lies at most so many times further out than the last; for `exp`, half as many units on."""
 STEEPEST = 20
 """In bits above the slope at one unit: where an argument that is held at 0 stops getting tangents."""
+FLATTEST = 26
+"""In bits above one unit: how far a concave curve is followed in an LP that is unbounded."""
 
 
 class Tangents:
@@ -77,6 +79,9 @@ class Tangents:
         """As many as `finer` gives, with the new ones at the ends: an LP may be unbounded beyond them."""
         inner, outer = self._reach(points)
         inner = np.where(self.low == -np.inf, inner, points[:, :1])
+        # A solver would take a flatter tangent for level, and so a gain without end for an optimum.
+        flattest = np.maximum(self.units * 2.0**FLATTEST, points[:, -1:])
+        outer = np.where(self.curves.signs < 0, np.minimum(outer, flattest), outer)
         return np.concatenate([inner, points, outer.repeat(4, axis=1)], axis=1)
 
     def envelope(self, points: Floats, at: Floats) -> Floats:

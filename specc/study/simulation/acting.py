@@ -36,6 +36,8 @@ class Act:
     scene: Scene
     past: Mapping[str, Floats]
     solution: Solution
+    undefined: Mapping[int, str]
+    """By row, the curve that has no value at the decision."""
 
     @property
     def stage(self) -> Stage:
@@ -61,7 +63,11 @@ class Act:
         """Why this row has no decision."""
         kernel, node = self.worker.kernel, int(self.scene.nodes[row])
         outcome = describe(self.stage, self.scene.values, row)
-        told = explain_step(kernel, self.t, node, self.solution.posed, row)
+        if row in self.undefined:
+            number = kernel.model.number(self.t)
+            told = f"At stage {number}, {self.undefined[row]} has no value: its argument is 0."
+        else:
+            told = explain_step(kernel, self.t, node, self.solution.posed, row)
         return told + (f"\n  The stage meets {outcome}." if outcome else "")
 
     def report(self, columns: Sequence[Column]) -> Floats:
@@ -161,4 +167,9 @@ def act(worker: Worker, t: int, states: Floats, memory: Mapping[str, Floats], sc
         )
     if not np.isin(solution.status, (OPTIMAL, INFEASIBLE)).all():
         raise SolverError(f"An LP of stage {number} could not be solved reliably.")
-    return Act(worker, t, scene, past, solution)
+    undefined, x = {}, solution.answers.x
+    for curve in stages[t].curves:
+        rows = np.flatnonzero(np.isinf(x[:, curve.value]))
+        undefined |= dict.fromkeys(rows.tolist(), stages[t].columns[curve.value])
+        solution.status[rows], x[rows] = INFEASIBLE, np.nan
+    return Act(worker, t, scene, past, solution, undefined)
