@@ -49,17 +49,15 @@ def main() -> None:
     parser.add_argument("python", help="an interpreter that has cobre-python 0.18, numpy and pyarrow")
     parser.add_argument("--reservoirs", type=int, default=160)
     parser.add_argument("--stages", type=int, default=12)
-    parser.add_argument("--iterations", type=int, default=30, help="of Cobre")
+    parser.add_argument("--iterations", type=int, default=20, help="of Cobre")
     parser.add_argument("--selection", choices=SELECTIONS, default="none", help="of Cobre's cuts")
     options = parser.parse_args()
-    if options.quick:
-        options.reservoirs, options.stages, options.iterations = 2, 10, 400
-    spec = cascade(options.reservoirs, options.stages)
+    spec = cascade(3, 8, outcomes=2) if options.quick else cascade(options.reservoirs, options.stages)
     model = specc.compile(spec)
     specc.solve(model, gap=0, iterations=1, lp="simplex")  # which loads the compiled code
     print("| seed | Cobre's bound | its s | schedule | specc's bound | iterations | its s | times faster |")
     for seed in range(options.seeds):
-        settings = {"iterations": options.iterations, "seed": seed}
+        settings = {"iterations": 60 if options.quick else options.iterations, "seed": seed}
         peer = train_cobre(options.python, spec, selection=SELECTIONS[options.selection], **settings)
         bound = peer[-1][1] * (1 - 1e-7)
         theirs = time_to(bound, peer)

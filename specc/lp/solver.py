@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from specc.lp.highs import HighsSolver
     from specc.lp.simplex.form import Form
 
+LARGEST_KEPT = 10_000
+"""In entries. HiGHS takes several times the simplex's memory, so a larger one is kept only while in use."""
+
 
 class Solver:
     """A warm solver of one LP under a pool of cuts. One thread uses it at a time.
@@ -41,6 +44,8 @@ class Solver:
         self.simplex.solve(np.ascontiguousarray(inputs), self.cuts.table, len(self.cuts), exact, *results)
         if not answers.all_optimal and len(doubtful := np.flatnonzero(answers.status == IN_DOUBT)):
             answers.put(doubtful, self._second_opinion(inputs[doubtful]))
+        elif "_highs" in vars(self) and self.lp.matrix.nnz > LARGEST_KEPT:
+            del self._highs
         return answers
 
     def _second_opinion(self, inputs: Floats) -> Answers:

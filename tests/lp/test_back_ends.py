@@ -182,6 +182,16 @@ def test_beales_cycling_example(basis):
     assert solver.fallbacks == 0
 
 
+def test_a_large_highs_is_let_go_and_comes_back_when_needed():
+    """The least x with x ≥ rhs and x ≤ 1."""
+    one = np.ones(1)
+    lp = StageLP(csr_array([[1.0]]), one < 0, one, 0 * one, one, Scales(one, one, 1.0), np.arange(0))
+    solver = back_ends(lp, Cuts(1))[1]
+    with patch("specc.lp.solver.LARGEST_KEPT", 0):
+        seen = [(solver.solve(rhs * one[None]).status[0], "_highs" in vars(solver)) for rhs in (2, 0.5, 2)]
+    assert seen == [(INFEASIBLE, True), (OPTIMAL, False), (INFEASIBLE, True)]
+
+
 def test_a_corrupted_inverse_is_caught_by_the_certificate():
     checked = 0
     for seed in range(40):
