@@ -5,6 +5,8 @@ import re
 from tests.oracle.document import bare
 from tests.oracle.formulas import cvar_arguments, links
 
+AMOUNTS = ("lower", "upper", "initial", "first", "equals")
+
 
 def in_other_units(spec, factor):
     """Multiply each variable, process, constraint and the objective by `factor(name)`."""
@@ -18,7 +20,7 @@ def in_other_units(spec, factor):
         return f"{factor(name)} * ({restored})"
 
     def declaration(name, body):
-        return {field: value if field == "where" else times(value, name) for field, value in body.items()}
+        return {field: times(value, name) if field in AMOUNTS else value for field, value in body.items()}
 
     def constraint(name, body):
         body = body if isinstance(body, dict) else {"holds": body}
