@@ -23,7 +23,6 @@ from specc.study.simulation.given import Vocabulary, check_takes, number, state_
 from specc.study.simulation.layout import OBJECTIVE, Entry, Layout
 from specc.study.simulation.prices import DUAL, duals_ahead, users_money
 from specc.study.simulation.scenes import chains, scene_at
-from specc.study.simulation.unlifting import unlifted
 
 
 class Step:
@@ -159,7 +158,7 @@ class Decider:
     """What every decision of a policy shares. Each has solvers of its own, so none depends on another."""
 
     def __init__(self, kernel: Kernel) -> None:
-        self._kernel, model = unlifted(kernel), kernel.model
+        self._kernel, model = kernel, kernel.model
         self._layout, self._world = Layout.of(model), Vocabulary.of_world(model)
 
     def decide(self, stage: int, state: Mapping[str, Any] | None, noise: Mapping[str, Any] | None) -> Step:

@@ -120,7 +120,7 @@ class Policy:
         model = self._trained.model
         if len(model.stages[0].outcomes) > 1:
             return None
-        solution = Worker(self._any_kernel).decide(0, np.zeros(0), np.zeros(1, np.int64))
+        solution = Worker(self._deciding_kernel).decide(0, np.zeros(0), np.zeros(1, np.int64))
         if solution.status[0] != OPTIMAL:  # interrupted between a feasibility cut and the next bound
             return None
         values = dict(zip(model.stages[0].columns, solution.answers.x[0].tolist(), strict=True))
@@ -181,7 +181,14 @@ class Policy:
     def _decider(self) -> "Decider":
         from specc.api.deciding import Decider
 
-        return Decider(self._kernel(1))
+        return Decider(self._deciding_kernel)
+
+    @cached_property
+    def _deciding_kernel(self) -> Kernel:
+        """`first_stage` and `decide` share it, so that they settle a tie alike, whatever trained the cuts."""
+        from specc.study.simulation.unlifting import unlifted
+
+        return unlifted(self._kernel(1))
 
     @cached_property
     def _any_kernel(self) -> Kernel:
@@ -191,8 +198,8 @@ class Policy:
         """The policy's stages and cuts, on the back end that suits about so many solves."""
         lp = back_end(lp, self._trained.model, solves)
         if (lp == "simplex") not in self._kernels:
-            kernel = self._kernels[lp == "simplex"] = Kernel(
-                self._trained.model, lp, self._trained.cuts, self._trained.scales
-            )
+            trained, other = self._trained, self._kernels.get(lp != "simplex")
+            kernel = other.on(lp) if other else Kernel(trained.model, lp, trained.cuts, trained.scales)
+            self._kernels[lp == "simplex"] = kernel
             kernel.load_compiled_code()
         return self._kernels[lp == "simplex"]

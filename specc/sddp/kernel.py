@@ -1,5 +1,6 @@
 """What all workers share: the stages as LPs, and the cuts."""
 
+import copy
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -114,6 +115,12 @@ class Kernel:
     def money(self) -> float:
         """The size of a small cost at the first stage."""
         return self.scales[0].money
+
+    def on(self, lp: BackEnd) -> "Kernel":
+        """The same stages and cuts on another back end."""
+        twin = copy.copy(self)
+        twin.compiled, twin._solvers = lp != "highs", {}
+        return twin
 
     def solvers(self, t: int, deciding: bool = False) -> Solvers:
         """If `deciding`, ties between states are broken, so that no decision depends on earlier solves."""

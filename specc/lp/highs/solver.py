@@ -49,6 +49,11 @@ class HighsSolver:
 
     @np.errstate(all="ignore")
     def solve(self, inputs: Floats) -> Answers:
+        """Equal rows are solved once, which is quicker, and settles a tie alike for all of them."""
+        known: dict[bytes, int] = {}
+        places = [known.setdefault(row.tobytes(), len(known)) for row in inputs]
+        if len(known) < len(inputs):
+            return self.solve(inputs[np.unique(places, return_index=True)[1]]).select(np.array(places))
         if 0 < len(inputs) <= CHUNK:
             return self._solve_chunk(inputs)
         answers = Answers.empty(len(inputs), self.lp)

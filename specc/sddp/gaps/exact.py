@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from specc.arrays import Floats, Integers
+from specc.lp.proof.bounds import ACCEPTED
 from specc.sddp.gaps.branching import Branches, branch
 from specc.sddp.kernel import Kernel
 from specc.sddp.stages.subproblem import Subproblem
@@ -17,6 +18,8 @@ SMALL_TREE = 50_000
 MOST_STATES = 200
 DUST, VISIBLE = 1e-11, 1e-4
 """A violation counts above these shares of the row's unit, and of the most that its terms ever are."""
+IN_SCALE = 1e-2
+"""Some row's terms reach this share of its unit, unless all units are too large."""
 
 
 class TooManyStates(Exception):
@@ -67,9 +70,16 @@ class Evaluation:
 
 def broken_constraints(subproblems: Sequence[Subproblem], misses: Sequence[Floats]) -> list[str]:
     """Those that a policy visibly breaks, though the solver let it pass in ill-chosen units."""
+    in_scale = any(
+        (sizes > IN_SCALE * subproblem.lp.scales.rows).any()
+        for subproblem, (_, sizes) in zip(subproblems, misses, strict=True)
+    )
     largest: dict[str, Floats] = {}
     for subproblem, (violations, sizes) in zip(subproblems, misses, strict=True):
-        violations = np.where(violations > DUST * subproblem.lp.scales.rows, violations, 0.0)
+        # A row without a constant may well be 0 on every path, and then holds nothing but rounding.
+        dust = np.full(len(sizes), ACCEPTED if in_scale else DUST)
+        dust[subproblem.stage.constraints.given.rows] = DUST
+        violations = np.where(violations > dust * subproblem.lp.scales.rows, violations, 0.0)
         for name, *pair in zip(subproblem.stage.constraints.names, violations, sizes, strict=True):
             largest[name] = np.maximum(largest.get(name, 0.0), pair)
     return [name for name, (violation, size) in largest.items() if violation > VISIBLE * size]

@@ -17,6 +17,8 @@ from specc.sddp.workers.worker import Worker
 
 DEEP, SUSPICIOUS, HOPELESS = 2, 8, 400
 """Repeats at a state before whole paths are followed, before a ray is looked for, and before giving up."""
+MOST_DIGITS = 15
+"""Of a box's radius. A risk threshold must be able to pass the dearest penalty, times what is short."""
 
 
 @dataclass
@@ -156,13 +158,16 @@ class Recovery:
             task.repeats = 0
             return []
         node, posed = int(stages[task.t].outcomes.node[outcome]), self._pose(task, outcome)
-        radius = 10.0 ** (1 + (self._digits + task.repeats) % 9)
+        radius = 10.0 ** (1 + (self._digits + task.repeats) % MOST_DIGITS)
         answers, direction = boxed_answers(self.kernel, task.t, node, posed.inputs[0], radius)
-        if last or task.repeats >= HOPELESS or not answers.has_point[0]:
+        if last or task.repeats >= HOPELESS:
             raise SolverError(
                 f"Stage {self.kernel.model.number(task.t)} has no best decision under some outcome, "
                 "though the model seems bounded.\n  Give its variables finite bounds."
             )
+        if not answers.has_point[0]:  # a box of another size may be solved
+            task.repeats += 1
+            return []
         tasks = [self._next_task(task.t, outcome, posed, answers)]
         task.descents += 1
         if direction in task.directions or task.descents % (20 + 10 * tasks[0].state.values.size) == 0:

@@ -21,9 +21,11 @@ def unlifted(kernel: Kernel) -> Kernel:
     if not any(stage.lifted_risk for stage in model.stages):
         return kernel
     stages = tuple(_plain(stage) if stage.lifted_risk else stage for stage in model.stages)
-    return Kernel(
+    plain = Kernel(
         replace(model, stages=stages), "simplex" if kernel.compiled else "highs", kernel.cuts, kernel.scales
     )
+    plain.ignores_outcomes = any((s.lifted_risk or s.risk).mean_weight == 0 for s in stages)
+    return plain
 
 
 def _plain(stage: Stage) -> Stage:

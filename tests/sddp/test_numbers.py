@@ -1,0 +1,136 @@
+"""Penalties, large units and failing solvers give the right number, or say what is wrong."""
+
+import csv
+from math import inf
+
+import numpy as np
+import pytest
+
+import specc
+from specc.lp.highs.solver import HighsSolver
+from specc.lp.proof.batch import Claim
+from tests import oracle
+from tests.properties.replaying import simulated_value
+from tests.properties.solving import both_back_ends, near, solved_value
+from tests.shared import CASES
+
+PENALTIES = CASES / "penalties"
+with (PENALTIES / "expected.csv").open() as file:
+    OPTIMA = {row["spec"]: float(row["optimum"]) for row in csv.DictReader(file)}
+
+
+def lake(fine, demand=100):
+    return {
+        "stages": 3,
+        "noise": {"rain": {"values": [10, 5], "first": 5}},
+        "variables": {
+            "volume": {"upper": 60, "initial": 35},
+            "hydro": {},
+            "coal": {"upper": 40},
+            "short": {},
+        },
+        "constraints": {
+            "water": "volume <= volume[t-1] + rain - hydro",
+            "load": f"hydro + coal + short >= {demand}",
+        },
+        "minimize": f"coal + {fine} * short",
+    }
+
+
+@both_back_ends
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("name", OPTIMA)
+def test_a_paid_fine_under_risk_gives_the_optimum_and_a_policy_that_earns_it(name, seed, lp):
+    policy = specc.solve(PENALTIES / name, lp=lp, seed=seed)
+    assert policy.status == "optimal"
+    assert policy.bound == near(OPTIMA[name])
+    assert policy.bound <= OPTIMA[name] * (1 + 1e-9)
+    assert simulated_value(policy, oracle.load(PENALTIES / name), lp) == near(OPTIMA[name])
+
+
+@both_back_ends
+def test_a_stored_policy_decides_and_simulates_as_it_was_trained(lp, tmp_path):
+    trained = specc.solve(PENALTIES / "lifted_in_large_units.yaml", lp=lp)
+    trained.save(tmp_path / "lake.policy")
+    for policy in (trained, specc.load(tmp_path / "lake.policy")):
+        paths = specc.simulate(policy, 5, lp=lp)
+        for name, value in {"volume": 40000, "hydro": 70000, "thermal": 30000}.items():
+            assert [policy.first_stage[name], policy.decide(1)[name], *paths[name][:, 0]] == near([value] * 7)
+
+
+@both_back_ends
+@pytest.mark.parametrize("risk", [None, {"lift": True, "cvar": {"tail": 0.5}}], ids=["plain", "lifted"])
+def test_a_tie_at_stage_1_is_settled_alike_by_first_stage_and_decide(lp, risk):
+    spec = lake(1e9) | {"risk": risk} if risk else lake(1e9)
+    policy = specc.solve(spec, lp=lp)
+    step = policy.decide(1)
+    assert policy.first_stage == {name: step[name] for name in spec["variables"]}
+
+
+@both_back_ends
+def test_a_fine_of_1e11_is_paid_on_what_water_and_coal_leave_short(lp):
+    short = 3 * (100 - 40) - (35 + 5 + 2 * 7.5)
+    assert solved_value(lake(1e11), lp=lp) == pytest.approx(1e11 * short + 3 * 40, rel=1e-9)
+
+
+def test_a_wide_range_earns_a_warning_and_the_optimum():
+    policy = specc.solve(lake(1e13, demand=50))
+    assert policy.bound == near(3 * 50 - (35 + 5 + 2 * 7.5))
+    assert any("1 on coal" in line and "1e+13 on short" in line for line in policy.warnings)
+
+
+def test_past_the_range_both_numbers_are_named():
+    with pytest.raises(specc.InputError, match=r"1 on coal.* and 1e\+16 on short.* ratio of 1e\+14"):
+        specc.solve(lake(1e16))
+
+
+@pytest.mark.parametrize("noise", [1e-6, 0.3])
+def test_answers_that_no_retry_mends_weaken_the_cuts_and_are_counted(monkeypatch, noise):
+    """For a while, every solver returns wrong duals."""
+    claims, random, lying = HighsSolver._claims, np.random.default_rng(0), [True]
+
+    def spoilt(*arguments):
+        for claim in claims(*arguments):
+            errors = lying[0] * noise * random.normal(size=len(claim.duals))
+            yield Claim(claim.status, claim.x, claim.duals + errors)
+
+    def watch(now):
+        lying[0] = now.iteration < 2
+
+    monkeypatch.setattr(HighsSolver, "_claims", spoilt)
+    spec = lake(10, demand=60)
+    policy, optimum = specc.solve(spec, lp="highs", callback=watch), oracle.optimum(spec)
+    assert max(bound for _, bound in policy.history) <= optimum
+    assert (policy.status, policy.bound) == ("optimal", near(optimum))
+    assert any("could not be solved cleanly" in line for line in policy.warnings)
+
+
+def windfall(stages, risk):
+    """At stage 2, one outcome in four gains without end."""
+    return {
+        "stages": stages,
+        "noise": {"price": {"values": [-1, 1, 2, 3], "first": 1}},
+        "variables": {"buy": {}, "stock": {"upper": 3, "initial": 0}},
+        "constraints": {"balance": "stock <= stock[t-1] + buy - 2"},
+        "minimize": "(price if t == 2 else 1.5) * buy",
+        "risk": risk,
+    }
+
+
+@both_back_ends
+@pytest.mark.parametrize("stages", [2, 3])
+@pytest.mark.parametrize(
+    "form",
+    [{}, {"lift": True}, {"form": "conditional"}, {"form": "marginal"}, {"form": "cumulative"}],
+    ids=str,
+)
+def test_a_pure_cvar_ignores_an_unbounded_outcome_outside_its_tail(lp, stages, form):
+    spec = windfall(stages, form | {"cvar": {"tail": 0.5, "weight": 1}})
+    policy, optimum = specc.solve(spec, lp=lp), oracle.optimum(spec)
+    assert (policy.status, policy.bound) == ("optimal", near(optimum))
+    assert simulated_value(policy, spec, lp) == near(optimum)
+
+
+@pytest.mark.parametrize("cvar", [{"tail": 0.8, "weight": 1}, {"tail": 0.5, "weight": 0.99}], ids=str)
+def test_any_weight_on_an_unbounded_outcome_makes_the_model_unbounded(cvar):
+    assert solved_value(windfall(3, {"cvar": cvar})) == -inf
