@@ -18,10 +18,14 @@ Decimals = NDArray[Any]
 
 QUICK, MOST_ENTRIES = 1500, 40_000
 """Entries of the tableau: with which a solve takes milliseconds, and with which it takes about a second."""
-DIGITS, ZERO = 60, 1e-40
+DIGITS, ZERO = 60, 1e-35
 NOISE = ROUNDING / 8
 
-_decimals = np.frompyfunc(Decimal, 1, 1)
+_decimal = np.frompyfunc(Decimal, 1, 1)
+
+
+def _decimals(values: Floats | float) -> Decimals:
+    return np.asarray(_decimal(values))
 
 
 class PreciseModel:
@@ -43,7 +47,7 @@ class _Tableau:
         matrix = batch.matrix().toarray()
         self.sizes, self.rhs, self.equality = abs(matrix), batch.rhs[0], batch.equality
         self.height, self.width = matrix.shape
-        self.table = _decimals(matrix)
+        self.matrix, self.table = _decimals(matrix), _decimals(matrix)
         self.nonbasic, self.basic = np.split(np.arange(self.width + self.height), [self.width])
         self.cost = _decimals(np.concatenate([batch.cost[0], np.zeros(self.height)]))
         self.lower = _decimals(np.concatenate([batch.lower[0], self.rhs]))
@@ -76,8 +80,10 @@ class _Tableau:
         rows = self.nonbasic[self.nonbasic >= self.width]
         values[rows] = _decimals(self.rhs[rows - self.width])
         values[self.basic] = self.table @ values[self.nonbasic]
-        values = np.where((self.lower <= values).all() and (values <= self.upper).all(), values, self.values)
-        return np.asarray(values[: self.width], float)
+        x = np.minimum(np.maximum(values, self.lower), self.upper)[: self.width]
+        made = self.matrix @ x
+        holds = (self.lower[self.width :] <= made).all() and (made <= self.upper[self.width :]).all()
+        return np.asarray(x if holds else self.values[: self.width], float)
 
     def _optimise(self) -> tuple[int, Floats, Floats | None]:
         """The primal simplex, on the sum of the violations for as long as there are any."""
@@ -88,6 +94,7 @@ class _Tableau:
             priced = np.flatnonzero(cost[self.basic])
             reduced = np.zeros(len(cost))
             reduced[self.nonbasic] = cost[self.nonbasic] + cost[self.basic[priced]] @ self.table[priced]
+            reduced[abs(reduced) < ZERO] = 0.0
             duals = reduced[self.width :]
             movable = np.where(reduced < 0, self.values < self.upper, self.values > self.lower)
             gains = np.where(movable & self._matter(reduced, violated), abs(reduced), 0.0)
@@ -96,7 +103,8 @@ class _Tableau:
             # Bland's rule, if the largest gains take long.
             entering = int(np.argmax(gains if step < 3 * (self.width + self.height) else gains > 0))
             if (ray := self._move(entering, -1 if reduced[entering] > 0 else 1)) is not None:
-                return UNBOUNDED, 0 * duals, ray
+                # Violations cannot fall for ever, so that would be rounding.
+                return (IN_DOUBT, 0 * duals, None) if violated else (UNBOUNDED, 0 * duals, ray)
         return IN_DOUBT, duals, None
 
     def _matter(self, reduced: Floats, violated: bool) -> NDArray[np.bool_]:

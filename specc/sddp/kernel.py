@@ -4,11 +4,12 @@ import copy
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from specc.arrays import Floats
+from specc.arrays import Floats, Integers
 from specc.lp.choice import BackEnd as BackEnd
 from specc.lp.choice import choose, is_sparse
 from specc.lp.curved.solver import CurvedLP, CurvedSolver, Leeway
@@ -16,6 +17,7 @@ from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
 from specc.model.compiled import CompiledModel
+from specc.sddp.stages.penalties import impatient, penalised_columns
 from specc.sddp.stages.scaling import choose_scales, typical_histories
 from specc.sddp.stages.subproblem import Memo, Subproblem
 
@@ -119,17 +121,24 @@ class Kernel:
     def on(self, lp: BackEnd) -> "Kernel":
         """The same stages and cuts on another back end."""
         twin = copy.copy(self)
-        twin.compiled, twin._solvers = lp != "highs", {}
+        twin.compiled, twin._solvers, twin.memo = lp != "highs", {}, Memo()
         return twin
 
     def solvers(self, t: int, deciding: bool = False) -> Solvers:
         """If `deciding`, ties between states are broken, so that no decision depends on earlier solves."""
         if (t, deciding) not in self._solvers:
             lp = self.subproblems[t].lp
+            lp = impatient(lp) if deciding and self.penalised else lp
             self._solvers[t, deciding] = Solvers(
                 _tie_broken(lp) if deciding else lp, self.compiled, self.sparse, self.leeway
             )
         return self._solvers[t, deciding]
+
+    @cached_property
+    def penalised(self) -> dict[int, Integers]:
+        """The columns that bear a huge penalty, for the stages that have any."""
+        found = map(penalised_columns, self.model.stages, self.scales)
+        return {t: columns for t, columns in enumerate(found) if len(columns)}
 
     def has_floor(self, t: int, node: int) -> bool:
         """Whether the node's cost-to-go has an optimality cut, or needs none."""

@@ -12,6 +12,7 @@ from specc.lp.proof.batch import Claim
 from tests import oracle
 from tests.properties.replaying import simulated_value
 from tests.properties.solving import both_back_ends, near, solved_value
+from tests.properties.test_units_and_penalties import check_answers
 from tests.shared import CASES
 
 PENALTIES = CASES / "penalties"
@@ -59,12 +60,28 @@ def test_a_stored_policy_decides_and_simulates_as_it_was_trained(lp, tmp_path):
 
 
 @both_back_ends
-@pytest.mark.parametrize("risk", [None, {"lift": True, "cvar": {"tail": 0.5}}], ids=["plain", "lifted"])
+@pytest.mark.parametrize(
+    "risk", [{}, {"risk": {"lift": True, "cvar": {"tail": 0.5}}}], ids=["plain", "lifted"]
+)
 def test_a_tie_at_stage_1_is_settled_alike_by_first_stage_and_decide(lp, risk):
-    spec = lake(1e9) | {"risk": risk} if risk else lake(1e9)
+    spec = lake(1e9) | risk
     policy = specc.solve(spec, lp=lp)
     step = policy.decide(1)
     assert policy.first_stage == {name: step[name] for name in spec["variables"]}
+
+
+@both_back_ends
+@pytest.mark.parametrize("name", sorted(path.name for path in (PENALTIES / "awkward").glob("*.yaml")))
+def test_a_case_that_once_failed_a_property(name, lp):
+    check_answers(oracle.load(PENALTIES / "awkward" / name), lp, seed=0)
+
+
+@both_back_ends
+def test_a_shortfall_by_rounding_is_not_fined_in_a_simulation(lp):
+    """The risk measure's own rows still see it, so the gap may stay just above 1e-6."""
+    spec = oracle.load(PENALTIES / "short_by_rounding.yaml")
+    policy, optimum = specc.solve(spec, lp=lp), oracle.optimum(spec)
+    assert [policy.bound, simulated_value(policy, spec, lp)] == pytest.approx([optimum] * 2, rel=1e-9)
 
 
 @both_back_ends

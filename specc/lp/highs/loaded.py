@@ -56,7 +56,7 @@ class LoadedCuts:
     def note_binding(self, duals: Floats) -> None:
         """`duals` has a row per solve and a column per cut."""
         self._clock += 1
-        for key, binds in zip(self._last_binding, duals.any(axis=0).tolist(), strict=True):
+        for key, binds in zip(self._last_binding, abs(duals).sum(axis=0).tolist(), strict=True):
             if binds:
                 self._last_binding[key] = self._clock
 

@@ -149,10 +149,11 @@ class Recovery:
         """The next stage at a boxed solution. Repeats make the box grow, and then a whole path follow."""
         stages = self.kernel.model.stages
         last = self.kernel.subproblems[task.t].is_last
-        if self.refuse_if_unbounded and (last or task.repeats >= SUSPICIOUS):
+        suspicious = last or task.repeats >= (MOST_DIGITS - 1 if self.kernel.penalised else SUSPICIOUS)
+        if self.refuse_if_unbounded and suspicious:
             self.refuse_if_unbounded()
             self.refuse_if_unbounded = None
-        if self.kernel.ignores_outcomes and (last or task.repeats >= SUSPICIOUS):
+        if self.kernel.ignores_outcomes and suspicious:
             # The model is bounded, so the measure must give this gain no weight.
             task.given_up.add(outcome)
             task.repeats = 0

@@ -113,7 +113,8 @@ def choose_scales(
         for warning in check_range(
             model,
             [label for _, label in names],
-            *(told(parts, q, parts is costs) for q in (0.5, 0)),
+            told(parts, 0.5, parts is costs),
+            told(parts, 0, parts is costs),
             refusing,
         )
     ]

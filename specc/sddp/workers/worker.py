@@ -12,6 +12,7 @@ from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers
 from specc.lp.solver import Solver
 from specc.sddp.kernel import Kernel
 from specc.sddp.recovery.boxes import boxed_answers
+from specc.sddp.stages.penalties import sweep
 from specc.sddp.stages.stored_duals import StoredDuals
 from specc.sddp.stages.subproblem import Posed, Solution, by_node
 from specc.sddp.workers.effort import CALL, Tally, solve_effort
@@ -92,7 +93,10 @@ class Worker:
             return answers
 
         subproblem = self.kernel.subproblems[t]
-        return Solution(subproblem, posed, by_node(subproblem.lp, posed.inputs, nodes, decide))
+        answers = by_node(subproblem.lp, posed.inputs, nodes, decide)
+        if t in self.kernel.penalised:
+            sweep(answers.x, self.kernel.penalised[t], subproblem.lp.scales)
+        return Solution(subproblem, posed, answers)
 
     def batches(
         self,
