@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 from specc.api.arguments import whole
 from specc.api.model import Model
 from specc.api.policy import Policy
+from specc.arrays import Floats
 from specc.errors import InputError, Location
 from specc.exchange.smps.stems import is_smps
 from specc.files import PathLike
@@ -71,7 +72,16 @@ def compile_written(source: Source, set: Mapping[str, Any], every_threshold: boo
     from specc.compiler import compile_spec
     from specc.spec import load as load_spec
 
-    return compile_spec(load_spec(source, set), every_threshold)  # type: ignore[arg-type]
+    return compile_spec(load_spec(source, set), every_threshold, read_policy=_cuts_in)  # type: ignore[arg-type]
+
+
+def _cuts_in(path: Path, named_at: Location) -> tuple[CompiledModel, list[list[Floats]]]:
+    try:
+        trained = as_policy(path)._trained
+    except InputError as error:
+        fault = error.problems[0]
+        raise InputError(f"`future` names {path.name}: {fault.message}", fault.remedy, named_at) from None
+    return trained.model, [[pool.columns.T for pool in pools] for pools in trained.cuts]
 
 
 def load(path: PathLike) -> Model | Policy:

@@ -5,7 +5,7 @@ Going backward makes the state minimal: a stage keeps exactly what the later one
 
 import gc
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any, Literal, NamedTuple
@@ -15,6 +15,9 @@ from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs
 from specc.compiler.expansion.timing import check_bounds, needs_opening
 from specc.compiler.expansion.writing import Expansion
+from specc.compiler.horizon.cycle import Cycle, closed, find_cycle, refusals
+from specc.compiler.horizon.discount import Discount
+from specc.compiler.horizon.future import ReadPolicy, future_of, no_reader
 from specc.compiler.lattice.levels import lattice_of, lattice_warnings
 from specc.compiler.names.declarations import Catalog, catalog_of
 from specc.compiler.names.formulas import formulas_of
@@ -31,7 +34,7 @@ from specc.compiler.risk.measures import later_risks, risk_at
 from specc.compiler.stage import Setting, build_stage
 from specc.compiler.warnings import warnings_of
 from specc.errors import InputError
-from specc.formula.term import FormulaError, LimitError
+from specc.formula.term import LimitError
 from specc.model.compiled import CompiledModel, Quantity, Sense
 from specc.model.display import Display
 from specc.model.noise import Noise
@@ -55,7 +58,10 @@ class Written(NamedTuple):
 
 
 def compile_spec(
-    document: Document, every_threshold: bool = False, written: Written | None = None
+    document: Document,
+    every_threshold: bool = False,
+    written: Written | None = None,
+    read_policy: ReadPolicy = no_reader,
 ) -> CompiledModel:
     """The spec as matrices, or an `InputError` with every problem that one run can find.
 
@@ -64,7 +70,7 @@ def compile_spec(
     problems = Problems()
     try:
         with _without_cycle_collection():
-            model = _compile(document, problems, every_threshold, written)
+            model = _compile(document, problems, every_threshold, written, read_policy)
     except LimitError as error:
         raise InputError.of([*problems.all(), *error.problems]) from None
     except RecursionError:
@@ -94,39 +100,57 @@ def _without_cycle_collection() -> Iterator[None]:
 
 
 def _compile(
-    document: Document, problems: Problems, every_threshold: bool, written: Written | None
+    document: Document,
+    problems: Problems,
+    every_threshold: bool,
+    written: Written | None,
+    read_policy: ReadPolicy,
 ) -> CompiledModel:
     spec, catalog = document.spec, catalog_of(document, problems)
     scope = Scope(catalog, formulas_of(catalog, problems), tables_of(catalog, problems), problems)
     check_random_values(scope)
-    _evaluate_processes(scope)
-    noise = written.noise if written else noise_by_stage(scope)
-    held, lattice = lattice_of(scope, noise)
+    scope.evaluate_processes(catalog.stages)
+    discount = Discount(scope)
+    draft = written.draft if written else Expansion(scope, discount.weight).draft
+    cycle = _cycle(scope, draft, discount)
+    count = cycle.last if cycle else catalog.stages
+    noise = written.noise if written else noise_by_stage(scope, count)
+    held, lattice = ([], []) if spec.repeat else lattice_of(scope, noise)
     if held:
         scope = Scope(catalog, scope.formulas, scope.tables, problems, on_lattice=frozenset(held))
-        _evaluate_processes(scope)
-    draft = written.draft if written else Expansion(scope).draft
-    form = "lifted" if spec.risk.form == "nested" and spec.risk.lift else spec.risk.form
-    plan = Plan(form, document.stages, later_risks(scope), every_threshold)
+        scope.evaluate_processes(count)
+        draft = Expansion(scope, discount.weight).draft
+    form = "lifted" if spec.risk.form == "nested" and spec.risk.lift and not cycle else spec.risk.form
+    plan = Plan(form, count, later_risks(scope, count), every_threshold)
     setting = Setting(scope, draft, noise, reachable_labels(noise), plan, lattice)
-    stages = [*with_shared_parts(within_limit(_backward(setting), scope))][::-1]
+    needs, future = Needs(), None
+    if cycle:
+        setting, needs = closed(cycle, setting, discount)
+    elif spec.future and not spec.repeat:
+        with problems.collecting():
+            future = future_of(scope, read_policy, draft, discount.weight(count + 1))
+            setting, needs = setting.going_on(future.thresholds), future.needs
+    stages = [*with_shared_parts(within_limit(_backward(setting, needs), scope))][::-1]
+    ending = future.ending(stages[-1], scope) if future and not problems.all() else ()
 
     sense: Sense = "minimize" if spec.maximize is None else "maximize"
-    risks, opening = list(plan.risks.items()), len(stages) > document.stages
+    risks, opening = list(plan.risks.items()), len(stages) > count
     if stages and len(stages[opening].outcomes) > 1 and not problems.all():
         risks.insert(0, (1, risk_at(1, scope)))
     is_plain = spec.risk.form == "nested" and not any(risk.tails or risk.further for _, risk in risks)
     risk_form: Any = "expectation" if is_plain else spec.risk.form
-    plain = document.plain()
+    plain, repeat = document.plain(), cycle.length if cycle else 0
     model = CompiledModel(
-        stages=tuple(stages if problems.all() else with_floors(stages)),
+        stages=tuple(stages if problems.all() or future else with_floors(stages, repeat)),
         sense=sense,
-        discount=spec.discount,
+        discount=discount.constant or 1.0,
+        factors=() if discount.constant else tuple(map(discount.factor, range(1, count + 1))),
+        repeat=repeat,
+        unrolled=count - catalog.stages,
+        ending=ending,
         name=document.name,
         description=(spec.description or "").strip(),
         risk_form=risk_form,
-        objective_in_words=wording.in_words(sense, risk_form, spec.discount, document.stages, risks),
-        objective_as_formula=wording.as_formula(sense, risk_form, spec.discount, risks),
         quantities=tuple(_quantities(catalog)),
         document=plain,
         settings={name: value for name, value in spec.solve if value is not None},
@@ -136,20 +160,28 @@ def _compile(
         ranges=table_ranges(scope),
         display=Display(spec.units, spec.titles, tuple(spec.seasons or ()), document.calendar),
     )
-    return replace(model, warnings=(*model.warnings, *lattice_warnings(model, lattice)))
+    if problems.all():
+        return model
+    risks = [(t, risk) for t, risk in risks if t <= catalog.stages] or risks[:1]
+    return replace(
+        model,
+        objective_in_words=wording.in_words(model, catalog.repeat, risks),
+        objective_as_formula=wording.as_formula(model, risks),
+        warnings=(*model.warnings, *lattice_warnings(model, lattice)),
+    )
 
 
-def _evaluate_processes(scope: Scope) -> None:
-    """First stage first, so that each stage knows which of the past values are curved."""
-    for t in range(1, scope.catalog.stages + 1):
-        for process in scope.catalog.section("processes"):
-            for labels in process.elements():
-                with suppress(FormulaError):  # raised again, and told, where the process is read
-                    scope.present(process, labels, t)
+def _cycle(scope: Scope, draft: Callable[[int], Draft], discount: Discount) -> Cycle | None:
+    """None also after a fault. The stages are then checked as if they ended."""
+    if not scope.catalog.repeat:
+        return None
+    for refusal in refusals(scope, discount):
+        scope.problems.add(refusal)
+    cycle = None if scope.problems.all() else find_cycle(scope, draft)
+    return None if scope.problems.all() else cycle
 
 
-def _backward(setting: Setting) -> Iterator[Stage]:
-    needs = Needs()
+def _backward(setting: Setting, needs: Needs) -> Iterator[Stage]:
     for t in range(setting.plan.stages, 0, -1):
         check_bounds(setting.scope, t)
         stage, asked = build_stage(setting, t, needs)

@@ -26,7 +26,7 @@ from specc.compiler.names.scope import Scope
 from specc.compiler.noise.outcomes import Branches, Reachable, branches_of
 from specc.compiler.risk.allowances import OUTCOME, with_allowances, with_budgets
 from specc.compiler.risk.distances import distances_of
-from specc.compiler.risk.lifting import Plan, with_risk
+from specc.compiler.risk.lifting import Plan, Threshold, with_risk
 from specc.compiler.risk.measures import StageRisk, risk_at
 from specc.formula.curvature import EITHER, Signs
 from specc.formula.forms import Form, Node, nodes_under
@@ -48,6 +48,10 @@ class Setting:
     plan: Plan
     lattice: Sequence[Level] = ()
     last_branches: dict[Hashable, Branches] = field(default_factory=dict)
+
+    def going_on(self, thresholds: Sequence[Threshold]) -> "Setting":
+        """With a future after the last stage, for which that one chooses these thresholds."""
+        return replace(self, plan=replace(self.plan, goes_on=True, last_thresholds=tuple(thresholds)))
 
 
 def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -> tuple[Stage | None, Needs]:
@@ -111,7 +115,8 @@ def _branch(setting: Setting, t: int, nodes: list[Node], needs: Needs) -> tuple[
     reached = [labels.tobytes() for stage in setting.reachable[t - 1 : t + 1] for labels in stage.values()]
     key = (*sources, frozenset(read), needs.chains, *reached)
     if (branches := setting.last_branches.get(key)) is None:
-        branches = branches_of(sources, read, needs.chains, setting.reachable, sampling, t, term)
+        stream = setting.scope.catalog.clock(t)
+        branches = branches_of(sources, read, needs.chains, setting.reachable, sampling, t, stream, term)
         setting.last_branches.clear()
         if not any(source.is_continuous for source in sources):  # each stage has a sample of its own
             setting.last_branches[key] = branches

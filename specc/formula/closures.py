@@ -26,6 +26,9 @@ class Names(Protocol):
 
     def reader(self, name: str, term: Term) -> Reader: ...
 
+    def clock(self) -> Closure:
+        """The value of `t`. In a cycle, it is not the number of the stage."""
+
     def is_steady(self, mention: Mention) -> bool:
         """Whether a reference is the same at every stage, with variables counted from their own stage."""
 
@@ -59,7 +62,9 @@ class Translator:
             case ast.Constant(int() | float() | str() as constant):
                 fixed = int(constant) if isinstance(constant, bool) else constant
                 return lambda _: fixed
-            case ast.Name(name) if name in self.bound or name == "t":
+            case ast.Name("t"):
+                return self.names.clock()
+            case ast.Name(name) if name in self.bound:
                 return itemgetter(name)
             case ast.Name(name):
                 return _reference(self.names.reader(name, term), [])

@@ -69,6 +69,19 @@ class Syntax:
             elif isinstance(node, ast.Constant) and isinstance(node.value, str):
                 yield node.value, node in compared
 
+    def fixed(self, moving: set[str]) -> Iterator[Term]:
+        """Each reference whose last subscript reads no `moving` name, not even through a loop's index."""
+
+        def moves(*parts: ast.AST) -> bool:
+            return any(isinstance(n, ast.Name) and n.id in moving for part in parts for n in ast.walk(part))
+
+        for node in ast.walk(self.tree):  # a loop comes before the references in it
+            for loop in node.generators if isinstance(node, Loop) else ():
+                if isinstance(loop.target, ast.Name) and moves(loop.iter, *loop.ifs):
+                    moving = moving | {loop.target.id}
+            if isinstance(node, ast.Subscript) and not moves(*subscripts(node)[-1:]):
+                yield self.term(node)
+
     def _value(self, node: ast.expr, bound: frozenset[str], depth: int) -> Iterator[Mention]:
         if depth > limits.NESTING:
             reason = f"is nested deeper than the limit of {limits.NESTING} levels"

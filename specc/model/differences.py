@@ -38,6 +38,15 @@ def differences(a: CompiledModel, b: CompiledModel) -> list[str]:
         return [*found, f"the number of stages differs: {a.horizon}, then {b.horizon}"]
     if a.opening != b.opening:
         return [*found, "only one of them makes choices before the noise of stage 1"]
+    if (a.repeat, a.unrolled, len(a.ending)) != (b.repeat, b.unrolled, len(b.ending)):
+        return [*found, f"what follows the last stage differs: {_sequel(a)}, then {_sequel(b)}"]
+    if a.repeat and abs(a.lap_discount - b.lap_discount) > _ROUNDING * (1 - a.lap_discount):
+        found.append(f"the discount of a cycle differs: {a.lap_discount:.12g}, then {b.lap_discount:.12g}")
+    if not all(
+        x.shape == y.shape and np.allclose(x, y, _ROUNDING, 0)
+        for x, y in zip(a.ending, b.ending, strict=True)
+    ):
+        found.append("the cuts of `future` differ")
     stages: dict[str, list[int]] = {}
     examples: dict[str, str] = {}
     for index, pair in enumerate(zip(a.stages, b.stages, strict=True)):
@@ -54,6 +63,12 @@ def differences(a: CompiledModel, b: CompiledModel) -> list[str]:
     if len(found) > _MOST_LINES + 1:
         found[_MOST_LINES:] = [f"and {len(found) - _MOST_LINES} more differences"]
     return found
+
+
+def _sequel(model: CompiledModel) -> str:
+    if model.repeat:
+        return f"a cycle of {model.repeat} from stage {model.number(model.restart)}"
+    return "the cuts of `future`" if model.ending else "nothing"
 
 
 def stages_in_words(stages: Sequence[int]) -> str:

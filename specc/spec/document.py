@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 from specc.calendars import Calendar
@@ -41,6 +41,10 @@ class Document:
         """Where the value at `path` of the spec was written, or else its nearest ancestor."""
         return self._draft.place(path).location
 
+    def find(self, section: str, key: str) -> Path:
+        """The file that is named there."""
+        return self._draft.place((section, key)).find(getattr(getattr(self.spec, section), key))
+
     def plain(self) -> dict[str, Any]:
         """The merged spec as data for JSON, without the folders of this machine."""
         data = to_python(self.spec)
@@ -48,6 +52,8 @@ class Document:
             for key, source in getattr(self.spec, section).items():
                 if isinstance(source, TableFile) and PurePath(source.file).is_absolute():
                     data[section][key]["file"] = PurePath(source.file).name
+        if self.spec.future and PurePath(self.spec.future.policy).is_absolute():
+            data["future"]["policy"] = PurePath(self.spec.future.policy).name
         return {key: _for_json(value) for key, value in data.items()}
 
     def read_set(self, key: str) -> tuple[Label, ...]:

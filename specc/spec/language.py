@@ -11,12 +11,11 @@ from specc.errors import InputError
 from specc.spec import limits
 from specc.spec.declarations import Constraint, Noise, Parameter, Process, SetSource, Variable
 from specc.spec.keys import bare_name, parse_key
-from specc.spec.settings import Dates, Risk, Sampling, SolveDefaults
+from specc.spec.settings import Dates, Future, Risk, Sampling, SolveDefaults
 from specc.spec.values import (
     LABELS,
     Formula,
     Label,
-    Number,
     Part,
     Text,
     Whole,
@@ -48,10 +47,16 @@ def _check_seasons(value: Any) -> list[Label]:
     return labels
 
 
-def _check_finite(value: float) -> float:
-    if math.isinf(value):
+def _check_factor(value: str | float) -> str | float:
+    try:
+        factor = float(value)
+    except ValueError:
+        return value
+    if not math.isfinite(factor):
         raise ValueError("must be a finite number")
-    return value
+    if factor <= 0:
+        raise ValueError(f"must be above 0, not {factor:g}")
+    return factor
 
 
 def _check_key(key: str) -> str:
@@ -97,9 +102,13 @@ class Spec(Part):
         description="A count, or a list of labels. Stage 1 is the first season, and they repeat.",
     )
     calendar: Dates | None = Field(default=None, description="The dates of the stages.")
-    discount: Annotated[Number, AfterValidator(_check_finite)] = Field(
-        default=1.0, gt=0, description="Stage `t`'s objective is multiplied by `discount ** (t-1)`."
+    discount: Annotated[Formula, AfterValidator(_check_factor)] = Field(
+        default=1.0, description="The factor from stage `t` to `t+1`: a number, or a formula in `t`."
     )
+    repeat: Whole | None = Field(
+        default=None, ge=1, le=limits.STAGES, description="So many of the last stages repeat for ever."
+    )
+    future: Future | None = Field(default=None, description="The policy whose cuts follow the last stage.")
     sets: dict[_Key, SetSource] = _section("Sets of labels: a list, a range such as 1..12, or {file: ...}.")
     parameters: dict[_Key, Parameter] = _section(
         "Known data: a number, a formula, a list, a mapping by label, or {file: ...}."
@@ -127,4 +136,8 @@ class Spec(Part):
     def _check_one_objective(self) -> Self:
         if self.minimize is not None and self.maximize is not None:
             raise ValueError("has both `minimize` and `maximize`\nKeep one.")
+        if self.repeat and self.future:
+            raise ValueError(
+                "has both `repeat` and `future`\nKeep one: each says what follows the last stage."
+            )
         return self

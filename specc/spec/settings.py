@@ -1,4 +1,4 @@
-"""The sections that are not declarations: `calendar`, `risk`, `sampling` and `solve`."""
+"""The sections that are not declarations: `calendar`, `future`, `risk`, `sampling` and `solve`."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, StrictBool, StrictStr, model_valida
 
 from specc.calendars import Step, read_start, written
 from specc.spec import limits
-from specc.spec.values import Formula, Number, Part, Whole, checked
+from specc.spec.values import Formula, Number, Part, Text, Whole, checked
 from specc.spec.wording import shown
 
 
@@ -26,6 +26,13 @@ class Dates(Part):
         description="When stage 1 begins: 2027-01-01, or 2027-01-01 06:00."
     )
     step: Step = Field(description="How long a stage lasts.")
+
+
+class Future(Part):
+    """After the last stage comes another policy's cost-to-go. Its state is matched by name."""
+
+    policy: Text = Field(description="The policy's file, relative to the spec that names it.")
+    stage: Whole = Field(ge=1, description="The cost-to-go is that after this stage of the policy.")
 
 
 class CVaR(Part):

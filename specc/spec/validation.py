@@ -29,6 +29,7 @@ _PARTS: dict[tuple[str, ...], type[Part]] = {
     ("variables",): declarations.Variable,
     ("constraints",): declarations.Constraint,
     ("calendar",): settings.Dates,
+    ("future",): settings.Future,
     ("risk",): settings.Risk,
     ("risk", "cvar"): settings.CVaR,
     ("risk", "spectrum"): settings.Spectrum,
@@ -53,8 +54,8 @@ _USE_TYPE = (
     "Give it `type: integer` or `type: binary`, as in `built: {type: binary}`.",
 )
 _NO_CYCLES = (
-    "an infinite or cyclic horizon is not supported yet",
-    "Give a long finite horizon with `stages`, with `seasons` for what repeats and a `discount` below 1.",
+    "an infinite or cyclic horizon is written with `repeat`",
+    "With `stages: 12`, `repeat: 12` and a `discount` below 1, the twelve stages repeat for ever.",
 )
 _NEEDS = {
     "dict_type": "a mapping, `key: value`",

@@ -24,6 +24,9 @@ class Names:
     def members(self, name):
         return range(1000) if name == "plant" else None
 
+    def clock(self):
+        return lambda bindings: bindings["t"]
+
     def is_steady(self, mention):
         return mention.name != "t"
 

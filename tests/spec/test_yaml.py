@@ -112,7 +112,7 @@ def test_anchors_and_merge_keys(read):
         ("variables:\n  x: {integer: true}", 4, "`type: integer`"),
         ("variables:\n  x: {type: bool}", 4, "`type: binary`"),
         ("variables:\n  x: integer", 4, "`type: integer`"),
-        ("cycle: 12", 3, "infinite or cyclic horizon is not supported"),
+        ("cycle: 12", 3, "infinite or cyclic horizon is written with `repeat`"),
     ],
 )
 def test_a_mistake_is_told_with_its_file_and_line(read, refusal, text, line, words):

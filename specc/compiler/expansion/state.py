@@ -26,6 +26,16 @@ class Needs:
     is_random: bool = False
     early: Draft | None = None
 
+    @property
+    def summary(self) -> tuple[object, ...]:
+        """Equal for needs that make the same stage."""
+        return (
+            [[past.name for past in inputs] for inputs in (self.decisions, self.history, self.memory)],
+            {name: set(felt) for name, felt in self.pressures.items() if felt},
+            [(budget.stem, budget.labels, budget.prices.tobytes()) for budget in self.budgets],
+            (self.chains, self.is_random, self.early is None),
+        )
+
 
 def column_of(past: Input) -> str:
     """The column of the stage before that holds a past decision."""

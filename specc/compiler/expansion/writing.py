@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 from specc.compiler.expansion.draft import Column, Draft, Row, TailRow
 from specc.compiler.names.declarations import Declaration, Labels
 from specc.compiler.names.scope import Scope
-from specc.formula.arithmetic import add, number, numeric, power
+from specc.formula.arithmetic import add, number, numeric
 from specc.formula.forms import Form, Numeric, as_form, nodes_under
 from specc.formula.loops import check_growth
 from specc.formula.relations import Relation
@@ -23,8 +23,8 @@ Elements = TypeVar("Elements", bound=Collection[Labels])
 class Expansion:
     """Writes out any stage. What is the same at every stage is written once."""
 
-    def __init__(self, scope: Scope) -> None:
-        self._scope = scope
+    def __init__(self, scope: Scope, weight: Callable[[int], float]) -> None:
+        self._scope, self._weight = scope, weight
         self._variables = scope.catalog.section("variables")
         self._chosen: dict[Declaration, list[Labels]] = {}
         self._steady_after: dict[Declaration, float] = {}
@@ -45,7 +45,7 @@ class Expansion:
                 *[row for row in rows if isinstance(row, Row)],
                 *[row for _, more in blocks for row in more],
             ),
-            cost=_cost(scope, t),
+            cost=_cost(scope, t, self._weight),
             tail_rows=tuple([row for row in rows if isinstance(row, TailRow)]),
         )
 
@@ -173,12 +173,11 @@ def _tail(tail: float, limit: Numeric, term: Term) -> float:
     return tail
 
 
-def _cost(scope: Scope, t: int) -> Form:
+def _cost(scope: Scope, t: int, weight: Callable[[int], float]) -> Form:
     spec = scope.catalog.document.spec
     path, sign = (("maximize",), -1) if spec.maximize is not None else (("minimize",), 1)
     with scope.problems.collecting(t):
-        weight = number(power(spec.discount, t - 1, scope.term(("discount",))), scope.term(path))
-        cost = sign * weight * as_form(numeric(scope.evaluate(path, t), scope.term(path)))
+        cost = sign * weight(t) * as_form(numeric(scope.evaluate(path, t), scope.term(path)))
         check_finite(cost, scope.term(path))
         return cost
     return Form({})

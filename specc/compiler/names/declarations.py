@@ -110,11 +110,22 @@ class Catalog:
     def stages(self) -> int:
         return self.document.stages
 
+    @cached_property
+    def repeat(self) -> int:
+        return min(self.document.spec.repeat or 0, self.stages)
+
+    def clock(self, t: int) -> int:
+        """What formulas call stage t: past the last, the stage that it repeats."""
+        beyond = t - self.document.stages
+        return (
+            t - (beyond + self.repeat - 1) // self.repeat * self.repeat if beyond > 0 and self.repeat else t
+        )
+
     def section(self, section: str) -> list[Declaration]:
         return [declaration for declaration in self.declared.values() if declaration.section == section]
 
     def season(self, t: int) -> Label:
-        return self.sets["season"][(t - 1) % len(self.sets["season"])]
+        return self.sets["season"][(self.clock(t) - 1) % len(self.sets["season"])]
 
 
 def catalog_of(document: Document, problems: Problems) -> Catalog:

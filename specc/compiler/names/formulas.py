@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 from specc.compiler.names.declarations import KINDS, Catalog, Declaration, Path, normal, term_at
 from specc.compiler.problems import Problems, ToldError
 from specc.formula.syntax import Mention, Syntax, parse, reference
-from specc.formula.term import FormulaError
+from specc.formula.term import FormulaError, Term
 from specc.spec import DistributionNoise, DrawNoise
 from specc.spec.wording import did_you_mean, listed, shown
 
@@ -57,6 +58,13 @@ class Formulas:
     def is_steady(self, mention: Mention) -> bool:
         return mention.name not in self.varying and not _reads_clock(mention, self.catalog)
 
+    @cached_property
+    def fixed(self) -> frozenset[Term]:
+        """The references whose last subscript does not move with `t`, as in `built[1]`."""
+        return frozenset(
+            term for syntax in self.parsed.values() for term in syntax.fixed({"t", *self.varying})
+        )
+
     def are_steady(self, *paths: Path) -> bool:
         return all(self.is_steady(mention) for path in paths for mention in self.mentions.get(path, ()))
 
@@ -76,10 +84,9 @@ def formulas_of(catalog: Catalog, problems: Problems) -> Formulas:
                 if not faults:
                     parsed[path], mentions[path] = syntax, found
     readers, clocked = _readers(written, mentions, catalog)
-    random, decided = (
-        _spread([normal(d.name) for d in catalog.section(section)], readers)
-        for section in ("noise", "variables")
-    )
+    noise, variables = ([normal(d.name) for d in catalog.section(kind)] for kind in ("noise", "variables"))
+    random = _spread([*noise, *_remembering(written, mentions, catalog)], readers)
+    decided = _spread(variables, readers)
     clocked += [
         name for name, d in catalog.declared.items() if d.clock or d.section in ("noise", "processes")
     ]
@@ -121,6 +128,8 @@ def _written(catalog: Catalog) -> Iterator[Written]:
     spec = catalog.document.spec
     for sense in ("minimize", "maximize"):
         yield from (Written(*leaf, "variables") for leaf in leaves(getattr(spec, sense), (sense,)))
+    if isinstance(spec.discount, str):
+        yield Written(("discount",), spec.discount, "parameters")
     risk = {"cvar": [dict(term) for term in spec.risk.cvar], "spectrum": dict(spec.risk.spectrum or {})}
     if name := spec.risk.further:
         risk[name] = {key: value for key, value in getattr(spec.risk, name) if key != "distance"}
@@ -229,6 +238,17 @@ def _readers(
                 readers[mention.name].append(normal(owner.name))
                 clocked += [normal(owner.name)] * _reads_clock(mention, catalog)
     return readers, clocked
+
+
+def _remembering(
+    written: Mapping[Path, Written], mentions: Mapping[Path, list[Mention]], catalog: Catalog
+) -> Iterator[str]:
+    """A process that reads the past of one differs from lap to lap: in a cycle it is state, as if random."""
+    for path, found in mentions.items() if catalog.repeat else ():
+        if path[0] == "processes" and path[2] == "equals" and (owner := written[path].owner):
+            read = [(m, catalog.declared[m.name]) for m in found if m.name in catalog.declared]
+            if any(one.section == "processes" and m.subscripts > len(one.indexes) for m, one in read):
+                yield normal(owner.name)
 
 
 def _spread(sources: list[str], readers: Mapping[str, list[str]]) -> dict[str, str]:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from operator import itemgetter
 from typing import Any, cast
 
 from specc.compiler import limits
@@ -41,7 +43,8 @@ def _told(*_: object) -> Value:
 class Scope:
     """Evaluates the spec's formulas. A lag counts from the stage at which the formula is evaluated.
 
-    A process that is `on_lattice` comes with the stage's outcome, as noise does.
+    A process that is `on_lattice` comes with the stage's outcome, as noise does. In a cycle, stages are
+    numbered on past the last, and `past_reads` has what each of them was found to read of earlier ones.
     """
 
     def __init__(
@@ -66,6 +69,8 @@ class Scope:
             for parameter in catalog.section("parameters")
             if isinstance(parameter.body, str)
         }
+        self._evaluated = 0
+        self.past_reads: dict[int, set[tuple[Declaration, Labels, int]]] = {}
         self.column_inputs: set[Node] = set()
         self.closures: dict[Path, Closure] = {}
         self.relations: dict[Path, Relation] = {}
@@ -102,6 +107,20 @@ class Scope:
     def members(self, name: str) -> Sequence[Label] | None:
         return self.catalog.sets.get(name)
 
+    def clock(self) -> Closure:
+        return (
+            (lambda bindings: self.catalog.clock(bindings["t"])) if self.catalog.repeat else itemgetter("t")
+        )
+
+    def evaluate_processes(self, last: int) -> None:
+        """First stage first, so that each stage knows which of the past values are curved."""
+        for t in range(self._evaluated + 1, last + 1):
+            for process in self.catalog.section("processes"):
+                for labels in process.elements():
+                    with suppress(FormulaError):  # raised again, and told, where the process is read
+                        self.present(process, labels, t)
+            self._evaluated = t
+
     def is_steady(self, mention: Mention) -> bool:
         """Whether a reference gives the same form at every stage. This stage's noise is always one input."""
         named = self.catalog.declared.get(mention.name)
@@ -131,11 +150,17 @@ class Scope:
                 return lambda t, _: self.catalog.season(t)
             return _always({"T": self.catalog.stages, "inf": math.inf, "pi": math.pi}[name])
         table, clock = self.tables.get(declaration), declaration.clock
-        tabulation = self._tabulations.get(declaration)
+        tabulation, last, count = (
+            self._tabulations.get(declaration),
+            self.catalog.stages,
+            len(declaration.indexes),
+        )
 
         def read(t: int, subscripts: tuple[Any, ...]) -> Value:
             # The commonest references first: an entry of a table, or a column of this stage.
             found: Value | None = None
+            if t > last and declaration.section == "parameters" and len(subscripts) == count:
+                t = self.catalog.clock(t)
             if table is not None:
                 when = () if not clock else (t,) if clock.set == "stage" else (self.catalog.season(t),)
                 found = table.get(subscripts + when)
@@ -217,9 +242,52 @@ class Scope:
         if isinstance(stage, str):
             remedy = f"After the labels of `{owner.name}`, one more subscript is a stage, such as `t-1`."
             raise FormulaError(term, f"has the label `{stage[:60]}` where a stage belongs", remedy)
+        stage = whole(stage, term)
+        in_cycle = (
+            len(subscripts) > count and self.catalog.repeat and t > self.catalog.stages - self.catalog.repeat
+        )
         if owner.section == "parameters":
-            return self._parameter(owner, labels, whole(stage, term), term)
-        return self._quantity(owner, labels, whole(stage, term), t, term)
+            if in_cycle:
+                self._warn_of_a_seam(owner, labels, stage, t, term)
+            return self._parameter(owner, labels, self.catalog.clock(stage), term)
+        if in_cycle:
+            stage = self._around_the_cycle(owner, labels, stage, t, term)
+        return self._quantity(owner, labels, stage, t, term)
+
+    def _around_the_cycle(self, owner: Declaration, labels: Labels, stage: int, t: int, term: Term) -> int:
+        """The number of the stage that a formula of stage t calls `stage`."""
+        lag = self.catalog.clock(t) - stage
+        if lag > 0 and term in self.formulas.fixed:
+            if stage < 1 or (owner.section == "processes" and normal(owner.name) not in self.formulas.random):
+                return stage
+            raise FormulaError(
+                term,
+                f"reads the fixed stage {stage} from inside the cycle of `repeat`",
+                f"Count back from `t`. To keep a value, carry it on: `kept == ({owner.name} if t == {stage} "
+                "else kept[t-1])`.",
+            )
+        if lag > 0:
+            self.past_reads.setdefault(t, set()).add((owner, labels, t - lag))
+        return t - lag
+
+    def nature(self, owner: Declaration, labels: Labels, stage: int) -> object:
+        """All that a later stage's formulas depend on, when they read this stage's value."""
+        if owner.section == "variables":
+            return labels in self.columns(owner, stage)
+        if owner.section == "processes" and normal(owner.name) not in self.formulas.random:
+            return self.present(owner, labels, stage)
+        return (owner, labels, stage) in self._curved
+
+    def _warn_of_a_seam(self, owner: Declaration, labels: Labels, stage: int, t: int, term: Term) -> None:
+        """A parameter is a function of `t`, so its past is not that of the lap before."""
+        meant = self.catalog.clock(stage + t - self.catalog.clock(t) + self.catalog.repeat)
+        if meant != self.catalog.clock(stage) and term not in self.formulas.fixed:
+            with suppress(FormulaError):
+                if self._parameter(owner, labels, stage, term) != self._parameter(owner, labels, meant, term):
+                    self.problems.warnings[term] = (
+                        f"{term.location}: where the cycle starts again, `{term.text}` is the parameter at "
+                        f"stage {stage}, not {meant}. To reach around the cycle, make it a process."
+                    )
 
     def _by_labels(self, owner: Declaration, drawn: list[Any], t: int, term: Term, read: Reader) -> Value:
         if owner in self._tabulations and (found := self._tabulations[owner].along(drawn, t)):
@@ -286,7 +354,13 @@ class Scope:
         return self._inputs[key]
 
     def _clock(self, owner: Declaration, t: int) -> Labels:
-        return () if not owner.clock else (t,) if owner.clock.set == "stage" else (self.catalog.season(t),)
+        return (
+            ()
+            if not owner.clock
+            else (self.catalog.clock(t),)
+            if owner.clock.set == "stage"
+            else (self.catalog.season(t),)
+        )
 
     def _defined(self, owner: Declaration, labels: Labels, t: int, term: Term) -> Value:
         return self._memo.get((owner, labels, t if normal(owner.name) in self.formulas.varying else 1), term)

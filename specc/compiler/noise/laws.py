@@ -25,10 +25,10 @@ from specc.spec.wording import did_you_mean, listed, shown
 _ROUNDING = 1e-6 * (1 + 1e-9)
 
 
-def noise_by_stage(scope: Scope) -> list[tuple[Noise, ...]]:
+def noise_by_stage(scope: Scope, stages: int) -> list[tuple[Noise, ...]]:
     """Each stage's sources. In a chain's `transition`, the rows of labels that cannot be reached may be 0."""
     declared = scope.catalog.section("noise")
-    chains: list[dict[str, Possible]] = [{} for _ in range(scope.catalog.stages)]
+    chains: list[dict[str, Possible]] = [{} for _ in range(stages)]
     chains_first = sorted(declared, key=lambda noise: not _is_chain(noise))
     each = {noise: _at_every_stage(noise, chains, scope) for noise in chains_first}
     return [tuple(source for noise in declared for source in each[noise][t]) for t in range(len(chains))]
@@ -64,7 +64,7 @@ def _at_every_stage(noise: Declaration, chains: list[dict[str, Possible]], scope
         ]
         for now, source in product(chains if _is_chain(noise) else (), unknown):
             now[source.names[0]] = Possible((), [])
-        return [unknown] * scope.catalog.stages
+        return [unknown] * len(chains)
     return stages
 
 
@@ -133,7 +133,7 @@ def _numbers(noise: Declaration, field: str, labels: Labels, case: Case) -> list
         if len(given) < catalog.stages and len(given) != len(catalog.sets.get("season", ())):
             reason = f"has {len(given)} rows for {catalog.stages} stages"
             raise FormulaError(term, reason, "Give a row for each stage, or for each season.")
-        row = (case.t - 1) % len(given)
+        row = (catalog.clock(case.t) - 1) % len(given)
         path, given = (*path, row), given[row]
     return [case.number((*path, k), labels) for k in range(len(given))]
 

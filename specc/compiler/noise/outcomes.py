@@ -68,9 +68,13 @@ def branches_of(
     reachable: Sequence[Reachable],
     sampling: Sampling,
     t: int,
+    stream: int,
     term: Term,
 ) -> Branches:
-    """The stage branches on the noise that is `read`, and on the chains that are `carried` to the next."""
+    """The stage branches on the noise that is `read`, and on the chains that are `carried` to the next.
+
+    Its sample is drawn from the `stream` of that number, which a stage that repeats it shares.
+    """
     wanted = {*read, *carried}
     wanted.update(*(source.conditions for source in sources if not wanted.isdisjoint(source.names)))
     chosen = [source for source in sources if not wanted.isdisjoint(source.names)]
@@ -82,7 +86,7 @@ def branches_of(
     check_size(chosen, shapes, t, term)
     if sampled:
         chances = np.full((1, sampling.outcomes), 1 / sampling.outcomes)
-        factors.append(_Factor(sampled, _sample(sampled, sampling, t, term), chances))
+        factors.append(_Factor(sampled, _sample(sampled, sampling, stream, term), chances))
 
     probabilities = reduce(_joint, (factor.chances for factor in factors), np.ones((1, 1)))
     count = stride = probabilities.shape[1]

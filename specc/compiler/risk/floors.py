@@ -16,15 +16,19 @@ from specc.model.sharing import with_shared_parts
 from specc.model.stage import COST, Stage
 
 
-def with_floors(stages: Sequence[Stage]) -> list[Stage]:
+def with_floors(stages: Sequence[Stage], repeat: int) -> list[Stage]:
+    """In a cycle θ stays free: training lifts its cuts, and a bound would not move with them."""
+    pairs = pairwise([*stages, stages[-repeat]] if repeat else stages)
     lifted = any(name.startswith(THRESHOLD) for names in {s.columns for s in stages} for name in names)
-    if lifted and all(_least_cost(*pair) >= 0 for pair in pairwise(stages)):
-        return list(with_shared_parts(map(_floored, stages)))
+    if lifted and all(_least_cost(*pair) >= 0 for pair in pairs):
+        return list(with_shared_parts(_floored(stage, not repeat) for stage in stages))
     return list(stages)
 
 
-def _floored(stage: Stage) -> Stage:
-    floored = [j == stage.future or name.startswith(THRESHOLD) for j, name in enumerate(stage.columns)]
+def _floored(stage: Stage, future: bool) -> Stage:
+    floored = [
+        (future and j == stage.future) or name.startswith(THRESHOLD) for j, name in enumerate(stage.columns)
+    ]
     return replace(stage, lower=replace(stage.lower, base=np.where(floored, 0.0, stage.lower.base)))
 
 

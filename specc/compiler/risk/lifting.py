@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
 from math import inf
+from typing import NamedTuple
 
 from specc.compiler.expansion.draft import Column, Draft, Row
 from specc.compiler.names.declarations import Labels
@@ -24,14 +25,27 @@ _OVERRUN = "risk.overrun"
 _NOTHING = Form({})
 
 
+class Threshold(NamedTuple):
+    """One that the last stage chooses for whatever follows it."""
+
+    number: int
+    price: float
+    lower: float = -inf
+
+
 @dataclass(frozen=True)
 class Plan:
-    """`form` is the spec's, or `lifted` for nested risk with thresholds as state."""
+    """`form` is the spec's, or `lifted` for nested risk with thresholds as state.
+
+    If the model `goes_on` after its last stage, that has a cost-to-go too, and chooses the `last_thresholds`.
+    """
 
     form: str
     stages: int
     risks: Mapping[int, StageRisk]
     every_threshold: bool = False
+    goes_on: bool = False
+    last_thresholds: tuple[Threshold, ...] = ()
 
     @cached_property
     def measured(self) -> list[tuple[int, Tail, float]]:
@@ -100,14 +114,18 @@ def with_risk(
 ) -> Objective:
     added = _Additions()
     future = _NOTHING
-    if t < plan.stages:
+    if t < plan.stages or plan.goes_on:
         future = added.column(FUTURE_COLUMN, (), "the value of all later stages, which the cuts bound")
+    for number, price, lower in plan.last_thresholds if t == plan.stages else ():
+        future += price * added.column(THRESHOLD, (number,), "the value at risk of what follows", lower)
     if plan.form == "nested":
         return Objective(draft.plus(added.columns), draft.cost + future, future, risk.measure)
     # Given the last stage, a single outcome is its own CVaR.
     tails = risk.tails if (is_random or plan.every_threshold) and t > 1 else ()
-    if plan.form in ("lifted", "conditional") and (
-        next_is_random or (plan.every_threshold and t < plan.stages)
+    if (
+        plan.form in ("lifted", "conditional")
+        and t < plan.stages
+        and (next_is_random or plan.every_threshold)
     ):
         later = plan.risks[t + 1]
         measured = "the next stage's cost" + " and all after it" * (plan.form == "lifted")

@@ -42,9 +42,9 @@ class StageRisk:
         )
 
 
-def later_risks(scope: Scope) -> dict[int, StageRisk]:
+def later_risks(scope: Scope, stages: int) -> dict[int, StageRisk]:
     """By stage, from 2 on. Stage 1 has a measure only if it turns out to be random."""
-    stages, spec = scope.catalog.stages, scope.catalog.document.spec
+    spec = scope.catalog.document.spec
     risks = {t: risk_at(t, scope) for t in range(2, stages + 1)}
     total = sum(risk.weight for risk in risks.values())
     if spec.risk.form == "cumulative" and total > 1 + _ROUNDING:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from specc.compiler.risk.measures import StageRisk
+from specc.model.compiled import CompiledModel
 from specc.model.measures import FurtherMeasure
 from specc.model.risk import RiskMeasure, as_mixture
 
@@ -45,9 +46,18 @@ _MOST_RUNS = 4
 Risks = Sequence[tuple[int, StageRisk]]
 
 
-def as_formula(sense: str, form: str, discount: float, risks: Risks) -> str:
-    discounted = f"{discount:g}^(t−1) × " * (discount != 1)
-    parts = [f"{sense} {_FORMULAS[form]}", f"c_t = {discounted}the objective of stage t"]
+def as_formula(model: CompiledModel, risks: Risks) -> str:
+    form, formula = model.risk_form, _FORMULAS[model.risk_form]
+    discounted = "d_1 ⋯ d_(t−1) × " if model.factors else f"{model.discount:g}^(t−1) × " * model.is_discounted
+    if model.repeat:
+        formula = formula.replace("… + c_T", "c_2 + …").replace(" + ρ_T(c_T)", "")
+    elif model.ending:
+        formula = (
+            formula.replace("c_T", "c_T + F") if form in ("expectation", "nested") else f"{formula} + E[F]"
+        )
+    parts = [f"{model.sense} {formula}", f"c_t = {discounted}the objective of stage t"]
+    parts += ["d_t = the discount factor of stage t"] * bool(model.factors)
+    parts += ["F = the discounted value of what is left, by `future`"] * bool(model.ending)
     if form != "expectation":
         parts.append(
             "ρ_t = " + _by_stage([(t, _symbols(risk.measure)) for t, risk in risks if risk.weight], "E")
@@ -57,9 +67,21 @@ def as_formula(sense: str, form: str, discount: float, risks: Risks) -> str:
     return "; ".join(parts)
 
 
-def in_words(sense: str, form: str, discount: float, stages: int, risks: Risks) -> str:
+def in_words(model: CompiledModel, repeat: int, risks: Risks) -> str:
+    """`repeat` is the spec's."""
+    sense, form, stages = model.sense, model.risk_form, model.horizon
     noun, worst = ("cost", "dearest") if sense == "minimize" else ("gain", "lowest")
-    span = f"{stages} stage{'s' * (stages > 1)}" + f", discounted by {discount:g} a stage" * (discount != 1)
+    span = f"{stages} stage{'s' * (stages > 1)}"
+    if repeat:
+        which = f"of which the last{f' {repeat} repeat' if repeat > 1 else ' repeats'}"
+        span += f", {which} for ever" if repeat < stages else f" that repeat{'s' * (stages == 1)} for ever"
+    elif model.ending:
+        span += " and the future of another policy"
+    if model.factors:
+        lap = model.lap_discount ** (repeat / (model.repeat or 1))
+        span += f", discounted by {lap:g} a cycle" if repeat else ", discounted stage by stage"
+    elif model.is_discounted:
+        span += f", discounted by {model.discount:g} a stage"
     text = f"Over {span}, {sense} {_WORDS[form].format(noun=noun)}."
     if form != "expectation":
         measures = [(t, _words(risk.measure, worst)) for t, risk in risks if risk.weight]

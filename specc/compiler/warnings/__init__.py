@@ -20,6 +20,7 @@ def warnings_of(scope: Scope, spec: Mapping[str, Any]) -> tuple[str, ...]:
         *scope.problems.warnings.values(),
         *labels.strays(scope),
         *numbers.discount(scope),
+        *numbers.cycle(scope),
         *numbers.tails(scope),
         *numbers.initials(scope),
         *numbers.seasons(scope),

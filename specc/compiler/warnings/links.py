@@ -36,7 +36,7 @@ def fixed_stages(scope: Scope) -> Iterator[str]:
             meant = "t-1"
         else:
             continue
-        if scope.catalog.stages > 1:
+        if scope.catalog.stages > 1 or scope.catalog.repeat:
             labels = [*map(ast.unparse, subscripts(node)[:-1]), meant]
             yield (
                 f"{syntax.location}: in `{syntax.subject}`, `{syntax.term(node).text}` is stage {stage} "

@@ -17,14 +17,35 @@ _LOWEST_LEVEL = 0.8
 
 def discount(scope: Scope) -> Iterator[str]:
     document, path = scope.catalog.document, ("discount",)
-    factor = scope.number(path, 1) if path in scope.closures else document.spec.discount
-    if isinstance(factor, int | float) and not _HIGHEST_RATE < factor <= 1 and document.stages > 1:
+    factor = document.spec.discount
+    if path in scope.closures and scope.formulas.are_steady(path):
+        factor = scope.number(path, 1)
+    if (
+        isinstance(factor, int | float)
+        and not _HIGHEST_RATE < factor <= 1
+        and (document.stages > 1 or scope.catalog.repeat)
+    ):
         rate = factor if factor < 1 else factor - 1 if factor < 1 + _HIGHEST_RATE else factor / 100
         guess = f"For {rate:.4g} as a rate a stage, write `discount: {1 / (1 + rate):.6g}`."
         yield (
             f"{document.locate(*path)}: `discount` is a factor, not a rate: with {factor:g}, each stage "
             f"counts {factor:g} times as much as the one before. "
             + (f"For {factor:g}%, write `discount: {factor / 100:g}`." if 50 < factor <= 100 else guess)
+        )
+
+
+def cycle(scope: Scope) -> Iterator[str]:
+    document, repeat = scope.catalog.document, scope.catalog.repeat
+    if (seasons := len(document.spec.seasons or ())) and repeat % seasons:
+        last, again = (scope.catalog.season(document.stages + k) for k in (0, 1))
+        yield (
+            f"{document.locate('repeat')}: `repeat` is {repeat}, which is no multiple of the {seasons} "
+            f"seasons, so season {again} follows season {last}."
+        )
+    if repeat and document.spec.risk.lift:
+        yield (
+            f"{document.locate('risk', 'lift')}: `lift` has no effect with `repeat`. "
+            "The outcomes are reweighted, which gives the same value."
         )
 
 

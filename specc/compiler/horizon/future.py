@@ -1,0 +1,192 @@
+"""`future`: the last stage ends on another policy's cuts, with the state matched by name."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from specc.arrays import Floats
+from specc.compiler.convexity.proof import Cause
+from specc.compiler.expansion.draft import Draft
+from specc.compiler.expansion.state import Needs
+from specc.compiler.expansion.timing import without_early_choices
+from specc.compiler.names.declarations import normal
+from specc.compiler.names.inputs import Input, column, in_order
+from specc.compiler.names.scope import Scope
+from specc.compiler.problems import ToldError
+from specc.compiler.risk.lifting import THRESHOLD, Threshold
+from specc.errors import InputError, Location
+from specc.formula.arithmetic import numeric
+from specc.formula.forms import Form, as_form, nodes_under
+from specc.formula.term import FormulaError, Term
+from specc.model.compiled import CompiledModel, element_name, split_lag
+from specc.model.noise import LATTICE_NODE, Chain, Label, Noise
+from specc.model.stage import FUTURE, Stage
+from specc.spec.wording import listed
+
+ReadPolicy = Callable[[Path, Location], tuple[CompiledModel, Sequence[Sequence[Floats]]]]
+"""From a file, and where it is named, to a model and its cuts: a table for each stage and node."""
+_ROUNDING = 1e-9
+_FILE, _STAGE = ("future", "policy"), ("future", "stage")
+
+
+@dataclass(frozen=True)
+class Future:
+    """`cuts` are by the other model's node, in this model's money and over the state of `needs`.
+
+    `nodes` has that node for each combination of the labels of the `chains`.
+    """
+
+    needs: Needs
+    thresholds: tuple[Threshold, ...]
+    cuts: Sequence[Floats]
+    chains: tuple[str, ...]
+    nodes: dict[tuple[Label, ...], int]
+
+    def ending(self, last: Stage, scope: Scope) -> tuple[Floats, ...]:
+        """The cuts of each node of this model's last stage."""
+        sources, tables = {source.names[0]: source for source in last.words.noise}, []
+        for labels in _labels_by_node(last, [sources[name] for name in self.chains]):
+            if labels not in self.nodes:
+                given = ", ".join(map("{} = {}".format, self.chains, labels))
+                reason = f"has no cuts for {given}, which this model can end on"
+                raise FormulaError(
+                    scope.term(_FILE), reason, "Train it with a chain that reaches those labels."
+                )
+            tables.append(self.cuts[self.nodes[labels]])
+        return tuple(tables)
+
+
+def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], weight: float) -> Future:
+    """`weight` is that of the stage after this model's last."""
+    document = scope.catalog.document
+    assert document.spec.future
+    model, pools = read(document.find(*_FILE), document.locate(*_FILE))
+    t = _stage_of(model, document.spec.future.stage, scope)
+    stage, worth, after = model.stages[t], weight / float(model.weights[t + 1]), document.stages + 1
+    if not all(table[:, 0].any() for table in pools[t]):
+        raise FormulaError(scope.term(_FILE), "has no cuts at that stage", "Train it first.")
+
+    early, choices = None, {}
+    if any(split_lag(name)[1] < 0 for name in stage.state):
+        rest, early = without_early_choices(draft(after), after, scope)
+        read_after = nodes_under([row.form for row in rest.rows])
+        choices = {n.state_name: n.form for n in read_after if isinstance(n, Input) and n.lag}
+    thresholds = tuple(_thresholds(stage, worth))
+    choices |= {element_name(THRESHOLD, (k.number,)): column(THRESHOLD, (k.number,), 1) for k in thresholds}
+    forms = [choices.get(name) or _component(name, scope) for name in stage.state]
+    chains = _chains(model, t)
+    lacking = [name for name, form in zip(stage.state, forms, strict=True) if form is None]
+    if lacking := lacking + [c.names[0] for c in chains if not _is_drawn(c.names[0], scope)]:
+        raise FormulaError(
+            scope.term(_FILE),
+            f"depends on {listed(lacking)}, which this model lacks",
+            "States are matched by name. Declare each under the same name and labels.",
+        )
+
+    known = [form for form in forms if form is not None]
+    inputs = [node for node in nodes_under(known) if isinstance(node, Input)]
+    decisions, history = (in_order([one for one in inputs if one.decided is kind]) for kind in (True, False))
+    cuts = [_over(_floored(table, stage), known, (*decisions, *history), worth) for table in pools[t]]
+    slopes = -np.vstack(cuts)[:, 1 + len(decisions) : -1].T
+    pressures = {
+        past.name: {
+            sign: Cause("future") for sign in (1, -1) if (sign * own > _ROUNDING * abs(own).max()).any()
+        }
+        for past, own in zip(history, slopes, strict=True)
+    }
+    names = tuple(chain.names[0] for chain in chains)
+    nodes = {labels: node for node, labels in enumerate(_labels_by_node(stage, chains))}
+    needs = Needs(decisions, history, pressures, chains=frozenset(names), early=early)
+    return Future(needs, thresholds, cuts, names, nodes)
+
+
+def no_reader(path: Path, place: Location) -> tuple[CompiledModel, Sequence[Sequence[Floats]]]:
+    raise InputError("`future` needs a way to read policies", "Compile with `specc.compile`.", place)
+
+
+def _stage_of(model: CompiledModel, number: int, scope: Scope) -> int:
+    most = model.horizon - (not model.ending)
+    if number > most and not model.repeat:
+        raise FormulaError(
+            scope.term(_STAGE),
+            f"is {number}, and nothing follows that: the policy has {model.horizon} stages",
+            f"Give a stage up to {most}." if most else "Give a policy with more stages.",
+        )
+    stage = model.stages[model.index(number)]
+    if model.risk_form in ("marginal", "cumulative"):
+        reason = f"has `{model.risk_form}` risk, so its future depends on what its own first stage chose"
+        raise FormulaError(scope.term(_FILE), reason, "Train it with `nested` or `conditional` risk.")
+    if LATTICE_NODE in stage.branching and stage.outcomes.nodes > 1:
+        reason = "has its cuts on the nodes of a `lattice`, which no other model has"
+        raise FormulaError(scope.term(_FILE), reason, "Give both a Markov chain: `draw` with `transition`.")
+    return model.index(number)
+
+
+def _thresholds(stage: Stage, worth: float) -> Iterator[Threshold]:
+    """Those that the other model chooses and pays for at that stage, to measure the next."""
+    prices = stage.objective.now.at(stage.outcomes.data[0]).toarray()[FUTURE]
+    for j in stage.state_columns.tolist():
+        if (name := stage.columns[j]).startswith(f"{THRESHOLD}["):
+            yield Threshold(int(name[len(THRESHOLD) + 1 : -1]), worth * prices[j], float(stage.lower.base[j]))
+
+
+def _component(name: str, scope: Scope) -> Form | None:
+    """What a stage after the last would read under that name: a past value, or a number."""
+    element, lag = split_lag(name)
+    stem, last = normal(element.partition("[")[0]), scope.catalog.stages
+    if stem in scope.catalog.broken:
+        raise ToldError
+    if (owner := scope.catalog.declared.get(stem)) is None or lag < 0:
+        return None
+    for labels in owner.elements():
+        if element_name(owner.name, labels) == element:
+            term = Term(name, "future", scope.term(_FILE).location)
+            return as_form(numeric(scope.reader(stem, term)(last + 1, (*labels, last - lag)), term))
+    return None
+
+
+def _floored(table: Floats, stage: Stage) -> Floats:
+    """With the bound on θ, if it has one, as a cut."""
+    floor = stage.lower.base[stage.future]
+    return np.vstack([table, [1.0, *[0.0] * len(stage.state), floor]]) if floor > -np.inf else table
+
+
+def _over(table: Floats, forms: Sequence[Form], state: Sequence[Input], worth: float) -> Floats:
+    """The cuts in this model's state. What is a mere number here goes into their levels."""
+    places = {one.name: place for place, one in enumerate(state)}
+    moved = np.zeros((len(forms) + 1, len(state) + 1))
+    moved[-1, -1] = 1.0
+    for row, form in zip(moved, forms, strict=False):
+        for (symbol, _), factor in form.terms.items():
+            row[places[symbol.name] if symbol else -1] = factor if symbol else -factor
+    return np.column_stack([table[:, 0], worth * table[:, 1:] @ moved])
+
+
+def _chains(model: CompiledModel, t: int) -> list[Noise]:
+    """Those whose label at stage t tells which cuts hold."""
+    stage, after = model.stages[t], model.after(t)
+    later = {} if after is None else model.stages[after].branching
+    return [
+        source
+        for source in stage.words.noise
+        if source.labels and source.trained is not None
+        if (isinstance(source.law, Chain) and source.names[0] in later) or _tells_node(source.trained, stage)
+    ]
+
+
+def _tells_node(labels: Floats, stage: Stage) -> bool:
+    pairs = np.unique(np.column_stack([stage.outcomes.node, labels]), axis=0)
+    return len(pairs) == stage.outcomes.nodes and bool(np.ptp(labels))
+
+
+def _is_drawn(name: str, scope: Scope) -> bool:
+    owner = scope.catalog.declared.get(normal(name.partition("[")[0]))
+    is_drawn = owner is not None and hasattr(owner.body, "draw")
+    return owner is not None and is_drawn and name in (element_name(owner.name, e) for e in owner.elements())
+
+
+def _labels_by_node(stage: Stage, chains: Sequence[Noise]) -> list[tuple[Label, ...]]:
+    outcomes, values = np.unique(stage.outcomes.node, return_index=True)[1], stage.branching
+    return [tuple((c.labels or ())[int(values[c.names[0]][j])] for c in chains) for j in outcomes]
