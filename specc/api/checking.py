@@ -9,6 +9,7 @@ from typing import Any
 from specc.api.sources import Source, compile
 from specc.model.display import Display
 from specc.model.telling import listed
+from specc.render.numbers import counted
 from specc.sddp.stages.scaling import choose_scales, typical_histories
 
 
@@ -26,16 +27,18 @@ class Check:
     objective_in_words: str
     warnings: list[str]
     _display: Display = field(default_factory=Display, repr=False, compare=False)
+    _repeats: bool = field(default=False, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `specc check --json` prints."""
-        return {key: value for key, value in vars(self).items() if key != "_display"}
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
     def summary(self) -> str:
         """What `specc check` prints."""
         digits = sum(map(math.log10, self.outcomes))
         paths = f"{math.prod(self.outcomes):,}" if digits < 9 else f"1e{math.ceil(digits)}"
-        lines = [f"{self.name or 'The model'} compiles: {self.stages} stages, and at most {paths} paths.", ""]
+        size = "and a cycle without end" if self._repeats else f"and at most {paths} paths"
+        lines = [f"{self.name or 'The model'} compiles: {counted(self.stages, 'stage')}, {size}.", ""]
         lines += [self.objective, self.objective_in_words, ""]
         lines.append(f"{'stages':<10}{'outcomes':>9}{'rows':>7}{'columns':>9}  state that leaves")
         sizes = zip(self.outcomes, self.rows, self.columns, self.state, strict=True)
@@ -78,5 +81,6 @@ def check(
         objective=model.objective_as_formula,
         objective_in_words=model.objective_in_words,
         _display=model.display,
+        _repeats=bool(model.repeat),
         warnings=[*model.warnings, *choose_scales(model, typical_histories(model))[1]],
     )

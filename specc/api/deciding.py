@@ -33,7 +33,7 @@ class Step:
 
     def __init__(self, done: Act, layout: Layout) -> None:
         model, solution = done.worker.kernel.model, done.solution
-        self._stage, self._layout, self._values = model.number(done.t), layout, done.report(layout.columns)[0]
+        self._stage, self._layout, self._values = done.number, layout, done.report(layout.columns)[0]
         self._cost_to_go = float(solution.objectives[0, FUTURE]) * users_money(model, done.t) + 0.0
         numbers = dict(zip(done.stage.state, solution.leaving.T, strict=True)) | done.memory
         numbers |= _place_on_lattice(done)
@@ -163,13 +163,16 @@ class Decider:
 
     def decide(self, stage: int, state: Mapping[str, Any] | None, noise: Mapping[str, Any] | None) -> Step:
         model = self._kernel.model
-        t = model.index(numbered(stage, "this policy", "stage", 1, model.horizon))
+        stage = numbered(stage, "this policy", "stage", 1, model.last_number)
+        if stage == 1 and state and model.repeat >= model.horizon:  # as it comes round again
+            stage += model.horizon
+        t = model.index(stage)
         states, memory = self._entering(model, t, state)
         given = self._world.flatten(noise, "noise")
         values = {name: np.array([number(model.stages[t], name, value)]) for name, value in given.items()}
         check_takes(model.stages[t], stage, values)
         try:
-            done = act(Worker(self._kernel), t, states, memory, scene_at(model, t, values, memory, 1))
+            done = act(Worker(self._kernel), stage, states, memory, scene_at(model, t, values, memory, 1))
         except InputError as lacking:
             if values or not (chosen := early_choices(model, t, states[0])):
                 raise

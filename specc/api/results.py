@@ -62,7 +62,7 @@ class Results:
 
     @property
     def stages(self) -> int:
-        """The length of each path: the model's, or that of a shorter replay."""
+        """The length of each path: the model's, a replay's, or the one that was asked for."""
         return self._world.stages
 
     @property

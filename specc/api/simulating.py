@@ -11,12 +11,13 @@ from specc.api.sources import as_policy
 from specc.errors import InputError, Location
 from specc.files import PathLike
 from specc.study.reweight import is_reweighted
-from specc.study.simulation.drawing import Drawn, has_fresh_draws
+from specc.study.simulation.drawing import MOST_STAGES, Drawn, has_fresh_draws, whole_length
 from specc.study.simulation.replay_table import located, read_replay
 from specc.study.table_files import check_format
 
 PATHS, MOST_PATHS = 1000, 100_000_000
 NOTHING_FRESH = "no continuous noise matters to this model, so fresh draws are the training outcomes"
+CUT_SHORT = "the model never ends, and these paths stop at stage {:,}; --stages {} gives nearly all the total"
 CHANGED_MEASURE = (
     "these paths have the reweighted model's probabilities; with --fresh they have the true ones"
 )
@@ -26,6 +27,7 @@ def simulate(
     policy: Policy | PathLike,
     paths: int | None = None,
     *,
+    stages: int | None = None,
     seed: int = 0,
     fresh: bool = False,
     replay: Any = None,
@@ -40,7 +42,7 @@ def simulate(
 
     The paths are of the training outcomes; with `fresh`, continuous noise is drawn from its true law, and
     a process on a lattice follows its own formula. The same `seed` gives the same paths to any policy of the
-    same noise.
+    same noise. A model with `repeat` runs for `stages` stages, by default those of its spec.
 
     `replay` gives recorded noise or processes instead: a file or a pandas DataFrame with the columns `path`
     and `stage`, or a mapping from names to arrays of paths by stages. `sheet`, `encoding` and `decimal` say
@@ -59,11 +61,18 @@ def simulate(
         check_output(output, policy, replay)
     policy = as_policy(policy)
     model = policy._trained.model
+    if (stages := whole("stages", stages, 1, MOST_STAGES)) and stages > model.last_number:
+        remedy = "Only a model with `repeat` goes on after its last stage."
+        raise InputError(f"{stages:,} stages are asked for, and the model has {model.horizon:,}", remedy)
+    if stages and replay is not None:
+        raise InputError("a replay has its own number of stages", "Leave `stages` out.")
     bound = policy.bound if model.approximated and (fresh or replay is not None) else None
     if replay is None:
-        drawn = Drawn(model, paths or PATHS, seed, bool(fresh) and has_fresh_draws(model))
+        drawn = Drawn(model, paths or PATHS, seed, bool(fresh) and has_fresh_draws(model), stages)
         warnings = [NOTHING_FRESH] * (bool(fresh) and not drawn.fresh)
         warnings += [CHANGED_MEASURE] * (is_reweighted(model) and not fresh)
+        if model.repeat and not stages:
+            warnings.append(CUT_SHORT.format(model.horizon, whole_length(model)))
         kernel = policy._kernel(drawn.paths * drawn.stages, lp)
         return Results(kernel, drawn, threads, output, warnings, lattice_bound=bound)
     try:

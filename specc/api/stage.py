@@ -274,8 +274,9 @@ class Stage:
         return np.asarray(self._stage.dynamics.evaluate(values[None].astype(float), self._data[None])[0])
 
 
-def numbered(number: object, owner: str, what: str, first: int, last: int) -> int:
+def numbered(number: object, owner: str, what: str, first: int, last: float) -> int:
     """The number as an int, or an error that gives the range."""
     if isinstance(number, bool) or not isinstance(number, Integral) or not first <= int(number) <= last:
-        raise InputError(f"{owner} has no {what} {number!r}", f"Give a whole number from {first} to {last}.")
+        end = f"to {last}" if np.isfinite(last) else "on"
+        raise InputError(f"{owner} has no {what} {number!r}", f"Give a whole number from {first} {end}.")
     return int(number)

@@ -9,7 +9,7 @@ from specc.errors import SpeccError
 from specc.model.compiled import CompiledModel
 from specc.render.numbers import aligned, plain, without_rounding
 from specc.render.values import worth_in_words
-from specc.render.words import actions, aim, money, on_lattice, stages_in_words, total_in_words, weighs_risk
+from specc.render.words import actions, aim, horizon_in_words, money, on_lattice, total_in_words, weighs_risk
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import EXACT_VALUE, Trained
 from specc.study.future.values import worth_now
@@ -115,7 +115,7 @@ def _totals(trained: Trained, kernel: Kernel) -> list[str]:
         )
     else:
         told = f"{side} {plain(_bound(trained))}"
-    over = f"over {stages_in_words(model, model.horizon)}{on_lattice(model)}"
+    over = f"over {horizon_in_words(model)}{on_lattice(model)}"
     what = aim(model) if trained.evidence.note.startswith(EXACT_VALUE) else f"best possible {aim(model)}"
     lines = [f"{what[0].upper()}{what[1:]} {over}: {money(model, told)}"]
     if (weighs_risk(model) or told.startswith(side)) and (simulated := _simulated(trained, kernel)):
@@ -124,6 +124,7 @@ def _totals(trained: Trained, kernel: Kernel) -> list[str]:
 
 
 def _simulated(trained: Trained, kernel: Kernel) -> str:
+    from specc.study.simulation.drawing import whole_length
     from specc.study.simulation.statistics import Sample
     from specc.study.simulation.walking import path_totals
 
@@ -132,6 +133,8 @@ def _simulated(trained: Trained, kernel: Kernel) -> str:
     is_large = (
         max(len(stage.equality) for stage in model.stages) > 100 and trained.lp_solves < 20 * FEW_SOLVES
     )
+    if model.repeat:
+        return f"`specc simulate --stages {whole_length(model)}` gives it"
     if paths < FEWEST_PATHS or is_large or trained.status == "interrupted":
         return "`specc simulate` gives it"
     try:

@@ -14,6 +14,7 @@ _fresh_option = click.option("--fresh", is_flag=True, help="Draw continuous nois
 @click.command()
 @click.argument("policy")
 @click.option("--paths", type=int, metavar="N", help="Default 1000, or all of a replay.")
+@click.option("--stages", type=int, metavar="N", help="The length of the paths, for a model that repeats.")
 @_fresh_option
 @click.option("--replay", metavar="CSV", help="Recorded paths: `path`, `stage`, and noise or processes.")
 @output_option("TABLE", "Write every quantity, by path and stage: .csv, .xlsx or .parquet.", required=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from specc.arrays import Floats
+from specc.arrays import Floats, Integers
 
 
 class Cuts:
@@ -34,6 +34,12 @@ class Cuts:
         self.reserve(columns.shape[1])
         self.table[:, len(self) : len(self) + columns.shape[1]] = columns
         self._used += columns.shape[1]
+
+    def keep(self, places: Integers) -> None:
+        """Drop all other cuts. A solver that has seen the pool must not be used again."""
+        kept, self._used = self.columns[:, places], 0
+        self.table = np.zeros((len(self.table), 8))
+        self.extend(kept)
 
     def heights(self, states: Floats) -> Floats:
         """The least θ that the optimality cuts allow at each state; −inf if there are none."""

@@ -129,6 +129,22 @@ class CompiledModel:
             worth *= self.lap_discount
             yield from ((t, worth) for t in range(self.restart, len(self.stages)))
 
+    def stage(self, number: int) -> Stage:
+        return self.stages[self.index(number)]
+
+    def worth(self, number: int) -> float:
+        """What the costs of `stage(number)` are worth in the lap of that number."""
+        laps = (number - self.number(self.index(number))) // (self.repeat or 1)
+        return self.lap_discount**laps
+
+    @property
+    def last_number(self) -> float:
+        return np.inf if self.repeat else self.horizon
+
+    def visits(self, t: int) -> float:
+        """How often a path meets `stages[t]`, with each lap counted by its worth."""
+        return 1 / (1 - self.lap_discount) if t >= self.restart else 1.0
+
     @property
     def is_discounted(self) -> bool:
         return self.discount != 1 or bool(self.factors)

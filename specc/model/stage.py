@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -111,6 +112,12 @@ class Stage:
     @property
     def lattice(self) -> Lattice | None:
         return next((source.law for source in self.words.noise if isinstance(source.law, Lattice)), None)
+
+    @cached_property
+    def threshold_prices(self) -> Floats:
+        """By state column. A lifted risk form pays now for its thresholds, which belong to later stages."""
+        future = self.objective.now.at(self.outcomes.data[0]).toarray()[FUTURE]
+        return np.asarray(future[self.state_columns])
 
     def enter(
         self, states: Floats, data: Floats, given: Mapping[str, Floats] | None = None

@@ -19,7 +19,7 @@ def meaning(model: CompiledModel) -> str:
     """What a worth is."""
     effect = "the cost that it saves" if model.sign > 0 else "the gain that it adds"
     risk = ", risk included" * (model.risk_form != "expectation")
-    return f"{effect} later{risk}" + ", in that stage's money" * (model.discount != 1)
+    return f"{effect} later{risk}" + ", in that stage's money" * model.is_discounted
 
 
 def accuracy(found: WaterValues) -> str:

@@ -19,7 +19,7 @@ def noun(model: CompiledModel) -> str:
 
 
 def total_in_words(model: CompiledModel) -> str:
-    return f"{'discounted ' * (model.discount != 1)}total {noun(model).removeprefix('total ')}"
+    return f"{'discounted ' * model.is_discounted}total {noun(model).removeprefix('total ')}"
 
 
 def weighs_risk(model: CompiledModel) -> bool:
@@ -39,9 +39,17 @@ def on_lattice(model: CompiledModel) -> str:
 
 def stages_in_words(model: CompiledModel, count: int) -> str:
     """Such as `4 stages, 2027 Q1 to 2027 Q4`, for the first so many."""
-    told = f"{count:,} of the {model.horizon:,} stages" if count < model.horizon else counted(count, "stage")
+    is_part = count < model.horizon and not model.repeat
+    told = f"{count:,} of the {model.horizon:,} stages" if is_part else counted(count, "stage")
     dates = dict.fromkeys(model.display.label(t) for t in (1, count) if model.display.date(t))
     return f"{told}, {' to '.join(dates)}" if dates else told
+
+
+def horizon_in_words(model: CompiledModel) -> str:
+    """All that the bound covers."""
+    if not model.repeat:
+        return stages_in_words(model, model.horizon) + ", and the future after that" * bool(model.ending)
+    return "an endless horizon" + f" from {model.display.label(1)}" * bool(model.display.date(1))
 
 
 def actions(model: CompiledModel, variables: Iterable[str]) -> list[str]:
@@ -50,7 +58,7 @@ def actions(model: CompiledModel, variables: Iterable[str]) -> list[str]:
     A stock is a state that shares a row with its own past. If there is nothing else, the stocks are decided.
     """
     variables, stocks = list(variables), set()
-    for stage, later in zip(model.own_stages[:1], model.own_stages[1:2], strict=False):
+    for stage, later in zip(model.own_stages, model.stages[model.opening + 1 :][:1], strict=False):
         now, before = later.constraints.now, later.constraints.before
         rows = {
             (row, later.columns[j]) for row, j in zip(now.rows.tolist(), now.columns.tolist(), strict=True)

@@ -112,10 +112,19 @@ def add_cuts(kernel: Kernel, t: int, found: list[NewCuts]) -> None:
             for node, rows in groups(at.nodes):
                 pool = kernel.cuts[t][node]
                 pool.extend(select(pool, table[rows], at.values[rows], kernel.scales[t].money).T)
+    if kernel.model.repeat and t == kernel.model.restart - 1 and not kernel.holds_cycle:
+        close_cycle(kernel)
+
+
+def close_cycle(kernel: Kernel) -> None:
+    """The future after a lap is that before it, discounted: the last stage gets a copy of each new cut."""
+    for before, after in zip(kernel.cuts[kernel.model.restart - 1], kernel.cuts[-1], strict=True):
+        new = before.columns[:, len(after) :]
+        after.extend(np.vstack([new[:1], kernel.model.lap_discount * new[1:]]))
 
 
 def add_floors(kernel: Kernel) -> None:
-    for t, levels in floors(kernel.subproblems):
+    for t, levels in () if kernel.model.repeat else floors(kernel.subproblems):
         for pool, level in zip(kernel.cuts[t], levels.tolist(), strict=True):
             if level > -np.inf and not len(pool):
                 pool.extend(

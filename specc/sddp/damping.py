@@ -17,7 +17,8 @@ MOST_PASSES = 10
 def may_oscillate(model: CompiledModel) -> bool:
     first = model.stages[0]
     is_wide = len(first.state_columns) >= FEWEST_STATES
-    return len(model.stages) == 2 and len(first.outcomes) == 1 and is_wide and not model.has_integers
+    has_two = len(model.stages) == 2 and not model.repeat
+    return has_two and len(first.outcomes) == 1 and is_wide and not model.has_integers
 
 
 class Damping:

@@ -108,6 +108,8 @@ class Kernel:
         self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
         self.leeway = Leeway()
         self._solvers: dict[tuple[int, bool], Solvers] = {}
+        self.holds_cycle = False
+        """Whether new cuts wait to be copied to the end of the cycle."""
         self.memo = Memo()
         """What plug-ins make once for all workers."""
         self.branching = 1.0

@@ -41,19 +41,23 @@ class Passes:
 
     def forward(self, paths: int) -> Visits:
         """The states that the cuts lead to, on so many paths."""
-        seed, last = int(self.random.integers(2**63)), len(self.kernel.cuts) - 1
+        last = len(self.kernel.cuts) - 1
+        visits = self.walk(range(last), States.at_root(paths))
+        if last and 2 * len(visits.get(last, ())) < paths:
+            visits = merged([visits, self.recovery.feasible_path(self.sampler.weights(self.random))])
+        return visits
+
+    def walk(self, stages: range, starts: States) -> Visits:
+        """A path through these stages from each of the states."""
+        seed, middle = int(self.random.integers(2**63)), (stages.start + stages.stop) // 2
 
         def piece(worker: Worker, rows: slice) -> Visits:
             random = np.random.default_rng([seed, rows.start])
             step = worker.solve if self.is_relaxed else worker.decide
-            return follow(self.kernel, step, rows.stop - rows.start, self.sampler.weights(random), random)
+            return follow(self.kernel, step, stages, starts[rows], self.sampler.weights(random), random)
 
-        middle = last // 2
-        overhead = CALL * (1 + min(paths, len(self.kernel.cuts[middle])))
-        visits = merged(self.team.share(piece, paths, solve_effort(self.kernel, middle, True), overhead))
-        if last and 2 * len(visits.get(last, ())) < paths:
-            visits = merged([visits, self.recovery.feasible_path(self.sampler.weights(self.random))])
-        return visits
+        overhead = CALL * (1 + min(len(starts), len(self.kernel.cuts[middle])))
+        return merged(self.team.share(piece, len(starts), solve_effort(self.kernel, middle, True), overhead))
 
     def backward(self, trial: Visits, exact: bool = True) -> Iterator[int]:
         """Add a cut at each trial state, last stage first. Yields each stage when it is done."""
@@ -99,13 +103,15 @@ class Passes:
 def follow(
     kernel: Kernel,
     step: Callable[[int, Floats, Integers], Solution],
-    paths: int,
+    stages: range,
+    here: States,
     weights: Sequence[Floats],
     random: np.random.Generator,
 ) -> Visits:
     """The states along some paths. A path ends early at an outcome that has no optimum."""
-    stages, visits, here = kernel.model.stages[:-1], Visits(), States.at_root(paths)
-    for t, (stage, uniforms) in enumerate(zip(stages, stratified(random, len(stages), paths), strict=True)):
+    visits = Visits()
+    for t, uniforms in zip(stages, stratified(random, len(stages), len(here)), strict=True):
+        stage = kernel.model.stages[t]
         # Paths that have not parted yet are solved once.
         states, places = here.distinct() if len(stage.outcomes) == 1 else (here, slice(None))
         outcomes = draw(weights[t], states.nodes, uniforms[: len(states)])

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,6 +14,9 @@ from threadpoolctl import threadpool_limits
 from specc.errors import InfeasibleError
 from specc.model.compiled import CompiledModel
 from specc.sddp.cuts import add_floors
+from specc.sddp.cycle.floors import add_cycle_floors
+from specc.sddp.cycle.laps import Laps
+from specc.sddp.cycle.stopping import cycle_rule
 from specc.sddp.damping import Damping, may_oscillate
 from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.gaps.outlook import growth_needed, outlook
@@ -27,6 +32,7 @@ from specc.sddp.recovery.refining import Recovery
 from specc.sddp.sampling import Sampler
 from specc.sddp.schedule import Pass, next_round, trial_states
 from specc.sddp.stages.leeway import Slackening
+from specc.sddp.states import Visits
 from specc.sddp.workers.team import Team
 from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import OutOfTime
@@ -73,18 +79,21 @@ class Training:
             warnings=tuple(kernel.warnings) or before.warnings,
             outlook="",
         )
+        refuse = partial(refuse_if_unbounded, kernel, self._train_bounded)
+        boxes = add_cycle_floors(kernel, refuse) if model.repeat else []
         add_floors(kernel)
         self._slackening = Slackening(kernel, self.gap)
 
         seed = [options.seed, len(before.history)]
         random = np.random.default_rng([*seed, TRAINING])
         self.team = Team(kernel, threads, [*seed, SAMPLED_DUALS], self.paths, options.backward_sample)
-        self.recovery = Recovery(
-            self.team.shared, random, lambda: refuse_if_unbounded(kernel, self._train_bounded)
-        )
+        self.recovery = Recovery(self.team.shared, random, refuse)
         self.passes = self._passes(self.team, _sampler(model, options, before), self.recovery, random)
         self.damping = Damping(options.schedule != "classic" and may_oscillate(model))
         self.rule = stopping_rule(self.passes, self.gap, [*seed, TESTING])
+        self.laps = Laps(self.passes, boxes) if boxes else None
+        if self.laps:
+            self.rule, self.gap = cycle_rule(self.laps, self.rule, options.gap)
         # The LP solver is compiled once for each installation, which is not this run's time.
         self.loading = kernel.load_compiled_code()
         self.limits = Limits(options, self.team, started + self.loading)
@@ -107,6 +116,9 @@ class Training:
             while room > 0:
                 for step in self._next_round(room):
                     self._iterate(step, watch)
+                if self.laps:
+                    self.laps.settle()
+                    self._raise_bound()
                 room, limit = self.limits.room(len(self.trained.history) - len(self.before.history))
                 if room > 0 and (status := self.rule.judge(self.trained, last=False)):
                     return status
@@ -125,22 +137,26 @@ class Training:
 
     def _next_round(self, room: float) -> Iterable[Pass]:
         """On a small tree, the exact test finds the best trial states."""
-        if self.small or self.options.schedule == "classic":
+        if self.small or self.options.schedule == "classic" or (self.laps and self.laps.segments):
             return [Pass(1)] * int(max(1, min(room, self.damping.passes(len(self.trained.history)))))
         growth = growth_needed(self.trained.tests, self.gap) if self.gap else np.inf
         return next_round(self.kernel, len(self.trained.history), room, growth)
 
     def _iterate(self, step: Pass, watch: Watch) -> None:
-        visits = self.passes.forward(step.paths * self.paths)
-        trial = trial_states(self.team, visits, step.states, step.iterations * self.paths)
-        trial = self.damping.steadied(trial)
+        trials = self.laps.trials(step, self.paths) if self.laps else [self._trial(step)]
         # Paths that coincide make one cut, and count once.
-        iterations = min(step.iterations, -(-max(map(len, trial.values()), default=1) // self.paths))
-        first = len(self.trained.history)
-        for done, _ in enumerate(self.passes.backward(trial, exact=self.small)):
-            self._record(first + iterations * done // len(trial), watch)
+        cuts = sum(max(map(len, trial.values()), default=0) for trial in trials) or 1
+        iterations, first = min(step.iterations, -(-cuts // self.paths)), len(self.trained.history)
+        stages = sum(map(len, trials))
+        for done, _ in enumerate(chain(*(self.passes.backward(trial, self.small) for trial in trials))):
+            self._record(first + iterations * done // stages, watch)
         self._raise_bound()
         self._record(first + iterations, watch)
+
+    def _trial(self, step: Pass) -> Visits:
+        visits = self.passes.forward(step.paths * self.paths)
+        trial = trial_states(self.team, visits, step.states, step.iterations * self.paths)
+        return self.damping.steadied(trial)
 
     def _raise_bound(self) -> None:
         bound = self.passes.lower_bound()
@@ -190,6 +206,10 @@ def _solves_ahead(model: CompiledModel, options: Options) -> float:
     by_limit = np.inf if options.iterations is None else options.iterations * per_iteration
     if options.gap == 0:
         return by_limit
+    if model.repeat and max(len(stage.state) for stage in model.stages) < 2:
+        return min(by_limit * 20, 1000 * per_iteration)  # it needs no paths, but cuts at every kink
+    if model.repeat:
+        return by_limit + 32 * per_iteration * model.visits(model.restart)
     by_tests = 5 * model.tree_size + 20 * per_iteration
     last_test = model.tree_size if model.tree_size <= SMALL_TREE else 32 * per_iteration
     return min(by_tests, by_limit + last_test)

@@ -115,7 +115,7 @@ def _penalties(worker: Worker, world: Drawn, paths: range) -> Floats:
             distinct, places = States(states, nodes).distinct()
             trained = branch(worker, t, distinct)
             thresholds = measure.thresholds(trained.now + trained.later, trained.probabilities)[places]
-        solution = act(worker, t, states, {}, scene).solution
+        solution = act(worker, worker.kernel.model.number(t), states, {}, scene).solution
         now = solution.costs()[0]
         failed |= np.isinf(now) | np.isinf(thresholds).any(axis=1)
         if failed.any():

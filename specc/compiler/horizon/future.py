@@ -22,7 +22,7 @@ from specc.formula.forms import Form, as_form, nodes_under
 from specc.formula.term import FormulaError, Term
 from specc.model.compiled import CompiledModel, element_name, split_lag
 from specc.model.noise import LATTICE_NODE, Chain, Label, Noise
-from specc.model.stage import FUTURE, Stage
+from specc.model.stage import Stage
 from specc.spec.wording import listed
 
 ReadPolicy = Callable[[Path, Location], tuple[CompiledModel, Sequence[Sequence[Floats]]]]
@@ -126,10 +126,9 @@ def _stage_of(model: CompiledModel, number: int, scope: Scope) -> int:
 
 def _thresholds(stage: Stage, worth: float) -> Iterator[Threshold]:
     """Those that the other model chooses and pays for at that stage, to measure the next."""
-    prices = stage.objective.now.at(stage.outcomes.data[0]).toarray()[FUTURE]
-    for j in stage.state_columns.tolist():
+    for j, price in zip(stage.state_columns.tolist(), stage.threshold_prices.tolist(), strict=True):
         if (name := stage.columns[j]).startswith(f"{THRESHOLD}["):
-            yield Threshold(int(name[len(THRESHOLD) + 1 : -1]), worth * prices[j], float(stage.lower.base[j]))
+            yield Threshold(int(name[len(THRESHOLD) + 1 : -1]), worth * price, float(stage.lower.base[j]))
 
 
 def _component(name: str, scope: Scope) -> Form | None:

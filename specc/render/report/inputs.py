@@ -13,7 +13,7 @@ from specc.render.mathematics.symbols import is_file
 from specc.render.numbers import figure, percent, span, with_unit
 from specc.render.report.decisions import Table
 from specc.render.report.fans import limits
-from specc.render.words import stages_in_words
+from specc.render.words import horizon_in_words
 from specc.spec.keys import parse_key
 
 MOST_ROWS, MOST_VALUES = 24, 12
@@ -33,8 +33,8 @@ def input_tables(model: CompiledModel) -> list[Table]:
 
 
 def _time(model: CompiledModel) -> Rows:
-    yield "Horizon", stages_in_words(model, model.horizon)
-    if model.discount != 1:
+    yield "Horizon", horizon_in_words(model)
+    if model.is_discounted:
         yield "Discount", f"{(model.document or {}).get('discount', model.discount)} a stage"
 
 

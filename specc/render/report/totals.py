@@ -24,7 +24,15 @@ def tail_of(run: Run, tail: float) -> tuple[float, float]:
 
 def comparable(first: Run, other: Run) -> bool:
     """Whether their totals add up the same stages in the same way."""
-    return len({(run.model.sense, run.model.discount, run.world.stages) for run in (first, other)}) == 1
+    return (
+        len(
+            {
+                (run.model.sense, run.model.discount, run.model.factors, run.world.stages)
+                for run in (first, other)
+            }
+        )
+        == 1
+    )
 
 
 def histograms(runs: Sequence[Run]) -> list[dict[str, Any]]:

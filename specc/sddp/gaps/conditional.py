@@ -15,7 +15,7 @@ MOST_AMPLIFIED = 1000.0
 
 def amplification(model: CompiledModel) -> float:
     """The most by which conditional sampling can multiply an error of the cuts: Shapiro's §4 warning."""
-    total = 0.0
+    total = np.inf if model.repeat else 0.0
     for stage in model.stages[:-1]:
         measure, chances = as_mixture(stage.lifted_risk or stage.risk), stage.outcomes.probabilities
         tails = np.maximum(measure.tails, chances[chances > 0].min())

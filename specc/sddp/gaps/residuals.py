@@ -4,6 +4,9 @@ A state's residual is the measure of its children's values, less what the cuts p
 expectation the sum is unbiased, and varies only as much as the cuts are wrong. Under a nested measure paths
 follow the worst-case weights of the cuts' values; the mean is then at most the value, and equal
 to first order.
+
+In a cycle, a path goes on to another lap with the chance of that lap's discount. So it ends, and the
+undiscounted sum along it has the mean of the discounted one.
 """
 
 from dataclasses import dataclass, field
@@ -44,18 +47,26 @@ class Sample:
 
 def strides(model: CompiledModel) -> list[int]:
     """For each stage, one in how many paths takes its residual. Nested risk needs the weights of all."""
-    longest = min(LONGEST_STRIDE, len(model.stages) // LONGEST_STRIDE) if model.is_expectation else 1
+    length = round(sum(map(model.visits, range(len(model.stages)))))
+    longest = min(LONGEST_STRIDE, length // LONGEST_STRIDE) if model.is_expectation else 1
     counts = (np.count_nonzero(stage.outcomes.probabilities[0]) for stage in model.stages[1:])
     return [1, *(max(1, min(longest, int(count) // OUTCOMES_PER_STRIDE)) for count in counts)]
 
 
 def sample(worker: Worker, count: int, explored: Explored, random: np.random.Generator) -> Sample:
     """The first `count` paths are drawn. Those after them start at states that the cuts have not seen."""
-    stages, found = worker.kernel.model.stages, Sample(np.full(count, np.inf))
-    detours, turns = _Detours(worker, count, random), random.permutation(count)
+    model, found = worker.kernel.model, Sample(np.full(count, np.inf))
+    detours, turns, each = _Detours(worker, count, random), random.permutation(count), strides(model)
     states, promised, totals, masses = States.at_root(count), np.zeros(count), np.zeros(count), np.zeros(0)
-    for t, (stage, stride) in enumerate(zip(stages, strides(worker.kernel.model), strict=True)):
-        due = np.append(np.flatnonzero((turns + t) % stride == 0), np.arange(count, len(states)))
+    # The paths that are still going, and the worth of a lap at which each of all has ended.
+    paths, ends = np.arange(count), stratified(random, count) if model.repeat else np.zeros(count)
+    for step, (t, worth) in enumerate(model.walk()):
+        if t == model.restart and worth < 1:
+            if not (going := ends[paths] < worth).any():
+                break
+            paths, states, promised = paths[going], states[going], promised[going] / model.lap_discount
+        stage, stride = model.stages[t], each[t]
+        due = np.flatnonzero((paths >= count) | ((turns[paths % count] + step) % stride == 0))
         distinct, places = states[due].distinct()
         branches = branch(worker, t, distinct)
         if branches.failed.any():
@@ -64,35 +75,38 @@ def sample(worker: Worker, count: int, explored: Explored, random: np.random.Gen
         values, measure = branches.now + branches.later, stage.lifted_risk or stage.risk
         weights, constant = measure.support(values, branches.probabilities)
         means = (weights * values).sum(axis=1)
-        residuals, drawn = (means + constant)[places] - promised[due], due < count
+        residuals, drawn = (means + constant)[places] - promised[due], paths[due] < count
         shares = np.ones(len(due))
-        shares[drawn] = stride / detours.odds[due[drawn]]
-        totals[due] += shares * residuals
+        shares[drawn] = stride / detours.odds[paths[due[drawn]]]
+        totals[paths[due]] += shares * residuals
         reach = np.bincount(places, shares * drawn, len(distinct)) / count
-        found.variance += reach @ (weights * (values - means[:, None]) ** 2).sum(axis=1)
-        if t:
+        found.variance += worth * reach @ (weights * (values - means[:, None]) ** 2).sum(axis=1)
+        if t and len(due) and len(found.leads.get(t, ())) < count:
             worst = np.argsort(-residuals[drawn], kind="stable")[: -(-len(due) // WORST)]
-            found.leads[t] = states[np.append(due[worst], due[~drawn])]
-        if stage.future is None:
+            leads = states[np.append(due[worst], due[~drawn])]
+            found.leads[t] = States.joined([found.leads[t], leads]) if t in found.leads else leads
+        if (after := model.after(t)) is None:
             break
 
         chances = stage.outcomes.probabilities[states.nodes]
         chances[due] = weights[places]
-        outcomes = detours.draw(t, chances, stage.outcomes.probabilities[states.nodes] > 0)
+        outcomes = detours.draw(step, chances, stage.outcomes.probabilities[states.nodes] > 0)
         if stride == 1:
             leaving, promised = branches.leaving[places, outcomes], branches.later[places, outcomes]
         else:
-            step = worker.decide(t, states.values, outcomes)
-            (now, promised), leaving = step.costs(), step.leaving
+            taken = worker.decide(t, states.values, outcomes)
+            (now, promised), leaving = taken.costs(), taken.leaving
             if np.isinf(now).any():
                 found.leads[t] = states[np.isinf(now)]
                 return found
         states = States(leaving, stage.outcomes.node[outcomes])
 
-        if far := _furthest(explored, t, branches, stage.outcomes.node, reach[:, None] * weights):
+        if far := _furthest(explored, after, branches, stage.outcomes.node, reach[:, None] * weights):
             state, later, mass = far
             if len(masses) < 4 + count // 16:
                 states, promised = States.joined([states, state]), np.append(promised, later)
+                paths = np.append(paths, len(totals))
+                ends = np.append(ends, worth * random.random() if model.repeat else 0.0)
                 # The drawn paths stand for any state that is likelier than a few of them.
                 totals, masses = np.append(totals, 0.0), np.append(masses, min(mass, 3 / count))
             else:
@@ -107,7 +121,7 @@ def _furthest(
     """The child furthest beyond the explored states, its promised value, and the chance of such a child."""
     at = (branches.probabilities > 0).nonzero()
     children = States(branches.leaving[at], nodes[at[1]])
-    distances = explored.distances(t + 1, children)
+    distances = explored.distances(t, children)
     if not len(children) or distances[far := int(distances.argmax())] <= 1:
         return None
     mass = chances[at][distances >= distances[far] / 2].sum()

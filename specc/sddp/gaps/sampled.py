@@ -68,7 +68,9 @@ def path_effort(kernel: Kernel) -> float:
     """Of one path of a test."""
     both = not kernel.model.is_expectation and can_bound(kernel.model)
     return (1 + both) * sum(
-        solve_effort(kernel, t, True) * (kernel.subproblems[t].possible[0].sum() / stride + (stride > 1))
+        solve_effort(kernel, t, True)
+        * (kernel.subproblems[t].possible[0].sum() / stride + (stride > 1))
+        * kernel.model.visits(t)
         for t, stride in enumerate(residuals.strides(kernel.model))
     )
 
@@ -88,7 +90,7 @@ def run_test(passes: Passes, paths: int, seed: int) -> Test:
                 found[-1] = replace(found[-1], values=values, variance=0.0)
         return found
 
-    overhead = 3 * sum(cut_effort(kernel, t)[1] for t in range(len(kernel.cuts)))
+    overhead = 3 * sum(cut_effort(kernel, t)[1] * kernel.model.visits(t) for t in range(len(kernel.cuts)))
     samples = [one for part in passes.team.share(piece, paths, path_effort(kernel), overhead) for one in part]
     shares = np.array([len(one.values) for one in samples]) / paths
     return Test(

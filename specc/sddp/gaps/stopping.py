@@ -41,6 +41,11 @@ def stopping_rule(passes: Passes, gap: float, seed: list[int]) -> Rule:
     )
 
 
+def rounding_breaks(constraints: list[str]) -> Evidence:
+    reason = f"rounding breaks {listed(constraints)}; look for huge bounds or coefficients near it"
+    return Evidence("unavailable", reason)
+
+
 class Untested:
     def judge(self, trained: Trained, last: bool) -> Status | None:
         trained.evidence = Evidence("unavailable", "a gap of 0 asks for no test")
@@ -79,8 +84,7 @@ class WholeTree:
             Evidence("certified", EXACT_VALUE, evaluation.value) if evaluation.value < np.inf else FAILS
         )
         if broken := evaluation.broken_constraints(worker.kernel):
-            reason = f"rounding breaks {listed(broken)}; look for huge bounds or coefficients near it"
-            evidence = Evidence("unavailable", reason)
+            evidence = rounding_breaks(broken)
         return evidence, evaluation.worst_states()
 
 

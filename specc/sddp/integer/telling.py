@@ -52,7 +52,7 @@ def _told(kernel: Kernel, end: DeadEnd) -> str:
     known = subproblem.stage.outcomes
     posed = subproblem.pose(end.state, known.data[end.outcome, None])
     told, outcome = (
-        explain_step(kernel, end.t, int(known.node[end.outcome]), posed),
+        explain_step(kernel, kernel.model.number(end.t), int(known.node[end.outcome]), posed),
         subproblem.stage.describe_outcome(end.outcome),
     )
     return told + f"\n  The stage meets {outcome}." * bool(outcome)

@@ -1,6 +1,7 @@
 """Saying why a model or a path is infeasible: the constraints, the stage and the outcomes."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -15,12 +16,16 @@ from specc.sddp.kernel import Kernel
 from specc.sddp.stages.subproblem import Posed
 from specc.sddp.workers.worker import Worker
 
+MOST_STEPS = 2000
+"""So far is a clash followed around a cycle."""
+
 
 def explain_infeasibility(worker: Worker) -> InfeasibleError:
     """From an infeasible first stage, follow the decisions that come closest until constraints clash."""
     model, state, node = worker.kernel.model, np.zeros(0), 0
     outcomes, earlier, clash = [], [], ""
-    for t, stage in enumerate(model.stages):
+    for step, (t, _) in enumerate(islice(model.walk(), len(model.stages) + MOST_STEPS)):
+        stage, number = model.stages[t], model.number(step)
         possible = stage.outcomes.probabilities[node].nonzero()[0]
         solution = worker.solve(t, state, possible)
         violations = np.where(solution.status == INFEASIBLE, solution.values, 0.0)
@@ -31,8 +36,8 @@ def explain_infeasibility(worker: Worker) -> InfeasibleError:
         posed = solution.subproblem.pose(state, stage.outcomes.data[outcome, None])
         conflict = find_conflict(solution.subproblem.lp, worker.kernel.cuts[t][node], posed.inputs[0])
         if told := stage.describe_outcome(outcome):
-            outcomes.append(f"stage {model.number(t)}: {told}")
-        clash = _clash(model, t, conflict, posed)
+            outcomes.append(f"stage {number}: {told}")
+        clash = _clash(model, number, conflict, posed)
         if not conflict.keeps_rows:
             break
         earlier += [stage.constraints.names[row] for row in conflict.rows]
@@ -50,21 +55,22 @@ def explain_infeasibility(worker: Worker) -> InfeasibleError:
     return InfeasibleError("\n".join(lines))
 
 
-def explain_step(kernel: Kernel, t: int, node: int, posed: Posed, row: int = 0) -> str:
-    """Why the policy has no decision for one row of a posed stage."""
+def explain_step(kernel: Kernel, number: int, node: int, posed: Posed, row: int = 0) -> str:
+    """Why the policy has no decision for one row of the posed stage of that number."""
+    t = kernel.model.index(number)
     lp, cuts, integer = kernel.subproblems[t].lp, kernel.cuts[t][node], kernel.model.stages[t].integer
     if len(integer) and kernel.solvers(t).new(cuts).solve(posed.inputs[row, None]).status[0] != INFEASIBLE:
         from specc.lp.mip.conflict import whole_conflict
 
         conflict = whole_conflict(lp, integer, cuts, posed.inputs[row])
-        return _clash(kernel.model, t, conflict, posed, row, is_whole=True)
-    return _clash(kernel.model, t, find_conflict(lp, cuts, posed.inputs[row]), posed, row)
+        return _clash(kernel.model, number, conflict, posed, row, is_whole=True)
+    return _clash(kernel.model, number, find_conflict(lp, cuts, posed.inputs[row]), posed, row)
 
 
 def _clash(
-    model: CompiledModel, t: int, conflict: Conflict, posed: Posed, row: int = 0, is_whole: bool = False
+    model: CompiledModel, number: int, conflict: Conflict, posed: Posed, row: int = 0, is_whole: bool = False
 ) -> str:
-    stage = model.stages[t]
+    stage = model.stages[t := model.index(number)]
     names = [stage.constraints.names[index] for index in conflict.rows]
     bounds = [f"{stage.columns[j]} >= {value:g}" for j, value in conflict.lower.items()]
     bounds += [f"{stage.columns[j]} <= {value:g}" for j, value in conflict.upper.items()]
@@ -76,15 +82,15 @@ def _clash(
         whole = [stage.columns[j] for j in (read if len(read) else stage.integer)]
         parts.append(f"whole numbers within the bounds of {listed([n for n in whole if not digit_of(n)])}")
     if conflict.keeps_rows:
-        lines = [f"At stage {model.number(t)}, no decision keeps the later stages feasible"]
+        lines = [f"At stage {number}, no decision keeps the later stages feasible"]
         lines[0] += f", given {' and '.join(parts)}." if parts else "."
     else:
-        lines = [f"At stage {model.number(t)}, {' and '.join(parts)} cannot all hold."]
+        lines = [f"At stage {number}, {' and '.join(parts)} cannot all hold."]
     before, (decided, xi, _) = stage.constraints.before, stage.enter(posed.states, posed.data, posed.given)
     read = np.unique(before.columns[np.isin(before.rows, conflict.rows)])
     if len(read):
         entering = [f"{model.stages[t - 1].state[j]} = {decided[row, j]:.6g}" for j in read]
-        lines.append(f"  Stage {model.number(t - 1)} leaves {listed(entering)}.")
+        lines.append(f"  Stage {number - 1} leaves {listed(entering)}.")
     return "\n".join(lines + _negative_processes(model, t, conflict, xi[row]))
 
 

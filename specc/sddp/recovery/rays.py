@@ -28,10 +28,13 @@ def refuse_if_unbounded(kernel: Kernel, train: Callable[[CompiledModel], Trained
     """Raises InfeasibleError or UnboundedError, or returns if the model has no ray."""
     model = kernel.model
     stages = [_directions(s.stage, s.lp.scales.columns) for s in kernel.subproblems]
-    directions = train(replace(model, stages=tuple(stages)))
+    kept = 1 + len(model.stages[-1].state_columns)
+    ending = tuple(np.column_stack([cuts[:, :kept], np.zeros(len(cuts))]) for cuts in model.ending)
+    directions = train(replace(model, stages=tuple(stages), ending=ending))
     evidence = directions.evidence
     # Where no test is possible, the settled bound of this box-shaped model has to serve.
-    gain = -(evidence.upper if evidence.kind == "certified" else directions.bound)
+    # That of a cycle only creeps up to 0.
+    gain = -(evidence.upper if evidence.kind == "certified" or model.repeat else directions.bound)
     if gain > GAIN * min(subproblem.lp.scales.money for subproblem in kernel.subproblems):
         train(replace(model, stages=tuple(map(_without_objective, model.stages))))
         worker = Worker(Kernel(directions.model, "highs", directions.cuts, directions.scales))

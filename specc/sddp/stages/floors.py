@@ -16,7 +16,8 @@ LOWEST = 1e9
 
 def floors(subproblems: Sequence[Subproblem]) -> Iterator[tuple[int, Floats]]:
     """Each stage but the last, backwards, with a floor for each of its nodes; −inf where there is none."""
-    later, here = np.zeros(subproblems[-1].stage.outcomes.nodes), _columns(subproblems[-1])
+    last, here = subproblems[-1].stage, _columns(subproblems[-1])
+    later = np.full(last.outcomes.nodes, 0.0 if last.future is None else -np.inf)
     for t in range(len(subproblems) - 1, 0, -1):
         stage, before = subproblems[t].stage, _columns(subproblems[t - 1])
         costs, lower, upper = here

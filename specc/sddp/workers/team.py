@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from specc.arrays import Integers
 from specc.sddp.kernel import Kernel
 from specc.sddp.stages.stored_duals import StoredDuals
 from specc.sddp.workers.effort import Tally
@@ -31,6 +32,12 @@ class Team:
             Worker(kernel, StoredDuals(sample, np.random.default_rng([*seed, k])) if sample else None)
             for k in range(max(affordable, least))
         ]
+
+    def keep(self, t: int, node: int, places: Integers) -> None:
+        """Drop all other cuts of a node."""
+        self.kernel.cuts[t][node].keep(places)
+        for worker in (self.shared, *self._workers):
+            worker.forget(t, node)
 
     def share(
         self, task: Callable[[Worker, slice], Result], count: int, each: float = 0.0, overhead: float = 1.0

@@ -119,6 +119,11 @@ class Worker:
             at = rows[start : start + size], outcomes[start : start + size]
             yield at, solve(t, states.take(at[0], 0), at[1])
 
+    def forget(self, t: int, node: int) -> None:
+        """After the node's pool has lost cuts."""
+        for deciding in (False, True):
+            self._solvers.pop((t, node, deciding), None)
+
     def check_time(self) -> None:
         if time.perf_counter() > self.deadline:
             raise OutOfTime

@@ -7,7 +7,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp import cuts as pools
 from specc.model.compiled import CompiledModel
-from specc.study.simulation.prices import threshold_prices, users_money
+from specc.study.simulation.prices import users_money
 
 ROUNDING = 1e-7
 """A state may miss a feasibility cut by this share of the cut's terms, as an LP's own answer may."""
@@ -37,7 +37,7 @@ def users_cuts(model: CompiledModel, t: int, pool: pools.Cuts) -> Cuts:
     if np.isfinite(floor := stage.lower.base[stage.future]):
         table = np.vstack([table, [1.0, *np.zeros(len(stage.state)), floor]])
     bounding, limiting = table[table[:, 0] != 0], table[table[:, 0] == 0]
-    slopes = np.pad(threshold_prices(stage), (0, len(stage.dynamics.kept))) - bounding[:, 1:-1]
+    slopes = np.pad(stage.threshold_prices, (0, len(stage.dynamics.kept))) - bounding[:, 1:-1]
     money = users_money(model, t)
     return Cuts(
         stage.state, money * bounding[:, -1] + 0.0, money * slopes + 0.0, limiting[:, 1:-1], limiting[:, -1]

@@ -11,7 +11,6 @@ from specc.model.domains import digit_of, stepped_states
 from specc.model.noise import LATTICE_NODE
 from specc.model.stage import Stage
 from specc.sddp.states import States
-from specc.study.simulation.prices import threshold_prices
 from specc.study.simulation.scenes import chains, describe, only_value
 
 FAR = 100
@@ -46,9 +45,7 @@ def adapting(stage: Stage) -> list[int]:
     tied = set(stage.constraints.now.columns.tolist())
     return [
         place
-        for place, (column, price) in enumerate(
-            zip(stage.state_columns, threshold_prices(stage), strict=True)
-        )
+        for place, (column, price) in enumerate(zip(stage.state_columns, stage.threshold_prices, strict=True))
         if price or (split_lag(stage.state[place])[1] < 0 and column not in tied)
     ]
 

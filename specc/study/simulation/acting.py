@@ -32,12 +32,16 @@ class Act:
     """`past` has what left the last stage, by name: its state and its memory."""
 
     worker: Worker
-    t: int
+    number: int
     scene: Scene
     past: Mapping[str, Floats]
     solution: Solution
     undefined: Mapping[int, str]
     """By row, the curve that has no value at the decision."""
+
+    @property
+    def t(self) -> int:
+        return self.worker.kernel.model.index(self.number)
 
     @property
     def stage(self) -> Stage:
@@ -64,10 +68,9 @@ class Act:
         kernel, node = self.worker.kernel, int(self.scene.nodes[row])
         outcome = describe(self.stage, self.scene.values, row)
         if row in self.undefined:
-            number = kernel.model.number(self.t)
-            told = f"At stage {number}, {self.undefined[row]} has no value: its argument is 0."
+            told = f"At stage {self.number}, {self.undefined[row]} has no value: its argument is 0."
         else:
-            told = explain_step(kernel, self.t, node, self.solution.posed, row)
+            told = explain_step(kernel, self.number, node, self.solution.posed, row)
         return told + (f"\n  The stage meets {outcome}." if outcome else "")
 
     def report(self, columns: Sequence[Column]) -> Floats:
@@ -144,10 +147,10 @@ def early_choices(model: CompiledModel, t: int, state: Floats) -> dict[str, floa
     return {name: entering[ahead(name)] for name in model.stages[t].columns if ahead(name) in entering}
 
 
-def act(worker: Worker, t: int, states: Floats, memory: Mapping[str, Floats], scene: Scene) -> Act:
+def act(worker: Worker, number: int, states: Floats, memory: Mapping[str, Floats], scene: Scene) -> Act:
     """Each row ends optimal or infeasible."""
-    stages, number = worker.kernel.model.stages, worker.kernel.model.number(t)
-    check_sound(worker.kernel, t, states, scene)
+    stages, t = worker.kernel.model.stages, worker.kernel.model.index(number)
+    check_sound(worker.kernel, number, states, scene)
     past = dict(zip(stages[t - 1].state if t else (), states.T, strict=True)) | dict(memory)
     posed = worker.kernel.subproblems[t].pose(states, scene.data, scene.values)
     solution = worker.decide_posed(t, posed, scene.nodes)
@@ -172,4 +175,4 @@ def act(worker: Worker, t: int, states: Floats, memory: Mapping[str, Floats], sc
         rows = np.flatnonzero(np.isinf(x[:, curve.value]))
         undefined |= dict.fromkeys(rows.tolist(), stages[t].columns[curve.value])
         solution.status[rows], x[rows] = INFEASIBLE, np.nan
-    return Act(worker, t, scene, past, solution, undefined)
+    return Act(worker, number, scene, past, solution, undefined)

@@ -20,6 +20,9 @@ from specc.study.reweight import is_reweighted
 from specc.study.simulation.lattice import history_at
 from specc.study.simulation.scenes import Scene, only_value, scene_at, stage_data
 
+MOST_STAGES = 1_000_000
+TAIL = 1e-3
+"""A path that stands for an endless one leaves out this share of the discount's weight."""
 SAMPLE = ""
 """The stream that picks one of a stage's joint samples of continuous noise."""
 
@@ -31,6 +34,14 @@ def has_continuous_noise(model: CompiledModel) -> bool:
 def has_fresh_draws(model: CompiledModel) -> bool:
     """Whether the true laws of the noise differ from the trained outcomes and their probabilities."""
     return has_continuous_noise(model) or is_reweighted(model)
+
+
+def whole_length(model: CompiledModel) -> int:
+    """The stages of a path whose total is the model's: all, or the laps of a cycle that count."""
+    if not model.repeat:
+        return model.horizon
+    laps = int(np.ceil(np.log(TAIL) / np.log(model.lap_discount)))
+    return min(model.horizon + model.unrolled + (laps - 1) * model.repeat, MOST_STAGES)
 
 
 def is_sampled(stage: Stage) -> bool:
@@ -77,12 +88,13 @@ class _Tree:
 @dataclass(frozen=True, eq=False)
 class Drawn:
     """Paths of the trained outcomes; if `fresh`, with continuous noise drawn from its true law, and with
-    the true process in place of a lattice."""
+    the true process in place of a lattice. They have the spec's stages, unless they are given a `length`."""
 
     model: CompiledModel
     paths: int
     seed: int
     fresh: bool = False
+    length: int | None = None
 
     @property
     def labels(self) -> range:
@@ -90,20 +102,22 @@ class Drawn:
 
     @property
     def stages(self) -> int:
-        return self.model.horizon
+        return self.length or self.model.horizon
 
     def scenes(self, paths: range) -> Iterator[Scene]:
         scene = Scene({}, np.zeros(0), np.zeros(len(paths), np.int64))
-        for t in range(self.model.opening, len(self.model.stages)):
-            yield (scene := self._next(t, paths, scene))
+        for step in range(self.model.opening, self.model.opening + self.stages):
+            yield (scene := self._next(step, paths, scene))
 
     @cached_property
     def _trees(self) -> list[_Tree]:
         return [_Tree.of(stage) for stage in self.model.stages]
 
-    def _next(self, t: int, paths: range, last: Scene) -> Scene:
+    def _next(self, step: int, paths: range, last: Scene) -> Scene:
+        t = self.model.index(self.model.number(step))
         stage, tree = self.model.stages[t], self._trees[t]
-        outcomes = tree.outcomes(last.nodes, [self._uniforms(t, name, paths)[:, 0] for name in tree.streams])
+        uniforms = [self._uniforms(step, name, paths)[:, 0] for name in tree.streams]
+        outcomes = tree.outcomes(last.nodes, uniforms)
         values = {name: trained[outcomes] for name, trained in stage.branching.items()}
         by_laws, lattice = self.fresh and is_reweighted(self.model), stage.lattice
         # An exact lattice is the true process, which can also tell the noise that drove it.
@@ -120,7 +134,7 @@ class Drawn:
             elif source.trained is None or by_laws or (self.fresh and source.is_continuous):
                 width = len(source.names) if source.is_continuous or source.conditions else 1
                 drawn = _from_law(
-                    source, self._uniforms(t, source.names[0], paths, width), values, last.values
+                    source, self._uniforms(step, source.names[0], paths, width), values, last.values
                 )
                 values.update(zip(source.names, drawn.T, strict=True))
         is_new = self.fresh and is_sampled(stage)

@@ -12,7 +12,7 @@ from specc.model.noise import LATTICE_NODE, Conditional, Law, Named, Noise
 from specc.model.stage import Stage
 from specc.spec.wording import listed, shown
 from specc.study.reweight import is_reweighted
-from specc.study.simulation.drawing import Drawn, has_fresh_draws
+from specc.study.simulation.drawing import Drawn, has_fresh_draws, whole_length
 
 _NOT_OF_THE_SYSTEM = {"specc", "name", "description", "extends", "risk", "sampling", "solve"}
 
@@ -28,7 +28,8 @@ def common_paths(
         )
     fresh = fresh and (has_fresh_draws(first) or has_fresh_draws(second))
     fresh = bool(fresh) or is_reweighted(first) or is_reweighted(second) or not _same_samples(first, second)
-    return Drawn(first, paths, seed, fresh), Drawn(second, paths, seed, fresh)
+    length = max(map(whole_length, (first, second)))
+    return Drawn(first, paths, seed, fresh, length), Drawn(second, paths, seed, fresh, length)
 
 
 def other_differences(first: CompiledModel, second: CompiledModel) -> list[str]:
@@ -41,11 +42,16 @@ def other_differences(first: CompiledModel, second: CompiledModel) -> list[str]:
 def _obstacles(first: CompiledModel, second: CompiledModel) -> Iterator[str]:
     if first.horizon != second.horizon:
         yield f"the first has {first.horizon} stages and the second {second.horizon}"
+    if bool(first.repeat) != bool(second.repeat):
+        yield "only one of them repeats for ever"
     if first.sense != second.sense:
         yield f"the first is to {first.sense} and the second to {second.sense}"
     if first.discount != second.discount:
         yield f"the first discounts by {first.discount:g} and the second by {second.discount:g}"
-    for t, stages in enumerate(zip(first.own_stages, second.own_stages, strict=True), 1):
+    for t in range(1, max(one.horizon + one.unrolled + one.repeat for one in (first, second)) + 1):
+        if len(factors := {one.factor(one.index(t)): None for one in (first, second)}) > 1:
+            yield "at stage {}, the first discounts by {:g} and the second by {:g}".format(t, *factors)
+        stages = first.stage(t), second.stage(t)
         one, other = ({name: s for s in stage.words.noise for name in s.names} for stage in stages)
         matters = _noise_that_matters(stages[0]) | _noise_that_matters(stages[1])
         if alone := [name for name in matters if name not in one or name not in other]:

@@ -1,13 +1,11 @@
 """The duals of the user's constraints, in the money of their stage."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import AHEAD, CompiledModel
-from specc.model.stage import COST, FUTURE, MINIMISED, Stage
+from specc.model.stage import COST, MINIMISED, Stage
 from specc.sddp.stages.subproblem import Solution
 
 RISK_ROWS = ("risk.", "stage.cost.")
@@ -59,10 +57,3 @@ def _weights(priced: Solution) -> Floats:
     squares = (costs**2).sum(axis=1)
     weights = (counted * costs).sum(axis=1) / np.where(squares > 0, squares, 1.0)
     return np.where(weights > NO_WEIGHT, weights, 1.0)
-
-
-@lru_cache(maxsize=1)  # asked for once for each of a stage's nodes
-def threshold_prices(stage: Stage) -> Floats:
-    """By state column. A lifted risk form pays for its thresholds now, though they belong to later stages."""
-    future = stage.objective.now.at(stage.outcomes.data[0]).toarray()[FUTURE]
-    return np.asarray(future[stage.state_columns])

@@ -19,6 +19,7 @@ from specc.spec.tables.codes import codes_among
 from specc.spec.tables.periods import holds_dates, moments_in, time_columns, timed
 from specc.spec.tables.summaries import suspects
 from specc.spec.wording import did_you_mean, listed, shown
+from specc.study.simulation.drawing import MOST_STAGES
 from specc.study.simulation.given import Vocabulary, labels_at, position
 from specc.study.simulation.layout import KEYS, Layout, positions
 from specc.study.simulation.replaying import Recorded, from_arrays
@@ -70,7 +71,7 @@ def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
     table, stages, keys, notes = _staged(model, table)
     path_at = table.find("path")
     columns, ignored = _columns(model, table, {path_at, *keys}, notes)
-    paths = _paths(table, path_at, stages, model.horizon)
+    paths = _paths(table, path_at, stages, MOST_STAGES if model.repeat else model.horizon)
     for finding in [] if path_at is None else suspects(table, path_at):
         is_kept = finding.action != "leave out"
         fate = "is replayed all the same" if is_kept else "is left out"
@@ -81,7 +82,7 @@ def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
             paths.pop(finding.label, None)
     first = next(iter(paths.values()))
     tables = {name: np.empty((len(paths), len(first))) for name in columns}
-    for t, stage in enumerate(model.own_stages[: len(first)]):
+    for t, stage in enumerate(map(model.stage, range(1, len(first) + 1))):
         for name, column in columns.items():
             labels = labels_at(stage).get(name)
             read = _label_reader(table, labels) if labels else table.number
@@ -116,9 +117,10 @@ def _staged(model: CompiledModel, table: Table) -> tuple[Table, list[object], li
     moments = moments_in(table, parts, calendar=calendar)
     stages = list(map(calendar.stage, moments))
     for row, moment, t in zip(table.rows, moments, stages, strict=True):
-        if not 1 <= t <= model.horizon:
+        if not 1 <= t <= model.last_number:
+            end = "or later" if model.repeat else f"to {calendar.label(model.horizon)}"
             raise InputError(
-                f"{written(moment)} is not within {calendar.label(1)} to {calendar.label(model.horizon)}",
+                f"{written(moment)} is not within {calendar.label(1)} {end}",
                 "To replay another time, number its stages from 1 in a column `stage`.",
                 table.locate(row),
             )

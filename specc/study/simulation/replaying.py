@@ -37,7 +37,7 @@ class Recorded:
                         "At each stage, give a name on all the paths or on none.",
                     )
         for t, given in enumerate(values):
-            check_takes(model.own_stages[t], t + 1, given)
+            check_takes(model.stage(t + 1), t + 1, given)
         return cls(model, labels, values)
 
     @property
@@ -46,9 +46,9 @@ class Recorded:
 
     def scenes(self, paths: range) -> Iterator[Scene]:
         past: Mapping[str, Floats] = {}
-        for t, values in enumerate(self.values, self.model.opening):
+        for t, values in enumerate(self.values, 1):
             given = {name: column[paths.start : paths.stop] for name, column in values.items()}
-            yield (scene := scene_at(self.model, t, given, past, len(paths)))
+            yield (scene := scene_at(self.model, self.model.index(t), given, past, len(paths)))
             past = scene.history
 
 
@@ -65,7 +65,7 @@ def from_arrays(model: CompiledModel, arrays: Mapping[str, Any]) -> Recorded:
                 f"{table.shape[0]} of {table.shape[1]}",
                 "Give all of them the same paths and stages.",
             )
-    if stages > model.horizon:
+    if stages > model.last_number:
         raise InputError(
             f"the replay has {stages} stages, and the model only {model.horizon}",
             "Give arrays of paths by stages, with no more stages than that.",
@@ -94,8 +94,8 @@ def _by_element(quantity: Quantity, given: Any) -> Iterator[tuple[str, Any]]:
 
 def _numbers(model: CompiledModel, name: str, table: Any) -> Floats:
     numbers = np.empty(table.shape)
-    for t, stage in enumerate(model.own_stages[: table.shape[1]]):
-        cells = table[:, t]
+    for t, cells in enumerate(table.T):
+        stage = model.stage(t + 1)
         if cells.dtype == object or name in labels_at(stage):
             cells = [
                 np.nan

@@ -74,6 +74,9 @@ def follow(kernel: Kernel, world: World, rule: Rule, columns: Sequence[Column] =
     completions = [
         Completion(*each) for each in zip(model.stages, _leanings(kernel), kernel.scales, strict=True)
     ]
+    if model.ending and model.stages[-1].threshold_prices.any():
+        raise InputError("a rule chooses no threshold, and `future` needs one", "Compare policies.")
+    ending = kernel.cuts[-1] if model.ending and world.stages == model.horizon else []
     size = min(max(BLOCK_CELLS // (len(layout.columns) * world.stages), 1), MOST_PATHS)
     wanted = [layout.find(column.name).places[0] for column in columns]
     for first in range(0, len(world.labels), size):
@@ -82,8 +85,11 @@ def follow(kernel: Kernel, world: World, rule: Rule, columns: Sequence[Column] =
             outcomes = model.stages[0].outcomes
             once = np.zeros(len(paths.alive), np.int64)
             paths.advance(0, Scene({}, outcomes.data[once], once), completions[0])
-        for t, scene in enumerate(world.scenes(paths.paths), model.opening):
-            paths.advance(t, scene, completions[t])
+        for n, scene in enumerate(world.scenes(paths.paths), 1):
+            paths.advance(n, scene, completions[model.index(n)])
+        for node, pool in enumerate(ending):
+            if (here := scene.nodes[paths.alive] == node).any():
+                paths.costs[paths.alive[here]] += pool.heights(paths.states[here])
         failures = (Failure(world.labels[k], *why) for k, why in sorted(paths.failed.items())[:EXPLAINED])
         yield Block(paths.paths, Totals(paths.costs, paths.costs, tuple(failures)), paths.table[..., wanted])
 
@@ -126,8 +132,8 @@ class _Paths:
         self._early = [[name for name in stage.columns if name in early] for stage in model.stages]
         self._variables = Vocabulary("variable", variables, sorted(set().union(*self._early)))
 
-    def advance(self, t: int, scene: Scene, completion: Completion) -> None:
-        stage, n = self.model.stages[t], self.model.number(t)
+    def advance(self, n: int, scene: Scene, completion: Completion) -> None:
+        stage = self.model.stages[t := self.model.index(n)]
         table = self.table[:, n - 1] if n else np.empty_like(self.table[:, 0])
         for place, column in enumerate(self.layout.columns):
             if column.kind == "noise":
@@ -138,7 +144,7 @@ class _Paths:
         known = {PAST + name: values for name, values in self.past.items()} | dict(scene.values)
         self._report(stage, "process", known, table)
         decided, xi, history = stage.enter(self.states, scene.data, scene.values)
-        x = self._decisions(t, scene, stage.constraints.constants(decided, xi, scene.data), completion)
+        x = self._decisions(n, scene, stage.constraints.constants(decided, xi, scene.data), completion)
 
         known |= dict(zip(stage.columns, x.T, strict=True))
         cost = stage.objective.values(x, decided, xi, scene.data)[:, COST]
@@ -152,7 +158,7 @@ class _Paths:
 
         memory = run(stage.words.program, list(stage.words.memory.values()), known, len(x))
         going = np.array([self.paths[row] not in self.failed for row in self.alive.tolist()])
-        self.costs[self.alive] += np.where(going, cost, np.nan)
+        self.costs[self.alive] += self.model.worth(n) * np.where(going, cost, np.nan)
         table[np.ix_(self.alive[~going], [c.kind != "noise" for c in self.layout.columns])] = np.nan
         self.alive, self.states = self.alive[going], np.hstack([x[:, stage.state_columns], history])[going]
         self.past = dict(
@@ -170,11 +176,11 @@ class _Paths:
             found = run(stage.words.program, list(steps.values()), known, len(self.alive))
             table[np.ix_(self.alive, np.array(list(steps)))] = found
 
-    def _decisions(self, t: int, scene: Scene, constants: Floats, completion: Completion) -> Floats:
-        stage, n = self.model.stages[t], self.model.number(t)
+    def _decisions(self, n: int, scene: Scene, constants: Floats, completion: Completion) -> Floats:
+        stage = self.model.stage(n)
         x, places = np.zeros((len(self.alive), len(stage.columns))), positions(stage.columns)
         for k, row in enumerate(self.alive.tolist()):
-            chosen = self._ask(t, Seen(self.model, self.layout, self.table[row, :n]))
+            chosen = self._ask(n, Seen(self.model, self.layout, self.table[row, :n]))
             absent = [name for name, value in chosen.items() if name not in places and value]
             found: Floats | str = f"the spec's `where` holds {listed(absent)} at 0"
             if not absent:
@@ -189,8 +195,8 @@ class _Paths:
                 x[k] = found
         return x
 
-    def _ask(self, t: int, seen: Seen) -> dict[str, float]:
-        n = self.model.number(t)
+    def _ask(self, n: int, seen: Seen) -> dict[str, float]:
+        t = self.model.index(n)
         answer = self.rule(n, seen)
         try:
             if not hasattr(answer, "items"):
@@ -206,7 +212,7 @@ class _Paths:
         except InputError as error:
             (problem,) = error.problems
             raise InputError(f"the rule, at stage {n}: {problem.message}", problem.remedy) from None
-        last = t + 1 == len(self.model.stages)
+        last = self.model.stages[t].future is None
         return {
             name: value for name, value in chosen.items() if not (last and name in self._variables.others)
         }

@@ -105,7 +105,7 @@ def only_value(source: Noise) -> Floats | None:
 
 def chains(model: CompiledModel, t: int) -> list[Noise]:
     """The Markov chains whose label at this stage tells something about the later ones."""
-    later = {name for stage in model.stages[t + 1 : t + 2] for name in stage.branching}
+    later = {} if (after := model.after(t)) is None else model.stages[after].branching
     stage = model.stages[t]
     return [
         source

@@ -13,14 +13,14 @@ from specc.spec.wording import listed
 from specc.study.simulation.scenes import Scene, describe, stage_data
 
 
-def check_sound(kernel: Kernel, t: int, states: Floats, scene: Scene) -> None:
+def check_sound(kernel: Kernel, number: int, states: Floats, scene: Scene) -> None:
     """A slot may stay unknown if the LP reads it only through a process that is given."""
-    subproblem = kernel.subproblems[t]
+    subproblem = kernel.subproblems[kernel.model.index(number)]
     if all(np.isfinite(values).all() for values in (scene.data, *scene.values.values())):
         return
     if not (broken := _broken(subproblem, states, scene.data, scene.values)).any():
         return
-    stage, row, number = subproblem.stage, int(broken.argmax()), kernel.model.number(t)
+    stage, row = subproblem.stage, int(broken.argmax())
     given = {name: values[row, None] for name, values in scene.values.items()}
     stand_ins = {name: values[:1] for name, values in stage.branching.items() if name not in given}
 

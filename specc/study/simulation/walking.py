@@ -11,6 +11,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.model.noise import Label
+from specc.model.stage import FUTURE
 from specc.sddp.kernel import Kernel
 from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import Worker
@@ -38,8 +39,9 @@ class Failure:
 class Totals:
     """For each path, as discounted costs, and NaN where it failed.
 
-    `own` adds up the user's objective. `minimised` adds up what the stages minimise, which differs under a
-    lifted risk form: its mean is the policy's value wherever the model `is_expectation`.
+    `own` adds up the user's objective, and what `future` gives for the state that is left. `minimised` adds
+    up what the stages minimise, which differs under a lifted risk form: its mean is the policy's value
+    wherever the model `is_expectation`.
     """
 
     own: Floats
@@ -61,7 +63,7 @@ def walk(
 ) -> Iterator[Block]:
     """The blocks in order. The first `explained` failures of all are among theirs."""
     kernel = unlifted(kernel)
-    stages, count = kernel.model.own_stages[: world.stages], len(world.labels)
+    stages, count = map(kernel.model.stage, range(1, world.stages + 1)), len(world.labels)
     cells = sum(len(stage.columns) + len(stage.equality) + len(stage.words.reports) + 1 for stage in stages)
     size = min(max(BLOCK_CELLS // cells, 1), MOST_PATHS)
     blocks = [range(first, min(first + size, count)) for first in range(0, count, size)]
@@ -98,10 +100,11 @@ def _block(worker: Worker, world: World, paths: range, columns: Sequence[Column]
     failed = []
     for t, scene in enumerate(world.scenes(paths)):
         if len(alive):
-            done = act(worker, model.index(t + 1), states, memory, scene.select(alive))
+            done = act(worker, t + 1, states, memory, scene.select(alive))
             solution, feasible = done.solution, done.solution.status == OPTIMAL
-            own[alive] += np.where(feasible, done.cost, np.nan)
-            minimised[alive] += np.where(feasible, solution.costs()[0], np.nan)
+            left = solution.objectives[:, FUTURE] if model.ending and t + 1 == model.horizon else 0.0
+            own[alive] += model.worth(t + 1) * np.where(feasible, done.cost + left, np.nan)
+            minimised[alive] += model.worth(t + 1) * np.where(feasible, solution.costs()[0], np.nan)
             failed += [(alive[row], done, row) for row in np.flatnonzero(~feasible)[:explained].tolist()]
             failed = sorted(failed, key=lambda failure: failure[0])[:explained]
             alive, states = alive[feasible], solution.leaving[feasible]
@@ -111,8 +114,6 @@ def _block(worker: Worker, world: World, paths: range, columns: Sequence[Column]
         if len(alive) < len(paths):
             for place, column in enumerate(columns):
                 if column.kind == "noise":
-                    table[:, t, place] = noise_column(model.own_stages[t], scene, column)
-    failures = (
-        Failure(world.labels[paths[k]], model.number(done.t), done.explain(row)) for k, done, row in failed
-    )
+                    table[:, t, place] = noise_column(model.stage(t + 1), scene, column)
+    failures = (Failure(world.labels[paths[k]], done.number, done.explain(row)) for k, done, row in failed)
     return Block(paths, Totals(own, minimised, tuple(failures)), table)

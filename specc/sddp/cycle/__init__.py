@@ -1,0 +1,1 @@
+"""Training a model whose last stages repeat for ever. See docs/horizons.md."""

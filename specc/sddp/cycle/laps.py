@@ -1,0 +1,153 @@
+"""The iterations of a cycle: Shapiro and Ding's periodical SDDP, in which all laps share their cuts."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from specc.sddp.cycle.graphs import Segment, is_segment
+from specc.sddp.cycle.lifting import Lift
+from specc.sddp.cycle.probing import Probe
+from specc.sddp.cycle.ranges import state_units
+from specc.sddp.cycle.relaxed import Box
+from specc.sddp.passes import Passes
+from specc.sddp.schedule import Pass, trial_states
+from specc.sddp.states import States, Visits, merged
+
+FAR = 1e7
+"""In its units: a path whose state has strayed further starts afresh."""
+CREEPING = 0.9
+"""With a lap's discount below this, the passes themselves soon raise the cuts as far as a lift would."""
+TRIES, ENOUGH = 4, 0.7
+"""A sweep is refined so often, or until δ is this share of the least rise at its states."""
+SLACK = 0.25
+"""Over a lap, the cuts of a sweep may fall short by this share of what the last sweep gained."""
+SPARE = 32
+"""So many cuts that are highest nowhere are not worth a cold start."""
+SWEPT, MOMENT = 256, 2e5
+"""The most states that a sweep starts from, and the effort that sweeps may always take."""
+
+
+class Laps:
+    """With one state, `segments` has the cuts of each stage and node, and an iteration cuts at every kink.
+
+    `rise` is then the most that the last one gained, before its lift.
+    """
+
+    def __init__(self, passes: Passes, boxes: Sequence[Box]) -> None:
+        self.passes, self.kernel, self.model = passes, passes.kernel, passes.kernel.model
+        self.lift = Lift(self.kernel, boxes[-1], passes.team.tally)
+        self.probe, self._boxes = Probe(passes, boxes), boxes
+        self.segments: list[list[Segment]] = []
+        if not self.model.has_integers and all(is_segment(self.kernel, *pair) for pair in enumerate(boxes)):
+            pairs = zip(self.kernel.cuts[:-1], boxes, strict=False)
+            self.segments = [[Segment(pool, box) for pool in pools] for pools, box in pairs]
+        self._cycle = range(self.model.restart, len(self.model.stages))
+        self._ends: States | None = None
+        self._visited, self.rise, self.has_gained = Visits(), 0.0, True
+        self._settled, self._share, self._bound = 0.0, 1.0, -np.inf
+
+    def trials(self, step: Pass, paths: int) -> list[Visits]:
+        """The trial states of a pass, in the order of their backward passes: the last lap first."""
+        if self.segments:
+            before = self._count()
+            self._sweep_segments()
+            self.has_gained = self._count() > before
+            self._prune_segments()
+            return [{t: self.corners(t) for t in range(1, self.model.restart) if len(self.corners(t))}]
+        count, horizon = step.iterations * paths, 1 / (1 - self.model.lap_discount)
+        # A lap passes on what the next has learnt, so paths grow longer sooner than they grow many.
+        laps = 1 if step.states == "spread" else min(round(horizon), math.ceil(step.iterations ** (2 / 3)))
+        width, team = -(-count // laps), self.passes.team
+        prefix, visits = self._forward(width * step.paths // step.iterations, laps)
+        self._visited = merged(visits)
+        if step.states == "centres":
+            chosen = trial_states(team, self._visited, step.states, count).items()
+            visits = [{t: states[k::laps] for t, states in chosen if k < len(states)} for k in range(laps)]
+        else:
+            visits = [trial_states(team, lap, step.states, width) for lap in reversed(visits)]
+        return [*visits, trial_states(team, prefix, step.states, width)]
+
+    def corners(self, t: int, slack: float = 0.0) -> States:
+        """Of the `segments`, for the states that enter stage t."""
+        found = [segment.corners(slack) for segment in self.segments[t - 1]]
+        return States(np.vstack(found), np.repeat(np.arange(len(found)), list(map(len, found))))
+
+    def settle(self) -> None:
+        """After a round: look for infeasible states, and lift the cuts while that pays."""
+        if self.segments:
+            self._visited = {t: states for t in self._cycle if len(states := self.corners(t))}
+        self.probe.follow(self._visited)
+        first, tally = self.model.restart, self.passes.team.tally
+        if self.segments or self.model.lap_discount < CREEPING or first not in self._visited:
+            return
+        visited, bound = self._visited[first].distinct()[0], self.passes.lower_bound()
+        states = States.joined([visited[:: 1 + len(visited) // SWEPT], self.probe.edge(first - 1, visited)])
+        end, lifted = tally.effort + self._share * max(tally.effort - self._settled, MOMENT), 0.0
+        while tally.effort < end:
+            cuts, (amount, states) = self._count(), self._sweep_from(states)
+            lifted += amount
+            if cuts == self._count():
+                break
+        self._share = min(2 * self._share, 2.0) if 2 * lifted > bound - self._bound else self._share / 2
+        self._share = 1.0 if self._bound == -np.inf else max(self._share, 1 / 16)
+        self._settled, self._bound = tally.effort, self.passes.lower_bound()
+
+    def _count(self) -> int:
+        return sum(len(pool) for pools in self.kernel.cuts for pool in pools)
+
+    def _forward(self, paths: int, laps: int) -> tuple[Visits, list[Visits]]:
+        """Some paths go on from where the last pass ended, so that each lap is met as often as it counts."""
+        first, random, visits = self.model.restart, self.passes.random, []
+        prefix = {t: states for t, states in self.passes.forward(paths).items() if t <= first}
+        here = prefix.pop(first, None)
+        if here and self._ends:
+            going_on = random.random(len(here)) < self.model.lap_discount**laps
+            chosen = np.resize(random.permutation(len(self._ends)), going_on.sum())
+            here = States.joined([here[~going_on], self._ends[chosen]])
+        far = FAR * state_units(self.kernel, first - 1)
+        while here and len(visits) < laps:
+            visits.append({first: here} | self.passes.walk(self._cycle, here))
+            if here := visits[-1].pop(self._cycle.stop, None):
+                here = here[(abs(here.values) <= far + abs(visits[0][first].values).max(axis=0)).all(axis=1)]
+        self._ends = here
+        return prefix, visits
+
+    def _sweep_segments(self) -> None:
+        with self.lift.holding():
+            for _ in range(TRIES):
+                for t in reversed(self._cycle):
+                    if not len(states := self.corners(t, SLACK * self.rise / self.model.repeat)):
+                        return
+                    self.passes.refine({t: states})
+                if not len(kinks := self.corners(self.model.restart)):
+                    return
+                rises = self.lift.rises(kinks)
+                if rises.min() >= self.lift.rises(states).min() - SLACK * rises.max():
+                    break
+            self.rise = max(float(rises.max()), 0.0)
+            # Between two kinks of the new cuts, their rise above the old ones is concave.
+            self.lift.apply(float(rises.min()))
+
+    def _prune_segments(self) -> None:
+        """Each sweep covers most of the cuts before it."""
+        for t, segments in enumerate(self.segments):
+            for node, pool in enumerate(self.kernel.cuts[t]):
+                if len(pool) > 2 * len(needed := segments[node].needed()) + SPARE:
+                    for each in (t, self._cycle[-1]) if t + 1 == self.model.restart else (t,):
+                        self.passes.team.keep(each, node, needed)
+                    segments[node] = Segment(pool, self._boxes[t])
+
+    def _sweep_from(self, states: States) -> tuple[float, States]:
+        """One lap from these states, and a lift. Returns its amount, and the states for the next sweep."""
+        first, trial = self.model.restart, states
+        with self.lift.holding():
+            for _ in range(TRIES):
+                self.passes.refine({first: trial} | self.passes.walk(self._cycle[:-1], trial))
+                rise, nearest = self.lift.least_rise()
+                enough = ENOUGH * self.lift.rises(states).min()
+                if rise >= enough or not (trial := nearest[self.lift.rises(nearest) < enough].distinct()[0]):
+                    break
+                trial = trial[np.argsort(self.lift.rises(trial), kind="stable")[: len(states) // 2 + 4]]
+                states = States.joined([states, trial])
+            return self.lift.apply(rise), states[:: 1 + len(states) // (8 * SWEPT)]

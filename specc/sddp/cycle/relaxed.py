@@ -1,0 +1,168 @@
+"""A stage from any state in a box, under any outcome: how little it can cost, and what it can leave."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, hstack
+
+from specc.arrays import Flags, Floats, Integers
+from specc.lp.cuts import Cuts
+from specc.lp.problem import COST, INFEASIBLE, UNBOUNDED, Answers, Scales, StageLP
+from specc.lp.solver import Solver
+from specc.model.dynamics import Atom
+from specc.model.matrices import RandomMatrix
+from specc.model.stage import FUTURE, MINIMISED, Stage
+from specc.sddp.kernel import Kernel
+from specc.sddp.stages.scaling import INFINITE
+
+FAR = 1e6
+"""In a column's units: how far a ray is followed, to see what moves along it."""
+
+
+class Box(NamedTuple):
+    low: Floats
+    high: Floats
+
+    def hull(self, other: "Box") -> "Box":
+        return Box(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
+
+def column_bounds(stage: Stage) -> Box:
+    """Under any outcome."""
+    data = stage.outcomes.data
+    sides = stage.lower.at(data).min(axis=0), stage.upper.at(data).max(axis=0)
+    return Box(*(np.where(abs(side) < INFINITE, side, np.copysign(np.inf, side)) for side in sides))
+
+
+class Relaxed:
+    """The LP's columns are the stage's, the decisions that enter it, and each row's constant in its range."""
+
+    def __init__(self, kernel: Kernel, t: int, entering: Box) -> None:
+        self._kernel, self._t, self.stage = kernel, t, kernel.model.stages[t]
+        self._decisions = self.stage.constraints.before.shape[1]
+        self._entering = entering
+        self._processes = _processes(self.stage, Box(*(side[self._decisions :] for side in entering)))
+
+    @property
+    def history(self) -> Box:
+        """That which leaves."""
+        low, high = (side[:, self.stage.dynamics.kept] for side in self._processes)
+        return Box(low.min(axis=0), high.max(axis=0))
+
+    def reach(self, places: Integers, signs: Floats) -> Floats:
+        """The least that each of these state columns can be, times its sign."""
+        columns, scales = self.stage.state_columns[places], self._kernel.scales[self._t]
+        worth, least = scales.money / scales.columns[columns], np.full(len(places), np.inf)
+        for lp, _ in self._programs() if len(places) else ():
+            costs = np.zeros((len(places), len(lp.cost)))
+            costs[np.arange(len(places)), columns] = signs * worth
+            least = np.minimum(least, least_values(_solved(lp, costs)) / worth)
+        return least
+
+    def least_cost(self) -> float:
+        """With the thresholds that enter, and without the future. Infinite if the stage is never feasible."""
+        costs = min(least_values(_solved(lp, self._costs(rows))).min() for lp, rows in self._programs())
+        constant = self._constants(self.stage.objective.given).low[:, MINIMISED].min()
+        return float(costs if costs == np.inf else costs + constant)
+
+    def ray(self) -> dict[str, float]:
+        """The names that move, and which way, as the cost falls without limit."""
+        stage, before = self.stage, self._kernel.model.stages[self._t - 1]
+        names = (*stage.columns, *before.state[: self._decisions])
+        for lp, outcomes in self._programs():
+            costs = self._costs(outcomes)
+            if len(falling := costs[_solved(lp, costs).status == UNBOUNDED]):
+                reach = FAR * lp.scales.columns
+                boxed = replace(lp, lower=np.maximum(lp.lower, -reach), upper=np.minimum(lp.upper, reach))
+                moves = np.nan_to_num(_solved(boxed, falling[:1]).x[0] / reach)
+                free = np.isinf(np.where(moves > 0, lp.upper, lp.lower)) & (abs(moves) > 1e-3)
+                found = {n: m for k, (n, m) in enumerate(zip(names, moves, strict=False)) if free[k]}
+                stored = {name: move for name, move in found.items() if name in before.state}
+                if own := stored or {n: m for n, m in found.items() if n not in stage.words.added}:
+                    return own
+        wide = np.isinf(self._entering.high - self._entering.low)
+        return {name: 0.0 for name, is_wide in zip(before.state, wide, strict=True) if is_wide}
+
+    def _constants(self, matrix: RandomMatrix) -> Box:
+        xi = Box(*(side[:, self.stage.dynamics.incoming :] for side in self._processes))
+        return _times(matrix, xi, self.stage.outcomes.data)
+
+    def _costs(self, outcomes: Flags) -> Floats:
+        stage, data = self.stage, self.stage.outcomes.data[outcomes]
+        chosen = np.zeros((len(data), len(stage.objective.names)))
+        chosen[:, MINIMISED], chosen[:, FUTURE] = 1.0, -1.0
+        now = stage.objective.now.transposed.times(chosen, data)
+        prices = self._kernel.model.stages[self._t - 1].threshold_prices
+        before = stage.objective.before.transposed.times(chosen, data) + prices
+        return np.unique(np.hstack([now, before, np.zeros((len(data), len(stage.equality)))]), axis=0)
+
+    def _programs(self) -> Iterator[tuple[StageLP, Flags]]:
+        """One for all the outcomes that have the same matrices."""
+        stage, kernel, t = self.stage, self._kernel, self._t
+        rows, data, own = stage.constraints, stage.outcomes.data, kernel.scales[t]
+        entering = kernel.scales[t - 1].columns[kernel.model.stages[t - 1].state_columns][: self._decisions]
+        scales = Scales(np.concatenate([own.columns, entering, own.rows]), own.rows, own.money)
+        bounds, constants = column_bounds(stage), self._constants(rows.given)
+        read = np.union1d([0], np.concatenate([rows.now.slots, rows.before.slots]))
+        kinds = np.unique(data[:, read], axis=0, return_inverse=True)[1].ravel()
+        for kind in range(kinds.max() + 1):
+            outcome, alike = data[np.argmax(kinds == kind)], kinds == kind
+            matrix = hstack([rows.now.at(outcome), rows.before.at(outcome), eye_array(len(stage.equality))])
+            lower, upper = (
+                np.concatenate([bounds[k], self._entering[k][: self._decisions], end(constants[k][alike], 0)])
+                for k, end in enumerate((np.min, np.max))
+            )
+            free, none = 0 * scales.columns, np.zeros(0, np.int64)
+            yield StageLP(csr_array(matrix), stage.equality, free, lower, upper, scales, none), alike
+
+
+def with_any_costs(lp: StageLP, columns: Integers) -> StageLP:
+    """The costs of these columns become inputs."""
+    return replace(lp, changes=np.column_stack([0 * columns + COST, 0 * columns, columns]))
+
+
+def least_values(answers: Answers) -> Floats:
+    values = np.where(answers.status == UNBOUNDED, -np.inf, answers.values)
+    return np.where(answers.status == INFEASIBLE, np.inf, values)
+
+
+def _solved(lp: StageLP, costs: Floats) -> Answers:
+    priced = np.flatnonzero(costs.any(axis=0))
+    inputs = np.hstack([np.zeros((len(costs), lp.parameters)), costs[:, priced]])
+    return Solver(with_any_costs(lp, priced), Cuts(1)).solve(inputs)
+
+
+def _processes(stage: Stage, history: Box) -> Box:
+    """The range of the history and of ξ in each outcome, by interval arithmetic."""
+    dynamics, data = stage.dynamics, stage.outcomes.data
+    start, atoms = dynamics.incoming, {atom.target: atom for atom in dynamics.atoms}
+    w = Box(*(np.tile(np.append(side, np.ones(len(dynamics.names))), (len(data), 1)) for side in history))
+    for k in range(1, len(dynamics.names)):
+        if k in atoms:
+            found = _image(atoms[k], Box(*(side[:, start:][:, atoms[k].arguments] for side in w)))
+        else:
+            row = dynamics.matrix.select(dynamics.matrix.rows == k)
+            found = Box(*(side[:, k] for side in _times(row, w, data)))
+        w.low[:, start + k], w.high[:, start + k] = found
+    return w
+
+
+def _image(atom: Atom, arguments: Box) -> Box:
+    """Each function is monotone on either side of 0."""
+    points = [*arguments, np.clip(0.0, *arguments)]
+    values = np.array([atom.evaluate(point)[0] for point in points])
+    outside = np.isnan(values).all(axis=0)  # where it has no value, training says so
+    values = np.where(outside, 0.0, values)
+    return Box(np.nanmin(values, axis=0), np.nanmax(values, axis=0))
+
+
+def _times(matrix: RandomMatrix, box: Box, data: Floats) -> Box:
+    factors = matrix.coefficients * data[:, matrix.slots]
+    low, high = (side[:, matrix.columns] for side in box)
+    sums = Box(*np.zeros((2, len(data), matrix.shape[0])))
+    for total, rising, falling in zip(sums, (low, high), (high, low), strict=True):
+        terms = factors * np.where(factors > 0, rising, np.where(factors < 0, falling, 0.0))
+        np.add.at(total.T, matrix.rows, terms.T)
+    return sums
