@@ -82,7 +82,6 @@ class Training:
         refuse = partial(refuse_if_unbounded, kernel, self._train_bounded)
         boxes = add_cycle_floors(kernel, refuse) if model.repeat else []
         add_floors(kernel)
-        self._slackening = Slackening(kernel, self.gap)
 
         seed = [options.seed, len(before.history)]
         random = np.random.default_rng([*seed, TRAINING])
@@ -94,6 +93,7 @@ class Training:
         self.laps = Laps(self.passes, boxes) if boxes else None
         if self.laps:
             self.rule, self.gap = cycle_rule(self.laps, self.rule, options.gap)
+        self._slackening = Slackening(kernel, self.gap)
         # The LP solver is compiled once for each installation, which is not this run's time.
         self.loading = kernel.load_compiled_code()
         self.limits = Limits(options, self.team, started + self.loading)

@@ -114,20 +114,16 @@ class Laps:
         return prefix, visits
 
     def _sweep_segments(self) -> None:
+        """Twice at each stage: the new cuts may cover all the old, and fall short at their own kinks."""
         with self.lift.holding():
-            for _ in range(TRIES):
-                for t in reversed(self._cycle):
-                    if not len(states := self.corners(t, SLACK * self.rise / self.model.repeat)):
-                        return
-                    self.passes.refine({t: states})
-                if not len(kinks := self.corners(self.model.restart)):
+            for t in np.repeat(self._cycle[::-1], 2).tolist():
+                if not len(states := self.corners(t, SLACK * self.rise / self.model.repeat)):
                     return
-                rises = self.lift.rises(kinks)
-                if rises.min() >= self.lift.rises(states).min() - SLACK * rises.max():
-                    break
-            self.rise = max(float(rises.max()), 0.0)
+                self.passes.refine({t: states})
             # Between two kinks of the new cuts, their rise above the old ones is concave.
-            self.lift.apply(float(rises.min()))
+            if len(rises := self.lift.rises(self.corners(self.model.restart))):
+                self.rise = max(float(rises.max()), 0.0)
+                self.lift.apply(float(rises.min()))
 
     def _prune_segments(self) -> None:
         """Each sweep covers most of the cuts before it."""

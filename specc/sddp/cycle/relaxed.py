@@ -10,11 +10,10 @@ from scipy.sparse import csr_array, eye_array, hstack
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import COST, INFEASIBLE, UNBOUNDED, Answers, Scales, StageLP
-from specc.lp.solver import Solver
 from specc.model.dynamics import Atom
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import FUTURE, MINIMISED, Stage
-from specc.sddp.kernel import Kernel
+from specc.sddp.kernel import Kernel, Solvers
 from specc.sddp.stages.scaling import INFINITE
 
 FAR = 1e6
@@ -115,7 +114,8 @@ class Relaxed:
                 for k, end in enumerate((np.min, np.max))
             )
             free, none = 0 * scales.columns, np.zeros(0, np.int64)
-            yield StageLP(csr_array(matrix), stage.equality, free, lower, upper, scales, none), alike
+            lp = StageLP(csr_array(matrix), stage.equality, free, lower, upper, scales, none)
+            yield replace(lp, curves=stage.curves), alike
 
 
 def with_any_costs(lp: StageLP, columns: Integers) -> StageLP:
@@ -131,7 +131,7 @@ def least_values(answers: Answers) -> Floats:
 def _solved(lp: StageLP, costs: Floats) -> Answers:
     priced = np.flatnonzero(costs.any(axis=0))
     inputs = np.hstack([np.zeros((len(costs), lp.parameters)), costs[:, priced]])
-    return Solver(with_any_costs(lp, priced), Cuts(1)).solve(inputs)
+    return Solvers(with_any_costs(lp, priced), compiled=False).new(Cuts(1)).solve(inputs)
 
 
 def _processes(stage: Stage, history: Box) -> Box:

@@ -13,7 +13,8 @@ OF_BOUND, OF_CURVES = 0.1, 0.3
 
 class Slackening:
     def __init__(self, kernel: Kernel, gap: float) -> None:
-        self._leeway, self._stages, self._gap, self._floor = kernel.leeway, len(kernel.cuts), gap, -np.inf
+        self._leeway, self._gap, self._floor = kernel.leeway, gap, -np.inf
+        self._stages = sum(map(kernel.model.visits, range(len(kernel.cuts))))
         if kernel.model.has_curves:
             for _, levels in floors(kernel.subproblems):
                 self._floor = float(levels.min())

@@ -49,7 +49,14 @@ def clouds(team: Team, sampler: Sampler, count: int) -> list[States]:
         random = np.random.default_rng([count, rows.start])
         both = zip(sampler.weights(random), (s.possible for s in subproblems), strict=True)
         weights = [(1 - EVEN) * _shares(own) + EVEN * _shares(even) for own, even in both]
-        return follow(team.kernel, worker.solve, rows.stop - rows.start, weights, random)
+        return follow(
+            team.kernel,
+            worker.solve,
+            range(len(weights) - 1),
+            States.at_root(rows.stop - rows.start),
+            weights,
+            random,
+        )
 
     each = solve_effort(team.kernel, len(subproblems) // 2, True)
     visits, found = merged(team.share(piece, CLOUD * count, each, CALL)), [States.at_root()]
