@@ -17,6 +17,7 @@ from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
 from specc.model.compiled import CompiledModel
+from specc.sddp.stages.faint import Faint, faintest
 from specc.sddp.stages.penalties import impatient, penalised_columns
 from specc.sddp.stages.scaling import choose_scales, typical_histories
 from specc.sddp.stages.subproblem import Memo, Subproblem
@@ -119,6 +120,10 @@ class Kernel:
     def money(self) -> float:
         """The size of a small cost at the first stage."""
         return self.scales[0].money
+
+    @cached_property
+    def faint(self) -> Faint:
+        return faintest(self.model, self.subproblems)
 
     def on(self, lp: BackEnd) -> "Kernel":
         """The same stages and cuts on another back end."""

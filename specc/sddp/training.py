@@ -67,7 +67,7 @@ class Training:
         self.kernel = kernel = (
             Kernel(model, lp, copy.deepcopy(resume.cuts), resume.scales) if resume else Kernel(model, lp)
         )
-        self.before = before = resume or Trained(model, kernel.cuts, kernel.money)
+        self.before = before = resume or Trained(model, kernel.cuts, kernel.money * kernel.faint.share)
         self.trained = replace(
             before,
             model=model,
@@ -76,7 +76,7 @@ class Training:
             status="interrupted",
             history=list(before.history),
             tests=list(before.tests),
-            warnings=tuple(kernel.warnings) or before.warnings,
+            warnings=(*kernel.warnings, *kernel.faint.warnings * (not resume)) or before.warnings,
             outlook="",
         )
         refuse = partial(refuse_if_unbounded, kernel, self._train_bounded)

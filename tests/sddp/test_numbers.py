@@ -96,6 +96,22 @@ def test_a_wide_range_earns_a_warning_and_the_optimum():
     assert any("1 on coal" in line and "1e+13 on short" in line for line in policy.warnings)
 
 
+@both_back_ends
+@pytest.mark.parametrize("base", [1e9, 1e11, 1e13])
+def test_a_need_that_a_huge_base_hides_is_named_and_not_called_optimal(base, lp):
+    spec = {
+        "stages": 3,
+        "noise": {"need": {"values": [1, 3], "first": 1}},
+        "variables": {"free": {"upper": base}, "buy": {}},
+        "constraints": {"load": f"free + buy >= {base} + need"},
+        "minimize": "t * buy",
+    }
+    policy, optimum = specc.solve(spec, lp=lp), 1 + 2 * 2 + 3 * 2
+    assert policy.bound <= optimum
+    assert policy.status != "optimal" or policy.bound == near(optimum)
+    assert any("load" in line and "varies by 2, among amounts near" in line for line in policy.warnings)
+
+
 def test_past_the_range_both_numbers_are_named():
     with pytest.raises(specc.InputError, match=r"1 on coal.* and 1e\+16 on short.* ratio of 1e\+14"):
         specc.solve(lake(1e16))

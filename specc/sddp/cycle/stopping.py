@@ -43,7 +43,7 @@ class Guarded:
         if self.laps.probe.is_moving:
             trained.evidence = DRIFTING
             return "stalled"
-        if trained.bound > DIVERGED * trained.money / (1 - trained.model.lap_discount):
+        if trained.bound > DIVERGED * trained.scales[0].money / (1 - trained.model.lap_discount):
             raise UnboundedError(
                 "The model is unbounded: it gets worse from lap to lap, faster than it is discounted, "
                 f"and its total is already beyond {trained.model.sign * trained.bound:.3g}.\n"

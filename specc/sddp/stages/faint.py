@@ -1,0 +1,48 @@
+"""Amounts so small beside the others of their constraints that the LPs' tolerance may hide them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from specc.model.compiled import CompiledModel
+from specc.model.telling import located
+from specc.sddp.stages.magnitudes import DUST
+from specc.sddp.stages.scaling import SAMPLED
+from specc.sddp.stages.subproblem import Subproblem
+
+FAINT = 1e-7
+"""As a share of its unit."""
+LAST_DIGIT = 1e-15
+"""Right-hand sides that differ by a smaller share of their size differ by rounding."""
+
+
+class Faint(NamedTuple):
+    """The faintest amount as a share of its unit, or 1 if none is faint."""
+
+    share: float
+    warnings: list[str]
+
+
+def faintest(model: CompiledModel, subproblems: Sequence[Subproblem]) -> Faint:
+    """It looks at the room between a variable's bounds, and at how far a constraint moves with the noise."""
+    found, step = Faint(1.0, []), 1 + len(subproblems) // SAMPLED
+    for subproblem in (*subproblems[::step], subproblems[-1]):
+        lp, stage = subproblem.lp, subproblem.stage
+        rhs = subproblem.typical[:, : len(lp.equality)]
+        moves = np.ptp(rhs, axis=0)
+        moves[moves < LAST_DIGIT * abs(rhs).max(axis=0)] = 0.0
+        for kind, names, amounts, units in (
+            ("variable", stage.columns, lp.upper - lp.lower, lp.scales.columns),
+            ("constraint", stage.constraints.names, moves, lp.scales.rows),
+        ):
+            shares = np.where(amounts > DUST, amounts / units, 1.0)
+            if shares.min(initial=1.0) < min(FAINT, found.share):
+                k = int(shares.argmin())
+                warning = (
+                    f"Amounts lie very far apart: {located(model, kind, [names[k]])} varies by "
+                    f"{amounts[k]:.3g}, among amounts near {units[k]:.0e}. The smaller may count as 0; "
+                    "subtract what is fixed from the larger."
+                )
+                found = Faint(float(shares[k]), [warning])
+    return found
