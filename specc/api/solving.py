@@ -131,6 +131,7 @@ def solve(
         clock.excuse(training.loading)
         try:
             training.run(watch)
+            training.team.free_solvers()  # which makes room for the proof and the saving
             if certify and trained.status != "interrupted":
                 watch.save(trained)
                 _certify(policy, options.lp, pool, aim, clock, watch)

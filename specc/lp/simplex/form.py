@@ -123,7 +123,7 @@ def _layout(lp: StageLP, alone: Flags, free: Flags, kind: type[Layout]) -> Layou
 
 def _workspace(variables: int, rows: int, cuts: int, lp: StageLP) -> dict[str, Zeros]:
     touched = len(lp.cut_columns)
-    near = min(16 * touched, WORKING_SET + 2 * touched, 2 * WORKING_SET)
+    near = min(4 * touched**2, WORKING_SET + 2 * touched, 2 * WORKING_SET)
     return {
         "counts": Zeros((6,), np.int64),
         "at": Zeros((variables,), np.int32),

@@ -39,6 +39,10 @@ class Team:
         for worker in (self.shared, *self._workers):
             worker.forget(t, node)
 
+    def free_solvers(self) -> None:
+        for worker in (self.shared, *self._workers):
+            worker.free_solvers()
+
     def share(
         self, task: Callable[[Worker, slice], Result], count: int, each: float = 0.0, overhead: float = 1.0
     ) -> list[Result]:

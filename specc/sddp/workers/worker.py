@@ -128,6 +128,9 @@ class Worker:
         if time.perf_counter() > self.deadline:
             raise OutOfTime
 
+    def free_solvers(self) -> None:
+        self._solvers.clear()
+
     def _pose(self, t: int, states: Floats, outcomes: Integers) -> tuple[Posed, Integers]:
         subproblem = self.kernel.subproblems[t]
         if states.ndim == 1:
