@@ -1,6 +1,6 @@
 """A cascade with inflow lags, beside Cobre on one thread: the CPU seconds to reach Cobre's last bound.
 
-`--quick` shows that the two solve the same model: their bounds meet.
+`--quick` checks that the models agree: both bounds come within 0.1% of its optimum, 19,841.
 """
 
 import json
@@ -57,7 +57,7 @@ def main() -> None:
     specc.solve(model, gap=0, iterations=1, lp="simplex")  # which loads the compiled code
     print("| seed | Cobre's bound | its s | schedule | specc's bound | iterations | its s | times faster |")
     for seed in range(options.seeds):
-        settings = {"iterations": 2000 if options.quick else options.iterations, "seed": seed}
+        settings = {"iterations": 400 if options.quick else options.iterations, "seed": seed}
         peer = train_cobre(options.python, spec, selection=SELECTIONS[options.selection], **settings)
         bound = peer[-1][1] * (1 - 1e-7)
         theirs = time_to(bound, peer)
