@@ -17,6 +17,7 @@ from specc.model.compiled import Sense, ahead
 from specc.sddp.kernel import BackEnd, Kernel, back_end
 from specc.sddp.policy import Status, Trained
 from specc.sddp.policy_file import save_policy
+from specc.sddp.stages.unlifting import unlifted
 from specc.sddp.workers.worker import Worker
 
 if TYPE_CHECKING:
@@ -186,8 +187,6 @@ class Policy:
     @cached_property
     def _deciding_kernel(self) -> Kernel:
         """`first_stage` and `decide` share it, so that they settle a tie alike, whatever trained the cuts."""
-        from specc.study.simulation.unlifting import unlifted
-
         return unlifted(self._kernel(1))
 
     @cached_property

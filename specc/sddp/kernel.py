@@ -108,7 +108,7 @@ class Kernel:
         ]
         self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
         self.leeway = Leeway()
-        self._solvers: dict[tuple[int, bool], Solvers] = {}
+        self._solvers: dict[tuple[int, bool, bool], Solvers] = {}
         self.holds_cycle = False
         """Whether new cuts wait to be copied to the end of the cycle."""
         self.memo = Memo()
@@ -131,15 +131,18 @@ class Kernel:
         twin.compiled, twin._solvers, twin.memo = lp != "highs", {}, Memo()
         return twin
 
-    def solvers(self, t: int, deciding: bool = False) -> Solvers:
-        """If `deciding`, ties between states are broken, so that no decision depends on earlier solves."""
-        if (t, deciding) not in self._solvers:
+    def solvers(self, t: int, deciding: bool = False, flat: bool = False) -> Solvers:
+        """If `deciding`, ties between states are broken, so that no decision depends on earlier solves.
+
+        Where a free state ties along a whole ray, the LP is `flat`, and only the other states can lean.
+        """
+        if (t, deciding, flat) not in self._solvers:
             lp = self.subproblems[t].lp
-            lp = impatient(lp) if deciding and self.penalised else lp
-            self._solvers[t, deciding] = Solvers(
-                _tie_broken(lp) if deciding else lp, self.compiled, self.sparse, self.leeway
+            lp = impatient(lp) if deciding and self.penalised and not flat else lp
+            self._solvers[t, deciding, flat] = Solvers(
+                _tie_broken(lp, flat) if deciding else lp, self.compiled, self.sparse, self.leeway
             )
-        return self._solvers[t, deciding]
+        return self._solvers[t, deciding, flat]
 
     @cached_property
     def penalised(self) -> dict[int, Integers]:
@@ -162,9 +165,11 @@ class Kernel:
         return time.perf_counter() - began
 
 
-def _tie_broken(lp: StageLP) -> StageLP:
+def _tie_broken(lp: StageLP, flat: bool) -> StageLP:
     """Each state leans towards a finite bound, by its own irrational amount."""
-    return leaning(lp, TIE_BREAK * (1 + (np.arange(len(lp.cut_columns[1:])) * 0.6180339887) % 1))
+    states = lp.cut_columns[1:]
+    stays = np.isinf(lp.lower[states]) & np.isinf(lp.upper[states]) & flat
+    return leaning(lp, TIE_BREAK * ~stays * (1 + (np.arange(len(states)) * 0.6180339887) % 1))
 
 
 def leaning(lp: StageLP, amounts: Floats) -> StageLP:

@@ -16,9 +16,9 @@ from specc.model.stage import COST, FUTURE, MINIMISED, Outcomes, Stage
 from specc.sddp.gaps.branching import branch
 from specc.sddp.kernel import Kernel
 from specc.sddp.sampling import pick
+from specc.sddp.stages import unlifting
 from specc.sddp.states import States
 from specc.sddp.workers.worker import Worker
-from specc.study.simulation import unlifting
 
 FORMULA = "E_q[c_1 + … + c_T], where q weighs the bad outcomes as the risk measure does"
 PATHS = 100

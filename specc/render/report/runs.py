@@ -12,12 +12,12 @@ from specc.model.compiled import CompiledModel
 from specc.render.words import total_in_words
 from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
+from specc.sddp.stages.unlifting import unlifted
 from specc.sddp.workers.worker import Worker
 from specc.study.future.values import WaterValues
 from specc.study.simulation.drawing import Drawn, has_fresh_draws
 from specc.study.simulation.pairing import common_paths
 from specc.study.simulation.statistics import Sample
-from specc.study.simulation.unlifting import unlifted
 from specc.study.simulation.walking import Failure, Totals
 
 

@@ -15,6 +15,7 @@ from specc.sddp.recovery.boxes import boxed_answers
 from specc.sddp.stages.penalties import sweep
 from specc.sddp.stages.stored_duals import StoredDuals
 from specc.sddp.stages.subproblem import Posed, Solution, by_node
+from specc.sddp.stages.unlifting import unlifted
 from specc.sddp.workers.effort import CALL, Tally, solve_effort
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ class Worker:
         self.kernel, self.stored_duals = kernel, stored_duals
         self.tally, self.deadline = Tally(), np.inf
         self._solvers: dict[tuple[int, int, bool], Solver] = {}
+        self._flat: dict[tuple[int, int], int] = {}
 
     @cached_property
     def searcher(self) -> "Searcher":
@@ -68,7 +70,16 @@ class Worker:
 
     def decide(self, t: int, states: Floats, outcomes: Integers) -> Solution:
         """The policy's decisions. Ties are broken, so take values and duals from `solve`."""
-        return self.decide_posed(t, *self._pose(t, states, outcomes))
+        worker, stage = self, self.kernel.model.stages[t]
+        if stage.lifted_risk and not len(stage.integer) and not stage.curves:
+            # A policy is used without its lift, so that is how it must be judged.
+            worker = self._unlifted
+            worker.tally, worker.deadline = self.tally, self.deadline
+        return worker.decide_posed(t, *worker._pose(t, states, outcomes))
+
+    @cached_property
+    def _unlifted(self) -> "Worker":
+        return Worker(self.kernel.memo.once("unlifted", lambda: unlifted(self.kernel)))
 
     def solve_posed(self, t: int, posed: Posed, nodes: Integers) -> Solution:
         subproblem = self.kernel.subproblems[t]
@@ -81,13 +92,16 @@ class Worker:
             return self.searcher.decide(t, posed, nodes)
 
         def decide(node: int, inputs: Floats) -> Answers:
+            if self._flat and self._flat.get((t, node), np.inf) < len(self.kernel.cuts[t][node]):
+                del self._flat[t, node], self._solvers[t, node, True]  # a new cut may have ended the ray
             answers = self._call(t, node, inputs, deciding=True)
             if answers.all_optimal:
                 return answers
             if len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
-                # A free state may tie along a whole ray; that tie stays unbroken.
-                self._solvers[t, node, True] = self._solver(t, node, False)
-                answers.put(flat, self._call(t, node, inputs[flat]))
+                pool = self.kernel.cuts[t][node]
+                self._solvers[t, node, True] = self.kernel.solvers(t, True, flat=True).new(pool)
+                self._flat[t, node] = len(pool)
+                answers.put(flat, self._call(t, node, inputs[flat], deciding=True))
             for row in flat[answers.status[flat] == UNBOUNDED] if self.kernel.ignores_outcomes else ():
                 answers.put(row[None], boxed_answers(self.kernel, t, node, inputs[row], FAR)[0])
             return answers

@@ -13,13 +13,13 @@ from specc.lp.problem import OPTIMAL
 from specc.model.noise import Label
 from specc.model.stage import FUTURE
 from specc.sddp.kernel import Kernel
+from specc.sddp.stages.unlifting import unlifted
 from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import Worker
 from specc.study.simulation.acting import act, noise_column, start
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import Column
 from specc.study.simulation.scenes import World
-from specc.study.simulation.unlifting import unlifted
 
 BLOCK_CELLS = 5_000_000
 MOST_PATHS = 500
