@@ -1,5 +1,7 @@
 """What a quadratic cost of deficit adds to the time in which the Brazilian system reaches a gap.
 
+The two models differ, and so do the iterations that they need: `per LP` is the ratio without that.
+
 Usage: python -m benchmarks.speed.curves [--stages N] [--gap G] [--seeds N]
 """
 
@@ -13,7 +15,7 @@ from benchmarks.speed.measuring import SHARED
 SPEC = SHARED / "brazil" / "historical.yaml"
 OTHER_COSTS = """sum(fuel[p] * thermal[p] for p in plant) + 0.001 * sum(spill[r] for r in region)
     + sum(toll[i, j] * flow[i, j] for i in node for j in node)"""
-# The marginal cost of deficit runs from that of the first tier, or from 0, to about that of the last.
+# The first two reach the last tier's marginal cost at about a fifth of the demand, as the tiers do.
 DEFICITS = {
     "four linear tiers, as it stands": None,
     "quadratic in each region's deficit": "1000 * deficit[r, k] + 10000 * deficit[r, k] ** 2 / demand[r]",
@@ -36,14 +38,13 @@ def changes(cost: str | None) -> dict[str, object]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stages", type=int, default=120)
-    parser.add_argument("--gap", type=float, default=0.05)
+    parser.add_argument("--gap", type=float, default=0.1)
     parser.add_argument("--seeds", type=int, default=1)
     options = parser.parse_args()
     specc.solve(SPEC, set={"stages": 3}, lp="simplex", iterations=1, gap=0)  # loads the compiled simplex
-    print(
-        "| cost of deficit | status | bound | iterations | CPU seconds | ratio |\n|---|---|---|---|---|---|"
-    )
-    medians = []
+    print("| cost of deficit | status | bound | iterations | CPU seconds | ratio | per LP |")
+    print("|---" * 7 + "|")
+    medians, rates = [], []
     for name, cost in DEFICITS.items():
         model, seconds, policies = specc.compile(SPEC, set=changes(cost) | {"stages": options.stages}), [], []
         for seed in range(options.seeds):
@@ -51,11 +52,12 @@ def main() -> None:
             policies.append(specc.solve(model, gap=options.gap, seed=seed))
             seconds.append(time.process_time() - began)
         medians.append(statistics.median(seconds))
+        rates.append(sum(seconds) / sum(policy.lp_solves for policy in policies))
         statuses = ", ".join(sorted({policy.status for policy in policies}))
         bound, iterations = (
             statistics.median(getattr(p, key) for p in policies) for key in ("bound", "iterations")
         )
-        took = f"{medians[-1]:.1f} | {medians[-1] / medians[0]:.2f}"
+        took = f"{medians[-1]:.1f} | {medians[-1] / medians[0]:.2f} | {rates[-1] / rates[0]:.2f}"
         print(f"| {name} | {statuses} | {bound:.6g} | {iterations:.0f} | {took} |", flush=True)
 
 

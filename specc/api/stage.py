@@ -1,6 +1,6 @@
 """One stage of a model as matrices, for use in another tool."""
 
-from dataclasses import asdict
+from copy import deepcopy
 from numbers import Integral
 from typing import Any
 
@@ -194,7 +194,7 @@ class Stage:
     def measure(self) -> dict[str, Any]:
         """What weighs this stage's outcomes, spelt as in a spec; `wasserstein` has their `distances` too."""
         if isinstance(risk := self._stage.risk, FurtherMeasure):
-            return {risk.name: asdict(risk)}
+            return {risk.name: deepcopy(vars(risk))}
         return {"cvar": [{"tail": tail, "weight": weight} for tail, weight in self.risk]}
 
     def weigh(self, values: ArrayLike, node: int = 0) -> tuple[Floats, float]:

@@ -163,7 +163,9 @@ class Wasserstein(FurtherMeasure):
             return np.asarray((offers[at] - prices[:, None, None] * self.distances).argmax(axis=2))
 
         def gain_and_cost(at: Integers, places: Integers) -> Floats:
-            return np.array([z[at[:, None], places] * p[at], self.distances[own, places] * p[at]]).sum(axis=2)
+            return np.asarray(
+                (np.array([z[at[:, None], places], self.distances[own, places]]) * p[at]).sum(2)
+            )
 
         near, far = np.tile(own, (len(z), 1)), plan(rows, np.zeros(len(z)))
         at = rows[gain_and_cost(rows, far)[1] > self.radius]

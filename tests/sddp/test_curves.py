@@ -171,6 +171,20 @@ def test_a_proof_on_a_large_tree_lies_above_a_better_bound():
     assert proven.kind == "certified" and best <= proven.policy_bound <= 1.01 * best
 
 
+def test_a_cycle_reaches_the_optimum_of_the_linear_quadratic_regulator():
+    """With no noise, the value is k x², where k solves Riccati's equation k = (1 + k / 2) / (2 + k / 2)."""
+    spec = {
+        "stages": 1,
+        "repeat": 1,
+        "discount": 0.5,
+        "variables": {"x": {"upper": 10, "initial": 8}},
+        "minimize": "x ** 2 + (x - x[t-1]) ** 2",
+    }
+    policy, optimum = specc.solve(spec, lp="simplex", gap=1e-4), 64 * (math.sqrt(17) - 3) / 2
+    assert policy.bound <= optimum <= policy.gap.policy_bound * (1 + 1e-9)
+    assert policy.gap.value <= 1e-4
+
+
 def test_a_rule_is_completed_on_the_true_curves():
     policy = specc.solve(CURVES / "turbine_curve.yaml", set={"stages": 2}, iterations=1, lp="simplex")
     bought = (1 - math.sqrt(1 - 0.016 * 21)) / 0.008

@@ -165,7 +165,7 @@ class CurvedSolver(Solver):
             finer = tangents.finer(points, misses.at, misses.slopes, errors)
             rise = tangents.envelope(finer, misses.at) - tangents.envelope(points, misses.at)
             helps = (misses.errors > errors / 2) & (rise > 0.01 * np.minimum(misses.errors, misses.sizes))
-            going, is_open = helps.any(axis=1), answers.status[rows] == UNBOUNDED
+            going, is_open = np.asarray(helps.any(axis=1)), answers.status[rows] == UNBOUNDED
             finer[is_open], going[is_open] = tangents.wider(points[is_open]), done < WIDENINGS
             going &= done < ROUNDS
             if wants.primal and (stuck := ~going & ~is_open & self._broken(misses, TOLERANCE)).any():

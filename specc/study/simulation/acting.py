@@ -170,7 +170,7 @@ def act(worker: Worker, number: int, states: Floats, memory: Mapping[str, Floats
         )
     if not np.isin(solution.status, (OPTIMAL, INFEASIBLE)).all():
         raise SolverError(f"An LP of stage {number} could not be solved reliably.")
-    undefined, x = {}, solution.answers.x
+    undefined, x = dict[int, str](), solution.answers.x
     for curve in stages[t].curves:
         rows = np.flatnonzero(np.isinf(x[:, curve.value]))
         undefined |= dict.fromkeys(rows.tolist(), stages[t].columns[curve.value])

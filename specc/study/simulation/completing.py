@@ -96,7 +96,7 @@ class Completion:
         held, arrays = [j for curve in curves for j in (curve.argument, curve.value)], self._at(data)
         lower[held] = upper[held] = x[held]
         if self._solve(arrays, lower, upper, levels) != _STATUS.kOptimal:  # by rounding
-            return x
+            return np.asarray(x)
         return self._tie_broken(arrays[0], np.array(self._highs.getSolution().col_value), lower < upper)
 
     def _curved_lp(self, data: Floats) -> StageLP:
