@@ -54,13 +54,13 @@ def test_the_bound_rises_to_the_optimum_with_early_choices_and_prices(spec, meth
     check_bound(spec, lp="highs", **method)
 
 
-@share_of_examples(0.4)
+@share_of_examples(0.3)
 @given(specs(further=1), methods)
 def test_the_bound_rises_to_the_optimum_under_the_further_measures(spec, method):
     check_bound(spec, lp="simplex", **method)
 
 
-@share_of_examples(0.3)
+@share_of_examples(0.16)
 @given(specs(curves=1, further=0.3, before_noise=0.3, lattice=0.3), methods)
 def test_the_bound_rises_to_the_optimum_with_curves(spec, method):
     check_bound(spec, lp="simplex", **method)

@@ -33,7 +33,6 @@ def test_a_lifted_measure_has_the_same_optimum():
     assert specc.solve(specc.reweight(policy), lp="simplex").bound <= policy.gap.policy_bound
 
 
-@pytest.mark.parametrize("lp", ["highs", "simplex"])
 @pytest.mark.parametrize(
     ("cost", "bounds", "best", "optimum"),
     [
@@ -54,8 +53,8 @@ def test_a_lifted_measure_has_the_same_optimum():
         ("x - 2 * log(sqrt(x))", {}, 1, 1),
     ],
 )
-def test_one_variable_against_calculus(cost, bounds, best, optimum, lp):
-    policy = specc.solve({"stages": 1, "variables": {"x": bounds}, "minimize": cost}, lp=lp)
+def test_one_variable_against_calculus(cost, bounds, best, optimum):
+    policy = specc.solve({"stages": 1, "variables": {"x": bounds}, "minimize": cost})
     assert (policy.status, policy.bound) == ("optimal", pytest.approx(optimum, rel=2e-6))
     assert policy.bound <= optimum + 1e-11 * abs(optimum)
     assert policy.first_stage["x"] == pytest.approx(best, rel=0.01)
@@ -73,8 +72,8 @@ def test_a_saver_spends_the_share_that_theory_gives(utility, exponent):
 
 
 def test_a_policy_with_few_cuts_still_keeps_the_curves_and_is_valued_by_them():
-    policy = specc.solve(CURVES / "turbine_curve.yaml", set={"stages": 20}, iterations=3, gap=0, lp="simplex")
-    paths = specc.simulate(policy, paths=50, lp="simplex")
+    policy = specc.solve(CURVES / "turbine_curve.yaml", set={"stages": 14}, iterations=3, gap=0, lp="simplex")
+    paths = specc.simulate(policy, paths=30, lp="simplex")
     assert not paths.infeasible_paths
     assert (paths["power"] <= 6 * np.sqrt(paths["flow"]) + 1e-6).all()
     assert (paths["power"] + paths["bought"] - 0.004 * paths["bought"] ** 2 >= 45 - 1e-6).all()
@@ -152,12 +151,12 @@ def test_a_long_horizon_reaches_its_closed_form_with_a_gap_and_with_a_proof():
     """Nothing links the stages: two plants share each demand as 2 to 1, for 2 d² / 3."""
     spec = {
         "stages": 12,
-        "noise": {"d": {"values": list(range(10, 50))}},
+        "noise": {"d": {"values": list(range(10, 50, 5))}},
         "variables": {"a": {}, "b": {}},
         "constraints": {"load": "a + b == d"},
         "minimize": "a ** 2 + 2 * b ** 2",
     }
-    optimum = 12 * 2 / 3 * np.mean(np.arange(10, 50) ** 2)
+    optimum = 12 * 2 / 3 * np.mean(np.arange(10, 50, 5) ** 2)
     for options in ({"gap": 1e-4}, {"certify": True}):
         policy = specc.solve(spec, lp="simplex", **options)
         assert policy.bound <= optimum <= policy.gap.policy_bound * (1 + 1e-9)

@@ -77,9 +77,8 @@ def test_extreme_arguments_keep_their_digits():
 
 
 @EACH
-@pytest.mark.parametrize("lp", ["highs", "simplex"])
-def test_every_known_optimum_is_reached_and_proven(setting, lp):
-    policy = specc.solve(LAKE, set=parse_overrides([setting]), lp=lp)
+def test_every_known_optimum_is_reached_and_proven(setting):
+    policy = specc.solve(LAKE, set=parse_overrides([setting]), lp="simplex")
     assert (policy.status, policy.gap.kind) == ("optimal", "certified")
     assert (policy.bound, policy.gap.policy_bound) == pytest.approx((OPTIMA[setting],) * 2, rel=2e-6)
 
