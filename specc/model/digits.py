@@ -42,8 +42,13 @@ def with_digits(model: CompiledModel) -> CompiledModel:
 def _places(stage: Stage, domain: Domain) -> list[int]:
     """The parts of the state that lack digits; none, if one of them cannot have any."""
     places = [stage.state.index(name) for name in unmatched(stage, domain)]
+    return [] if obstacles(stage, domain) else places
+
+
+def obstacles(stage: Stage, domain: Domain) -> list[str]:
+    """The parts of the state that can vary, and cannot be written in digits."""
     suitable = domain.whole & (np.maximum(abs(domain.lower), abs(domain.upper)) <= WIDEST)
-    return places if suitable[places].all() else []
+    return [name for name in unmatched(stage, domain) if not suitable[stage.state.index(name)]]
 
 
 def digits_filled(stage: Stage, states: Floats) -> Floats:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from specc.arrays import Flags
 from specc.lp.problem import INFEASIBLE
 from specc.model.stage import MINIMISED
 from specc.sddp.cuts import NewCuts, add_cuts
@@ -28,6 +27,7 @@ class WholePasses(Passes):
         super().__init__(*parts)
         self.effort: Effort | None = None
         self.dead_ends: dict[bool, DeadEnd] = {}
+        self._spent: dict[int, tuple[int, dict[tuple[int, bytes], float]]] = {}
 
     def lower_bound(self) -> float:
         bound = super().lower_bound()
@@ -50,20 +50,38 @@ class WholePasses(Passes):
 
     def _cut(self, t: int, trial: States, exact: bool) -> None:
         if self.effort is None or not len(self.kernel.model.stages[t].integer):
-            return super()._cut(t, trial, exact)
-        effort, before = self.effort, heights(self.kernel, t, trial)
+            super()._cut(t, trial, exact)
+            return
+        before = heights(self.kernel, t, trial)
         super()._cut(t, trial, exact)
-        strengthening = self.kernel.memo.once(f"strengthening {t}", lambda: Strengthening(self.kernel, t))
-        stuck: Flags = ~exceeds(heights(self.kernel, t, trial), before, effort.near)
-        if not len(trial := strengthening.reachable(trial[stuck])):
-            return None
+        stuck = ~exceeds(heights(self.kernel, t, trial), before, self.effort.near)
+        self._strengthen(t, trial[stuck], self.effort)
+
+    def _strengthen(self, t: int, trial: States, effort: Effort) -> None:
+        """A state at which that gains nothing is left alone until the stage has more cuts."""
+        kernel = self.kernel
+        strengthening = kernel.memo.once(f"strengthening {t}", lambda: Strengthening(kernel, t))
+        stamp, trial = sum(map(len, kernel.cuts[t])), strengthening.reachable(trial)
+        if t not in self._spent or self._spent[t][0] != stamp:
+            self._spent[t] = stamp, {}
+        spent = self._spent[t][1]
+        trial = trial[np.array([spent.get(key, np.inf) > 2 * effort.near for key in _keys(trial)], bool)]
+        if not len(trial):
+            return
 
         def piece(worker: Worker, rows: slice) -> tuple[list[NewCuts], list[DeadEnd]]:
             return strengthening.find(worker, trial[rows], effort)
 
-        each, overhead = cut_effort(self.kernel, t)
-        pieces = self.team.share(piece, len(trial), each * self.kernel.branching, 100 * overhead)
+        (each, overhead), before = cut_effort(kernel, t), heights(kernel, t, trial)
+        pieces = self.team.share(piece, len(trial), 2 * each * kernel.branching, 10 * overhead)
         found, dead_ends = (list(chain(*parts)) for parts in zip(*pieces, strict=True))
-        add_cuts(self.kernel, t - 1, found)
+        add_cuts(kernel, t - 1, found)
         self.dead_ends |= {end.is_cut_off: end for end in dead_ends}
-        return None
+        if not any(end.is_cut_off for end in dead_ends):
+            spent |= dict.fromkeys(
+                _keys(trial[~exceeds(heights(kernel, t, trial), before, 0.0)]), effort.near
+            )
+
+
+def _keys(states: States) -> list[tuple[int, bytes]]:
+    return list(zip(states.nodes.tolist(), map(np.ndarray.tobytes, states.values), strict=True))

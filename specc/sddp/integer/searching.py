@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from specc.sddp.workers.effort import CALL, solve_effort
 from specc.sddp.workers.worker import Worker
 
 NEARLY = 1e-7
+REMEMBERED = 10_000_000
+"""About how many numbers of past decisions a worker keeps."""
 NODE, BRANCHING, HIGHS_MIP = 5.0, 8 * CALL, 100 * CALL
 """The effort of the Python around one node and one batch of them, and of setting up a MIP in HiGHS."""
 
@@ -56,22 +59,47 @@ def stage_mips(kernel: Kernel, t: int, deciding: bool = False) -> Mips:
 class Searcher:
     def __init__(self, worker: Worker) -> None:
         self.worker, self._searches = worker, dict[tuple[int, int, Mips], Search]()
+        self._decided: dict[tuple[int, int], tuple[int, dict[bytes, tuple[int, float, Floats]]]] = {}
 
     def decide(self, t: int, posed: Posed, nodes: Integers) -> Solution:
         kernel, tally = self.worker.kernel, self.worker.tally
-        before = tally.effort
-        answers = self.search(t, stage_mips(kernel, t, deciding=True), nodes, posed.inputs).answers
+        subproblem, before = kernel.subproblems[t], tally.effort
+        repeats = not t or state_domains(kernel.model)[t - 1].whole.all()
+        answers = by_node(
+            subproblem.lp, posed.inputs, nodes, partial(self._recall if repeats else self._decide, t)
+        )
+        tally.searching += tally.effort - before
+        tally.relaxing += len(nodes) * solve_effort(kernel, t, True) / kernel.branching
+        return Solution(subproblem, posed, answers)
+
+    def _recall(self, t: int, node: int, inputs: Floats) -> Answers:
+        """Whole states are met again and again, and a decision stands until the node gets another cut."""
+        kernel, keys = self.worker.kernel, [row.tobytes() for row in inputs]
+        cuts, known = self._decided.get((t, node), (-1, {}))
+        room = REMEMBERED / (
+            len(kernel.cuts) * len(kernel.cuts[t]) * (inputs.shape[1] + len(kernel.subproblems[t].lp.cost))
+        )
+        if cuts != len(kernel.cuts[t][node]) or len(known) > room:
+            _, known = self._decided[t, node] = len(kernel.cuts[t][node]), {}
+        if new := {key: row for row, key in enumerate(keys) if key not in known}:
+            found = self._decide(t, node, inputs[list(new.values())])
+            known |= zip(new, zip(found.status, found.values, found.x, strict=True), strict=True)
+        status, values, x = map(np.array, zip(*map(known.__getitem__, keys), strict=True))
+        self.worker.tally.effort += CALL + NODE * len(keys)
+        return Answers(status, values, np.zeros((len(keys), kernel.subproblems[t].lp.parameters)), x)
+
+    def _decide(self, t: int, node: int, inputs: Floats) -> Answers:
+        kernel, nodes = self.worker.kernel, np.full(len(inputs), node)
+        answers = self.search(t, stage_mips(kernel, t, deciding=True), nodes, inputs).answers
         if len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
             # A free state may tie along a whole ray; that tie stays unbroken.
-            answers.put(flat, self.search(t, stage_mips(kernel, t), nodes[flat], posed.inputs[flat]).answers)
+            answers.put(flat, self.search(t, stage_mips(kernel, t), nodes[flat], inputs[flat]).answers)
         # So that paths meet again where the constraints make a state whole.
         columns = kernel.model.stages[t].state_columns
         columns = columns[state_domains(kernel.model)[t].whole[: len(columns)]]
         x = answers.x[:, columns]
         answers.x[:, columns] = np.where(abs(x - x.round()) < NEARLY, x.round() + 0.0, x)
-        tally.searching += tally.effort - before
-        tally.relaxing += len(nodes) * solve_effort(kernel, t, True) / kernel.branching
-        return Solution(kernel.subproblems[t], posed, answers)
+        return answers
 
     def priced(self, t: int, decided: Solution, nodes: Integers) -> Solution:
         """The LP that is left once the whole numbers are those of the decision. It has duals."""

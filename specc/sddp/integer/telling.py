@@ -23,12 +23,12 @@ def why_short(kernel: Kernel, trained: Trained, unmatched: Sequence[str], kept: 
     if not unmatched:
         return ""
     names = list(dict.fromkeys(unmatched))
-    verb = "is no bounded whole number" if len(names) == 1 else "are no bounded whole numbers"
+    verb = "is" if len(names) == 1 else "are"
     return (
         f"The bound may stay short of the optimum however long it trains: in the state, {listed(names)} "
-        f"{verb}, and linear cuts cannot follow a future that whole-number decisions bend. "
+        f"{verb} continuous or unbounded, and linear cuts cannot follow a future that is not convex. "
         "The policy may be nearer the optimum than its gap shows."
-    )
+    ) + " Without `lift`, the state has no threshold." * any(s.lifted_risk for s in kernel.model.stages)
 
 
 def infeasibility(worker: Worker, cut_off: DeadEnd | None) -> InfeasibleError:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from specc.errors import InfeasibleError
+from specc.model.digits import obstacles
 from specc.model.domains import state_domains, unmatched
 from specc.sddp.gaps.exact import TooManyStates
 from specc.sddp.integer.cuts import Effort
@@ -55,7 +56,7 @@ class WholeTraining(Training):
             name
             for t, (stage, domain) in enumerate(zip(model.stages, domains, strict=True))
             if (after := model.after(t)) and len(model.stages[after].integer)
-            for name in unmatched(stage, domain)
+            for name in obstacles(stage, domain) or unmatched(stage, domain)
         ]
         self._progress: list[tuple[float, float]] = []
         self._flats, self._rounds, self._decided, self._next_look = 0, 0, (0.0, 0.0), 0.0

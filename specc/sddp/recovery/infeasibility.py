@@ -76,16 +76,17 @@ def _clash(
     bounds += [f"{stage.columns[j]} <= {value:g}" for j, value in conflict.upper.items()]
     parts = [f"the constraints {located(model, 'constraint', names)}"] * bool(names)
     parts += [f"the bounds {listed(bounds)}"] * bool(bounds)
+    whole_numbers = ""
     if is_whole:
         now = stage.constraints.now
         read = np.intersect1d(now.columns[np.isin(now.rows, conflict.rows)], stage.integer)
         whole = [stage.columns[j] for j in (read if len(read) else stage.integer)]
-        parts.append(f"whole numbers within the bounds of {listed([n for n in whole if not digit_of(n)])}")
+        whole_numbers = f" with whole numbers for {listed([n for n in whole if not digit_of(n)])}"
     if conflict.keeps_rows:
-        lines = [f"At stage {number}, no decision keeps the later stages feasible"]
+        lines = [f"At stage {number}, no decision{whole_numbers} keeps the later stages feasible"]
         lines[0] += f", given {' and '.join(parts)}." if parts else "."
     else:
-        lines = [f"At stage {number}, {' and '.join(parts)} cannot all hold."]
+        lines = [f"At stage {number}, {' and '.join(parts) or 'the bounds'} cannot all hold{whole_numbers}."]
     before, (decided, xi, _) = stage.constraints.before, stage.enter(posed.states, posed.data, posed.given)
     read = np.unique(before.columns[np.isin(before.rows, conflict.rows)])
     if len(read):
