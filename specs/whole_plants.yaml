@@ -4,7 +4,7 @@
 # fraction of the large one. The state is the number of each kind, so the gap closes: see docs/integers.md.
 name: whole_plants
 description: How many plants of each kind to order in each five-year period, as demand grows.
-stages: 5
+stages: 4
 discount: 0.75
 units: {objective: MEUR, output: GW, unserved: GW, size: GW, peak_demand: GW, hours: h}
 titles: {objective: Cost, order: Plants ordered, fleet: Plants, output: Output, unserved: Unserved load}
@@ -23,8 +23,8 @@ parameters:
   hours[block]: {base: 26000, shoulder: 15000, peak: 2800}  # in five years
   share_of_peak[block]: {base: 0.5, shoulder: 0.75, peak: 1}
   peak_demand[economy, stage]:
-    slow: [3.2, 3.5, 3.8, 4.1, 4.3]
-    fast: [3.2, 4.1, 4.9, 5.8, 6.6]
+    slow: [3.2, 3.5, 3.9, 4.3]
+    fast: [3.2, 4.2, 5.3, 6.4]
   switch[economy, economy]: [[0.8, 0.2], [0.3, 0.7]]
   lost_load: 1  # per GWh
 

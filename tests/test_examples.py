@@ -9,7 +9,7 @@ from tests import oracle
 from tests.shared import ROOT
 
 SPECS = ROOT / "specs"
-EXAMPLES = sorted(set(SPECS.glob("*.yaml")) - {SPECS / "gas_store.yaml"})
+EXAMPLES = sorted(set(SPECS.glob("*.yaml")) - {SPECS / "gas_store.yaml", SPECS / "commitment.yaml"})
 HYDROTHERMAL = SPECS / "hydrothermal" / "hydrothermal.yaml"
 
 
@@ -23,6 +23,12 @@ def test_an_example_reaches_its_optimum(path):
 def test_two_stages_of_the_hydrothermal_system_reach_their_optimum():
     policy = specc.solve(specc.compile(HYDROTHERMAL, set={"stages": 2}))
     assert policy.bound == pytest.approx(oracle.optimum(oracle.load(HYDROTHERMAL, "stages=2")), rel=2e-6)
+
+
+def test_two_hours_of_the_unit_commitment_bracket_their_optimum():
+    policy = specc.solve(SPECS / "commitment.yaml", set={"stages": 2}, lp="simplex")
+    optimum = oracle.optimum(oracle.load(SPECS / "commitment.yaml", "stages=2"))
+    assert 0.98 * optimum < policy.bound < optimum + 0.1 < policy.gap.policy_bound + 0.2 < 1.02 * optimum
 
 
 def test_the_hydrothermal_state_is_a_level_and_an_inflow_per_region():

@@ -131,6 +131,8 @@ def _compile(
             future = future_of(scope, read_policy, draft, discount.weight(count + 1))
             setting, needs = setting.going_on(future.thresholds), future.needs
     stages = [*with_shared_parts(within_limit(_backward(setting, needs), scope))][::-1]
+    if future and not problems.all():
+        stages[-1] = future.with_digits(stages[-1])
     ending = future.ending(stages[-1], scope) if future and not problems.all() else ()
 
     sense: Sense = "minimize" if spec.maximize is None else "maximize"

@@ -34,7 +34,7 @@ def with_digits(model: CompiledModel) -> CompiledModel:
     for t, after in wanted.items():
         for place in places[t]:
             low, high = int(domains[t].lower[place]), int(domains[t].upper[place])
-            stages[t] = _with_digits_of(stages[t], model.stages[t].state[place], low, high)
+            stages[t] = with_digits_of(stages[t], model.stages[t].state[place], low, high)
         stages[after] = _reading(stages[after], len(stages[t].state_columns))
     return replace(model, stages=tuple(with_shared_parts(stages))) if wanted else model
 
@@ -61,7 +61,7 @@ def digits_filled(stage: Stage, states: Floats) -> Floats:
     return states
 
 
-def _with_digits_of(stage: Stage, name: str, low: int, high: int) -> Stage:
+def with_digits_of(stage: Stage, name: str, low: int, high: int) -> Stage:
     """The highest digit takes all that is left, so that noise beyond the trained range still has a decision.
 
     For the same reason, a part that is not an integer column may leave a remainder.

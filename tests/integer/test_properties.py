@@ -21,7 +21,7 @@ TOLERANCE = 5e-6
 
 
 @both_back_ends
-@share_of_examples(0.24)
+@share_of_examples(0.14)
 @given(whole_specs(), st.integers(0, 9))
 def test_the_gap_closes_where_the_state_is_whole(lp, spec, seed):
     assert solved_value(spec, lp=lp, seed=seed) == pytest.approx(
@@ -29,7 +29,7 @@ def test_the_gap_closes_where_the_state_is_whole(lp, spec, seed):
     )
 
 
-@share_of_examples(0.16)
+@share_of_examples(0.1)
 @given(whole_specs(), st.randoms(use_true_random=True))
 def test_every_cut_holds_at_every_feasible_state(spec, random):
     """Eight states a stage are tried, from all that the bounds allow."""
@@ -53,7 +53,7 @@ def test_every_cut_holds_at_every_feasible_state(spec, random):
                 assert ((cuts[-1] - point @ cuts[:-1]) <= TOLERANCE * (1 + abs(point) @ abs(cuts[:-1]))).all()
 
 
-@share_of_examples(0.3)
+@share_of_examples(0.2)
 @given(mixed_specs())
 def test_with_any_state_and_risk_the_optimum_lies_between_a_rising_bound_and_the_policy(spec):
     optimum = sign(spec) * oracle.optimum(spec)

@@ -21,6 +21,8 @@ from specc.formula.arithmetic import numeric
 from specc.formula.forms import Form, as_form, nodes_under
 from specc.formula.term import FormulaError, Term
 from specc.model.compiled import CompiledModel, element_name, split_lag
+from specc.model.digits import with_digits_of
+from specc.model.domains import digit_of, state_domains
 from specc.model.noise import LATTICE_NODE, Chain, Label, Noise
 from specc.model.stage import Stage
 from specc.spec.wording import listed
@@ -43,6 +45,13 @@ class Future:
     cuts: Sequence[Floats]
     chains: tuple[str, ...]
     nodes: dict[tuple[Label, ...], int]
+    ranges: dict[str, tuple[int, int]]
+
+    def with_digits(self, last: Stage) -> Stage:
+        """The cuts read those of each state that has one of the `ranges`."""
+        for name, (low, high) in self.ranges.items():
+            last = with_digits_of(last, name, low, high)
+        return last
 
     def ending(self, last: Stage, scope: Scope) -> tuple[Floats, ...]:
         """The cuts of each node of this model's last stage."""
@@ -75,6 +84,8 @@ def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], wei
         choices = {n.state_name: n.form for n in read_after if isinstance(n, Input) and n.lag}
     thresholds = tuple(_thresholds(stage, worth))
     choices |= {element_name(THRESHOLD, (k.number,)): column(THRESHOLD, (k.number,), 1) for k in thresholds}
+    digits = {name: Input("variables", name, (), 1) for name in stage.state if digit_of(name)}
+    choices |= {name: digit.form for name, digit in digits.items()}
     forms = [choices.get(name) or _component(name, scope) for name in stage.state]
     chains = _chains(model, t)
     lacking = [name for name, form in zip(stage.state, forms, strict=True) if form is None]
@@ -86,10 +97,11 @@ def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], wei
         )
 
     known = [form for form in forms if form is not None]
-    inputs = [node for node in nodes_under(known) if isinstance(node, Input)]
+    inputs = [node for node in nodes_under(known) if isinstance(node, Input) and not digit_of(node.stem)]
     decisions, history = (in_order([one for one in inputs if one.decided is kind]) for kind in (True, False))
-    cuts = [_over(_floored(table, stage), known, (*decisions, *history), worth) for table in pools[t]]
-    slopes = -np.vstack(cuts)[:, 1 + len(decisions) : -1].T
+    state = (*decisions, *digits.values(), *history)
+    cuts = [_over(_floored(table, stage), known, state, worth) for table in pools[t]]
+    slopes = -np.vstack(cuts)[:, 1 + len(decisions) + len(digits) : -1].T
     pressures = {
         past.name: {
             sign: Cause("future") for sign in (1, -1) if (sign * own > _ROUNDING * abs(own).max()).any()
@@ -99,7 +111,22 @@ def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], wei
     names = tuple(chain.names[0] for chain in chains)
     nodes = {labels: node for node, labels in enumerate(_labels_by_node(stage, chains))}
     needs = Needs(decisions, history, pressures, chains=frozenset(names), early=early)
-    return Future(needs, thresholds, cuts, names, nodes)
+    return Future(needs, thresholds, cuts, names, nodes, _ranges(model, t, inputs, scope))
+
+
+def _ranges(model: CompiledModel, t: int, state: Sequence[Input], scope: Scope) -> dict[str, tuple[int, int]]:
+    """Of the parts of the other model's state that its cuts read in binary digits."""
+    names = model.stages[t].state
+    written = dict.fromkeys(found[0] for name in names if (found := digit_of(name)))
+    if fixed := [name for name in written if name not in {one.state_name for one in state}]:
+        reason = f"counts {listed(fixed)} in whole numbers, and this model's last stage leaves no such state"
+        raise FormulaError(scope.term(_FILE), reason, "Declare it as the other model does.")
+    if not written:
+        return {}
+    domain = state_domains(model)[t]
+    return {
+        name: (int(domain.lower[k]), int(domain.upper[k])) for name in written for k in [names.index(name)]
+    }
 
 
 def no_reader(path: Path, place: Location) -> tuple[CompiledModel, Sequence[Sequence[Floats]]]:

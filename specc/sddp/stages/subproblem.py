@@ -58,7 +58,8 @@ class Memo:
 
     def once(self, name: str, make: Callable[[], Made], *parts: object) -> Made:
         if (key := (name, *map(id, parts))) not in self._made:
-            self._made[key] = make(), parts  # which keeps their ids from being used again
+            # The parts keep their ids from being used again. Of two threads, both get the first one's.
+            self._made.setdefault(key, (make(), parts))
         return cast(Made, self._made[key][0])
 
 

@@ -1,0 +1,47 @@
+"""Small specs with whole numbers."""
+
+import copy
+
+LOTS = {
+    "stages": 3,
+    "noise": {"demand": {"values": [1, 3], "first": 2}},
+    "variables": {
+        "stock": {"type": "integer", "upper": 6, "initial": 0},
+        "make": {"type": "integer", "upper": 6},
+        "setup": {"type": "binary"},
+    },
+    "constraints": {"balance": "stock == stock[t-1] + make - demand", "line": "make <= 6 * setup"},
+    "minimize": "10 * setup + make + stock",
+}
+TENT = {
+    "stages": 2,
+    "variables": {
+        "x": {"lower": -1, "upper": 0.5, "where": "t == 1"},
+        "left": {"type": "binary", "where": "t == 2"},
+        "y": {"lower": "-inf", "where": "t == 2"},
+    },
+    "constraints": {
+        "falling": {"holds": "y >= 1 - x[t-1] - 4 * left", "where": "t == 2"},
+        "rising": {"holds": "y >= 1 + x[t-1] - 4 * (1 - left)", "where": "t == 2"},
+    },
+    "minimize": "abs(x) + y",
+}
+
+
+def changed(spec, **keys):
+    return copy.deepcopy(spec) | keys
+
+
+def lots_for_ever(discount):
+    """The optimum of `LOTS` without an end, by value iteration."""
+
+    def best(stock, demand, later):
+        lefts = ((make, stock + make - demand) for make in range(7))
+        return min(
+            10 * (make > 0) + make + left + discount * later[left] for make, left in lefts if 0 <= left <= 6
+        )
+
+    values = [0.0] * 7
+    for _ in range(200):
+        values = [(best(stock, 1, values) + best(stock, 3, values)) / 2 for stock in range(7)]
+    return best(0, 2, values)

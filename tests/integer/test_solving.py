@@ -1,0 +1,170 @@
+"""Training with whole numbers: what it proves, what it admits, and what it refuses."""
+
+import csv
+import json
+import subprocess
+from functools import cache
+
+import numpy as np
+import pytest
+import yaml
+
+import specc
+from specc.lp.mip import highs, search
+from tests import oracle
+from tests.cli.test_processes import MPIEXEC, SPECC, needs_mpi
+from tests.integer.specs import LOTS, TENT, changed, lots_for_ever
+from tests.shared import ROOT, SHARED, needs_shared
+
+PUBLIC = SHARED / "public" / "integer"
+ROWS = list(csv.DictReader((PUBLIC / "expected.csv").read_text().splitlines())) if PUBLIC.is_dir() else []
+COMMITMENT = ROOT / "specs" / "commitment.yaml"
+
+
+@cache
+def endless():
+    return specc.solve(changed(LOTS, stages=2, repeat=1, discount=0.8), lp="simplex")
+
+
+@needs_shared
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{row['spec']} {row['set']}".strip())
+def test_a_public_model_is_solved_or_bracketed(row):
+    optimum, (key, _, value) = float(row["optimum"]), row["set"].partition("=")
+    # Ten stages of ambulances are slow to close the last 1%.
+    gap = 0.02 if (row["spec"], key) == ("ambulances.yaml", "") else None
+    changes = {key: yaml.safe_load(value)} if key else {}
+    policy = specc.solve(PUBLIC / row["spec"], set=changes, gap=gap, lp="simplex")
+    low, high = sorted([policy.bound, policy.gap.policy_bound])
+    assert policy.gap.kind == "certified"
+    assert low - 1e-8 * abs(optimum) <= optimum <= high + 1e-8 * abs(optimum)
+    assert policy.status == ("stalled" if row["spec"] in ("tent.yaml", "left_or_right.yaml") else "optimal")
+    assert gap or policy.status == "stalled" or policy.bound == pytest.approx(optimum, rel=1e-6)
+
+
+@needs_shared
+def test_the_server_location_problem_reaches_its_optimum():
+    policy = specc.solve(SHARED / "smps" / "sslp.cor")
+    assert (policy.status, policy.bound) == ("optimal", pytest.approx(-121.6))
+
+
+def test_a_gap_that_cannot_close_is_told_and_never_proven_away():
+    """The convex envelope of the tent joins (−1, 0) and (0.5, 0.5)."""
+    policy = specc.solve(TENT, certify=True)
+    assert (policy.status, policy.gap.kind) == ("stalled", "certified")
+    assert (policy.bound, policy.gap.policy_bound) == pytest.approx((1 / 3, 1))
+    assert "may stay short of the optimum" in policy.summary() and "x is continuous" in policy.summary()
+
+
+def test_a_large_tree_with_a_continuous_state_stalls_and_gets_no_proof():
+    spec = {
+        "stages": 7,
+        "noise": {"drift": {"values": [-0.52, -0.31, -0.27, -0.1, 0.09, 0.25, 0.3, 0.53]}},
+        "variables": {"place": {"lower": "-inf", "initial": 2}, "right": {"type": "binary"}},
+        "constraints": {"move": "place == place[t-1] + 2 * right - 1 + drift"},
+        "minimize": "abs(place)",
+    }
+    policy = specc.solve(spec, lp="simplex")
+    assert (policy.status, policy.gap.kind) == ("stalled", "statistical")
+    simulated = specc.simulate(policy, 500)["objective"].sum(axis=1).mean()
+    assert policy.bound < 0.8 * simulated < policy.gap.policy_bound < 1.2 * simulated
+
+
+def test_no_proof_is_claimed_where_the_states_are_too_many_to_list(monkeypatch):
+    monkeypatch.setattr("specc.study.certify.whole.SMALL_TREE", 100)
+    policy = specc.solve(COMMITMENT, set={"stages": 7}, iterations=6, certify=True, lp="simplex")
+    assert policy.gap.kind == "statistical" and "no proof: whole numbers" in policy.gap.note
+
+
+@pytest.mark.parametrize("form", ["nested", "conditional", "marginal", "cumulative"])
+def test_every_risk_form_brackets_its_optimum(form):
+    spec = changed(LOTS, risk={"form": form, "cvar": {"tail": 0.4, "weight": 0.5}})
+    policy, optimum = specc.solve(spec, lp="simplex"), oracle.optimum(spec)
+    assert policy.bound - 1e-6 <= optimum <= policy.gap.policy_bound + 1e-6
+    assert policy.status == "optimal" or (policy.status == "stalled" and form != "nested")
+
+
+def test_a_cycle_reaches_the_value_of_a_dynamic_programme():
+    assert endless().status == "optimal"
+    assert endless().bound == pytest.approx(lots_for_ever(0.8), rel=1e-6)
+
+
+def test_a_short_model_ends_on_cuts_that_read_digits(tmp_path):
+    endless().save(tmp_path / "long.policy")
+    future = {"policy": str(tmp_path / "long.policy"), "stage": 2}
+    policy = specc.solve(changed(LOTS, stages=2, discount=0.8, future=future), lp="simplex")
+    assert (policy.status, policy.bound) == ("optimal", pytest.approx(lots_for_ever(0.8), rel=1e-6))
+
+
+def test_cuts_stay_valid_when_every_search_is_cut_short(monkeypatch):
+    monkeypatch.setattr(search, "COMPILED_NODES", 1)
+    monkeypatch.setitem(highs.OPTIONS, "mip_max_nodes", 1)
+    monkeypatch.setitem(highs.OPTIONS, "presolve", "off")
+    policy = specc.solve(LOTS, iterations=12, lp="simplex")
+    assert policy.bound - 1e-6 <= oracle.optimum(LOTS) <= policy.gap.policy_bound + 1e-6
+
+
+def test_a_state_that_only_the_relaxation_allows_is_cut_off():
+    """Only an even stock can be cleared in pairs, and the relaxation would keep 3."""
+    spec = {
+        "stages": 2,
+        "variables": {
+            "stock": {"type": "integer", "upper": 5, "where": "t == 1"},
+            "pairs": {"type": "integer", "where": "t == 2"},
+        },
+        "constraints": {"clear": {"holds": "2 * pairs == stock[t-1]", "where": "t == 2"}},
+        "minimize": "abs(stock - 3.1) if t == 1 else 0",
+    }
+    policy = specc.solve(spec)
+    assert (policy.status, policy.first_stage["stock"], policy.bound) == ("optimal", 4, pytest.approx(0.9))
+    with pytest.raises(specc.InfeasibleError, match=r"clear.* cannot all hold with whole numbers for pairs"):
+        policy.decide(2, {"stock": 3})
+    spec["variables"]["stock"] |= {"lower": 3, "upper": 3}
+    with pytest.raises(specc.InfeasibleError, match=r"(?s)infeasible in whole numbers.*clear.*stock = 3"):
+        specc.solve(spec)
+
+
+def test_a_state_between_feasible_ones_is_named():
+    spec = {
+        "stages": 2,
+        "variables": {"x": {"upper": 1, "where": "t == 1"}, "y": {"type": "binary", "where": "t == 2"}},
+        "constraints": {"same": {"holds": "y == x[t-1]", "where": "t == 2"}},
+        "minimize": "abs(x - 0.4)",
+    }
+    policy = specc.solve(spec)
+    assert (policy.status, policy.gap.kind) == ("stalled", "unavailable")
+    assert all(words in policy.summary() for words in ("no linear cut can exclude", "same", "x = 0.4"))
+
+
+def same_cuts(one, other):
+    pools = ([pool for pools in policy._trained.cuts for pool in pools] for policy in (one, other))
+    return all(np.array_equal(a.columns, b.columns) for a, b in zip(*pools, strict=True))
+
+
+@cache
+def committed(threads):
+    options = {"iterations": 5, "forward_passes": 4, "gap": 0, "lp": "simplex", "threads": threads}
+    return specc.solve(COMMITMENT, set={"stages": 8}, **options)
+
+
+def test_threads_give_the_same_bits():
+    assert same_cuts(committed(1), committed(3))
+
+
+@needs_mpi
+def test_ranks_give_the_same_bits(tmp_path):
+    options = [
+        "--set",
+        "stages=8",
+        "--iterations",
+        "5",
+        "--forward-passes",
+        "4",
+        "--gap",
+        "0",
+        "--lp",
+        "simplex",
+    ]
+    command = [MPIEXEC, "-n", "2", *SPECC, "solve", COMMITMENT, *options, "--json", "-o", tmp_path / "policy"]
+    done = subprocess.run(command, capture_output=True, timeout=200, check=True)
+    assert json.loads(done.stdout)["bound"] == committed(1).bound
+    assert same_cuts(committed(1), specc.load(tmp_path / "policy"))
