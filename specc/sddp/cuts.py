@@ -16,6 +16,8 @@ from specc.sddp.workers.worker import Worker
 ROUNDING = 4e-15
 """A cut is lowered by this share of the numbers that it was made from, so that rounding cannot lift it."""
 MOST_FEASIBILITY_CUTS = 100
+NEIGHBOURS = 256
+"""Each trial state is near the last, so a new cut is compared with only so many of the others."""
 UNSOLVED = -1
 
 
@@ -138,11 +140,13 @@ def _higher(pool: Cuts, table: Floats, states: Floats, money: float) -> Floats:
     values -= TOLERANCE * (abs(values) + money)
     new = values > pool.heights(states)
     table, states, values = table[new], states[new], values[new]
-    if len(table) < 2:
-        return table
-    beaten = table[:, -1] - states @ table[:, 1:-1].T >= values[:, None]
-    beaten.flat[:: len(table) + 1] = True
-    return np.asarray(table[beaten.argmax(axis=1) == np.arange(len(table))])
+    first = np.ones(len(table), bool)
+    for start in range(0, len(table) - 1, NEIGHBOURS):
+        near = slice(start, start + NEIGHBOURS)
+        beaten = table[near, -1] - states[near] @ table[near, 1:-1].T >= values[near, None]
+        beaten.flat[:: len(beaten) + 1] = True
+        first[near] = beaten.argmax(axis=1) == np.arange(len(beaten))
+    return np.asarray(table[first])
 
 
 def _deeper(pool: Cuts, table: Floats, states: Floats, _: float) -> Floats:

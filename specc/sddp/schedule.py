@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from specc.sddp.centres import centres, curvature_scale, tree_order
+from specc.sddp.centres import centres, curvature_scale, roughness, tree_order
 from specc.sddp.kernel import Kernel
 from specc.sddp.states import States, Visits
 from specc.sddp.workers.effort import cut_effort
@@ -19,11 +19,11 @@ from specc.sddp.workers.worker import Worker
 
 CLOUD = 4
 """Visited states for each centre."""
-PASSES = 4
+PASSES = 16
 """The ordinary iterations of a round come in about so many passes, each on a bundle of paths."""
 SWEEP = 0.5
 GROWTH = 1
-FREE = 2.0
+FREE = 1.0
 SPREAD = 8
 FIRST_ROUND, LARGEST_ROUND = 8, 8192
 FEW = 8
@@ -80,7 +80,8 @@ def trial_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:
             return distinct
         scale = curvature_scale(cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW)
         if clustered:
-            return centres(cloud, count, scale, not shared)
+            weights = roughness(cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW)
+            return centres(cloud, count, scale, weights, not shared)
         return distinct[tree_order(distinct.values * scale, 2)]
 
     def piece(_: Worker, rows: slice) -> list[States]:
