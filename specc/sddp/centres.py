@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from specc.arrays import Floats, Integers
+from specc.arrays import Flags, Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.sddp.states import States
 
 BLOCK, LLOYD_STEPS = 256, 4
 """Points move between clusters only within a block of so many, which keeps the work linear."""
-ALPHA, BETA, RANK = 0.0, 1.0, 5
+HIGHEST, COMPARED = 5, 128
+"""Roughness is read from the highest few of at most so many cuts."""
+POWER, LEAST = 0.7, 0.05
+"""Centres are this power of the roughness denser, as quantisation theory has it for about five dimensions.
+Each state counts as at least this share of the mean roughness."""
 
 
 def curvature_scale(cloud: Floats, pool: Cuts, recent: int) -> Floats:
@@ -39,40 +43,40 @@ def roughness(cloud: Floats, pool: Cuts, recent: int) -> Floats:
     """How fast the cuts fall away from the highest at each state, which is how much they can err there."""
     cuts = pool.columns[:, -recent:]
     cuts = cuts[:, cuts[0] > 0]
-    cuts = cuts[:, :: 1 + cuts.shape[1] // 128]
-    if cuts.shape[1] <= RANK or not ALPHA:
+    cuts = cuts[:, :: 1 + cuts.shape[1] // COMPARED]
+    if cuts.shape[1] <= HIGHEST:
         return np.ones(len(cloud))
     heights = np.sort(cuts[-1] - cloud @ cuts[1:-1], axis=1)
-    drops = heights[:, -1] - heights[:, -RANK:].mean(axis=1)
-    return np.asarray((drops / (drops.mean() or 1.0) + 0.05) ** ALPHA)
+    drops = (heights[:, -1:] - heights[:, -HIGHEST:]).sum(axis=1)
+    return np.asarray(drops / (drops.mean() or 1.0) + LEAST)
 
 
-def centres(cloud: States, count: int, scale: Floats, weights: Floats, by_node: bool) -> States:
-    """By k-means. If `by_node`, different nodes count as far apart."""
+def centres(cloud: States, count: int, scale: Floats, by_node: bool, rough: Floats | None = None) -> States:
+    """By k-means, from random seeds that favour rough places. If `by_node`, nodes count as far apart."""
     points = (cloud.values - cloud.values.mean(axis=0)) * scale
     if by_node:
         points = np.column_stack([points, 10.0 * cloud.nodes])
     order = tree_order(points, len(cloud) // count)
-    cloud, points, weights = cloud[order], points[order].astype(np.float32), weights[order]
-    seeds = np.sort((np.random.default_rng(order[:8]).exponential(size=len(cloud)) / weights).argsort()[:count])
-    blocks = 1 << (count // BLOCK).bit_length()
+    cloud, points = cloud[order], points[order]
+    rates = np.ones(len(cloud)) if rough is None else rough[order] ** POWER
+    waits = np.random.default_rng(order[:8]).exponential(1 / rates)
+    seeds, blocks = np.sort(waits.argsort()[:count]), 1 + count // BLOCK
     firsts = np.arange(blocks + 1) * count // blocks
     ends = [0, *seeds[firsts[1:-1]], len(cloud)]
     means, used, labels = points[seeds], np.ones(count, bool), np.zeros(len(cloud), np.int64)
-    weights = weights**BETA
     for _ in range(LLOYD_STEPS):
         squares = np.where(used, (means**2).sum(axis=1) / 2, np.inf)
         for k in range(blocks):
             own, rows = slice(firsts[k], firsts[k + 1]), slice(ends[k], ends[k + 1])
             labels[rows] = firsts[k] + (squares[own] - points[rows] @ means[own].T).argmin(axis=1)
-        means, used = _means(points, weights, labels, count)
-    (means, used), nodes = _means(cloud.values, weights, labels, count), np.zeros(count, np.int64)
+        means, used = _means(points, labels, count)
+    (means, used), nodes = _means(cloud.values, labels, count), np.zeros(count, np.int64)
     nodes[labels] = cloud.nodes
     # Rounding must not move a mean beyond its points, and so beyond a bound.
     return States(np.clip(means, cloud.values.min(axis=0), cloud.values.max(axis=0)), nodes)[used]
 
 
-def _means(points: Floats, weights: Floats, labels: Integers, count: int) -> tuple[Floats, np.ndarray]:
-    sizes = np.bincount(labels, weights, count)
-    sums = np.column_stack([np.bincount(labels, weights * column, count) for column in points.T])
-    return (sums / np.where(sizes > 0, sizes, 1)[:, None]).astype(points.dtype), sizes > 0
+def _means(points: Floats, labels: Integers, count: int) -> tuple[Floats, Flags]:
+    sizes, sums = np.bincount(labels, minlength=count), np.zeros((count, points.shape[1]))
+    np.add.at(sums, labels, points)
+    return sums / np.maximum(sizes, 1)[:, None], sizes > 0

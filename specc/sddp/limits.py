@@ -6,14 +6,17 @@ import numpy as np
 
 from specc.sddp.options import Options
 from specc.sddp.policy import Status
+from specc.sddp.states import States, Visits
 from specc.sddp.workers.team import Team
 
-MOST_EFFORT, MOST_ITERATIONS = 3e8, 200_000
-"""For a run with no limit: about five minutes of one core."""
+MOST_EFFORT, MOST_ITERATIONS = 6e8, 200_000
+"""For a run with no limit: about ten minutes of one core."""
 LAST_TEST = 0.1
 """The share of a limit on time or effort that is kept for the last test."""
-SLOWING = 1.25
+SLOWING = 1.1
 """An iteration of the next round takes up to so many times one of the last, as there are more cuts."""
+FEWEST_KEPT, SPARE_TIME = 16, 0.03
+"""A pass that is late keeps so many states a stage, and aims to end this share of its time early."""
 
 
 class Limits:
@@ -53,3 +56,23 @@ class Limits:
     def _set_deadline(self, share: float) -> None:
         if self.options.time_limit is not None:
             self.team.deadline = self.started + share * self.options.time_limit
+
+
+class Pace:
+    """A backward pass raises the bound only if it ends. So one that is behind its deadline skips states."""
+
+    def __init__(self, team: Team, trial: Visits) -> None:
+        self._team, self._began = team, time.perf_counter()
+        self._done, self._left = 0, sum(map(len, trial.values()))
+
+    def affordable(self, states: States) -> States:
+        """Of the next stage's trial states."""
+        count, now = len(states), time.perf_counter()
+        if self._done and count > FEWEST_KEPT and (deadline := self._team.deadline) < np.inf:
+            needed = (now - self._began) * self._left / self._done
+            available = max(deadline - now - SPARE_TIME * (deadline - self._began), 1e-9)
+            excess = self._team.threads.agree(needed / available, False)[0]
+            kept = max(FEWEST_KEPT, int(count / max(excess, 1.0)))
+            states = states[np.arange(kept) * count // kept]
+        self._done, self._left = self._done + len(states), self._left - count
+        return states

@@ -10,6 +10,7 @@ from specc.lp.problem import INFEASIBLE, UNBOUNDED
 from specc.sddp.cuts import NewCuts, add_cuts, find_cuts, solve_children
 from specc.sddp.gaps.explored import Explored
 from specc.sddp.kernel import Kernel
+from specc.sddp.limits import Pace
 from specc.sddp.recovery.refining import Recovery
 from specc.sddp.sampling import Sampler, draw, stratified
 from specc.sddp.stages.subproblem import Solution
@@ -62,9 +63,11 @@ class Passes:
     def backward(self, trial: Visits, exact: bool = True) -> Iterator[int]:
         """Add a cut at each trial state, last stage first. Yields each stage when it is done."""
         self.number += 1
+        pace = Pace(self.team, trial)
         for t in sorted(trial, reverse=True):
-            self._cut(t, trial[t], exact)
-            self.explored.add(t, trial[t])
+            states = pace.affordable(trial[t])
+            self._cut(t, states, exact)
+            self.explored.add(t, states)
             yield t
 
     def refine(self, trial: Visits) -> None:

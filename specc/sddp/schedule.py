@@ -21,10 +21,10 @@ CLOUD = 4
 """Visited states for each centre."""
 PASSES = 16
 """The ordinary iterations of a round come in about so many passes, each on a bundle of paths."""
-SWEEP = 0.5
-GROWTH = 1
-FREE = 1.0
-SPREAD = 8
+SWEEP = 0.8
+"""The centres' share of a round. The ordinary iterations find where the policy is heading."""
+LAST_GROWTH, LEAST_GROWTH = 4.0, 1.3
+"""A round's centres lift the cuts so far that older ones hardly count. So the last round is the largest."""
 FIRST_ROUND, LARGEST_ROUND = 8, 8192
 FEW = 8
 """So many states are solved in any order."""
@@ -45,18 +45,14 @@ class Pass:
 
 
 def next_round(kernel: Kernel, done: int, room: float, growth: float) -> Iterator[Pass]:
-    """Up to as many iterations again as are `done`, within the `room` that the limits leave.
-
-    `growth` is how many times its iterations the run seems to need in all.
-    """
+    """`room` is the iterations that the limits leave. The run seems to need `growth` times those `done`."""
     each, overhead = map(sum, zip(*(cut_effort(kernel, t) for t in range(len(kernel.cuts))), strict=True))
     # Where the LPs are quicker than the Python around them, so many paths cost little more than one.
-    free = max(1, int(FREE * overhead / each))
-    if not done and room >= 4 and SPREAD:
-        yield Pass(int(min(max(SPREAD, free), room / 2)), "spread")
+    free = max(1, int(overhead / each))
+    if not done and room >= 4:
+        yield Pass(int(min(max(FIRST_ROUND, free), room / 2)), "spread")
         return
-    size = min(max(FIRST_ROUND, done * np.clip(growth - 1, 0.3, GROWTH)), LARGEST_ROUND)
-    size = int(room if room < 1.5 * size + 1 else size)
+    size = _round_size(done, room, growth)
     swept = int(SWEEP * size) if size >= 4 else 0
     left = max(1, size - swept)
     bundle = max(-(-left // PASSES), min(done, free))
@@ -64,6 +60,16 @@ def next_round(kernel: Kernel, done: int, room: float, growth: float) -> Iterato
         yield Pass(min(bundle, left - start))
     if swept:
         yield Pass(swept, "centres")
+
+
+def _round_size(done: int, room: float, growth: float) -> int:
+    """Rounds double the iterations, up to one that reaches the goal by LAST_GROWTH."""
+    factor = min(max(growth, LEAST_GROWTH), 1 + room / max(done, 1))
+    if factor > LAST_GROWTH * LEAST_GROWTH:
+        before_last = np.log2(min(factor, 1e9) / LAST_GROWTH)
+        factor = 2 ** (before_last / max(1, round(before_last)))
+    size = np.clip(done * (factor - 1), FIRST_ROUND, LARGEST_ROUND)
+    return int(room if room < LEAST_GROWTH * size + 1 else size)
 
 
 def trial_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:
@@ -78,10 +84,10 @@ def trial_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:
         clustered = kind == "centres" and len(distinct) > count
         if (len(distinct) <= FEW or cloud.values.shape[1] == 1) and not clustered:  # `distinct` sorts
             return distinct
-        scale = curvature_scale(cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW)
+        recent = cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW
+        scale = curvature_scale(*recent)
         if clustered:
-            weights = roughness(cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW)
-            return centres(cloud, count, scale, weights, not shared)
+            return centres(cloud, count, scale, not shared, roughness(*recent))
         return distinct[tree_order(distinct.values * scale, 2)]
 
     def piece(_: Worker, rows: slice) -> list[States]:

@@ -12,7 +12,7 @@ from specc.lp.simplex.pricing import add_cut, price_pool, price_working_set, set
 from specc.lp.simplex.state import AGE, CLOCK, COLD, CREDIT, INVERT, WARM
 from specc.lp.simplex.transfer import bounds_cross, take_inputs, write_gradient, write_x
 
-ALLOWANCE = 300
+ALLOWANCE = 450
 """How many pool cuts a solve may price on average, unless it has to be exact."""
 
 PERIOD, PRICED_PER_PIVOT = 16, 4000

@@ -17,7 +17,8 @@ from specc.lp.simplex.sparse import Sparse
 
 Layout = Dense | Sparse
 
-WORKING_SET = 64
+WORKING_SET, WORKING_NUMBERS = (128, 240), 4096
+"""The outcomes of one state bind some hundreds of cuts. Wide cuts are dear to price, so fewer are kept."""
 FEWEST_MERGED = 6
 """Merging fewer columns saves next to nothing, and their costs and bounds would make each layout differ."""
 LARGEST_MERGED = 1e7
@@ -122,8 +123,8 @@ def _layout(lp: StageLP, alone: Flags, free: Flags, kind: type[Layout]) -> Layou
 
 
 def _workspace(variables: int, rows: int, cuts: int, lp: StageLP) -> dict[str, Zeros]:
-    touched = len(lp.cut_columns)
-    near = min(4 * touched**2, WORKING_SET + 2 * touched, 2 * WORKING_SET)
+    states = max(1, lp.cut_width - 2)
+    near = int(min(16 * states**2, np.clip(WORKING_NUMBERS // states, *WORKING_SET)))
     return {
         "counts": Zeros((6,), np.int64),
         "at": Zeros((variables,), np.int32),
