@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import binomtest, lognorm
 
 import specc
-from benchmarks.experiments import assets, dupacova_kozmik, guigues, liu_shapiro, shapiro, valleys
+from benchmarks.experiments import assets, dupacova_kozmik, guigues, liu_shapiro, residuals, shapiro, valleys
 from benchmarks.experiments.common import save
 from specc.sddp.gaps.intervals import margin, upper_end
 from tests.shared import needs_shared
@@ -25,11 +25,10 @@ def quickly(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("weight", shapiro.RISKS.values())
-def test_the_valleys_optimum_is_that_of_their_whole_tree(weight, monkeypatch):
-    monkeypatch.setattr(valleys, "STAGES", 4)
-    policy = specc.solve(valleys.valleys(weight), lp="simplex")
+def test_the_valleys_optimum_is_that_of_their_whole_tree(weight):
+    policy = specc.solve(valleys.valleys(weight), set={"stages": 4}, lp="simplex")
     assert policy.status == "optimal"
-    assert policy.bound == pytest.approx(valleys.optimum(weight), rel=1e-6)
+    assert policy.bound == pytest.approx(valleys.optimum(weight, 4), rel=1e-6)
 
 
 def test_the_classical_test_stops_too_early_and_ours_keeps_its_confidence(quickly):
@@ -42,6 +41,16 @@ def test_the_classical_test_stops_too_early_and_ours_keeps_its_confidence(quickl
         assert (shapiro.true_gaps(stops) <= shapiro.GAP).all()
     held = np.concatenate(list(results.single_tests.values()))[:, 1]
     assert binomtest(held.sum(), len(held), 0.95, alternative="less").pvalue > 0.01
+
+
+def test_the_gap_holds_under_a_rare_breach_and_under_nested_risk(quickly):
+    results = quickly(residuals)
+    assert residuals.breach().optimum > 1.4 * valleys.optimum()
+    for (name, until), [run] in results.items():
+        assert run.kind == ("estimated" if name == "nested CVaR" else "statistical")
+        assert (run.status == "converged") == until.startswith("a gap")
+        assert run.bound <= run.optimum <= run.value and run.optimum <= run.upper
+        assert run.status != "converged" or run.value <= (1 + residuals.GAP) * run.bound
 
 
 def test_the_interval_allows_for_rare_costly_paths():

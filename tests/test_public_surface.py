@@ -12,7 +12,7 @@ import pytest
 import specc
 from specc.cli import commands, main
 
-TRAINING = "iterations time_limit gap seed threads forward_passes lp sampler decay backward_sample"
+TRAINING = "iterations time_limit gap seed threads forward_passes lp sampler decay backward_sample schedule"
 TRAINING_FLAGS = " ".join(f"--{name.replace('_', '-')}" for name in TRAINING.split())
 TRAINING_KEYWORDS = ", ".join(f"{name}=None" for name in TRAINING.split())
 

@@ -50,7 +50,7 @@ def measure(quick: bool) -> Results:
 
 
 def _train(model: specc.Model, iterations: int, **options: object) -> specc.Policy:
-    return specc.solve(model, iterations=iterations, gap=0, **options)
+    return specc.solve(model, iterations=iterations, gap=0, schedule="classic", **options)
 
 
 def _bounds(policy: specc.Policy) -> np.ndarray:

@@ -51,19 +51,20 @@ def valleys(weight: float = 0.0) -> dict:
     }
 
 
-def optimum(weight: float = 0.0) -> float:
+def optimum(weight: float = 0.0, stages: int = STAGES) -> float:
     """By dynamic programming over whole levels, which is exact because all data are whole."""
     in_tail = np.diff(np.minimum(CHANCES.cumsum(), TAIL), prepend=0) / TAIL
-    return sum(_valley_optimum(v, (1 - weight) * CHANCES + weight * in_tail) for v in range(len(DEMAND)))
+    weights = (1 - weight) * CHANCES + weight * in_tail
+    return sum(_valley_optimum(v, weights, stages) for v in range(len(DEMAND)))
 
 
-def _valley_optimum(v: int, weights: np.ndarray) -> float:
+def _valley_optimum(v: int, weights: np.ndarray, stages: int) -> float:
     levels = np.arange(STORAGE[v] + 1)
     released = INFLOW[:, v, None, None] + levels[:, None] - levels  # year × level before × level after
     missing = DEMAND[v] - released
     cost = sum(price * np.clip(missing - k * PLANT[v], 0, PLANT[v]) for k, price in enumerate(PRICES))
     cost = np.where(released < 0, np.inf, cost + SHORTAGE * np.maximum(missing - len(PRICES) * PLANT[v], 0))
     later = np.zeros(len(levels))
-    for _ in range(STAGES - 1):
+    for _ in range(stages - 1):
         later = weights @ (cost + later).min(axis=2)
     return float((cost[FIRST_YEAR - 1, START[v]] + later).min())

@@ -19,10 +19,11 @@ from specc.sddp.workers.worker import Worker
 
 CLOUD = 4
 """Visited states for each centre."""
-PASSES = 16
-"""The ordinary iterations of a round come in about so many passes, each on a bundle of paths."""
-SWEEP = 0.8
-"""The centres' share of a round. The ordinary iterations find where the policy is heading."""
+PASSES = 32
+"""The ordinary iterations of a round come in up to so many passes, each on a bundle of paths."""
+SETTLING, LEAST_ORDINARY = 100, 0.2
+"""A policy takes some ordinary iterations to settle where it goes. So they are half of a round up to so many,
+and this share of a large one."""
 LAST_GROWTH, LEAST_GROWTH = 4.0, 1.3
 """A round's centres lift the cuts so far that older ones hardly count. So the last round is the largest."""
 FIRST_ROUND, LARGEST_ROUND = 8, 8192
@@ -53,7 +54,7 @@ def next_round(kernel: Kernel, done: int, room: float, growth: float) -> Iterato
         yield Pass(int(min(max(FIRST_ROUND, free), room / 2)), "spread")
         return
     size = _round_size(done, room, growth)
-    swept = int(SWEEP * size) if size >= 4 else 0
+    swept = int(min(max(size / 2, size - SETTLING), (1 - LEAST_ORDINARY) * size)) if size >= 4 else 0
     left = max(1, size - swept)
     bundle = max(-(-left // PASSES), min(done, free))
     for start in range(0, left, bundle):
@@ -63,10 +64,11 @@ def next_round(kernel: Kernel, done: int, room: float, growth: float) -> Iterato
 
 
 def _round_size(done: int, room: float, growth: float) -> int:
-    """Rounds double the iterations, up to one that reaches the goal by LAST_GROWTH."""
+    """Rounds double the iterations, up to one that reaches the goal by up to LAST_GROWTH."""
     factor = min(max(growth, LEAST_GROWTH), 1 + room / max(done, 1))
-    if factor > LAST_GROWTH * LEAST_GROWTH:
-        before_last = np.log2(min(factor, 1e9) / LAST_GROWTH)
+    last = np.clip(done * factor / (4 * SETTLING), 2, LAST_GROWTH) if done else 2
+    if factor > last * LEAST_GROWTH:
+        before_last = np.log2(min(factor, 1e9) / last)
         factor = 2 ** (before_last / max(1, round(before_last)))
     size = np.clip(done * (factor - 1), FIRST_ROUND, LARGEST_ROUND)
     return int(room if room < LEAST_GROWTH * size + 1 else size)

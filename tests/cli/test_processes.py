@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import specc
-from tests.shared import CASES
+from tests.shared import CASES, ROOT
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these need POSIX signals")
 
@@ -87,6 +87,45 @@ def test_one_two_and_four_ranks_give_the_same_policy(tmp_path):
             alone._trained.cuts, specc.load(tmp_path / "policy")._trained.cuts, strict=True
         ):
             assert all(np.array_equal(a.columns, b.columns) for a, b in zip(ours, theirs, strict=True))
+
+
+@needs_mpi
+def test_ranks_give_the_policy_of_one_process_under_the_default_options(tmp_path):
+    spec, options = ROOT / "specs" / "hydrothermal" / "hydrothermal.yaml", ["--iterations", "120"]
+    alone = specc.solve(spec, set={"stages": 5}, iterations=120)
+    command = [MPIEXEC, "-n", "2", *SPECC, "solve", spec, "--set", "stages=5", *options, "--threads", "2"]
+    subprocess.run([*command, "-o", tmp_path / "policy"], capture_output=True, timeout=200, check=True)
+    together = specc.load(tmp_path / "policy")
+    assert (together.bound, together.gap) == (alone.bound, alone.gap)
+    assert np.array_equal(together.cuts(2).slopes, alone.cuts(2).slopes)
+
+
+@needs_mpi
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        (["--set", "stages=3"], "differ in their model"),
+        (["--seed", "1"], "differ in their options"),
+        (["--set", "stages=none"], "rank 1: "),
+    ],
+    ids=["model", "options", "an error on the second alone"],
+)
+def test_ranks_that_were_given_different_things_end_with_an_error(other, words, tmp_path):
+    solve = [*SPECC, "solve", SPEC, "-o", tmp_path / "policy"]
+    command = [MPIEXEC, "-n", "1", *solve, ":", "-n", "1", *solve, *other]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    assert done.returncode != 0 and words in done.stderr
+    assert not (tmp_path / "policy").exists()
+
+
+@needs_mpi
+@pytest.mark.parametrize("rank", ["0", "1"])
+def test_a_rank_of_another_launcher_notices_that_it_is_alone(rank, tmp_path):
+    told = os.environ | {"OMPI_COMM_WORLD_RANK": rank, "OMPI_COMM_WORLD_SIZE": "2"}
+    command = [*SPECC, "solve", SPEC, "-o", tmp_path / "policy"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, env=told)
+    assert done.returncode == 2 and "each finds itself alone" in done.stderr
+    assert not (tmp_path / "policy").exists()
 
 
 FAILING = """
