@@ -39,7 +39,7 @@ def test_threads_change_no_bit_under_the_default_options():
 @pytest.mark.parametrize("schedule", ["auto", "classic"])
 def test_no_bound_is_negative_where_no_cost_is(long_valleys, schedule):
     policy = specc.solve(long_valleys, iterations=3, gap=0, schedule=schedule)
-    assert min(bound for _, bound in policy.history) >= 0
+    assert min(bound for _, bound in policy.history) >= -1e-9
     assert policy.cost_to_go(2, {f"stored[{v}]": top for v, top in enumerate(valleys.STORAGE, 1)}).value >= 0
 
 

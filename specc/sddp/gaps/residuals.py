@@ -23,7 +23,7 @@ from specc.sddp.workers.worker import Worker
 
 RARE, DETOURS = 0.25, 0.25
 """An outcome is rare below this share of an even chance. This share of the paths takes a detour."""
-OUTCOMES_PER_STRIDE, LONGEST_STRIDE = 8, 8
+OUTCOMES_PER_STRIDE, LONGEST_STRIDE, FEWEST_RESIDUALS = 8, 8, 3
 """Residuals along a path are much alike. So more paths, with a residual at every few stages, tell more."""
 WORST = 8
 """One in so many of the states with a residual is worth a cut."""
@@ -48,7 +48,7 @@ class Sample:
 def strides(model: CompiledModel) -> list[int]:
     """For each stage, one in how many paths takes its residual. Nested risk needs the weights of all."""
     length = round(sum(map(model.visits, range(len(model.stages)))))
-    longest = min(LONGEST_STRIDE, length // LONGEST_STRIDE) if model.is_expectation else 1
+    longest = min(LONGEST_STRIDE, length // FEWEST_RESIDUALS) if model.is_expectation else 1
     counts = (np.count_nonzero(stage.outcomes.probabilities[0]) for stage in model.stages[1:])
     return [1, *(max(1, min(longest, int(count) // OUTCOMES_PER_STRIDE)) for count in counts)]
 

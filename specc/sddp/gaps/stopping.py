@@ -9,6 +9,7 @@ from specc.model.telling import listed
 from specc.sddp.gaps.exact import SMALL_TREE, Evaluation, evaluate
 from specc.sddp.gaps.intervals import CONFIDENCE
 from specc.sddp.gaps.sampled import FAILS, Test, path_effort, run_test
+from specc.sddp.limits import LAST_TEST
 from specc.sddp.passes import Passes
 from specc.sddp.policy import EXACT_VALUE, Evidence, Status, Trained
 from specc.sddp.states import Visits
@@ -16,7 +17,7 @@ from specc.sddp.workers.worker import Worker
 
 PILOT_PATHS, FEWEST_PATHS, MOST_PATHS = 32, 256, 2**20
 """The least for a pilot, which only shows the gap, and the range for a test that can end the run."""
-PILOTS_SHARE, TEST_SHARE = 0.05, 0.25
+PILOTS_SHARE, TEST_SHARE = 0.08, 0.3
 """Of the training's effort so far: for all pilots together, and for one test."""
 MOMENT, LONGEST_TEST = 3e5, 6e7
 """The effort that a test may always take, and the most that it may take once training has nothing to add."""
@@ -103,7 +104,7 @@ class Sampled:
     def judge(self, trained: Trained, last: bool) -> Status | None:
         effort, each = self.passes.team.tally.effort - self._spent, path_effort(self.passes.kernel)
         if last:
-            paths = np.clip(max(2 * PILOTS_SHARE * effort, MOMENT) / each, PILOT_PATHS, 8 * FEWEST_PATHS)
+            paths = np.clip(max(LAST_TEST * effort, MOMENT) / each, PILOT_PATHS, 8 * FEWEST_PATHS)
             return "converged" if self._test(trained, int(paths))[0] else None
         idle, paths = self._is_idle(trained), (PILOTS_SHARE * effort - self._spent) / each
         if not idle and (paths < PILOT_PATHS or effort < self._due):
