@@ -27,6 +27,8 @@ OBSERVED = 4
 class Passes:
     is_relaxed = True
     """Whether paths may take fractions of whole-number decisions."""
+    breaks_ties = False
+    """Whether paths break ties as the policy does. Where the cuts are flat, it goes where they err most."""
     is_spent = False
     """Set when more passes are known to add little, though they may still find cuts."""
 
@@ -54,7 +56,8 @@ class Passes:
 
         def piece(worker: Worker, rows: slice) -> Visits:
             random = np.random.default_rng([seed, rows.start])
-            step = worker.solve if self.is_relaxed else worker.decide
+            relaxed = worker.decide_relaxed if self.breaks_ties else worker.solve
+            step = relaxed if self.is_relaxed else worker.decide
             return follow(self.kernel, step, stages, starts[rows], self.sampler.weights(random), random)
 
         overhead = CALL * (1 + min(len(starts), len(self.kernel.cuts[middle])))

@@ -88,6 +88,7 @@ class Training:
         self.team = Team(kernel, threads, [*seed, SAMPLED_DUALS], self.paths, options.backward_sample)
         self.recovery = Recovery(self.team.shared, random, refuse)
         self.passes = self._passes(self.team, _sampler(model, options, before), self.recovery, random)
+        self.passes.breaks_ties = options.schedule != "classic" and not self.small
         self.damping = Damping(options.schedule != "classic" and may_oscillate(model))
         self.rule = stopping_rule(self.passes, self.gap, [*seed, TESTING])
         self.laps = Laps(self.passes, boxes) if boxes else None

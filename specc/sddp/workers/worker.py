@@ -44,6 +44,7 @@ class Worker:
         self.tally, self.deadline = Tally(), np.inf
         self._solvers: dict[tuple[int, int, bool], Solver] = {}
         self._flat: dict[tuple[int, int], int] = {}
+        self._flat_with: dict[tuple[int, int], int] = {}
 
     @cached_property
     def searcher(self) -> "Searcher":
@@ -81,6 +82,12 @@ class Worker:
     def _unlifted(self) -> "Worker":
         return Worker(self.kernel.memo.once("unlifted", lambda: unlifted(self.kernel)))
 
+    def decide_relaxed(self, t: int, states: Floats, outcomes: Integers) -> Solution:
+        """`decide`, with fractions of whole numbers, and with no decision where the LP is unbounded."""
+        subproblem, (posed, nodes) = self.kernel.subproblems[t], self._pose(t, states, outcomes)
+        answers = by_node(subproblem.lp, posed.inputs, nodes, partial(self._break_ties, t))
+        return Solution(subproblem, posed, answers)
+
     def solve_posed(self, t: int, posed: Posed, nodes: Integers) -> Solution:
         subproblem = self.kernel.subproblems[t]
         return Solution(
@@ -104,6 +111,10 @@ class Worker:
                 answers.put(flat, self._call(t, node, inputs[flat], deciding=True))
             for row in flat[answers.status[flat] == UNBOUNDED] if self.kernel.ignores_outcomes else ():
                 answers.put(row[None], boxed_answers(self.kernel, t, node, inputs[row], FAR)[0])
+            answers = self._break_ties(t, node, inputs)
+            if self.kernel.ignores_outcomes:
+                for row in np.flatnonzero(answers.status == UNBOUNDED):
+                    answers.put(row[None], boxed_answers(self.kernel, t, node, inputs[row], FAR)[0])
             return answers
 
         subproblem = self.kernel.subproblems[t]
@@ -150,6 +161,17 @@ class Worker:
         if states.ndim == 1:
             states = states[None].repeat(len(outcomes), axis=0)
         return subproblem.pose_trained(states, outcomes), subproblem.stage.outcomes.node.take(outcomes)
+
+    def _break_ties(self, t: int, node: int, inputs: Floats) -> Answers:
+        """A free state may tie along a whole ray. That tie stays unbroken until the cuts have doubled."""
+        cuts = len(self.kernel.cuts[t][node])
+        if cuts <= 2 * self._flat_with.get((t, node), -1):
+            return self._call(t, node, inputs)
+        answers = self._call(t, node, inputs, deciding=True)
+        if not answers.all_optimal and len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
+            self._flat_with[t, node] = cuts
+            answers.put(flat, self._call(t, node, inputs[flat]))
+        return answers
 
     def _call(
         self,
