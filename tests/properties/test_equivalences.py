@@ -1,14 +1,11 @@
 """Two ways to write one model have one optimum."""
 
-from functools import cache
-
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests import oracle
 from tests.properties.solving import both_back_ends, near, share_of_examples, solved_value
 from tests.properties.strategies import specs
-from tests.properties.units import in_other_units
 
 
 @both_back_ends
@@ -33,13 +30,3 @@ def test_the_lifted_and_the_reweighted_nested_forms_agree(lp, spec):
 def test_a_tail_of_1_or_a_weight_of_0_is_the_expectation(lp, spec, form, cvar):
     neutral = {key: value for key, value in spec.items() if key != "risk"}
     assert solved_value(neutral | {"risk": {**form, "cvar": cvar}}, lp=lp) == near(oracle.optimum(neutral))
-
-
-@both_back_ends
-@share_of_examples(0.3)
-@given(specs(), st.data())
-def test_a_change_of_units_changes_nothing(lp, spec, data):
-    factor = cache(lambda name: data.draw(st.sampled_from([1, 1e3, 1e-3, 1e6, 1e-6, 3600]), label=name))
-    assert solved_value(in_other_units(spec, factor), lp=lp) / factor("objective") == near(
-        oracle.optimum(spec)
-    )

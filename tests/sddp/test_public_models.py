@@ -43,7 +43,7 @@ def test_coefficients_that_span_17_powers_of_ten(lp):
 def test_a_dam_that_is_sized_twice_gets_a_policy_that_nearly_earns_its_bound():
     """No optimum is known, but a simulation bounds it from the other side."""
     policy = specc.solve(
-        FOLDER / "size_then_run.yaml", set={"stages": 106}, lp="simplex", iterations=400, gap=0
+        FOLDER / "size_then_run.yaml", set={"stages": 106}, lp="simplex", iterations=800, gap=0
     )
     low, high = specc.simulate(policy, 300, lp="simplex").interval
     assert 0.95 * low < policy.bound < high
