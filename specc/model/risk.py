@@ -7,6 +7,9 @@ import numpy as np
 
 from specc.arrays import Floats
 
+THRESHOLD = "risk.threshold"
+"""The stem of the columns that hold a CVaR's value at risk."""
+
 
 class RiskMeasure(ABC):
     """Convex, monotone and at least the mean. High values are bad, and outcomes run along the last axis."""

@@ -8,6 +8,7 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import INFEASIBLE, OPTIMAL, TOLERANCE, UNBOUNDED
+from specc.model.risk import RiskMeasure
 from specc.sddp.kernel import Kernel
 from specc.sddp.stages.floors import floors
 from specc.sddp.states import States, groups
@@ -65,7 +66,7 @@ def cuts_through(at: States, theta: float, values: Floats, slopes: Floats, sizes
     return NewCuts(at, table)
 
 
-def optimality_cuts(kernel: Kernel, t: int, children: Children) -> NewCuts:
+def optimality_cuts(kernel: Kernel, t: int, children: Children, risk: RiskMeasure | None = None) -> NewCuts:
     """The risk-weighted mean of the children's tangents, for each node that they suffice for."""
     subproblem, trial, values = kernel.subproblems[t], children.trial, children.values[..., None]
     chances = subproblem.stage.outcomes.probabilities
@@ -74,7 +75,7 @@ def optimality_cuts(kernel: Kernel, t: int, children: Children) -> NewCuts:
     else:
         chances, nodes = chances[trial.nodes, None], trial.nodes
     at = States(trial.values.repeat(chances.shape[1], axis=0), nodes)
-    weights, constant = subproblem.stage.risk.support(children.values[:, None], chances)
+    weights, constant = (risk or subproblem.stage.risk).support(children.values[:, None], chances)
     usable: np.ndarray | slice = slice(None)
     if not children.all_optimal:
         # An outcome that has no lower bound does no harm to a cut that gives it no weight.

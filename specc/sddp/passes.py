@@ -7,7 +7,7 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.lp.problem import INFEASIBLE, UNBOUNDED
-from specc.sddp.cuts import NewCuts, add_cuts, find_cuts, solve_children
+from specc.sddp.cuts import Children, NewCuts, add_cuts, find_cuts, solve_children
 from specc.sddp.gaps.explored import Explored
 from specc.sddp.kernel import Kernel
 from specc.sddp.limits import Pace
@@ -87,6 +87,9 @@ class Passes:
             self.sampler.observe(0, children.optimal_values(slice(None)), 1 + self.number)
         return float(first.risk.value(children.values[0], first.outcomes.probabilities[0]))
 
+    def _find_cuts(self, t: int, children: Children) -> list[NewCuts]:
+        return find_cuts(self.kernel, t, children)
+
     def _cut(self, t: int, trial: States, exact: bool) -> None:
         def piece(worker: Worker, rows: slice) -> tuple[list[NewCuts], list[int], list[Floats]]:
             children, unbounded, seen = solve_children(worker, t, trial[rows], exact), [], []
@@ -94,7 +97,7 @@ class Passes:
                 unbounded = (rows.start + np.flatnonzero((children.status == UNBOUNDED).any(axis=1))).tolist()
             if self.sampler.learns(t):
                 seen = [children.optimal_values(slice(None, None, 1 + len(children.trial) // OBSERVED))]
-            return find_cuts(self.kernel, t, children), unbounded, seen
+            return self._find_cuts(t, children), unbounded, seen
 
         self.recovery.give_floors(t, trial)
         pieces = self.team.share(piece, len(trial), *cut_effort(self.kernel, t))

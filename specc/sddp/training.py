@@ -33,6 +33,7 @@ from specc.sddp.sampling import Sampler
 from specc.sddp.schedule import Pass, next_round, trial_states
 from specc.sddp.stages.leeway import Slackening
 from specc.sddp.states import Visits
+from specc.sddp.thresholds import passes_for
 from specc.sddp.workers.team import Team
 from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import OutOfTime
@@ -51,7 +52,7 @@ class Stopped(Exception):
 class Training:
     """`trained` is a valid policy at every moment, so it can be saved after an interruption."""
 
-    _passes: type[Passes] = Passes
+    _passes: type[Passes] | None = None
 
     def __init__(
         self, model: CompiledModel, options: Options, threads: Threads, resume: Trained | None
@@ -87,7 +88,8 @@ class Training:
         random = np.random.default_rng([*seed, TRAINING])
         self.team = Team(kernel, threads, [*seed, SAMPLED_DUALS], self.paths, options.backward_sample)
         self.recovery = Recovery(self.team.shared, random, refuse)
-        self.passes = self._passes(self.team, _sampler(model, options, before), self.recovery, random)
+        passes = self._passes or (Passes if options.schedule == "classic" else passes_for(model))
+        self.passes = passes(self.team, _sampler(model, options, before), self.recovery, random)
         self.passes.breaks_ties = options.schedule != "classic" and not self.small
         self.damping = Damping(options.schedule != "classic" and may_oscillate(model))
         self.rule = stopping_rule(self.passes, self.gap, [*seed, TESTING])

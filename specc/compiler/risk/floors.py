@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from specc.arrays import Floats
-from specc.compiler.risk.lifting import THRESHOLD
 from specc.model.matrices import RandomMatrix
+from specc.model.risk import THRESHOLD
 from specc.model.sharing import with_shared_parts
 from specc.model.stage import COST, Stage
 

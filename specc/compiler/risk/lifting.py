@@ -17,10 +17,9 @@ from specc.compiler.names.inputs import column
 from specc.compiler.risk.measures import StageRisk, Tail
 from specc.formula.forms import Form, combine
 from specc.model.compiled import element_name
-from specc.model.risk import EXPECTATION, Measure, RiskMeasure, as_mixture
+from specc.model.risk import EXPECTATION, THRESHOLD, Measure, RiskMeasure, as_mixture
 
 FUTURE_COLUMN = "future.cost"
-THRESHOLD = "risk.threshold"
 _OVERRUN = "risk.overrun"
 _NOTHING = Form({})
 

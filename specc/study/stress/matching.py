@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.compiler.risk.lifting import THRESHOLD
 from specc.errors import InputError, Problem
 from specc.lp.cuts import Cuts
 from specc.model.compiled import CompiledModel
 from specc.model.differences import differences
 from specc.model.matrices import no_integers
 from specc.model.noise import Chain, Label
+from specc.model.risk import THRESHOLD
 from specc.model.stage import MINIMISED, Stage
 from specc.sddp.kernel import no_cuts
 from specc.spec.wording import listed

@@ -1,0 +1,130 @@
+"""Passes for models whose state holds CVaR thresholds.
+
+The cost-to-go bends sharply in a threshold. So the cuts' own choice of one keeps jumping to where they are
+weakest, and what is learnt there says little about the optimum.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from specc.arrays import Floats, Integers
+from specc.model.compiled import CompiledModel
+from specc.model.risk import THRESHOLD, Measure
+from specc.model.stage import Stage
+from specc.sddp.cuts import ROUNDING, Children, NewCuts, optimality_cuts
+from specc.sddp.gaps.exact import SMALL_TREE
+from specc.sddp.kernel import Kernel
+from specc.sddp.passes import Passes
+from specc.sddp.stages.subproblem import Subproblem
+from specc.sddp.states import States, Visits
+
+LEAST_WEIGHT = 1e-3
+"""An outcome that had less weight in its LP tells too little of its own cost."""
+FIRST_GROWTH, GROWTH, SHRINKING = 2.0, 1.3, 0.6
+"""Of a centre's step: until it first turns, while it goes one way, and when it turns."""
+SPREAD, UNMOVED = 0.5, 0.1
+"""How many steps the paths lie from the centre, and the share of them that keep the cuts' own choice."""
+
+
+def passes_for(model: CompiledModel) -> type[Passes]:
+    if model.repeat:
+        return Passes
+    if any(stage.lifted_risk for stage in model.stages):
+        return LiftedPasses
+    is_chosen_once = model.risk_form in ("marginal", "cumulative") and len(_places(model.stages[0])) > 0
+    # On a small tree, the exact test finds the best trial states.
+    return SteadiedPasses if is_chosen_once and model.tree_size > SMALL_TREE else Passes
+
+
+def _places(stage: Stage) -> Integers:
+    """Of the thresholds in the state that leaves, in the order of their labels."""
+    named = {k: name for k, name in enumerate(stage.state) if name.startswith(THRESHOLD)}
+    return np.array(sorted(named, key=lambda k: [*map(int, re.findall(r"\d+", named[k]))]), np.int64)
+
+
+class LiftedPasses(Passes):
+    """Under `lift`, each trial state also gives the cut that its best thresholds would."""
+
+    def _find_cuts(self, t: int, children: Children) -> list[NewCuts]:
+        risk, found = self.kernel.model.stages[t].lifted_risk, super()._find_cuts(t, children)
+        if risk is None or not children.all_optimal:
+            return found
+        return [_reweighted_cuts(self.kernel, t, risk, children), *found]
+
+
+def _reweighted_cuts(kernel: Kernel, t: int, risk: Measure, children: Children) -> NewCuts:
+    """θ + weights · thresholds is at least the measure of Z, each outcome's cost from stage t on.
+
+    An outcome's value is `mean_weight · Z` where every threshold is Z. Put so into its tangent, which has the
+    slopes −μ in the thresholds u, that gives a tangent of Z: (value + μ · u) / (mean_weight + Σ μ).
+    """
+    stage, places, weights = (
+        kernel.model.stages[t],
+        _places(kernel.model.stages[t - 1]),
+        np.array(risk.weights),
+    )
+    trial, prices = children.trial, -children.slopes[..., places]
+    shares, paid = risk.mean_weight + prices.sum(axis=2), (prices * trial.values[:, None, places]).sum(axis=2)
+    is_known = shares >= LEAST_WEIGHT
+    shares = np.where(is_known, shares, np.inf)
+    costs = (children.values + paid - ROUNDING * (abs(children.values) + abs(paid))) / shares
+    costs, slopes = np.where(is_known, costs, -np.inf), children.slopes / shares[..., None]
+
+    # The cut is tight, and so is judged, at the values at risk.
+    at, best = trial.values.copy(), risk.thresholds(costs, stage.outcomes.probabilities[trial.nodes])
+    at[:, places], slopes[..., places] = np.where(np.isfinite(best), best, at[:, places]), -weights
+    values = costs - (at[:, places] @ weights)[:, None]
+    nested = replace(children, trial=States(at, trial.nodes), values=values, slopes=slopes)
+    return optimality_cuts(kernel, t, replace(nested, all_optimal=bool(is_known.all())), risk)
+
+
+class SteadiedPasses(Passes):
+    """The first stage chooses all thresholds, so a bundle of paths would try only one choice, and a wild one.
+
+    Instead each path takes its own, between that choice and a steady centre, and mostly near the centre.
+    """
+
+    _centre: "_Centre | None" = None
+
+    def walk(self, stages: range, starts: States) -> Visits:
+        cuts = self.kernel.cuts[0][0].columns
+        if stages.start or not cuts[0].any() or not (first := super().walk(stages[:1], starts)):
+            return super().walk(stages, starts)
+        values = first[1].values.copy()
+        centre = self._centre = self._centre or _Centre(self.kernel.subproblems[0], values[0])
+        centre.move(values[0].copy(), cuts[:, cuts[0] > 0])
+        steps = SPREAD * centre.steps * self.random.normal(size=(len(values), len(centre.places)))
+        near = np.maximum(centre.values + steps, centre.lowest)
+        shares = np.minimum(self.random.random((len(values), 1)) / (1 - UNMOVED), 1.0) ** 2
+        values[:, centre.places] += (1 - shares) * (near - values[:, centre.places])
+        moved = States(values, first[1].nodes)
+        return {1: moved} | super().walk(stages[1:], moved)
+
+
+class _Centre:
+    """Thresholds that seek the values at risk, each by a step of its own."""
+
+    def __init__(self, first: Subproblem, state: Floats) -> None:
+        self.places, lp = _places(first.stage), first.lp
+        columns = first.stage.state_columns[self.places]
+        self.values, self.steps, self.lowest = (
+            state[self.places],
+            lp.scales.columns[columns],
+            lp.lower[columns],
+        )
+        self._prices, self._moves = lp.cost[columns], np.zeros(len(columns))
+        self._growth = np.full(len(columns), FIRST_GROWTH)
+
+    def move(self, state: Floats, cuts: Floats) -> None:
+        """A cut's slope in a threshold, over the threshold's price, is the chance above it over the tail."""
+        state[self.places] = self.values
+        slopes = cuts[1:-1, (cuts[-1] - state @ cuts[1:-1]).argmax()][self.places]
+        ratios = np.divide(slopes, self._prices, out=np.ones(len(slopes)), where=self._prices > 0)
+        moves = np.clip(ratios - 1, -1.0, 1.0)
+        turns = moves * self._moves
+        self._growth[turns < 0] = GROWTH
+        self.steps = self.steps * np.select([turns < 0, turns > 0], [SHRINKING, self._growth], 1.0)
+        self.values = np.maximum(self.values + self.steps * moves, self.lowest)
+        self._moves = np.where(self.values > self.lowest, moves, 0.0)
