@@ -31,8 +31,8 @@ SIGNATURES = {
     "fit": "files, output, *, name=None, index=None, order=None, form='auto', outcomes=200, start=None, "
     "first=None, seasons=None, layout='auto', columns=(), sheet=None, encoding=None, decimal=None, "
     "day_first=None, force=False, aggregate=None, missing=None",
-    "assess": "spec, *, replications=None, paths=None, set=None, samples=None",
-    "stress": "spec, other, *, set=None, paths=None",
+    "assess": "spec, *, replications=None, paths=None, set=None, samples=None, resume=None, certify=None",
+    "stress": "spec, other, *, set=None, paths=None, resume=None, certify=None",
     "reweight": "policy",
     "export": "source, output, *, set=None, samples=None, seed=None, minimize=False",
     "schema": "",
@@ -87,8 +87,8 @@ FLAGS = {
     "simulate": "-o --output --paths --fresh --replay --seed --threads --lp --sheet --encoding --decimal",
     "values": "-o --output --stage --state --levels --at --refine --no-refine",
     "compare": "--paths --fresh --seed --threads",
-    "assess": f"--replications --paths --set --samples {TRAINING_FLAGS}",
-    "stress": f"--paths --set {TRAINING_FLAGS}",
+    "assess": f"--replications --paths --set --samples {TRAINING_FLAGS} --resume --certify --no-certify",
+    "stress": f"--paths --set {TRAINING_FLAGS} --resume --certify --no-certify",
     "reweight": "-o --output",
     "report": "-o --output --paths --seed --threads",
     "fit": "-o --output --name --index --order --form --outcomes --start --first --seasons --layout --column "

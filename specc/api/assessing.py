@@ -9,13 +9,22 @@ from typing import Any, Unpack
 import numpy as np
 
 from specc.api.arguments import for_json, whole
+from specc.api.clock import Clock
 from specc.api.model import Model
 from specc.api.policy import Policy
 from specc.api.solving import Progress, solve
 from specc.api.sources import Source, is_compiled, with_samples
-from specc.api.studying import TrainingOptions, check_options, place_of, setting, with_every_measure
+from specc.api.studying import (
+    TrainingOptions,
+    check_options,
+    place_of,
+    resumable,
+    setting,
+    with_every_measure,
+)
 from specc.api.summaries import percent
 from specc.errors import InputError, TooManyOutcomesError, UnboundedError
+from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
 from specc.render.words import on_lattice
 from specc.sddp.damping import may_oscillate
@@ -32,6 +41,8 @@ PROBING_ITERATIONS, FAR = 15, 0.1
 MORE_REPLICATIONS, MORE_PATHS = 20, 30_000
 MOST_REPLICATIONS, MOST_PATHS = 100_000, 100_000_000
 STREAM = 8
+PROBING_SHARE, OWN_SHARE, PATHS_SHARE = 0.05, 0.2, 0.25
+"""Of the time left: for the probe, the own policy and its fresh paths. The other samples get the rest."""
 NOTHING_SAMPLED = "no continuous noise matters to this model, so it is the true problem: these are its bounds"
 
 
@@ -79,6 +90,8 @@ def assess(
     paths: int | None = None,
     set: Mapping[str, Any] | None = None,
     samples: int | None = None,
+    resume: Policy | PathLike | None = None,
+    certify: bool | None = None,
     **options: Unpack[TrainingOptions],
 ) -> Assessment:
     """Bound the optimum under the true, continuous noise, of which a compiled model has only a sample.
@@ -86,9 +99,11 @@ def assess(
     One side comes from training on `replications` independent samples (10), which the threads share. The
     other comes from the spec's own policy on `paths` fresh paths (10,000). Under a lattice that is not exact,
     only that side is known. `samples` is the size of each sample: by default the spec's
-    `sampling.outcomes`, or 100 for an SMPS problem.
+    `sampling.outcomes`, or 100 for an SMPS problem. `resume` is a policy of the spec's own sample.
+    `certify` is only for a model with no continuous noise.
     """
     check_options(options)
+    clock, earlier = Clock(options.get("time_limit")), None if resume is None else resumable(resume)
     replications = whole("replications", replications, 2, MOST_REPLICATIONS)
     paths = whole("paths", paths, 2, MOST_PATHS)
     if is_compiled(spec):
@@ -108,36 +123,59 @@ def assess(
             "Assess the spec without it, or move the CVaR to `risk`.",
             place_of(spec),
         )
+    if certify and sampled:
+        raise InputError(
+            "certify cannot prove a bound on the true problem, whose continuous noise can only be sampled",
+            "Leave it out. `specc solve --certify` proves a bound on the sampled model.",
+            place_of(spec),
+        )
+    clock.adopt(model.settings)
     threads = whole("threads", setting("threads", options, model, 1), 1, 1024)
     seed = whole("seed", setting("seed", options, model, 0))
     # The threads share out whole trainings and blocks of paths, so they change no number.
     options = options | {"threads": 1}
-    at_once = solved_whole(model, options.get("time_limit")) if sampled and _is_slow(model, options) else None
+    is_slow = bool(sampled) and _is_slow(model, options, clock)
+    at_once = solved_whole(model, clock.left(OWN_SHARE)) if is_slow else None
     replications = replications or (MORE_REPLICATIONS if at_once else REPLICATIONS)
     paths = paths or (MORE_PATHS if at_once else PATHS)
-    policy = solve(Model(at_once[1] if at_once else model), certify=None if not sampled else False, **options)
+    share = 1.0 if not sampled else 0.5 if model.approximated else OWN_SHARE
+    policy = solve(
+        Model(at_once[1] if at_once and not earlier else model),
+        resume=earlier,
+        certify=False if sampled else certify,
+        **(options | {"time_limit": clock.left(share)}),
+    )
     if not sampled:
         return _told(policy, policy._trained.bound, "the cuts", policy._trained.evidence, [], NOTHING_SAMPLED)
     kernel = policy._kernel(paths * len(model.stages), setting("lp", options, model, "auto"))
-    evidence = out_of_sample(kernel, paths, seed, threads)
+    evidence = out_of_sample(
+        kernel, paths, seed, threads, clock.deadline(1 if model.approximated else PATHS_SHARE)
+    )
     if model.approximated:
         note = f"the bound {policy.bound:.8g} holds{on_lattice(model)}, whose optimum may lie on either side"
         return _told(policy, -math.inf, note, evidence, [])
 
-    bounds = _bounds(_resampled(spec, set, replications, seed), replications, threads, options, bool(at_once))
+    models = _resampled(spec, set, replications, seed)
+    if len(bounds := _bounds(models, replications, threads, options, bool(at_once), clock)) < 2:
+        return _told(policy, -math.inf, "the time ran out before two samples were trained", evidence, bounds)
     if not np.isfinite(bounds).all():
         return _told(policy, -math.inf, "the model is unbounded on some samples", evidence, bounds)
-    note = f"the bounds of {replications:,} independent samples"
+    note = f"the bounds of {len(bounds):,} independent samples"
     if neutral := biased_low(model)[1]:
         note += f", without the nested risk up to stage {neutral}, as samples can overstate that"
     return _told(policy, -upper_end(-np.array(bounds)), note, evidence, bounds)
 
 
-def _is_slow(model: CompiledModel, options: TrainingOptions) -> bool:
+def _is_slow(model: CompiledModel, options: TrainingOptions, clock: Clock) -> bool:
     """Whether a few iterations leave a two-stage model far from its optimum. A limit on them is kept to."""
     if not may_oscillate(model) or setting("iterations", options, model, None) is not None:
         return False
-    probe = solve(Model(model), certify=False, **(options | {"iterations": PROBING_ITERATIONS, "gap": FAR}))
+    options = options | {
+        "iterations": PROBING_ITERATIONS,
+        "gap": FAR,
+        "time_limit": clock.left(PROBING_SHARE),
+    }
+    probe = solve(Model(model), certify=False, **options)
     return probe.status not in ("optimal", "converged")
 
 
@@ -148,28 +186,39 @@ def _resampled(spec: Source, set: Mapping[str, Any] | None, count: int, seed: in
 
 
 def _bounds(
-    models: Iterator[CompiledModel], count: int, threads: int, options: TrainingOptions, at_once: bool
+    models: Iterator[CompiledModel],
+    count: int,
+    threads: int,
+    options: TrainingOptions,
+    at_once: bool,
+    clock: Clock,
 ) -> list[float]:
-    """The minimised bound of each. Only so many models as there are threads are held at a time."""
+    """The minimised bound of each. Only so many models as there are threads are held at a time.
+
+    There are fewer if the time runs out.
+    """
     ended, callback, found = threading.Event(), options.get("callback"), list[float]()
 
     def train(batch: list[CompiledModel]) -> list[float]:
-        return pool.map(lambda k: bound(batch[k], k == 0), len(batch))
+        seconds = clock.left(1 / -(-(count - len(found)) // threads))
+        return pool.map(lambda k: bound(batch[k], k == 0, Clock(seconds)), len(batch))
 
-    def bound(model: CompiledModel, shown: bool) -> float:
+    def bound(model: CompiledModel, shown: bool, own: Clock) -> float:
         def watch(progress: Progress) -> object:
             return ended.is_set() or (callback(progress) if callback and shown else None)
 
-        if at_once and (found := solved_whole(model, options.get("time_limit"))):
+        if at_once and (found := solved_whole(model, own.left())):
             return found[0]
         try:
-            return solve(Model(model), certify=False, **(options | {"callback": watch}))._trained.bound
+            return solve(
+                Model(model), certify=False, **(options | {"callback": watch, "time_limit": own.left()})
+            )._trained.bound
         except UnboundedError:
             return -math.inf
 
     with Threads(threads) as pool:
         try:
-            while len(found) < count:
+            while len(found) < count and clock.left() != 0:
                 found += train([next(models) for _ in range(min(threads, count - len(found)))])
         finally:
             ended.set()  # Ctrl-C reaches this thread alone

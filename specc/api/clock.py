@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from specc.api.arguments import amount
+from specc.sddp.kernel import Kernel
 
 
 class Clock:
@@ -13,22 +14,22 @@ class Clock:
 
     def __init__(self, limit: float | None) -> None:
         self.limit: float | None = amount("time_limit", limit)
-        self._started = time.perf_counter()
+        self._started = _now()
 
     def adopt(self, settings: Mapping[str, Any]) -> None:
         if self.limit is None:
             self.limit = settings.get("time_limit")
 
-    def excuse(self, seconds: float) -> None:
-        """For compiling the LP solver, which is done once for each installation."""
-        self._started += seconds
-
     def left(self, share: float = 1.0) -> float | None:
         """That share of the seconds that are left; None if there is no limit."""
         if self.limit is None:
             return None
-        return share * max(0.0, self._started + self.limit - time.perf_counter())
+        return share * max(0.0, self._started + self.limit - _now())
 
     def deadline(self, share: float = 1.0) -> float:
         """When that share is spent, by `time.perf_counter`."""
         return math.inf if (left := self.left(share)) is None else time.perf_counter() + left
+
+
+def _now() -> float:
+    return time.perf_counter() - Kernel.seconds_loading

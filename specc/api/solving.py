@@ -128,7 +128,6 @@ def solve(
         training = _training(model)(model, options, pool, earlier)
         trained, policy = training.trained, Policy(training.trained, training.kernel)
         watch = _Watch(output, callback)
-        clock.excuse(training.loading)
         try:
             training.run(watch)
             training.team.free_solvers()  # which makes room for the proof and the saving
@@ -207,9 +206,7 @@ def _certify(policy: Policy, lp: BackEnd, pool: Threads, gap: float, clock: Cloc
     if trained.evidence.kind != "certified" and trained.model.has_integers:
         certify_whole(policy._any_kernel, trained, clock.deadline())
     elif trained.evidence.kind != "certified":
-        began = time.perf_counter()
         kernel = policy._kernel(10 * trained.model.tree_size, lp)
-        clock.excuse(time.perf_counter() - began)
         certify(kernel, trained, pool, gap, clock.deadline(), watch)
     if trained.evidence.kind == "certified" and trained.gap <= gap:
         trained.status, trained.outlook = "optimal", ""

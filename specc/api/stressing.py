@@ -1,18 +1,31 @@
 """How the optimum moves if the world may follow another spec."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, Unpack
 
-from specc.api.arguments import for_json, whole
+from specc.api.arguments import amount, for_json, whole
+from specc.api.clock import Clock
 from specc.api.model import Model
+from specc.api.policy import Policy
 from specc.api.solving import solve
 from specc.api.sources import Source, is_compiled
-from specc.api.studying import TrainingOptions, check_options, place_of, setting, with_every_measure
+from specc.api.studying import (
+    TrainingOptions,
+    check_options,
+    place_of,
+    resumable,
+    setting,
+    with_every_measure,
+)
 from specc.api.summaries import percent
 from specc.errors import InfeasibleError, InputError, UnboundedError
+from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
+from specc.model.differences import differences
+from specc.model.digits import with_digits
+from specc.sddp.gaps.stopping import default_gap
 from specc.sddp.policy import Trained
 from specc.sddp.workers.threads import Threads
 from specc.study.stress.bounds import SHARES, Sampling, lower_bounds, upper_bounds
@@ -66,21 +79,34 @@ def stress(
     *,
     set: Mapping[str, Any] | None = None,
     paths: int | None = None,
+    resume: Policy | PathLike | Sequence[Policy | PathLike] | None = None,
+    certify: bool | None = None,
     **options: Unpack[TrainingOptions],
 ) -> Stress:
     """Bound the optimum if, with probability k, the world follows `other` from stage 2 to the end.
 
     The two have the same stage 1, state and risk. `set` changes both, and the options of `specc.solve` train
     both. The policy is evaluated exactly on a small tree, unless `paths` asks for a sample in each world.
+    On a large tree, `certify` proves that side. `resume` is a policy of either spec, or one of each.
     """
     check_options(options)
+    clock = Clock(options.get("time_limit"))
+    if certify and paths is not None:
+        raise InputError("certify asks for a proof, and paths for a sample", "Leave one of them out.")
     paths = whole("paths", paths, 1, MOST_PATHS)
     model, contaminant = _compiled(spec, set), _compiled(other, set)
     check_mixable(model, contaminant)
-    ours, theirs = _trained("SPEC", model, options), _trained("OTHER", contaminant, options)
+    clock.adopt(model.settings)
+    clock.adopt(contaminant.settings)
+    earlier, proof = _resumed(resume, [model, contaminant]), None
+    if paths is None and (model.settings.get("certify") if certify is None else certify):
+        proof = default_gap(model, amount("gap", setting("gap", options, model, None)))
+    # Each training gets a third of the time at most, and the evaluation the rest.
+    ours = _trained("SPEC", model, earlier[0], options | {"time_limit": clock.left(1 / 3)})
+    theirs = _trained("OTHER", contaminant, earlier[1], options | {"time_limit": clock.left(1 / 2)})
     with Threads(setting("threads", options, model, 1)) as pool:
         seed, lp = setting("seed", options, model, 0), setting("lp", options, model, "auto")
-        upper, evidence = upper_bounds(ours, theirs, Sampling(pool, paths, seed, lp))
+        upper, evidence = upper_bounds(ours, theirs, Sampling(pool, paths, seed, lp, proof, clock.deadline))
     lower = lower_bounds(ours, theirs)
     # A proven bound overrules a sample, or a rounding error, that falls on its wrong side.
     ends = [tuple(model.sign * end + 0.0 for end in side) for side in (lower, map(max, lower, upper))]
@@ -111,8 +137,30 @@ def _compiled(source: Source, set: Mapping[str, Any] | None) -> CompiledModel:
     return model
 
 
-def _trained(name: str, model: CompiledModel, options: TrainingOptions) -> Trained:
+def _resumed(
+    resume: Policy | PathLike | Sequence[Policy | PathLike] | None, models: Sequence[CompiledModel]
+) -> list[Policy | None]:
+    """For each model, the policy that was trained on it."""
+    found: list[Policy | None] = [None] * len(models)
+    for source in resume if isinstance(resume, list | tuple) else [resume] * (resume is not None):
+        policy = resumable(source)
+        unlike = [differences(policy._trained.model, with_digits(model)) for model in models]
+        if all(unlike):
+            raise InputError(
+                "the policy was trained on neither spec (values are the policy's, then SPEC's):\n    "
+                + "\n    ".join(unlike[0]),
+                "Give the same spec and --set options as then, or train afresh without --resume.",
+                place_of(source),
+            )
+        places = [k for k, others in enumerate(unlike) if not others]
+        if all(found[k] for k in places):
+            raise InputError("two policies were trained on the same spec", "Give one for each at most.")
+        found = [earlier or (policy if k in places else None) for k, earlier in enumerate(found)]
+    return found
+
+
+def _trained(name: str, model: CompiledModel, resume: Policy | None, options: TrainingOptions) -> Trained:
     try:
-        return solve(Model(model), certify=False, **options)._trained
+        return solve(Model(model), certify=False, resume=resume, **options)._trained
     except (InfeasibleError, UnboundedError) as error:
         raise type(error)(f"in {name}: {error}") from None

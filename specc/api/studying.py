@@ -4,8 +4,9 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypedDict
 
+from specc.api.policy import Policy
 from specc.api.solving import Progress
-from specc.api.sources import Source, compile, compile_written, ready_made
+from specc.api.sources import Source, as_policy, compile, compile_written, ready_made
 from specc.errors import InputError, Location
 from specc.model.compiled import CompiledModel
 from specc.spec.wording import listed
@@ -13,7 +14,7 @@ from specc.study.reweight import unlifted
 
 
 class TrainingOptions(TypedDict, total=False):
-    """As in `specc.solve`. They hold for each training, and so do its limits."""
+    """As in `specc.solve`. They hold for each training, but `time_limit` is for the whole study."""
 
     iterations: int | None
     time_limit: float | None
@@ -43,7 +44,19 @@ def setting(name: str, options: TrainingOptions, model: CompiledModel, default: 
     return model.settings.get(name, default) if given is None else given
 
 
-def place_of(source: Source) -> Location | None:
+def resumable(source: Any) -> Policy:
+    """A study trains nested risk by reweighting, and cannot use the cuts of thresholds."""
+    policy = as_policy(source)
+    if any(stage.lifted_risk for stage in policy._trained.model.stages):
+        raise InputError(
+            "the policy was trained with `lift: true`, which a study does not use",
+            "Train it with --set risk.lift=false, or leave out --resume.",
+            place_of(source),
+        )
+    return policy
+
+
+def place_of(source: object) -> Location | None:
     return Location(str(source)) if isinstance(source, str | os.PathLike) else None
 
 

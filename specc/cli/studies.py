@@ -25,11 +25,13 @@ from specc.cli.progress import progress_display
 @set_option
 @samples_option
 @training_options
+@click.option("--resume", metavar="POLICY", help="Go on from this policy of the spec's own sample.")
+@click.option("--certify/--no-certify", default=None, help="Prove the bounds, if no noise is continuous.")
 @json_option
 def assess(spec: str, as_json: bool, **options: Any) -> None:
     """Bound the true problem, of which the model is a sample.
 
-    The limits hold for each training.
+    --iterations and --gap hold for each training, and --time-limit for the whole.
     """
     with progress_display() as display:
         found = specc.assess(spec, callback=display, **options)
@@ -45,12 +47,16 @@ def assess(spec: str, as_json: bool, **options: Any) -> None:
 )
 @set_option
 @training_options
+@click.option(
+    "--resume", multiple=True, metavar="POLICY", help="Go on from a policy of SPEC or OTHER, or twice."
+)
+@click.option("--certify/--no-certify", default=None, help="Prove the policy's side also on a large tree.")
 @json_option
 def stress(spec: str, other: str, as_json: bool, **options: Any) -> None:
     """Bound the optimum if the world may follow another spec.
 
     With probability k it follows OTHER from stage 2 on. The two need the same stage 1, state and risk.
-    --set and the limits hold for each.
+    --set, --iterations and --gap hold for each, and --time-limit for the whole.
     """
     with progress_display() as display:
         found = specc.stress(spec, other, callback=display, **options)

@@ -87,6 +87,9 @@ class Kernel:
     A policy is always run in the `scales` that it was trained with, as they decide how ties are broken.
     """
 
+    seconds_loading = 0.0
+    """What this process has spent in `load_compiled_code`, which no time limit counts."""
+
     def __init__(
         self,
         model: CompiledModel,
@@ -162,7 +165,8 @@ class Kernel:
         began = time.perf_counter()
         t = next((t for t, subproblem in enumerate(self.subproblems) if len(subproblem.lp.cost)), 0)
         self.solvers(t).new(self.cuts[t][0]).solve(self.subproblems[t].typical[:0])
-        return time.perf_counter() - began
+        Kernel.seconds_loading += (seconds := time.perf_counter() - began)
+        return seconds
 
 
 def _tie_broken(lp: StageLP, flat: bool) -> StageLP:

@@ -98,8 +98,7 @@ class Training:
             self.rule, self.gap = cycle_rule(self.laps, self.rule, options.gap)
         self._slackening = Slackening(kernel, self.gap)
         # The LP solver is compiled once for each installation, which is not this run's time.
-        self.loading = kernel.load_compiled_code()
-        self.limits = Limits(options, self.team, started + self.loading)
+        self.limits = Limits(options, self.team, started + kernel.load_compiled_code())
         self._began = time.perf_counter()
 
     def run(self, watch: Watch = lambda trained: False) -> Trained:

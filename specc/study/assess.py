@@ -1,5 +1,7 @@
 """Bounds on the true problem, whose noise is continuous: Shapiro's Remarks 2 and 3. All are costs."""
 
+import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,13 +20,13 @@ from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import CELLS, Worker
 from specc.study.simulation.acting import act, start
 from specc.study.simulation.drawing import Drawn, is_sampled
-from specc.study.simulation.walking import path_totals
+from specc.study.simulation.walking import walk
 
 RISK = (1 - intervals.CONFIDENCE) / 2
 """Of each side, so that both hold together with the confidence."""
 PATHS_PER_AMPLIFICATION = 50
 """A path that is in the tail at every stage counts many times over, so the sample must hold enough such."""
-BLOCK = 500
+BLOCK, FEWEST_PATHS = 500, 100
 
 
 def upper_end(values: Floats) -> float:
@@ -50,12 +52,13 @@ def biased_low(model: CompiledModel) -> tuple[CompiledModel, int]:
     return replace(model, stages=tuple(stages)), model.number(max(averse)) if averse else 0
 
 
-def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int) -> Evidence:
-    """The policy's value under the true noise, from above."""
-    stages = kernel.model.stages
+def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int, deadline: float = np.inf) -> Evidence:
+    """The policy's value under the true noise, from above. After the deadline, no block of paths starts."""
+    stages, needed = kernel.model.stages, float(min(paths, FEWEST_PATHS))
+    world = Drawn(kernel.model, paths, seed, fresh=True)
     if not any(map(_is_averse, stages)):
-        values = path_totals(kernel, paths, seed, threads=threads).minimised
-        note = f"the policy on {paths:,} fresh paths"
+        parts: Iterator[Floats] = (block.totals.minimised for block in walk(kernel, world, threads=threads))
+        note = "the policy on {:,} fresh paths"
     elif further := kernel.model.further_measure:
         return Evidence(
             "unavailable", f"no sample of paths bounds a nested `{further}` measure from this side"
@@ -66,17 +69,19 @@ def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int) -> Eviden
         if (needed := PATHS_PER_AMPLIFICATION * amplified) > paths:
             remedy = f"it takes {needed:,.0f} paths" if needed < 1e7 else "the horizon is too long"
             return Evidence("unavailable", f"to estimate this nested risk, {remedy}")
-        world = Drawn(kernel.model, paths, seed, fresh=True)
-        size = int(np.clip(CELLS // max(len(s.outcomes) * (4 + len(s.state)) for s in stages), 1, BLOCK))
-        blocks = [range(first, min(first + size, paths)) for first in range(0, paths, size)]
-        with Threads(threads) as pool:
-            values = np.concatenate(
-                pool.map(lambda k: _penalties(Worker(kernel), world, blocks[k]), len(blocks))
-            )
-        note = f"the policy and its CVaR thresholds on {paths:,} fresh paths, which errs on the safe side"
+        parts = _penalty_blocks(kernel, world, paths, threads)
+        note = "the policy and its CVaR thresholds on {:,} fresh paths, which errs on the safe side"
+    done = []
+    while time.perf_counter() < deadline and (part := next(parts, None)) is not None:
+        done.append(part)
+    values = np.concatenate([np.zeros(0), *done])
     if failed := np.count_nonzero(~np.isfinite(values)):
-        return Evidence("unavailable", f"the policy is infeasible on {failed:,} of {paths:,} fresh paths")
-    return Evidence("statistical", note, upper_end(values), intervals.CONFIDENCE)
+        return Evidence(
+            "unavailable", f"the policy is infeasible on {failed:,} of {len(values):,} fresh paths"
+        )
+    if len(values) < needed:
+        return Evidence("unavailable", f"the time ran out after {len(values):,} of {paths:,} fresh paths")
+    return Evidence("statistical", note.format(len(values)), upper_end(values), intervals.CONFIDENCE)
 
 
 def _is_averse(stage: Stage) -> bool:
@@ -97,6 +102,19 @@ def _amplification(model: CompiledModel) -> float:
             return np.inf
         total = min(total * (risk.mean_weight + float(np.sum(risk.weights / tails))), 1e100)
     return total
+
+
+def _penalty_blocks(kernel: Kernel, world: Drawn, paths: int, threads: int) -> Iterator[Floats]:
+    widest = max(len(stage.outcomes) * (4 + len(stage.state)) for stage in kernel.model.stages)
+    size = int(np.clip(CELLS // widest, 1, BLOCK))
+    blocks = [range(first, min(first + size, paths)) for first in range(0, paths, size)]
+
+    def together(batch: list[range]) -> list[Floats]:
+        return pool.map(lambda k: _penalties(Worker(kernel), world, batch[k]), len(batch))
+
+    with Threads(threads) as pool:
+        for first in range(0, len(blocks), threads):
+            yield from together(blocks[first : first + threads])
 
 
 def _penalties(worker: Worker, world: Drawn, paths: range) -> Floats:

@@ -34,7 +34,11 @@ def solved_whole(model: CompiledModel, time_limit: float | None) -> tuple[float,
     lp.row_upper_ = np.where(np.array(program.relations) == "E", program.rhs, np.inf)
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
     highs = highspy.Highs()
-    options = {"output_flag": False, "solver": "ipm", "time_limit": float(time_limit or np.inf)}
+    options = {
+        "output_flag": False,
+        "solver": "ipm",
+        "time_limit": np.inf if time_limit is None else float(time_limit),
+    }
     statuses = [
         *(highs.setOptionValue(*option) for option in options.items()),
         highs.passModel(lp),

@@ -109,8 +109,42 @@ def test_what_cannot_be_assessed_is_refused():
         specc.assess(specc.compile(NEWSVENDOR))
     with pytest.raises(specc.InputError, match="replications cannot be 1"):
         specc.assess(NEWSVENDOR, replications=1)
-    with pytest.raises(specc.InputError, match="no option `resume`"):
-        specc.assess(NEWSVENDOR, resume="policy.specc")
+    with pytest.raises(specc.InputError, match="no option `output`"):
+        specc.assess(NEWSVENDOR, output="policy.specc")
+    with pytest.raises(specc.InputError, match="certify cannot prove a bound on the true problem"):
+        specc.assess(NEWSVENDOR, certify=True)
+
+
+def test_a_trained_policy_is_assessed_as_it_is():
+    options = {"replications": 2, "paths": 200, "lp": "simplex"}
+    resumed = specc.assess(NEWSVENDOR, resume=specc.solve(NEWSVENDOR), iterations=0, **options)
+    assert resumed.lower == pytest.approx(specc.assess(NEWSVENDOR, **options).lower)
+    assert specc.assess(NEWSVENDOR, iterations=0, **options).lower < resumed.lower - 1
+
+
+def test_a_discrete_model_can_be_certified():
+    found = specc.assess(
+        CASES / "reservoir.yaml", set={"stages": 14, "parameters.fuel": 50}, certify=True, lp="simplex"
+    )
+    assert "inner approximation" in found.upper_note
+    assert found.upper == pytest.approx(found.lower, rel=0.01)
+
+
+def test_one_time_limit_covers_every_training(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.perf_counter", lambda: now[0])
+
+    def tick(progress):
+        now[0] += 1
+
+    found = specc.assess(NEWSVENDOR, replications=4, paths=200, gap=0, time_limit=40, callback=tick)
+    assert 30 <= now[0] <= 41
+    assert len(found.bounds) == 4
+    assert np.isfinite([found.lower, found.upper]).all()
+    found = specc.assess(NEWSVENDOR, time_limit=0)
+    assert (found.lower, found.upper) == (-inf, inf)
+    assert "the time ran out" in found.lower_note
+    assert "the time ran out" in found.upper_note
 
 
 def test_the_command_prints_both_sides(tmp_path, capsys):

@@ -127,6 +127,51 @@ def test_a_long_nested_horizon_has_only_the_cuts_side():
     assert np.isfinite(found.upper).all()
 
 
+@pytest.mark.parametrize("risk", ["expectation", "nested", "worst case", "conditional", "cumulative"])
+def test_a_proof_encloses_the_mixture(risk, monkeypatch):
+    monkeypatch.setattr("specc.study.stress.bounds.COMPILED_TREE", 0)
+    found, optima = check_encloses(store(RISKS[risk], stages=4), steps=(0, 3, 10), certify=True, lp="simplex")
+    assert found.kind == "certified"
+    assert "inner approximation" in found.note
+    assert found.upper[0] == pytest.approx(optima[0], rel=0.01)
+
+
+def test_a_long_nested_horizon_has_both_sides_with_a_proof():
+    found = specc.stress(*pair(store(CVAR, stages=20)), certify=True, lp="simplex")
+    assert found.kind == "certified"
+    assert found.upper[0] == pytest.approx(found.lower[0], rel=0.02)
+
+
+def test_policies_are_matched_to_their_specs():
+    worlds = pair(store(CVAR))
+    ours, theirs = map(specc.solve, worlds)
+    found = specc.stress(*worlds, resume=[theirs, ours], iterations=0)
+    assert (found.lower[0], found.lower[10]) == pytest.approx((ours.bound, theirs.bound))
+    assert specc.stress(*worlds, resume=ours, iterations=0).lower[10] < theirs.bound - 0.1
+    for options, words in (
+        ({"resume": [ours, ours]}, "the same spec"),
+        ({"resume": specc.solve(worlds[0], set={"stages": 2})}, "neither spec"),
+        ({"resume": specc.solve(worlds[0], set={"risk.lift": True})}, "`lift: true`"),
+        ({"certify": True, "paths": 100}, "certify asks for a proof"),
+    ):
+        with pytest.raises(specc.InputError, match=words):
+            specc.stress(*worlds, **options)
+
+
+def test_one_time_limit_covers_both_trainings_and_the_evaluation(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.perf_counter", lambda: now[0])
+
+    def tick(progress):
+        now[0] += 1
+
+    assert specc.stress(*pair(store()), gap=0, time_limit=30, callback=tick).kind == "certified"
+    assert 15 <= now[0] <= 22
+    monkeypatch.undo()
+    found = specc.stress(*pair(store()), time_limit=0)
+    assert (found.kind, found.note) == ("unavailable", "the time ran out before the policy was evaluated")
+
+
 def test_a_first_stage_that_is_infeasible_in_the_other_world_bounds_nothing_there():
     spec = store() | {"variables": store()["variables"] | {"buy": {"upper": "20 if t == 1 else 2"}}}
     spec["constraints"] |= {"reserve": {"holds": "stock[t-1] >= 5.5 * world", "where": "t == 2"}}

@@ -1,6 +1,7 @@
 """A proven bound from the other side of the optimum, by inner approximation. See docs/bounds.md."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +12,12 @@ from specc.sddp.kernel import Kernel
 from specc.sddp.passes import Passes
 from specc.sddp.policy import Evidence, Trained
 from specc.sddp.sampling import Sampler
+from specc.sddp.states import States
 from specc.sddp.training import Watch
 from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import OutOfTime
 from specc.study.certify.budget import NoBound, Unsound
-from specc.study.certify.rounds import upper_bounds
+from specc.study.certify.rounds import Round, upper_bounds
 
 ROUNDING = 1e-6
 """Bounds that cross by a greater share than this show that the LPs were not solved well enough."""
@@ -37,10 +39,29 @@ def certify(
     If no bound comes, the evidence that there was stays, with the reason in its note.
     `deadline` is by `time.perf_counter`, and `watch` sees each round.
     """
-    tested, best = trained.evidence, np.inf
-    aside = f"; the {tested.kind} gap was {trained.gap:.2%}"
+    tested, aside = trained.evidence, f"; the {trained.evidence.kind} gap was {trained.gap:.2%}"
+    try:
+        for found in rounds(kernel, trained, pool, gap, deadline):
+            upper = max(float(found.first.values[0, 0]), trained.bound)
+            note = f"inner approximation at up to {found.most:,} states a stage"
+            trained.evidence = Evidence("certified", note + aside * (tested.upper < upper), upper)
+            if pool.agree(0.0, watch(trained))[1]:
+                trained.status = "interrupted"
+                return
+    except NoBound as error:
+        earlier = "" if tested.kind == "unavailable" else tested.note.split("; no proof")[0] + "; "
+        trained.evidence = replace(tested, note=f"{earlier}no proof: {error}")
+
+
+def rounds(
+    kernel: Kernel, trained: Trained, pool: Threads, gap: float, deadline: float, second: States | None = None
+) -> Iterator[Round]:
+    """Each round that lowers the bound: at the root, or on average at the states of the `second` stage.
+
+    Raises `NoBound` if there is none, and `Unsound` if those so far cannot be trusted.
+    """
     # The states are chosen by a copy of the cuts, which learns from each round.
-    kernel = copy.copy(kernel)
+    kernel, best = copy.copy(kernel), np.inf
     kernel.cuts = copy.deepcopy(kernel.cuts)
     passes = Passes.plain(kernel, pool)
     passes.team.deadline = deadline
@@ -48,25 +69,20 @@ def certify(
     passes.sampler = Sampler(kernel.model, not kernel.model.is_expectation, None, trained.frequencies)
     try:
         with threadpool_limits(1):
-            for upper, count, states in upper_bounds(passes):
-                if upper < trained.bound - ROUNDING * max(trained.magnitude, trained.money):
+            for found in upper_bounds(passes, second):
+                nodes = second.nodes if second else np.zeros(1, np.int64)
+                upper = float(found.first.values[np.arange(len(nodes)), nodes].mean())
+                lower = _by_cuts(kernel, second) if second else trained.bound
+                if upper < lower - ROUNDING * max(trained.magnitude, trained.money):
                     raise Unsound("rounding errors made the two bounds cross")
                 if (gain := best - upper) > 0:
-                    best, note = (
-                        max(upper, trained.bound),
-                        f"inner approximation at up to {states:,} states a stage",
-                    )
-                    trained.evidence = Evidence("certified", note + aside * (tested.upper < best), best)
-                if pool.agree(0.0, watch(trained))[1]:
-                    trained.status = "interrupted"
+                    best = upper
+                    yield found
+                is_met = best - lower <= max(gap, ROUNDING) * trained.magnitude
+                if is_met or (found.count > MANY_STATES and gain < (best - lower) / 20):
                     return
-                left = best - trained.bound
-                if left <= max(gap, ROUNDING) * trained.magnitude or (
-                    count > MANY_STATES and gain < left / 20
-                ):
-                    return
-    except Unsound as error:
-        best, reason = np.inf, str(error)
+    except Unsound:
+        raise
     except NoBound as error:
         reason = str(error)
     except OutOfTime:
@@ -74,5 +90,9 @@ def certify(
     except (InputError, SolverError) as error:
         reason = f"at a state that encloses the others, {str(error).splitlines()[0]}"
     if best == np.inf:
-        earlier = "" if tested.kind == "unavailable" else tested.note.split("; no proof")[0] + "; "
-        trained.evidence = replace(tested, note=f"{earlier}no proof: {reason}")
+        raise NoBound(reason)
+
+
+def _by_cuts(kernel: Kernel, second: States) -> float:
+    pairs = zip(second.values, second.nodes, strict=True)
+    return float(np.mean([kernel.cuts[0][node].heights(state[None]) for state, node in pairs]))

@@ -1,7 +1,7 @@
 """Upper bounds at one stage, given those of the next: along the rays, and at the chosen states."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -27,11 +27,13 @@ SETUP = 3000.0
 class Priced:
     """`values` has a row per state and a column per node before the stage, and is infinite where unknown.
 
+    `outcomes` is state × outcome, and counts only where there is a value.
     A `wall` is (node, slopes..., level): that node's states have a bound only if `slopes · state ≥ level`.
     `misses` are as in `Solution.misses`.
     """
 
     values: Floats
+    outcomes: Floats
     walls: Floats
     misses: Floats
 
@@ -70,7 +72,7 @@ def price(team: Team, t: int, inner: InnerStage, states: States) -> Priced:
             np.where(unknown[:, chances > 0].any(axis=1), np.inf, stage.risk.value(outcomes, chances))
             for chances in stage.outcomes.probabilities
         ]
-        return Priced(np.column_stack(values), np.vstack(walls), misses)
+        return Priced(np.column_stack(values), outcomes, np.vstack(walls), misses)
 
     effort = possible.sum() * inner.effort
     afford(team, effort)
@@ -105,7 +107,7 @@ def bound_at(team: Team, t: int, inner: InnerStage, states: States, box: Box) ->
         priced = price(team, t, inner, states)
         bounded = np.isfinite(priced.values[np.arange(len(states)), states.nodes])
         kept.append(states[bounded])
-        found.append(Priced(priced.values[bounded], priced.walls, priced.misses))
+        found.append(replace(priced, values=priced.values[bounded], outcomes=priced.outcomes[bounded]))
         if bounded.all() or not len(priced.walls) or not len(box.units):
             break
         failed = states[~bounded]
@@ -114,5 +116,6 @@ def bound_at(team: Team, t: int, inner: InnerStage, states: States, box: Box) ->
 
 
 def _joined(parts: Sequence[Priced]) -> Priced:
-    values, walls, misses = zip(*((part.values, part.walls, part.misses) for part in parts), strict=True)
-    return Priced(np.vstack(values), np.vstack(walls), np.max(misses, axis=0))
+    *tables, misses = zip(*(vars(part).values() for part in parts), strict=True)
+    values, outcomes, walls = map(np.vstack, tables)
+    return Priced(values, outcomes, walls, np.max(misses, axis=0))

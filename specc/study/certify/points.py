@@ -41,25 +41,25 @@ def kin(subproblem: Subproblem) -> Integers:
     return np.asarray(firsts[groups.ravel()])
 
 
-def clouds(team: Team, sampler: Sampler, count: int) -> list[States]:
-    """Enough of the policy's states for `count` centres at each stage. Nodes that are kin count as one."""
+def clouds(team: Team, sampler: Sampler, count: int, second: States | None) -> list[States]:
+    """Enough of the policy's states for `count` centres at each stage. Nodes that are kin count as one.
+
+    Paths start from the states that enter the `second` stage, if those are given.
+    """
     subproblems = team.kernel.subproblems
+    starts = second or States.at_root()
+    starts = starts[np.arange(CLOUD * count) % len(starts)]
+    stages = range(second is not None, len(subproblems) - 1)
 
     def piece(worker: Worker, rows: slice) -> dict[int, States]:
         random = np.random.default_rng([count, rows.start])
         both = zip(sampler.weights(random), (s.possible for s in subproblems), strict=True)
         weights = [(1 - EVEN) * _shares(own) + EVEN * _shares(even) for own, even in both]
-        return follow(
-            team.kernel,
-            worker.solve,
-            range(len(weights) - 1),
-            States.at_root(rows.stop - rows.start),
-            weights,
-            random,
-        )
+        return follow(team.kernel, worker.solve, stages, starts[rows], weights, random)
 
     each = solve_effort(team.kernel, len(subproblems) // 2, True)
     visits, found = merged(team.share(piece, CLOUD * count, each, CALL)), [States.at_root()]
+    visits |= {1: second} if second else {}
     for t, subproblem in enumerate(subproblems[1:], 1):
         cloud = visits.get(t, States(np.zeros((0, subproblem.stage.incoming)), np.zeros(0, np.int64)))
         found.append(States(cloud.values, kin(subproblem)[cloud.nodes]))
@@ -77,7 +77,7 @@ def anchors(subproblem: Subproblem, box: Box, hull: Hull, cloud: States) -> Stat
 
 def chosen(kernel: Kernel, t: int, cloud: States, enclosing: States, units: Floats, count: int) -> States:
     """About `count` states that stand for the cloud, and the `enclosing` ones; each near the last."""
-    if not t or not len(cloud):
+    if not len(cloud):
         return enclosing
     scale = curvature_scale(cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count)
     inside, random = _merged(cloud, units), np.random.default_rng([t, count])

@@ -1,7 +1,7 @@
 """Rounds of bounding the cost-to-go at ever more states, last stage first."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from specc.model.telling import listed
 from specc.sddp.gaps.branching import branch
 from specc.sddp.gaps.exact import broken_constraints
 from specc.sddp.passes import Passes
+from specc.sddp.stages.subproblem import Subproblem
 from specc.sddp.states import States
 from specc.sddp.workers.team import Team
-from specc.study.certify.backward import bound_at, ray_hulls
+from specc.study.certify.backward import Priced, bound_at, price, ray_hulls
 from specc.study.certify.budget import NoBound, Unsound, left
 from specc.study.certify.enclosure import MOST_SIDES, Box, boxes, two_sided
 from specc.study.certify.inner import Hull, InnerStage
@@ -20,6 +21,7 @@ from specc.study.certify.points import anchors, chosen, clouds, kin
 
 FIRST_STATES, MOST_STATES = 12, 20_000
 REFINED = 32
+"""Between rounds, the cuts learn at so many states a stage."""
 HOPELESS = 300
 """If so many states a stage give no bound, more are not tried."""
 LEAST_GROWTH, GROWTH, LAST_GROWTH = 1.2, 3, 8
@@ -28,54 +30,57 @@ SPARE = 0.1
 """The share of what is left that is never planned for."""
 
 
-def upper_bounds(passes: Passes) -> Iterator[tuple[float, int, int]]:
-    """Each round's bound if finite, the states that it asked for, and the most that a stage had.
+@dataclass(frozen=True, eq=False)
+class Round:
+    """`first` bounds the stage that the proof starts from. `count` states were asked for, and `most` used."""
+
+    first: Priced
+    count: int
+    most: int
+
+
+def upper_bounds(passes: Passes, second: States | None = None) -> Iterator[Round]:
+    """Each round that bounds the root; or, if they are given, all the states that enter the `second` stage.
 
     It adds cuts, and ends by raising `NoBound` or `OutOfTime`.
     """
     team, kernel, count, is_bounded = passes.team, passes.kernel, FIRST_STATES, False
+    first, starts = (1, second) if second else (0, States.at_root())
     if kernel.model.repeat:
         raise NoBound("a horizon that repeats has no last stage to start from")
-    visited = clouds(team, passes.sampler, count)
-    _check_rounding(
-        team,
-        [
-            branch(team.shared, t, cloud[:FIRST_STATES], checked=True).misses
-            for t, cloud in enumerate(visited)
-        ],
-    )
+    visited = clouds(team, passes.sampler, count, second)
+    decided = (branch(team.shared, t, cloud[:FIRST_STATES], checked=True) for t, cloud in enumerate(visited))
+    _check_rounding(kernel.subproblems, [branches.misses for branches in decided])
     enclosures = boxes(kernel, [cloud.values for cloud in visited])
     rays = ray_hulls(team, enclosures)
     enclosing = [anchors(*parts) for parts in zip(kernel.subproblems, enclosures, rays, visited, strict=True)]
     last = _Pace(len(rays))
     while True:
-        pace, hull, misses, most = _Pace(len(rays)), None, [], 0
-        for t in reversed(range(len(rays))):
+        pace, hull, misses, most = _Pace(len(rays)), None, [], 1
+        for t in range(len(rays) - 1, first, -1):
             # A round that is cut short proves nothing, so each stage takes what still lets it finish.
             pace.left[t] = left(team)
-            pace.counts[t] = size = int(np.clip(last.affordable(t, pace.left[t]), 1, count))
+            pace.counts[: t + 1] = size = int(np.clip(last.affordable(t, pace.left[t]), 1, count))
             states = chosen(kernel, t, visited[t], enclosing[t], enclosures[t].units, size)
-            inner = InnerStage(kernel, t, hull)
-            states, priced = bound_at(team, t, inner, states, enclosures[t])
+            states, priced = bound_at(team, t, InnerStage(kernel, t, hull), states, enclosures[t])
             hull, most = replace(rays[t], points=states.values, values=priced.values), max(most, len(states))
             misses.append(priced.misses)
+        priced = price(team, first, InnerStage(kernel, first, hull), starts)
         pace.end, last = left(team), pace
-        _check_rounding(team, misses[::-1])
-        if len(states):
+        _check_rounding(kernel.subproblems[first:], [priced.misses, *misses[::-1]])
+        if np.isfinite(priced.values[np.arange(len(starts)), starts.nodes]).all():
             is_bounded = True
-            yield float(priced.values.min()), count, most
+            yield Round(priced, count, most)
 
         room = last.affordable(len(rays) - 1, last.end)
         if room < LEAST_GROWTH * last.counts.mean() or count >= (MOST_STATES if is_bounded else HOPELESS):
             raise NoBound(_obstacle(team, enclosures, rays))
         count = int(min(GROWTH * count if room > LAST_GROWTH * count else 1.5 * room, MOST_STATES))
         # Where the cuts are too low, they draw the policy to states that the best one avoids.
-        passes.refine(
-            {t: cloud[:REFINED].distinct()[0] for t, cloud in enumerate(visited) if t and len(cloud)}
-        )
-        visited = [
-            States.joined(both) for both in zip(clouds(team, passes.sampler, count), visited, strict=True)
-        ]
+        some = {t: cloud[:REFINED].distinct()[0] for t, cloud in enumerate(visited) if t and len(cloud)}
+        passes.refine(some)
+        fresh = clouds(team, passes.sampler, count, second)
+        visited = [States.joined(both) for both in zip(fresh, visited, strict=True)]
 
 
 class _Pace:
@@ -86,13 +91,13 @@ class _Pace:
 
     def affordable(self, t: int, left: float) -> float:
         """The states a stage that `left` pays for, from t back. The work grows at most as their square."""
-        if (spent := self.left[t] - self.end) <= 0:
+        if not self.counts[t] or (spent := self.left[t] - self.end) <= 0:
             return np.inf
         return float(self.counts[: t + 1].mean() * np.sqrt((1 - SPARE) * max(left, 0.0) / spent))
 
 
-def _check_rounding(team: Team, misses: Sequence[Floats]) -> None:
-    if broken := broken_constraints(team.kernel.subproblems, misses):
+def _check_rounding(subproblems: Sequence[Subproblem], misses: Sequence[Floats]) -> None:
+    if broken := broken_constraints(subproblems, misses):
         raise Unsound(f"rounding breaks {listed(broken)}; look for huge bounds or coefficients near it")
 
 

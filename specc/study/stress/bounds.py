@@ -1,7 +1,7 @@
 """The two sides of the mixture's optimum, as costs: Dupačová and Kozmík (34), (36) and (37)."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,24 +18,32 @@ from specc.sddp.kernel import BackEnd, Kernel, back_end
 from specc.sddp.policy import Evidence, Trained
 from specc.sddp.states import States
 from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import Worker
+from specc.sddp.workers.worker import OutOfTime, Worker
+from specc.study.certify.budget import NoBound
 from specc.study.stress.matching import borrowed_cuts, in_order_of, with_free_thresholds
-from specc.study.stress.worlds import World, default_paths, exact_world, sampled_world
+from specc.study.stress.worlds import World, default_paths, exact_world, proven_world, sampled_world
 
 SHARES = tuple(step / 10 for step in range(11))
 COMPILED_TREE = 1_100_000
 """The compiled simplex evaluates a tree of so many nodes in the time that a sample would take."""
 STREAM = 7
+INFEASIBLE = "SPEC's policy is still infeasible on some of its paths"
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """How the policy is evaluated. `paths`, if given, asks for sampling even on a small tree."""
+    """How the policy is evaluated. `paths`, if given, asks for sampling even on a small tree.
+
+    `proof` is the gap that an inner approximation aims for, where the tree is too large to evaluate.
+    `deadline` says when a share of the time that is left is spent.
+    """
 
     pool: Threads
     paths: int | None = None
     seed: int = 0
     lp: BackEnd = "auto"
+    proof: float | None = None
+    deadline: Callable[[float], float] = lambda share: np.inf
 
 
 def lower_bounds(trained: Trained, other: Trained) -> list[float]:
@@ -51,34 +59,70 @@ def lower_bounds(trained: Trained, other: Trained) -> list[float]:
 
 def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[list[float], Evidence]:
     """(36) and (37): the first policy in both worlds. The evidence says what the numbers are worth."""
-    model, first, nothing = trained.model, trained.model.stages[0], [np.inf] * len(SHARES)
-    if not all(_is_exact(one.model, sampling) or can_bound(one.model) for one in (trained, other)):
-        return nothing, Evidence("unavailable", "the horizon is too long to estimate a nested risk")
-    worker = Worker(_kernel(model, trained.cuts, sampling, trained.scales))
-    decided = worker.decide(0, np.zeros(0), np.arange(len(first.outcomes)))
-    spent = decided.costs()[0]
-    ours = _world(worker.kernel, decided.leaving, sampling, 0) if np.isfinite(spent).all() else None
-    if ours is None:
-        return nothing, Evidence("unavailable", "SPEC's policy is still infeasible on some of its paths")
+    model, first, failure = trained.model, trained.model.stages[0], ""
+    kernel = _kernel(model, trained.cuts, sampling, trained.scales)
+    decided = Worker(kernel).decide(0, np.zeros(0), np.arange(len(first.outcomes)))
+    if np.isinf(spent := decided.costs()[0]).any():
+        return _nothing(INFEASIBLE)
+    away = with_free_thresholds(other.model)
+    there = digits_filled(away.stages[0], decided.leaving[:, in_order_of(away.stages[0], first)])
+    starts = States(decided.leaving, first.outcomes.node), States(there, away.stages[0].outcomes.node)
 
-    states, note = decided.leaving[:, in_order_of(other.model.stages[0], first)], "SPEC's policy"
-    states, away, theirs = (
-        digits_filled(other.model.stages[0], states),
-        with_free_thresholds(other.model),
-        None,
-    )
+    if sampling.proof is not None and not (_is_exact(model, sampling) and _is_exact(away, sampling)):
+        try:
+            if model.has_integers or away.has_integers:
+                raise NoBound("whole numbers make the future nonconvex")
+            kernels, pool, gap = (kernel, _kernel(away, other.cuts, sampling)), sampling.pool, sampling.proof
+            ours = proven_world(kernels[0], trained, starts[0], pool, gap, sampling.deadline(0.5))
+            theirs = proven_world(kernels[1], other, starts[1], pool, gap, sampling.deadline(1.0))
+            note = "SPEC's first stage, and then an inner approximation in each world"
+            return _mixed(model, spent, ours, theirs), Evidence("certified", note)
+        except NoBound as error:
+            failure = f"; no proof: {error}"
+    try:
+        bounds, evidence = _evaluated(kernel, replace(other, model=away), spent, starts, sampling)
+    except OutOfTime:
+        bounds, evidence = _nothing("the time ran out before the policy was evaluated")
+    return bounds, replace(evidence, note=evidence.note + failure)
+
+
+def _nothing(reason: str) -> tuple[list[float], Evidence]:
+    return [np.inf] * len(SHARES), Evidence("unavailable", reason)
+
+
+def _evaluated(
+    kernel: Kernel, other: Trained, spent: Floats, starts: tuple[States, States], sampling: Sampling
+) -> tuple[list[float], Evidence]:
+    model, away, theirs, note = kernel.model, other.model, None, "SPEC's policy"
+    if not all(_is_exact(one, sampling) or can_bound(one) for one in (model, away)):
+        hint = "; `--certify` can give a bound" * (sampling.proof is None)
+        return _nothing(f"the horizon is too long to estimate a nested risk{hint}")
+    if (ours := _world(kernel, starts[0], sampling, 0)) is None:
+        return _nothing(INFEASIBLE)
     # Whole-number states of other ranges have other digits, in which the cuts cannot be read.
     if all(set(a.state) == set(b.state) for a, b in zip(model.stages, away.stages, strict=True)):
         theirs = _world(
-            _kernel(away, borrowed_cuts(model, trained.cuts, away), sampling), states, sampling, 1
+            _kernel(away, borrowed_cuts(model, kernel.cuts, away), sampling), starts[1], sampling, 1
         )
     if theirs is None:
         note = "SPEC's first stage with OTHER's own cuts, as SPEC's fail there"
-        theirs = _world(_kernel(away, other.cuts, sampling), states, sampling, 2)
+        theirs = _world(_kernel(away, other.cuts, sampling), starts[1], sampling, 2)
+    if theirs is None:
+        reason = "after SPEC's first stage, no policy at hand is feasible in OTHER"
+        return _mixed(model, spent, ours, None), Evidence("unavailable", reason)
+    if not (samples := [world.sampled for world in (ours, theirs) if world.sampled is not None]):
+        return _mixed(model, spent, ours, theirs), Evidence(
+            "certified", f"{note}, on the whole of both trees"
+        )
+    batches = min(map(len, samples))
+    note += f", on {sum(sample[:batches].size for sample in samples):,} paths"
+    bounds = _mixed(model, spent, ours.first(batches), theirs.first(batches))
+    return bounds, Evidence("statistical", note, confidence=CONFIDENCE)
 
-    measure = as_mixture(model.stages[1].risk)
+
+def _mixed(model: CompiledModel, spent: Floats, ours: World, theirs: World | None) -> list[float]:
+    first, measure, bounds = model.stages[0], as_mixture(model.stages[1].risk), []
     thresholds = measure.thresholds(ours.values, ours.chances)
-    bounds = []
     for k in SHARES:
         if k and theirs is None:
             bounds.append(np.inf)
@@ -89,13 +133,7 @@ def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[
         totals = spent + thresholds @ np.array(measure.weights) + sum(parts)
         means = first.risk.value(totals, first.outcomes.probabilities[0])
         bounds.append(upper_end(means, 1 - CONFIDENCE) if len(means) > 1 else float(means[0]))
-    if theirs is None:
-        return bounds, Evidence(
-            "unavailable", "after SPEC's first stage, no policy at hand is feasible in OTHER"
-        )
-    if samples := [world.sampled.size for world in (ours, theirs) if world.sampled is not None]:
-        return bounds, Evidence("statistical", f"{note}, on {sum(samples):,} paths", confidence=CONFIDENCE)
-    return bounds, Evidence("certified", f"{note}, on the whole of both trees")
+    return bounds
 
 
 def _share(world: World, share: float, measure: Measure, thresholds: Floats) -> Floats:
@@ -130,10 +168,9 @@ def _kernel(
     return kernel
 
 
-def _world(kernel: Kernel, states: Floats, sampling: Sampling, number: int) -> World | None:
-    model = kernel.model
-    start = States(states, model.stages[0].outcomes.node)
-    if _is_exact(model, sampling):
-        return exact_world(kernel, start)
-    paths = sampling.paths or default_paths(model)
-    return sampled_world(kernel, start, paths, [sampling.seed, STREAM, number], sampling.pool)
+def _world(kernel: Kernel, start: States, sampling: Sampling, number: int) -> World | None:
+    deadline = sampling.deadline(1.0 if number else 0.5)
+    if _is_exact(kernel.model, sampling):
+        return exact_world(kernel, start, deadline)
+    paths = sampling.paths or default_paths(kernel.model)
+    return sampled_world(kernel, start, paths, [sampling.seed, STREAM, number], sampling.pool, deadline)

@@ -11,23 +11,25 @@ from specc.sddp.gaps.branching import Branches, branch
 from specc.sddp.gaps.conditional import nested_values
 from specc.sddp.gaps.exact import broken_constraints, evaluate
 from specc.sddp.kernel import Kernel
+from specc.sddp.policy import Trained
 from specc.sddp.sampling import draw, pick, stratified
 from specc.sddp.states import States
 from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import CELLS, Worker
+from specc.sddp.workers.worker import CELLS, OutOfTime, Worker
+from specc.study.certify import rounds
 
 SOLVES, FEWEST_PATHS, MOST_PATHS = 3_000_000, 256, 65_536
-BATCHES = 32
-"""Of independent paths, however many threads share them."""
+BATCHES, FEWEST_BATCHES = 32, 4
+"""Of independent paths, however many threads share them. A time limit may leave fewer."""
 
 
 @dataclass(frozen=True, eq=False)
 class World:
     """The cost from stage 2 on, after each outcome of stage 1.
 
-    `values` is first outcome × second outcome: exact, or else the cuts' estimate. Then `sampled` has upward
-    biased estimates at some outcomes, `guesses` the entries of `values` there, and `weights` what makes their
-    mean one under `chances`. These three are batch × first outcome × draw.
+    `values` is first outcome × second outcome: exact, an upper bound, or else the cuts' estimate. Then
+    `sampled` has upward biased estimates at some outcomes, `guesses` the entries of `values` there, and
+    `weights` what makes their mean one under `chances`. These three are batch × first outcome × draw.
     """
 
     chances: Floats
@@ -35,6 +37,13 @@ class World:
     sampled: Floats | None = None
     guesses: Floats | None = None
     weights: Floats | None = None
+
+    def first(self, batches: int) -> "World":
+        tables = (
+            table if table is None else table[:batches]
+            for table in (self.sampled, self.guesses, self.weights)
+        )
+        return World(self.chances, self.values, *tables)
 
     def mean_excess(self, thresholds: Floats | None) -> Floats:
         """Batch × first outcome: the mean of the cost above a threshold for each, or of the whole cost."""
@@ -53,9 +62,17 @@ def default_paths(model: CompiledModel) -> int:
     return int(np.clip(SOLVES // max(solves, 1), FEWEST_PATHS, MOST_PATHS))
 
 
-def exact_world(kernel: Kernel, start: States) -> World | None:
+def proven_world(
+    kernel: Kernel, trained: Trained, start: States, pool: Threads, gap: float, deadline: float
+) -> World:
+    """The best that can be done from `start` costs no more than this. Raises `NoBound`."""
+    found = [one.first.outcomes for one in rounds(kernel, trained, pool, gap, deadline, start)]
+    return World(kernel.model.stages[1].outcomes.probabilities[start.nodes], np.min(found, axis=0))
+
+
+def exact_world(kernel: Kernel, start: States, deadline: float) -> World | None:
     """None if the policy fails on some path, be it only through rounding."""
-    worker = Worker(kernel)
+    worker = _worker(kernel, deadline)
     second = branch(worker, 1, start, checked=True)
     values, going, misses = second.now.copy(), (second.probabilities > 0).nonzero(), [second.misses]
     if len(kernel.model.stages) > 2 and np.isfinite(values).all():
@@ -71,25 +88,36 @@ def exact_world(kernel: Kernel, start: States) -> World | None:
 
 
 def sampled_world(
-    kernel: Kernel, start: States, paths: int, seed: Sequence[int], pool: Threads
+    kernel: Kernel, start: States, paths: int, seed: Sequence[int], pool: Threads, deadline: float
 ) -> World | None:
-    """At least `paths` paths, with the cuts as a control variate. None if the policy fails on one."""
-    second = branch(Worker(kernel), 1, start)
+    """At least `paths` paths if time allows, with the cuts as a control variate. None if one fails."""
+    second = branch(_worker(kernel, deadline), 1, start)
     if np.isinf(second.now).any():
         return None
     values, chances = second.now + second.later, second.probabilities
     drawn = (kernel.model.stages[1].risk.reweight(values, chances) + chances) / 2
     draws = -(-paths // (BATCHES * len(values)))
 
-    def batch(number: int) -> tuple[Floats, Floats, Floats]:
+    def batch(number: int) -> tuple[Floats, Floats, Floats] | None:
         random = np.random.default_rng([*seed, number])
         outcomes = np.array([pick(row.cumsum(), stratified(random, draws)) for row in drawn])
         at = np.arange(len(values))[:, None], outcomes
-        sampled = second.now[at] + _later_costs(Worker(kernel), second, outcomes, random)
+        try:
+            sampled = second.now[at] + _later_costs(_worker(kernel, deadline), second, outcomes, random)
+        except OutOfTime:
+            return None
         return sampled, values[at], chances[at] / drawn[at]
 
-    sampled, guesses, weights = map(np.array, zip(*pool.map(batch, BATCHES), strict=True))
+    if len(done := [one for one in pool.map(batch, BATCHES) if one]) < FEWEST_BATCHES:
+        raise OutOfTime
+    sampled, guesses, weights = map(np.array, zip(*done, strict=True))
     return World(chances, values, sampled, guesses, weights) if np.isfinite(sampled).all() else None
+
+
+def _worker(kernel: Kernel, deadline: float) -> Worker:
+    worker = Worker(kernel)
+    worker.deadline = deadline
+    return worker
 
 
 def _later_costs(
