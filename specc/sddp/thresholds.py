@@ -18,10 +18,13 @@ from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.kernel import Kernel
 from specc.sddp.passes import Passes
 from specc.sddp.stages.subproblem import Subproblem
-from specc.sddp.states import States, Visits
+from specc.sddp.states import States, Visits, groups
 
 LEAST_WEIGHT = 1e-3
 """An outcome that had less weight in its LP tells too little of its own cost."""
+PARTS = 3
+RECENT, CROSSINGS = 1000, 4
+"""The best threshold is sought among so many cuts, in so many steps."""
 FIRST_GROWTH, GROWTH, SHRINKING = 2.0, 1.3, 0.6
 """Of a centre's step: until it first turns, while it goes one way, and when it turns."""
 SPREAD, UNMOVED = 0.5, 0.1
@@ -33,6 +36,8 @@ def passes_for(model: CompiledModel) -> type[Passes]:
         return Passes
     if any(stage.lifted_risk for stage in model.stages):
         return LiftedPasses
+    if model.risk_form == "conditional" and model.tree_size > SMALL_TREE:
+        return BracketingPasses
     is_chosen_once = model.risk_form in ("marginal", "cumulative") and len(_places(model.stages[0])) > 0
     # On a small tree, the exact test finds the best trial states.
     return SteadiedPasses if is_chosen_once and model.tree_size > SMALL_TREE else Passes
@@ -78,6 +83,55 @@ def _reweighted_cuts(kernel: Kernel, t: int, risk: Measure, children: Children) 
     values = costs - (at[:, places] @ weights)[:, None]
     nested = replace(children, trial=States(at, trial.nodes), values=values, slopes=slopes)
     return optimality_cuts(kernel, t, replace(nested, all_optimal=bool(is_known.all())), risk)
+
+
+class BracketingPasses(Passes):
+    """A cut lifts the bound only with another on the far side of the best threshold, as fresh as itself.
+
+    So the trial states come in parts, and each part takes the thresholds that are best after the last.
+    """
+
+    def _cut(self, t: int, trial: States, exact: bool) -> None:
+        if not len(_places(self.kernel.model.stages[t - 1])):
+            super()._cut(t, trial, exact)
+            return
+        for part in range(PARTS):
+            some = trial[part % len(trial) :: PARTS]
+            super()._cut(t, _with_best_thresholds(self.kernel, t - 1, some) if part else some, exact)
+
+
+def _with_best_thresholds(kernel: Kernel, t: int, states: States) -> States:
+    """Each threshold that leaves stage t in turn, where its price and the cuts together are least."""
+    subproblem, values = kernel.subproblems[t], states.values.copy()
+    for node, rows in groups(states.nodes):
+        cuts = kernel.cuts[t][node].columns[:, -RECENT:]
+        cuts = cuts[:, cuts[0] > 0]
+        for place in _places(subproblem.stage):
+            column = subproblem.stage.state_columns[place]
+            levels, slopes = (
+                cuts[-1] - values[rows] @ cuts[1:-1],
+                subproblem.lp.cost[column] - cuts[1 + place],
+            )
+            best = values[rows, place] + _lowest_point(levels, slopes)
+            values[rows, place] = np.maximum(best, subproblem.lp.lower[column])
+    return States(values, states.nodes)
+
+
+def _lowest_point(levels: Floats, slopes: Floats) -> Floats:
+    """For each row, about where the highest of the lines `levels + slopes · s` is least; 0 if nowhere."""
+    rises, at = slopes > 0, np.zeros(len(levels))
+    if rises.all() or not rises.any():
+        return at
+    sides = [(levels[:, side], slopes[side]) for side in (rises, ~rises)]
+    for _ in range(CROSSINGS):
+        (high, up), (low, down) = (_top(level, slope, at) for level, slope in sides)
+        at = (low - high) / (up - down)
+    return at
+
+
+def _top(levels: Floats, slopes: Floats, at: Floats) -> tuple[Floats, Floats]:
+    top = (levels + at[:, None] * slopes).argmax(axis=1)
+    return levels[np.arange(len(levels)), top], slopes[top]
 
 
 class SteadiedPasses(Passes):

@@ -52,7 +52,7 @@ def test_thresholds_stay_sane_over_a_long_horizon(risk, income):
         "minimize": f"1000 * buy - {income}",
         "risk": {"cvar": {"tail": 0.5, "weight": 0.5}, **risk},
     }
-    bound = specc.solve(spec, iterations=24, gap=0, lp="simplex").bound + income * stages
+    bound = specc.solve(spec, iterations=10, gap=0, lp="simplex").bound + income * stages
     mean, stage_by_stage = 1000 + 39 * 2000, 1000 + 39 * 2500
     if risk.get("form") == "cumulative":
         assert 0.95 * mean < bound < stage_by_stage
