@@ -27,7 +27,7 @@ def why_short(kernel: Kernel, trained: Trained, unmatched: Sequence[str], kept: 
     return (
         f"The bound may stay short of the optimum however long it trains: in the state, {listed(names)} "
         f"{verb} continuous or unbounded, and linear cuts cannot follow a future that is not convex. "
-        "The policy may be nearer the optimum than its gap shows."
+        "Tighter bounds on the state help, and the policy may be nearer the optimum than its gap shows."
     ) + " Without `lift`, the state has no threshold." * any(s.lifted_risk for s in kernel.model.stages)
 
 
