@@ -126,7 +126,7 @@ class Kernel:
 
     @cached_property
     def faint(self) -> Faint:
-        return faintest(self.model, self.subproblems)
+        return faintest(self.model, self.subproblems, self.histories)
 
     def on(self, lp: BackEnd) -> "Kernel":
         """The same stages and cuts on another back end."""

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
 from specc.model.telling import located
-from specc.sddp.stages.magnitudes import DUST
-from specc.sddp.stages.scaling import SAMPLED
+from specc.sddp.stages.magnitudes import DUST, WIDEST
+from specc.sddp.stages.scaling import SAMPLED, constant_cost
 from specc.sddp.stages.subproblem import Subproblem
 
 FAINT = 1e-7
@@ -18,13 +19,13 @@ LAST_DIGIT = 1e-15
 
 
 class Faint(NamedTuple):
-    """The faintest amount as a share of its unit, or 1 if none is faint."""
+    """The faintest amount as a share of its unit, at most 1. The floor of a gap shrinks by it."""
 
     share: float
     warnings: list[str]
 
 
-def faintest(model: CompiledModel, subproblems: Sequence[Subproblem]) -> Faint:
+def faintest(model: CompiledModel, subproblems: Sequence[Subproblem], histories: Sequence[Floats]) -> Faint:
     """It looks at the room between a variable's bounds, and at how far a constraint moves with the noise."""
     found, step = Faint(1.0, []), 1 + len(subproblems) // SAMPLED
     for subproblem in (*subproblems[::step], subproblems[-1]):
@@ -45,4 +46,7 @@ def faintest(model: CompiledModel, subproblems: Sequence[Subproblem]) -> Faint:
                     "subtract what is fixed from the larger."
                 )
                 found = Faint(float(shares[k]), [warning])
-    return found
+    # Where no penalty is paid, the objective's constant may be all of the value.
+    pairs = zip(subproblems[::step], histories[::step], strict=True)
+    constant = max(constant_cost(s.stage, history) / s.lp.scales.money for s, history in pairs)
+    return found._replace(share=min(found.share, constant)) if constant > 1 / WIDEST else found

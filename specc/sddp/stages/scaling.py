@@ -22,6 +22,8 @@ SHORT_HORIZON = 128
 """A cost-to-go of more stages than this gets a larger unit of money."""
 LEAP = 16
 """In bits: costs with none in between for so far are of two kinds, and the dearer may be penalties."""
+ALL_PENALTIES = 22
+"""In bits: if every cost lies so far above the objective's constant, that sets the unit of money."""
 EXTREME = 16
 """In bits: a coefficient this far from 1 may be a penalty or mere rounding."""
 HEADROOM = 4
@@ -79,13 +81,15 @@ def choose_scales(
     in_money = np.array([label.startswith(IN_MONEY) for _, label in names], bool)
     discounts = np.cumsum(np.log2([1.0, *(max(model.factor(t), 1e-300) for t in range(len(rows) - 1))]))
 
-    own, inherited, amounts, costs = [], [], [], []
+    own, inherited, amounts, costs, constants = [], [], [], [], [-np.inf]
     for t in sorted(t for alike in kinds.values() for t in _sample(model.stages, alike)):
         stage = model.stages[t]
         entering = columns[t - 1][model.stages[t - 1].state_columns] if t else columns[0][:0]
         own += [_terms(stage, stage.constraints.now, rows[t], columns[t], stage.future)]
         inherited += [_terms(stage, stage.constraints.before, rows[t], entering)]
         amounts += _amounts(stage, histories[t], rows[t], columns[t])
+        if constant := constant_cost(stage, histories[t]):
+            constants.append(np.log2(constant) - discounts[t])
         for matrix, owners, skipped in (
             (stage.objective.now, columns[t], stage.future),
             (stage.objective.before, entering, None),
@@ -101,6 +105,8 @@ def choose_scales(
     units = np.round(units + _levels(amounts, units, part_of))
     _size_curves(model, kinds.values(), columns, own, units)
     money = _money(Logs.typical(costs, count), units)
+    if ALL_PENALTIES < money - max(constants) < np.log2(WIDEST):
+        money = max(constants) + HEADROOM
 
     def told(parts: list[Logs], share: float, are_costs: bool) -> Terms:
         logs = Logs.typical(parts, count, share)
@@ -151,6 +157,15 @@ def _size_curves(
                 units[value] = np.round(np.clip(curve.exponent * units[argument], -300, 300)) * (
                     curve.kind == "power"
                 )
+
+
+def constant_cost(stage: Stage, history: Floats) -> float:
+    """The size of what the stage costs whatever is decided."""
+    if not (stage.objective.given.rows == COST).any():
+        return 0.0
+    data = stage.outcomes.data[:: 1 + len(stage.outcomes) // 200]
+    xi = stage.dynamics.evaluate(history, data)[:, stage.dynamics.incoming :]
+    return float(abs(stage.objective.given.times(xi, data)[:, COST]).max())
 
 
 def _sample(stages: Sequence[Stage], alike: list[int]) -> set[int]:
