@@ -10,6 +10,7 @@ from specc.arrays import Floats, Integers
 from specc.lp.proof.bounds import ACCEPTED
 from specc.sddp.gaps.branching import Branches, branch
 from specc.sddp.kernel import Kernel
+from specc.sddp.stages.scaling import IN_MONEY
 from specc.sddp.stages.subproblem import Subproblem
 from specc.sddp.states import States, Visits
 from specc.sddp.workers.worker import Worker
@@ -76,9 +77,9 @@ def broken_constraints(subproblems: Sequence[Subproblem], misses: Sequence[Float
     )
     largest: dict[str, Floats] = {}
     for subproblem, (violations, sizes) in zip(subproblems, misses, strict=True):
-        # A row without a constant may well be 0 on every path, and then holds nothing but rounding.
-        dust = np.full(len(sizes), ACCEPTED if in_scale else DUST)
-        dust[subproblem.stage.constraints.given.rows] = DUST
+        # A row without a constant, or a risk measure's, may be 0 on every path, and hold only rounding.
+        rows, dust = subproblem.stage.constraints, np.full(len(sizes), ACCEPTED if in_scale else DUST)
+        dust[[row for row in rows.given.rows.tolist() if not rows.names[row].startswith(IN_MONEY)]] = DUST
         violations = np.where(violations > dust * subproblem.lp.scales.rows, violations, 0.0)
         for name, *pair in zip(subproblem.stage.constraints.names, violations, sizes, strict=True):
             largest[name] = np.maximum(largest.get(name, 0.0), pair)
