@@ -114,7 +114,7 @@ class Worker:
             answers = self._break_ties(t, node, inputs)
             if self.kernel.ignores_outcomes:
                 for row in np.flatnonzero(answers.status == UNBOUNDED):
-                    answers.put(row[None], boxed_answers(self.kernel, t, node, inputs[row], FAR)[0])
+                    answers.put(np.array([row]), boxed_answers(self.kernel, t, node, inputs[row], FAR)[0])
             return answers
 
         subproblem = self.kernel.subproblems[t]
