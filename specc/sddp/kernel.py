@@ -3,13 +3,12 @@
 import copy
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from specc.arrays import Floats, Integers
+from specc.arrays import Flags, Integers
 from specc.lp.choice import BackEnd as BackEnd
 from specc.lp.choice import choose, is_sparse
 from specc.lp.curved.solver import CurvedLP, CurvedSolver, Leeway
@@ -21,11 +20,11 @@ from specc.sddp.stages.faint import Faint, faintest
 from specc.sddp.stages.penalties import impatient, penalised_columns
 from specc.sddp.stages.scaling import choose_scales, typical_histories
 from specc.sddp.stages.subproblem import Memo, Subproblem
+from specc.sddp.stages.ties import disposable, tie_broken
 
 if TYPE_CHECKING:
     from specc.lp.simplex.form import Form
 
-TIE_BREAK = 1e-7
 BRANCHED = 20
 """About how many LPs a solve takes where there are whole numbers."""
 CURVED = 20
@@ -142,10 +141,16 @@ class Kernel:
         if (t, deciding, flat) not in self._solvers:
             lp = self.subproblems[t].lp
             lp = impatient(lp) if deciding and self.penalised and not flat else lp
-            self._solvers[t, deciding, flat] = Solvers(
-                _tie_broken(lp, flat) if deciding else lp, self.compiled, self.sparse, self.leeway
-            )
+            lp = tie_broken(lp, self._kept(t), flat) if deciding else lp
+            self._solvers[t, deciding, flat] = Solvers(lp, self.compiled, self.sparse, self.leeway)
         return self._solvers[t, deciding, flat]
+
+    def _kept(self, t: int) -> Flags:
+        if (later := self.model.after(t)) is None:
+            return np.zeros(len(self.model.stages[t].state_columns), bool)
+        stage, lp = self.model.stages[later], self.subproblems[later].lp
+        parts = stage.constraints, stage.outcomes, stage.upper, stage.objective
+        return self.memo.once("kept", lambda: disposable(stage, lp), *parts)
 
     @cached_property
     def penalised(self) -> dict[int, Integers]:
@@ -167,19 +172,3 @@ class Kernel:
         self.solvers(t).new(self.cuts[t][0]).solve(self.subproblems[t].typical[:0])
         Kernel.seconds_loading += (seconds := time.perf_counter() - began)
         return seconds
-
-
-def _tie_broken(lp: StageLP, flat: bool) -> StageLP:
-    """Each state leans towards a finite bound, by its own irrational amount."""
-    states = lp.cut_columns[1:]
-    stays = np.isinf(lp.lower[states]) & np.isinf(lp.upper[states]) & flat
-    return leaning(lp, TIE_BREAK * ~stays * (1 + (np.arange(len(states)) * 0.6180339887) % 1))
-
-
-def leaning(lp: StageLP, amounts: Floats) -> StageLP:
-    """With so many small costs on each unit of each state."""
-    states = lp.cut_columns[1:]
-    signs = np.where(np.isinf(lp.lower[states]) & np.isfinite(lp.upper[states]), -1, 1)
-    cost = lp.cost.copy()
-    cost[states] += signs * amounts * lp.scales.money / lp.scales.columns[states]
-    return replace(lp, cost=cost)

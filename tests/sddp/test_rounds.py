@@ -90,3 +90,16 @@ def test_a_year_of_a_real_system_converges(spec, options):
     policy = specc.solve(SHARED / spec, **options)
     assert (policy.status, policy.gap.kind) == ("converged", "statistical")
     assert policy.iterations < 2000
+
+
+@pytest.mark.parametrize("balance", ["level <= level[t-1] - used", "level == level[t-1] - used - spill"])
+def test_water_that_seems_worthless_is_kept_and_emissions_are_not_overstated(balance):
+    spec = {
+        "stages": 3,
+        "variables": {"level": {"upper": 50, "initial": 40}, "emitted": {"upper": 99, "initial": 0}}
+        | {"used": {}, "spill": {}},
+        "constraints": {"water": balance, "air": "emitted >= emitted[t-1] + used", "demand": "used >= 5"},
+        "minimize": "used",
+    }
+    first = specc.solve(spec).first_stage
+    assert (first["level"], first["emitted"]) == pytest.approx((35, 5))

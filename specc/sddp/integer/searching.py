@@ -14,8 +14,9 @@ from specc.lp.mip.problem import Found, Mip
 from specc.lp.mip.search import Search
 from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers, StageLP
 from specc.model.domains import digit_of, state_domains
-from specc.sddp.kernel import TIE_BREAK, Kernel, Solvers, leaning
+from specc.sddp.kernel import Kernel, Solvers
 from specc.sddp.stages.subproblem import Posed, Solution, by_node
+from specc.sddp.stages.ties import TIE_BREAK, leaning
 from specc.sddp.states import groups
 from specc.sddp.workers.effort import CALL, solve_effort
 from specc.sddp.workers.worker import Worker

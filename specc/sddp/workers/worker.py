@@ -44,7 +44,6 @@ class Worker:
         self.tally, self.deadline = Tally(), np.inf
         self._solvers: dict[tuple[int, int, bool], Solver] = {}
         self._flat: dict[tuple[int, int], int] = {}
-        self._flat_with: dict[tuple[int, int], int] = {}
 
     @cached_property
     def searcher(self) -> "Searcher":
@@ -99,18 +98,6 @@ class Worker:
             return self.searcher.decide(t, posed, nodes)
 
         def decide(node: int, inputs: Floats) -> Answers:
-            if self._flat and self._flat.get((t, node), np.inf) < len(self.kernel.cuts[t][node]):
-                del self._flat[t, node], self._solvers[t, node, True]  # a new cut may have ended the ray
-            answers = self._call(t, node, inputs, deciding=True)
-            if answers.all_optimal:
-                return answers
-            if len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
-                pool = self.kernel.cuts[t][node]
-                self._solvers[t, node, True] = self.kernel.solvers(t, True, flat=True).new(pool)
-                self._flat[t, node] = len(pool)
-                answers.put(flat, self._call(t, node, inputs[flat], deciding=True))
-            for row in flat[answers.status[flat] == UNBOUNDED] if self.kernel.ignores_outcomes else ():
-                answers.put(row[None], boxed_answers(self.kernel, t, node, inputs[row], FAR)[0])
             answers = self._break_ties(t, node, inputs)
             if self.kernel.ignores_outcomes:
                 for row in np.flatnonzero(answers.status == UNBOUNDED):
@@ -163,14 +150,16 @@ class Worker:
         return subproblem.pose_trained(states, outcomes), subproblem.stage.outcomes.node.take(outcomes)
 
     def _break_ties(self, t: int, node: int, inputs: Floats) -> Answers:
-        """A free state may tie along a whole ray. That tie stays unbroken until the cuts have doubled."""
-        cuts = len(self.kernel.cuts[t][node])
-        if cuts <= 2 * self._flat_with.get((t, node), -1):
-            return self._call(t, node, inputs)
+        """A free state may tie along a whole ray. That tie stays unbroken until a new cut ends the ray."""
+        pool = self.kernel.cuts[t][node]
+        if self._flat and self._flat.get((t, node), np.inf) < len(pool):
+            del self._flat[t, node], self._solvers[t, node, True]
+            self._break_ties(t, node, inputs[:1])  # as an unbounded LP is slow, one looks for the ray
         answers = self._call(t, node, inputs, deciding=True)
         if not answers.all_optimal and len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
-            self._flat_with[t, node] = cuts
-            answers.put(flat, self._call(t, node, inputs[flat]))
+            self._solvers[t, node, True] = self.kernel.solvers(t, True, flat=True).new(pool)
+            self._flat[t, node] = len(pool)
+            answers.put(flat, self._call(t, node, inputs[flat], deciding=True))
         return answers
 
     def _call(
