@@ -1,4 +1,4 @@
-"""The time to a finished answer, and to the bounds of 3,000 classic iterations beside another installation."""
+"""The time to a finished answer, and to the bounds of 3,000 iterations beside another installation."""
 
 import sys
 import tempfile
