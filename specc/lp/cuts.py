@@ -14,6 +14,11 @@ class Cuts:
     def __init__(self, width: int) -> None:
         self.table: Floats = np.zeros((width, 8))
         self._used = 0
+        self.trusted: Floats = np.zeros((width, 0))
+        """Columns like feasibility cuts, around the states where the cuts are known to be good.
+
+        They are not valid, so they hold only for the policy's decisions, and never for a bound.
+        """
 
     def __len__(self) -> int:
         return self._used
@@ -40,6 +45,11 @@ class Cuts:
         kept, self._used = self.columns[:, places], 0
         self.table = np.zeros((len(self.table), 8))
         self.extend(kept)
+
+    def within_trust(self) -> "Cuts":
+        pool = Cuts(len(self.table))
+        pool.extend(np.hstack([self.columns, self.trusted]))
+        return pool
 
     def heights(self, states: Floats) -> Floats:
         """The least θ that the optimality cuts allow at each state; −inf if there are none."""

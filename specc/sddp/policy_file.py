@@ -34,6 +34,7 @@ def save_policy(trained: Trained, path: PathLike) -> None:
     pools = [pool for pools in trained.cuts for pool in pools]
     arrays["policy_cut_counts"] = np.array([len(pool) for pool in pools], np.int64)
     arrays["policy_cuts"] = np.concatenate([pool.columns.T.ravel() for pool in pools])
+    arrays["policy_trusted"] = pools[0].trusted.T.ravel()
     arrays["policy_history"] = np.array(trained.history, float).reshape(-1, 2)
     arrays["policy_frequencies"] = np.concatenate([[], *(table.ravel() for table in trained.frequencies)])
     arrays["policy_tests"] = np.array(trained.tests, float).reshape(-1, 2)
@@ -62,6 +63,8 @@ def _read(archive: Archive, header: dict[str, Any]) -> Trained:
     ]
     for pool, table in zip(pools, _tables(arrays["policy_cuts"], shapes), strict=True):
         pool.extend(table.T)
+    trusted, width = arrays.get("policy_trusted", np.zeros(0)), len(pools[0].table)
+    pools[0].trusted = _tables(trusted, [(len(trusted) // width, width)])[0].T
     counted = arrays["policy_frequencies"]
     shapes = [stage.outcomes.probabilities.shape for stage in model.stages if len(counted)]
     confidence = None if header["confidence"] is None else float(header["confidence"])

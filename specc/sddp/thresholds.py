@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.model.compiled import CompiledModel
 from specc.model.risk import THRESHOLD, Measure
 from specc.model.stage import Stage
 from specc.sddp.cuts import ROUNDING, Children, NewCuts, optimality_cuts
@@ -22,6 +21,8 @@ from specc.sddp.states import States, Visits, groups
 
 LEAST_WEIGHT = 1e-3
 """An outcome that had less weight in its LP tells too little of its own cost."""
+TRUST = 0.25
+"""How many steps the policy's own thresholds may lie from the centre."""
 PARTS = 3
 RECENT, CROSSINGS = 1000, 4
 """The best threshold is sought among so many cuts, in so many steps."""
@@ -31,8 +32,10 @@ SPREAD, UNMOVED = 0.5, 0.1
 """How many steps the paths lie from the centre, and the share of them that keep the cuts' own choice."""
 
 
-def passes_for(model: CompiledModel) -> type[Passes]:
-    if model.repeat:
+def passes_for(kernel: Kernel, schedule: str) -> type[Passes]:
+    model, first = kernel.model, kernel.cuts[0][0]
+    if model.repeat or schedule == "classic":
+        first.trusted = first.trusted[:, :0]  # nothing would move a resumed policy's box
         return Passes
     if any(stage.lifted_risk for stage in model.stages):
         return LiftedPasses
@@ -138,29 +141,30 @@ class SteadiedPasses(Passes):
     """The first stage chooses all thresholds, so a bundle of paths would try only one choice, and a wild one.
 
     Instead each path takes its own, between that choice and a steady centre, and mostly near the centre.
+    Far from the centre the cuts stay too flat, so the policy keeps its thresholds in a box around it.
     """
 
     _centre: "_Centre | None" = None
 
     def walk(self, stages: range, starts: States) -> Visits:
-        cuts = self.kernel.cuts[0][0].columns
-        if stages.start or not cuts[0].any() or not (first := super().walk(stages[:1], starts)):
+        pool, first = self.kernel.cuts[0][0], self.team.shared.solve(0, np.zeros(0), np.zeros(1, np.int64))
+        if stages.start or not pool.columns[0].any() or not first.answers.all_optimal:
             return super().walk(stages, starts)
-        values = first[1].values.copy()
-        centre = self._centre = self._centre or _Centre(self.kernel.subproblems[0], values[0])
-        centre.move(values[0].copy(), cuts[:, cuts[0] > 0])
+        centre = self._centre = self._centre or _Centre(first.subproblem, first.leaving[0], pool.trusted)
+        centre.move(first.leaving[0], pool.columns[:, pool.columns[0] > 0])
+        pool.trusted, values = centre.box(len(pool.table)), first.leaving.repeat(len(starts), axis=0)
         steps = SPREAD * centre.steps * self.random.normal(size=(len(values), len(centre.places)))
         near = np.maximum(centre.values + steps, centre.lowest)
         shares = np.minimum(self.random.random((len(values), 1)) / (1 - UNMOVED), 1.0) ** 2
         values[:, centre.places] += (1 - shares) * (near - values[:, centre.places])
-        moved = States(values, first[1].nodes)
+        moved = States(values, first.subproblem.stage.outcomes.node.repeat(len(starts)))
         return {1: moved} | super().walk(stages[1:], moved)
 
 
 class _Centre:
     """Thresholds that seek the values at risk, each by a step of its own."""
 
-    def __init__(self, first: Subproblem, state: Floats) -> None:
+    def __init__(self, first: Subproblem, state: Floats, box: Floats) -> None:
         self.places, lp = _places(first.stage), first.lp
         columns = first.stage.state_columns[self.places]
         self.values, self.steps, self.lowest = (
@@ -170,6 +174,17 @@ class _Centre:
         )
         self._prices, self._moves = lp.cost[columns], np.zeros(len(columns))
         self._growth = np.full(len(columns), FIRST_GROWTH)
+        if box.size:  # of a policy that is resumed
+            low, high = box[-1].reshape(2, -1) * [[1], [-1]]
+            self.values, self.steps = (low + high) / 2, (high - low) / (2 * TRUST)
+            self._growth[:] = GROWTH
+
+    def box(self, width: int) -> Floats:
+        """As `Cuts.trusted`."""
+        sides = np.eye(width)[:, 1 + self.places]
+        box = np.hstack([sides, -sides])
+        box[-1] = np.append(self.values, -self.values) - TRUST * np.tile(self.steps, 2)
+        return box
 
     def move(self, state: Floats, cuts: Floats) -> None:
         """A cut's slope in a threshold, over the threshold's price, is the chance above it over the tail."""

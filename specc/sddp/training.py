@@ -88,7 +88,7 @@ class Training:
         random = np.random.default_rng([*seed, TRAINING])
         self.team = Team(kernel, threads, [*seed, SAMPLED_DUALS], self.paths, options.backward_sample)
         self.recovery = Recovery(self.team.shared, random, refuse)
-        passes = self._passes or (Passes if options.schedule == "classic" else passes_for(model))
+        passes = self._passes or passes_for(kernel, options.schedule)
         self.passes = passes(self.team, _sampler(model, options, before), self.recovery, random)
         self.passes.breaks_ties = options.schedule != "classic" and not self.small
         self.damping = Damping(options.schedule != "classic" and may_oscillate(model))

@@ -61,3 +61,12 @@ def test_a_marginal_risk_over_many_stages_nears_its_closed_form():
     }
     optimum = 1 + sum(range(2, 21)) * (0.5 * 4 + 0.5 * (0.2 * 10 + 0.1 * 4) / 0.3)
     assert 0.97 * optimum < specc.solve(spec, iterations=200, gap=0, lp="simplex").bound <= optimum
+
+
+def test_a_policy_keeps_its_thresholds_near_the_values_at_risk_also_from_a_file(tmp_path):
+    spec = dam(9, CVAR | {"form": "marginal"})
+    policy = specc.solve(spec, iterations=300, gap=0, lp="simplex", output=tmp_path / "dam.policy")
+    options = {"iterations": 0, "lp": "simplex"}
+    held, stored = (specc.solve(spec, resume=one, **options).gap for one in (policy, tmp_path / "dam.policy"))
+    assert held.policy_bound == stored.policy_bound
+    assert held.value < specc.solve(spec, resume=policy, schedule="classic", **options).gap.value

@@ -185,6 +185,10 @@ class Worker:
         return answers
 
     def _solver(self, t: int, node: int, deciding: bool) -> Solver:
+        pool = self.kernel.cuts[t][node]
+        # Feasibility cuts could leave no state that is trusted.
+        if deciding and pool.trusted.size and pool.columns[0].all() and (t, node) not in self._flat:
+            return self.kernel.solvers(t, True).new(pool.within_trust())
         if (t, node, deciding) not in self._solvers:
-            self._solvers[t, node, deciding] = self.kernel.solvers(t, deciding).new(self.kernel.cuts[t][node])
+            self._solvers[t, node, deciding] = self.kernel.solvers(t, deciding).new(pool)
         return self._solvers[t, node, deciding]

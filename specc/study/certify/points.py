@@ -55,7 +55,7 @@ def clouds(team: Team, sampler: Sampler, count: int, second: States | None) -> l
         random = np.random.default_rng([count, rows.start])
         both = zip(sampler.weights(random), (s.possible for s in subproblems), strict=True)
         weights = [(1 - EVEN) * _shares(own) + EVEN * _shares(even) for own, even in both]
-        return follow(team.kernel, worker.solve, stages, starts[rows], weights, random)
+        return follow(team.kernel, worker.decide_relaxed, stages, starts[rows], weights, random)
 
     each = solve_effort(team.kernel, len(subproblems) // 2, True)
     visits, found = merged(team.share(piece, CLOUD * count, each, CALL)), [States.at_root()]
