@@ -64,9 +64,9 @@ def test_a_marginal_risk_over_many_stages_nears_its_closed_form():
 
 
 def test_a_policy_keeps_its_thresholds_near_the_values_at_risk_also_from_a_file(tmp_path):
-    spec = dam(9, CVAR | {"form": "marginal"})
-    policy = specc.solve(spec, iterations=300, gap=0, lp="simplex", output=tmp_path / "dam.policy")
+    spec = dam(24, {"cvar": {"tail": 0.1, "weight": 0.5}, "form": "marginal"})
+    policy = specc.solve(spec, iterations=200, gap=0, lp="simplex", output=tmp_path / "dam.policy")
     options = {"iterations": 0, "lp": "simplex"}
     held, stored = (specc.solve(spec, resume=one, **options).gap for one in (policy, tmp_path / "dam.policy"))
     assert held.policy_bound == stored.policy_bound
-    assert held.value < specc.solve(spec, resume=policy, schedule="classic", **options).gap.value
+    assert 2 * held.value < specc.solve(spec, resume=policy, schedule="classic", **options).gap.value
