@@ -18,6 +18,7 @@ from specc.api.studying import (
     TrainingOptions,
     check_options,
     place_of,
+    refuse_cycle,
     resumable,
     setting,
     with_every_measure,
@@ -116,6 +117,7 @@ def assess(
     except TooManyOutcomesError:
         set = with_samples(set, SAMPLES, options.get("seed"))
         model = with_every_measure(spec, set)
+    refuse_cycle(model, "assess", place_of(spec))
     sampled = [stage for stage in model.stages if is_sampled(stage)]
     if any(stage.words.trained_only for stage in sampled):
         raise InputError(

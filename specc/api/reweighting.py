@@ -17,6 +17,11 @@ def reweight(policy: Policy | PathLike) -> Model:
     """
     policy = as_policy(policy)
     trained = policy._trained
+    if trained.model.repeat:
+        raise InputError(
+            "`reweight` needs a last stage, and a model with `repeat` has none",
+            "For a bound from the other side, solve with --certify.",
+        )
     if trained.model.is_expectation:
         form = trained.model.risk_form
         why = "no risk to weigh" if form in ("expectation", "nested") else f"the form `{form}`"

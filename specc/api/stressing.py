@@ -15,6 +15,7 @@ from specc.api.studying import (
     TrainingOptions,
     check_options,
     place_of,
+    refuse_cycle,
     resumable,
     setting,
     with_every_measure,
@@ -120,6 +121,10 @@ def stress(
 
 def _compiled(source: Source, set: Mapping[str, Any] | None) -> CompiledModel:
     model = with_every_measure(source, set)
+    refuse_cycle(model, "stress", place_of(source))
+    if model.ending:
+        message = "`stress` carries cuts from one model to the other, and cannot carry those of `future`"
+        raise InputError(message, "Leave it out, with --set future=null.", place_of(source))
     if model.further_measure:
         raise InputError(
             f"contamination bounds rest on CVaR thresholds, which `{model.further_measure}` does not have",

@@ -60,6 +60,15 @@ def place_of(source: object) -> Location | None:
     return Location(str(source)) if isinstance(source, str | os.PathLike) else None
 
 
+def refuse_cycle(model: CompiledModel, command: str, place: Location | None) -> None:
+    if model.repeat:
+        raise InputError(
+            f"`{command}` needs a last stage, and a model with `repeat` has none",
+            "End it, with --set repeat=null and more stages.",
+            place,
+        )
+
+
 def with_every_measure(source: Source, set: Mapping[str, Any] | None) -> CompiledModel:
     """Compile so that even a stage with one outcome keeps its risk measure: in a study, it may get more."""
     ready = ready_made(source)

@@ -1,6 +1,7 @@
 """Water values: what one more unit of each state is worth."""
 
 import math
+from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -41,7 +42,7 @@ class Values:
 
     @property
     def stages(self) -> list[int]:
-        """From 1. Nothing is worth anything after the last stage, so that is not among them."""
+        """From 1. The last is among them only if something follows it, by `repeat` or `future`."""
         return list(self._stages)
 
     @property
@@ -171,8 +172,8 @@ def values(
     model = policy._trained.model
     names, held = _chosen(model, state), _held(model, at)
     if stage is not None:
-        t = numbered(stage, "this policy", "stage", 1, model.horizon)
-        if not set(names) & set(model.own_stages[t - 1].state):
+        t = numbered(stage, "this policy", "stage", 1, model.last_number)
+        if not set(names) & set(model.stage(t).state):
             having = [k for k, each in enumerate(model.own_stages, 1) if set(names) & set(each.state)]
             raise InputError(
                 f"no later stage reads the {listed(names)} that stage {t} leaves, so it has no worth there",
@@ -180,13 +181,15 @@ def values(
             )
     found = values_of(policy, names, count, held, bool(refine))
     reached = range(1, model.number(len(found.held)))
-    stages = [t for t in reached if set(found.profiles) & set(model.own_stages[t - 1].state)]
-    if not stages or stage not in (None, *stages):
+    stages = [t for t in reached if set(found.profiles) & set(model.stage(t).state)]
+    if not stages or (stage is not None and model.number(model.index(stage)) not in stages):
         raise InputError(
             f"the policy has no feasible decision at stage {max(reached.stop, 1)} on any of {PATHS} paths",
             "Train it longer, with --resume.",
         )
-    result = Values(model, found, stages if stage is None else [stage])
+    result = Values(
+        model, found, (stages[: bisect(stages, model.horizon)] or stages) if stage is None else [stage]
+    )
     if output is not None:
         result.save(output)
     return result

@@ -88,6 +88,14 @@ def times(terms: Sequence[Term], factor: float) -> list[Term]:
     return [term._replace(coefficient=term.coefficient * factor) for term in terms]
 
 
+def cycle_in(model: CompiledModel, format: str) -> Iterator[Problem]:
+    if model.repeat:
+        yield Problem(
+            f"a model with `repeat` has no last stage, so it cannot be written as {format}",
+            "Export it to .sof.json, which has cycles; or end it, with --set repeat=null.",
+        )
+
+
 def curves_in(model: CompiledModel, format_name: str) -> Iterator[Problem]:
     """The problem, if some stage is not linear."""
     told = {curve.written(stage.columns): None for stage in model.stages for curve in stage.curves}

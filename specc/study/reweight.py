@@ -5,10 +5,12 @@ A coherent measure is the worst mean over a set of probabilities, so any one of 
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from specc.arrays import Flags, Floats
+from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import Bounds, RandomMatrix, Rows
 from specc.model.risk import EXPECTATION
@@ -71,6 +73,7 @@ def change_measure(model: CompiledModel, frequencies: Sequence[Floats]) -> Compi
         model,
         stages=tuple(stages),
         name=f"{model.name}-reweighted".lstrip("-"),
+        ending=tuple(compress(model.ending, reached)),
         risk_form="expectation",
         objective_in_words=f"{model.sense.capitalize()} the expected total, with bad outcomes made likelier.",
         objective_as_formula=f"{model.sense} {FORMULA}",
@@ -84,6 +87,9 @@ def unlifted(model: CompiledModel) -> CompiledModel:
     """The same optimum, with a nested measure as weights of the outcomes and not as thresholds."""
     if not any(stage.lifted_risk for stage in model.stages):
         return model
+    if model.ending and model.stages[-1].threshold_prices.any():
+        message = "the cuts of `future` read a CVaR threshold, and this needs a model without any"
+        raise InputError(message, "Train both models without `lift`.")
     stages, entering = [], np.zeros(0, bool)
     for stage in model.stages:
         columns, rows = (

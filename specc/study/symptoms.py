@@ -46,7 +46,7 @@ def _decisions(kernel: Kernel) -> list[dict[str, Floats]] | None:
             return None
         states = States(solution.leaving, stage.outcomes.node[outcomes])
         found.append(dict(zip(stage.columns, solution.answers.x.T, strict=False)))
-    return found[kernel.model.opening :]
+    return found[kernel.model.opening :][: kernel.model.horizon]
 
 
 def _variables(model: CompiledModel) -> set[str]:

@@ -1,4 +1,4 @@
-"""From a policy graph without cycles to the fewest outcomes and Markov nodes that each stage needs."""
+"""From a policy graph to the fewest outcomes and Markov nodes that each stage needs."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -59,14 +59,37 @@ def reached(root: Successors, nodes: Mapping[str, Node]) -> Iterator[list[str]]:
         edges = list({id(nodes[name].successors): nodes[name].successors for name in names}.values())
 
 
-def collapse(root: Successors, nodes: Mapping[str, Node], horizon: int) -> list[Layer]:
-    """Last stage first: outcomes merge if they read the same values and lead to the same future."""
-    stages, layers = list(islice(reached(root, nodes), horizon)), []
-    future = dict.fromkeys(stages[-1], 0)
+def by_stage(root: Successors, nodes: Mapping[str, Node], horizon: int) -> list[dict[str, Node]]:
+    return [{name: nodes[name] for name in names} for names in islice(reached(root, nodes), horizon)]
+
+
+def padded(successors: Successors, total: float, end: str) -> Successors:
+    """As shares of the `total`, whose rest leads to `end`."""
+    rest = total - sum(successors.values())
+    return rescaled({**successors, end: rest if rest > TOLERANCE * total else 0.0})
+
+
+def ended(end: str) -> Node:
+    """The node at which nothing more happens."""
+    return Node(Subproblem(), [(1.0, {})], {end: 1.0})
+
+
+def collapse(root: Successors, stages: Sequence[Mapping[str, Node]], repeat: int = 0) -> list[Layer]:
+    """Last stage first: outcomes merge if they read the same values and lead to the same future.
+
+    Where the last stages `repeat`, the last has the nodes of the one before them, and the same futures.
+    """
+    edges = {name: tuple(node.successors.items()) if repeat else () for name, node in stages[-1].items()}
+    kinds = {kind: k for k, kind in enumerate(dict.fromkeys(edges.values()))}
+    future = at_link = {name: kinds[kind] for name, kind in edges.items()}
+    layers = []
     for t in reversed(range(len(stages))):
-        outcomes, node, chances = _outcomes(stages[t], nodes, future)
-        sources = {name: nodes[name].successors for name in stages[t - 1]} if t else {"": root}
+        outcomes, node, chances = _outcomes(stages[t], future)
+        sources = {name: node.successors for name, node in stages[t - 1].items()} if t else {"": root}
         probabilities, future = _futures(sources, chances, len(outcomes))
+        if t == len(stages) - repeat:
+            rows = {at_link[name]: row for name, row in future.items()}
+            probabilities, future = probabilities[list(rows.values())], at_link
         layers.append(Layer(outcomes, np.array(node, np.int64), probabilities))
     return layers[::-1]
 
@@ -76,14 +99,13 @@ _Chances = dict[str, list[tuple[int, float]]]
 
 
 def _outcomes(
-    names: list[str], nodes: Mapping[str, Node], future: Mapping[str, int]
+    nodes: Mapping[str, Node], future: Mapping[str, int]
 ) -> tuple[list[Outcome], list[int], _Chances]:
     numbers: dict[object, int] = {}
     outcomes: list[Outcome] = []
     leads_to: list[int] = []
-    chances: _Chances = {name: [] for name in names}
-    for name in names:
-        subproblem, realizations, _ = nodes[name]
+    chances: _Chances = {name: [] for name in nodes}
+    for name, (subproblem, realizations, _) in nodes.items():
         for k, (probability, support) in enumerate(realizations, 1):
             values = {variable: support[variable] for variable in subproblem.random}
             number = numbers.setdefault((subproblem, future[name], *values.values()), len(numbers))

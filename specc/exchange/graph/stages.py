@@ -27,8 +27,12 @@ _Terms = list[tuple[int, Term, int, float]]
 """Row, what is multiplied, slot and coefficient."""
 
 
-def build_model(layers: Sequence[Layer], sense: Sense, file: str, discount: float = 1.0) -> CompiledModel:
-    """The model, without its name. Stage 1 must read no state."""
+def build_model(
+    layers: Sequence[Layer], sense: Sense, file: str, factors: Sequence[float] = (), repeat: int = 0
+) -> CompiledModel:
+    """The model, without its name. Stage 1 must read no state. `factors` discount from stage to stage."""
+    factors = factors or [1.0] * len(layers)
+    discount = factors[0] if len(set(factors)) == 1 else None
     used = list(dict.fromkeys(outcome.subproblem for layer in layers for outcome in layer.outcomes))
     names = Names(name for subproblem in used for name in subproblem.columns)
     future, node = names.new(FUTURE_NAME), names.new("node")
@@ -43,19 +47,35 @@ def build_model(layers: Sequence[Layer], sense: Sense, file: str, discount: floa
             message = f"{mixed[0]!r} is integer at only some nodes of stage {t}"
             raise InputError(message, "Give it another name where it is continuous.", Location(file))
     sign = -1.0 if sense == "maximize" else 1.0
+    weights = [discount**t for t in range(len(layers))] if discount else np.cumprod([1.0, *factors]).tolist()
+    leaving = [*states[1:], states[-repeat] if repeat else []]
     stages = [
-        _stage(layer, slots[t], states[t], states[t + 1], future, sign * discount**t)
-        for t, layer in enumerate(layers[:-1])
+        _stage(
+            layer,
+            slots[t],
+            states[t],
+            leaving[t],
+            future if repeat or t + 1 < len(layers) else None,
+            sign * weights[t],
+        )
+        for t, layer in enumerate(layers)
     ]
-    stages.append(_stage(layers[-1], slots[-1], states[-1], [], None, sign * discount ** len(stages)))
     variables = (name for each in used for name, column in each.columns.items() if not column.added)
     constraints = (name for stage in stages for name, _, _ in stage.words.duals)
-    discounted, factor = ("", "") if discount == 1 else (" discounted", f"{discount:g}^(t-1) ")
+    discounted, factor = (
+        ("", "")
+        if discount == 1
+        else (" discounted", f"{discount:g}^(t-1) " if discount else "d_1 ⋯ d_(t-1) ")
+    )
     model = CompiledModel(
         tuple(with_shared_parts(stages)),
         sense,
-        discount,
-        objective_in_words=f"{sense} the expected{discounted} total of the stages' objectives",
+        discount or 1.0,
+        factors=() if discount else tuple(factors),
+        repeat=repeat,
+        unrolled=min(repeat, 1),
+        objective_in_words=f"{sense} the expected{discounted} total of the stages' objectives"
+        + ", for ever" * bool(repeat),
         objective_as_formula=f"E[Σ {factor}c_t]",
         quantities=(*_quantities(variables, "variable"), *_quantities(constraints, "constraint")),
     )

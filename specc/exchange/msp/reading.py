@@ -10,7 +10,7 @@ from pydantic import Field
 
 from specc.errors import InputError, Location
 from specc.exchange.document import Document, Finite, Probability, Shape, Whole
-from specc.exchange.graph.layers import TOLERANCE, Node, Successors, collapse, reached, rescaled
+from specc.exchange.graph.layers import TOLERANCE, Node, Successors, by_stage, collapse, reached, rescaled
 from specc.exchange.graph.stages import build_model
 from specc.exchange.graph.subproblem import Subproblem
 from specc.exchange.msp.problem import read_problem
@@ -42,7 +42,9 @@ def read_msp(path: PathLike) -> CompiledModel:
         remedy = f"Put the lattice beside the problem, as {lattice.name}."
         raise InputError("the problem's lattice is missing", remedy, Location(str(lattice)))
     root, nodes = _read_lattice(Document(lattice, FORMAT, shared="successors"), problem.subproblems)
-    model = build_model(collapse(root, nodes, len(problem.subproblems)), problem.sense, str(path))
+    model = build_model(
+        collapse(root, by_stage(root, nodes, len(problem.subproblems))), problem.sense, str(path)
+    )
     return replace(model, name=problem.name or name[: -len(PROBLEM)].rstrip("."), warnings=problem.warnings)
 
 

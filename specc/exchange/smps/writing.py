@@ -10,13 +10,14 @@ from scipy.sparse import csr_array
 from specc.errors import InputError, Problem
 from specc.exchange.smps.draft import Period, is_averse, names_of, periods_of
 from specc.exchange.smps.stems import written_files
-from specc.exchange.terms import TREE_INSTEAD, convex_processes, curves_in, varies
+from specc.exchange.terms import TREE_INSTEAD, convex_processes, curves_in, cycle_in, varies
 from specc.exchange.tree.linear import LinearProgram
 from specc.exchange.tree.program import MOST_ENTRIES, constrains_future
 from specc.exchange.tree.text import OBJECTIVE, mps_lines, mps_name, record, spelled
 from specc.exchange.tree.writing import write_lines
 from specc.files import PathLike, replacing
 from specc.model.compiled import CompiledModel, Sense
+from specc.model.ending import with_ending_as_rows
 
 MOST_ALLOWANCES = 1_000
 """Of one stage. Each outcome lists them all."""
@@ -28,7 +29,8 @@ def write_smps(model: CompiledModel, path: PathLike, minimize: bool = False) -> 
 
     With `minimize`, a maximum is written as the minimum of its negative.
     """
-    if problems := list(_obstacles(model)):
+    model = with_ending_as_rows(model)
+    if problems := [*cycle_in(model, "SMPS")] or [*_obstacles(model)]:
         raise InputError.of(problems)
     periods = periods_of(model)
     if not all(np.isfinite(values).all() for period in periods for values in period.numbers.values()):

@@ -11,7 +11,18 @@ from typing import Any
 from pydantic import Field
 
 from specc.exchange.document import Document, Finite, Place, Probability, Shape
-from specc.exchange.graph.layers import TOLERANCE, Layer, Node, Successors, collapse, reached, rescaled
+from specc.exchange.graph.cycles import Unrolled, unrolled
+from specc.exchange.graph.layers import (
+    TOLERANCE,
+    Layer,
+    Node,
+    Successors,
+    by_stage,
+    collapse,
+    ended,
+    padded,
+    reached,
+)
 from specc.exchange.graph.stages import build_model
 from specc.exchange.graph.subproblem import Subproblem, number
 from specc.exchange.names import Names
@@ -60,7 +71,7 @@ class _File(Shape):
 
 
 def read_sof(path: PathLike) -> CompiledModel:
-    """The model of a policy graph without cycles. A node's stage is the number of edges that led to it."""
+    """The model of a policy graph. A node's stage is the number of edges that led to it."""
     document = Document(path, FORMAT)
     version = document.checked(_Versioned, document.content).version
     if (version.major, version.minor) not in VERSIONS:
@@ -91,11 +102,16 @@ def read_sof(path: PathLike) -> CompiledModel:
     sense = _sense(document, entries)
     _check_states(document, file, nodes)
     document.stop_if_wrong()
-    layers, discount = _layers(_positive(file.root.successors), nodes, names.new("ended"))
+    root, end = _positive(file.root.successors), names.new("ended")
+    layers, factors, repeat, notes = (
+        unrolled(root, nodes, end, str(path)) if _has_cycle(nodes) else _layers(root, nodes, end)
+    )
     layers[0] = _changed(layers[0], lambda subproblem: subproblem.starting_from(file.root.state_variables))
-    model = build_model([_aligned(layer, carriers) for layer in layers], sense, str(path), discount)
+    model = build_model([_aligned(layer, carriers) for layer in layers], sense, str(path), factors, repeat)
     name = file.name or Path(path).name.partition(".sof")[0]
-    return replace(model, name=name, description=file.description, warnings=_warnings(file, met, remarks))
+    return replace(
+        model, name=name, description=file.description, warnings=_warnings(file, met, remarks) + notes
+    )
 
 
 def _positive(successors: Successors) -> Successors:
@@ -103,7 +119,7 @@ def _positive(successors: Successors) -> Successors:
 
 
 def _nodes_met(document: Document, file: _File) -> dict[str, _Node]:
-    """The nodes that the root leads to, once the graph is known to be whole and free of cycles."""
+    """The nodes that the root leads to, once the graph is known to be whole."""
     _check_edges(document, ("root", "successors"), file.root.successors, file)
     if not _positive(file.root.successors):
         document.complain(("root", "successors"), "the root leads to no node")
@@ -118,15 +134,15 @@ def _nodes_met(document: Document, file: _File) -> dict[str, _Node]:
         if (name := waiting.pop()) not in edges:
             edges[name] = _positive(file.nodes[name].successors)
             waiting += edges[name]
-    try:
-        TopologicalSorter(edges).prepare()
-    except CycleError as error:
-        cycle = error.args[1][::-1]
-        message = f"the graph has a cycle, {' -> '.join(map(repr, cycle))}, and specc needs a finite horizon"
-        remedy = "Repeat the cycle's nodes for as many stages as matter, and end there."
-        document.complain(("nodes", cycle[-2], "successors", cycle[-1]), message, remedy)
-    document.stop_if_wrong()
     return {name: node for name, node in file.nodes.items() if name in edges}
+
+
+def _has_cycle(nodes: Mapping[str, Node]) -> bool:
+    try:
+        TopologicalSorter({name: node.successors for name, node in nodes.items()}).prepare()
+    except CycleError:
+        return True
+    return False
 
 
 def _check_edges(document: Document, place: Place, successors: Successors, file: _File) -> None:
@@ -179,8 +195,8 @@ def _check_states(document: Document, file: _File, nodes: Mapping[str, Node]) ->
                     document.complain((*place, "state_variables"), message, "Add it, or correct the name.")
 
 
-def _layers(root: Successors, nodes: Mapping[str, Node], end: str) -> tuple[list[Layer], float]:
-    """The stages and the discount.
+def _layers(root: Successors, nodes: Mapping[str, Node], end: str) -> Unrolled:
+    """The stages of a graph without cycles.
 
     Edges may sum to less than 1. The same sum at every node is a discount. Otherwise the rest leads to `end`,
     where nothing more happens, as does a node that has no successors before the last stage.
@@ -189,16 +205,11 @@ def _layers(root: Successors, nodes: Mapping[str, Node], end: str) -> tuple[list
     sums = [sum(node.successors.values()) for node in nodes.values() if node.successors] or [1.0]
     is_discounted = max(sums) < 1 - TOLERANCE and max(sums) - min(sums) <= 1e-12 * max(sums)
     discount = float(f"{sums[0]:.14g}") if is_discounted else 1.0
-
-    def whole(successors: Successors, total: float) -> Successors:
-        rest = total - sum(successors.values())
-        return rescaled({**successors, end: rest if rest > TOLERANCE * total else 0.0})
-
-    padded = {
-        name: node._replace(successors=whole(node.successors, discount)) for name, node in nodes.items()
+    whole = {
+        name: node._replace(successors=padded(node.successors, discount, end)) for name, node in nodes.items()
     }
-    padded[end] = Node(Subproblem(), [(1.0, {})], {end: 1.0})
-    return collapse(whole(root, 1.0), padded, horizon), discount
+    root = padded(root, 1.0, end)
+    return Unrolled(collapse(root, by_stage(root, whole | {end: ended(end)}, horizon)), (discount,) * horizon)
 
 
 def _aligned(layer: Layer, carriers: Mapping[str, str]) -> Layer:

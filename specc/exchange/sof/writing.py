@@ -14,11 +14,16 @@ from specc.exchange.terms import TREE_INSTEAD, convex_processes, curves_in
 from specc.exchange.tree.program import constrains_future
 from specc.files import PathLike, replacing
 from specc.model.compiled import CompiledModel
+from specc.model.ending import with_ending_as_rows
 from specc.model.stage import Outcomes
 
 
 def write_sof(model: CompiledModel, path: PathLike) -> None:
-    """Write a `.sof.json` file whose optimum is the model's. The costs in it are already discounted."""
+    """Write a `.sof.json` file whose optimum is the model's. The costs in it are already discounted.
+
+    The edges that close a cycle sum to the discount of a lap.
+    """
+    model = with_ending_as_rows(model)
     if problems := list(_obstacles(model)):
         raise InputError.of(problems)
     states = list(dict.fromkeys(name for stage in model.stages for name in state_names(stage)))
@@ -70,15 +75,19 @@ def _graph(model: CompiledModel, written: list[Written]) -> tuple[dict[str, floa
     """The root's successors, and the nodes."""
     root: dict[str, Any] = {}
     nodes: dict[str, Any] = {}
-    sources = [(root, 0)]
+    sources, entries = [(root, 0)], []
     for t, (stage, subproblem) in enumerate(zip(model.stages, written, strict=True), model.number(0)):
         found, edges = _split(stage.outcomes)
         names = [f"{t}.{k}" for k in range(1, len(found) + 1)] if len(found) > 1 else [str(t)]
+        entries.append([{names[k]: min(chance, 1.0) for k, chance in own.items()} for own in edges])
         for source, markov in sources:
-            source["successors"] = {names[k]: min(chance, 1.0) for k, chance in edges[markov].items()}
+            source["successors"] = entries[-1][markov]
         for name, node in zip(names, found, strict=True):
             nodes[name] = {"subproblem": f"stage_{t}", "realizations": _realizations(node, subproblem)}
         sources = [(nodes[name], node.markov) for name, node in zip(names, found, strict=True)]
+    for source, markov in sources if model.repeat else ():
+        again = entries[model.restart][markov].items()
+        source["successors"] = {name: model.lap_discount * chance for name, chance in again}
     return root["successors"], nodes
 
 

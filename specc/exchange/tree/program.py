@@ -15,9 +15,10 @@ from scipy.sparse import csr_array
 from specc.arrays import Flags, Floats, Integers
 from specc.errors import InputError
 from specc.exchange.names import Names
-from specc.exchange.terms import curves_in
+from specc.exchange.terms import curves_in, cycle_in
 from specc.exchange.tree.linear import CONSTANT, LinearProgram, Name
 from specc.model.compiled import CompiledModel
+from specc.model.ending import with_ending_as_rows
 from specc.model.matrices import Rows
 from specc.model.measures import Semideviation, Wasserstein
 from specc.model.risk import Measure, as_mixture
@@ -34,6 +35,9 @@ disagree on every other way to write one."""
 
 def tree_program(model: CompiledModel) -> tuple[LinearProgram, Floats]:
     """The tree's LP in the model's own sense and units, and each column's cost times its node's chance."""
+    if problems := list(cycle_in(model, "the whole tree")):
+        raise InputError.of(problems)
+    model = with_ending_as_rows(model)
     if model.further_measure in ("entropic", "chi_squared"):
         raise InputError(
             f"the tree is written as an LP, and `{model.further_measure}` is not linear",

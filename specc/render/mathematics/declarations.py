@@ -91,6 +91,9 @@ def _time(model: CompiledModel, document: Document) -> Iterator[Entry]:
     stages = name("t") + sign("=") + joined([number(1), sign("…"), name("T")])
     dates = f", from {model.display.label(1)}" if model.display.calendar else ""
     yield Entry(stages, ["The stages, with ", name("T") + sign("=") + number(model.horizon), dates, "."])
+    if repeat := document.get("repeat"):
+        again = name("T") + sign("+") + number(1), number(model.horizon - repeat + 1)
+        yield Entry(again[0], ["This is stage ", again[1], " again, and so on for ever."])
     if seasons := document.get("seasons"):
         yield Entry(name("season") + sign("=") + _listed(seasons), ["Stage 1 is the first, and they repeat."])
 

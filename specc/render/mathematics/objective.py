@@ -1,5 +1,6 @@
 """The stage's objective, how the stages add up, and the risk measure."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -39,14 +40,23 @@ def objective_section(model: CompiledModel, document: Mapping[str, Any], typeset
     # The document says what was asked for; the model says whether that came to anything.
     further = next((key for key in FURTHER if risk.get(key)), "")
     form = model.risk_form if further or risk.get("cvar") or risk.get("spectrum") else "expectation"
-    value = typeset(document.get(model.sense, 0), Binding.OR if model.discount == 1 else Binding.OPEN_ENDED)
-    if model.discount != 1:
+    value = typeset(document.get(model.sense, 0), Binding.OPEN_ENDED if model.is_discounted else Binding.OR)
+    factor = name(free_letter(typeset, "dbk"))
+    if model.factors:
+        earlier = script(factor, _ONE) + sign("⋅") + _DOTS + sign("⋅") + script(factor, _NOW + _MINUS + _ONE)
+        value = earlier + sign("⋅") + value
+    elif model.is_discounted:
         value = script(number(model.discount), above=_NOW + _MINUS + _ONE) + sign("⋅") + value
-    kind = ("discounted " if model.discount != 1 else "") + ("cost" if model.sign > 0 else "gain")
+    kind = "discounted " * model.is_discounted + ("cost" if model.sign > 0 else "gain")
     entries = [
-        Entry(_whole(form, lambda stage: script(letter, stage), weight), label=model.sense),
+        Entry(
+            _whole(form, lambda stage: script(letter, stage), weight, bool(model.repeat)), label=model.sense
+        ),
         Entry(script(letter, _NOW) + _EQUALS + value, [f"The stage's {kind}."]),
     ]
+    if model.factors:
+        definition = script(factor, _NOW) + _EQUALS + typeset(document.get("discount", 1))
+        entries.append(Entry(definition, ["The discount factor to the next stage."]))
     if form not in ("expectation", "nested"):
         weights = risk.get("stage_weight", "1 if t == T else 0" if form == "cumulative" else 1)
         entries.append(Entry(weight + _EQUALS + typeset(weights), ["The stage's weight."]))
@@ -72,15 +82,16 @@ def _rho(stage: Math, body: Math) -> Math:
     return script(name("ρ"), stage) + (fenced(body) if body else ())
 
 
-def _whole(form: str, cost: Callable[[Math], Math], weight: Math) -> Math:
+def _whole(form: str, cost: Callable[[Math], Math], weight: Math, is_endless: bool) -> Math:
+    last = number(math.inf) if is_endless else _LAST
     if form == "expectation":
-        return _mean(total(_NOW + _EQUALS + _ONE, _LAST) + cost(_NOW))
+        return _mean(total(_NOW + _EQUALS + _ONE, last) + cost(_NOW))
     if form == "nested":
-        inner = cost(_TWO) + _PLUS + _DOTS + _PLUS + _rho(_LAST, cost(_LAST))
+        inner = cost(_TWO) + _PLUS + _DOTS + (() if is_endless else _PLUS + _rho(_LAST, cost(_LAST)))
         return _rho(_ONE, cost(_ONE) + _PLUS + _rho(_TWO, inner))
     first = cost(_ONE) + _PLUS
     if form == "conditional":
-        return first + _LATER + weight + THIN + _mean(_rho(_NOW, cost(_NOW)))
+        return first + total(_NOW + _EQUALS + _TWO, last) + weight + THIN + _mean(_rho(_NOW, cost(_NOW)))
     if form == "marginal":
         return first + _LATER + weight + THIN + _rho(_NOW, cost(_NOW))
     mean = fenced(_ONE + _MINUS + _LATER + weight) + THIN + _mean(_LATER + cost(_NOW))

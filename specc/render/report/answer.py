@@ -99,9 +99,15 @@ def _cost(run: Run) -> Card:
         told = f"On {run.infeasible:,} of {paths} the policy met a stage with no feasible decision"
         headline = f"Infeasible on {percent(run.infeasible / run.world.paths)} of paths"
         return Card(question, headline, [f"{told}, so its {run.total} has no mean."], "bad")
-    mean, over = roughly(run.sample.mean), f"over {stages_in_words(model, model.horizon)}"
+    mean, over = roughly(run.sample.mean), f"over {stages_in_words(model, run.world.stages)}"
     caveats = ["These are not the true chances: the model is reweighted towards bad outcomes."]
     caveats *= is_reweighted(model) and not run.world.fresh
+    if model.repeat:
+        bound = money(model, roughly(model.sign * run.subject.trained.bound))
+        side = "at least" if model.sign > 0 else "at most"
+        caveats.append(
+            f"The model goes on for ever. Over all its stages, the {aim(model)} is {side} {bound}."
+        )
     if evidence.note.startswith(EXACT_VALUE) and not weighs_risk(model) and not run.world.fresh:
         told = f"That is the {aim(model)} {over}, exact over all outcomes."
         return Card(

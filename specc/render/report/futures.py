@@ -93,7 +93,9 @@ def futures(run: Run, policies: int) -> dict[str, Any]:
 
 
 def _stages(run: Run) -> list[int]:
-    return list(range(run.model.index(1), len(run.subject.values.held)))
+    return list(
+        range(run.model.index(1), min(len(run.subject.values.held), run.model.opening + run.model.horizon))
+    )
 
 
 def _evenly(count: int, most: int) -> list[int]:

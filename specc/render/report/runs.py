@@ -20,6 +20,8 @@ from specc.study.simulation.pairing import common_paths
 from specc.study.simulation.statistics import Sample
 from specc.study.simulation.walking import Failure, Totals
 
+SHOWN = 24
+
 
 @dataclass(frozen=True, eq=False)
 class Subject:
@@ -79,4 +81,11 @@ def common_worlds(models: Sequence[CompiledModel], paths: int, seed: int) -> tup
             fresh |= common_paths(models[0], other, paths, seed, False)[0].fresh
         except InputError:  # side by side is still of use, and the page says that the paths differ
             common = False
-    return [Drawn(model, paths, seed, fresh and has_fresh_draws(model)) for model in models], common
+    return [
+        Drawn(model, paths, seed, fresh and has_fresh_draws(model), shown_stages(model)) for model in models
+    ], common
+
+
+def shown_stages(model: CompiledModel) -> int:
+    """Of a cycle, enough to see it settle."""
+    return max(model.horizon + model.repeat, SHOWN) if model.repeat else model.horizon

@@ -51,9 +51,12 @@ def with_successors(
 
 def add_cuts_at(kernel: Kernel, states: Sequence[Floats]) -> None:
     """One backward pass: every node of stage t gets a cut at each of `states[t]`."""
-    trial = {}
-    for t, table in enumerate(states, 1):
-        subproblem, table = kernel.subproblems[t], np.unique(table, axis=0)
+    tables, trial = dict[int, list[Floats]](), {}
+    for t, table in enumerate(states):
+        if (after := kernel.model.after(t)) is not None:
+            tables.setdefault(after, []).append(table)
+    for t, parts in tables.items():
+        subproblem, table = kernel.subproblems[t], np.unique(np.vstack(parts), axis=0)
         nodes = np.arange(1 if subproblem.shares_outcomes else len(subproblem.possible))
         if len(table):
             trial[t] = States(np.tile(table, (len(nodes), 1)), nodes.repeat(len(table)))

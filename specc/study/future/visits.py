@@ -1,5 +1,7 @@
 """Where a policy goes: the states that leave each stage along some paths."""
 
+from itertools import islice
+
 import numpy as np
 
 from specc.arrays import Floats, Integers
@@ -9,7 +11,7 @@ from specc.sddp.sampling import draw
 from specc.sddp.states import States
 from specc.sddp.workers.worker import Worker
 
-PATHS = 200
+PATHS, LATER_STAGES = 200, 200
 
 
 def successors(worker: Worker, t: int, before: States, random: np.random.Generator) -> States:
@@ -28,11 +30,11 @@ def leaving(worker: Worker, t: int, states: Floats, outcomes: Integers) -> State
 
 
 def visits(kernel: Kernel) -> list[States]:
-    """For each stage that has a future, as far as any path gets."""
-    worker, random = Worker(kernel), np.random.default_rng(0)
-    found, last = [], States.at_root(PATHS)
-    for t, stage in enumerate(kernel.model.stages):
-        if stage.future is None or not len((last := successors(worker, t, last, random)).nodes):
+    """For each stage that has a future, as far as any path gets. A cycle's are those of several laps."""
+    worker, random, model = Worker(kernel), np.random.default_rng(0), kernel.model
+    found, last = dict[int, list[States]](), States.at_root(PATHS)
+    for t, worth in islice(model.walk(), len(model.stages) + LATER_STAGES):
+        if model.stages[t].future is None or not len(last := successors(worker, t, last, random)):
             break
-        found.append(last)
-    return found
+        found.setdefault(t, []).append(last[: round(worth * len(last))])
+    return list(map(States.joined, found.values()))
