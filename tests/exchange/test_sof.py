@@ -101,8 +101,6 @@ def test_what_does_not_count_is_told(tmp_path):
         (f"{SELLING}/variables/+", {"name": "sell"}, "'sell' is declared twice"),
         ("subproblems/selling/state_variables/stock/in", "demand", "'demand' is already"),
         ("subproblems/buying/state_variables", {}, "the state 'stock' is missing"),
-        ("nodes/day/successors", {"morning": 0.9}, "cycle, 'morning' -> 'day' -> 'morning'"),
-        ("nodes/day/successors", {"day": 0.9}, "cycle, 'day' -> 'day'"),
         ("nodes/day/subproblem", "sold", "no subproblem 'sold'"),
         ("nodes/day/realizations", ..., "'demand' has no value"),
         ("nodes/day/realizations/#0/support/sell", 1, "'sell' is no random variable"),

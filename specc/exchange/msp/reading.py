@@ -42,9 +42,8 @@ def read_msp(path: PathLike) -> CompiledModel:
         remedy = f"Put the lattice beside the problem, as {lattice.name}."
         raise InputError("the problem's lattice is missing", remedy, Location(str(lattice)))
     root, nodes = _read_lattice(Document(lattice, FORMAT, shared="successors"), problem.subproblems)
-    model = build_model(
-        collapse(root, by_stage(root, nodes, len(problem.subproblems))), problem.sense, str(path)
-    )
+    layers = collapse(root, by_stage(root, nodes, len(problem.subproblems)))
+    model = build_model(layers, problem.sense, str(path))
     return replace(model, name=problem.name or name[: -len(PROBLEM)].rstrip("."), warnings=problem.warnings)
 
 

@@ -5,14 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from specc.errors import InputError
+from specc.model.intervals import Box
 from specc.model.telling import listed, located
 from specc.sddp.cuts import ROUNDING, close_cycle
-from specc.sddp.cycle.ranges import state_boxes, wide_sides
-from specc.sddp.cycle.relaxed import Box, Relaxed
+from specc.sddp.cycle.ranges import FEW_SIDES, state_boxes, wide_sides
+from specc.sddp.cycle.relaxed import Relaxed
 from specc.sddp.kernel import Kernel
-
-FEW_SIDES = 64
-"""Of boxes. To find more than so many by LPs is worth the time only if there is no floor otherwise."""
 
 
 def add_cycle_floors(kernel: Kernel, refuse_if_unbounded: Callable[[], None]) -> list[Box]:

@@ -8,8 +8,9 @@ from scipy.sparse import csr_array
 from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Answers, Scales, StageLP
+from specc.model.intervals import Box
 from specc.sddp.cycle.ranges import NARROW, state_units
-from specc.sddp.cycle.relaxed import Box, with_any_costs
+from specc.sddp.cycle.relaxed import with_any_costs
 from specc.sddp.kernel import Kernel, Solvers
 
 POINT = 1e-9

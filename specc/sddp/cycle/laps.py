@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from specc.model.intervals import Box
 from specc.sddp.cycle.graphs import Segment, is_segment
 from specc.sddp.cycle.lifting import Lift
 from specc.sddp.cycle.probing import Probe
 from specc.sddp.cycle.ranges import state_units
-from specc.sddp.cycle.relaxed import Box
 from specc.sddp.passes import Passes
 from specc.sddp.schedule import Pass, trial_states
 from specc.sddp.states import States, Visits, merged

@@ -12,9 +12,10 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.lp.problem import TOLERANCE
+from specc.model.intervals import Box
 from specc.sddp.cuts import ROUNDING, close_cycle
 from specc.sddp.cycle.graphs import lowest
-from specc.sddp.cycle.relaxed import Box, least_values
+from specc.sddp.cycle.relaxed import least_values
 from specc.sddp.kernel import Kernel
 from specc.sddp.states import States, groups
 from specc.sddp.workers.effort import CALL, Tally, solve_effort

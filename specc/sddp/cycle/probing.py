@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from specc.arrays import Floats
+from specc.model.intervals import Box
 from specc.sddp.cycle.graphs import lowest
 from specc.sddp.cycle.ranges import NARROW, state_units
-from specc.sddp.cycle.relaxed import Box
 from specc.sddp.passes import Passes
 from specc.sddp.states import States, Visits
 

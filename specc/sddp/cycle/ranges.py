@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from specc.arrays import Floats
-from specc.sddp.cycle.relaxed import Box, Relaxed, column_bounds
+from specc.model.intervals import Box
+from specc.sddp.cycle.relaxed import Relaxed, column_bounds
 from specc.sddp.kernel import Kernel
 
 NARROW = 1e4
 """In a column's units. Bounds that are further apart say little, and are narrowed to what can be reached."""
+FEW_SIDES = 64
+"""To find more sides than this by LPs is worth the time only if there is no floor otherwise."""
 CLOSED = 1e-11
 """A side that moves by less than this share has stood still."""
 WIDENINGS, NARROWINGS = 14, 4

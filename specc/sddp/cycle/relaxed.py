@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
@@ -10,7 +9,7 @@ from scipy.sparse import csr_array, eye_array, hstack
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import COST, INFEASIBLE, UNBOUNDED, Answers, Scales, StageLP
-from specc.model.dynamics import Atom
+from specc.model.intervals import Box, box_times, process_ranges
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import FUTURE, MINIMISED, Stage
 from specc.sddp.kernel import Kernel, Solvers
@@ -18,14 +17,6 @@ from specc.sddp.stages.scaling import INFINITE
 
 FAR = 1e6
 """In a column's units: how far a ray is followed, to see what moves along it."""
-
-
-class Box(NamedTuple):
-    low: Floats
-    high: Floats
-
-    def hull(self, other: "Box") -> "Box":
-        return Box(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
 
 
 def column_bounds(stage: Stage) -> Box:
@@ -42,7 +33,11 @@ class Relaxed:
         self._kernel, self._t, self.stage = kernel, t, kernel.model.stages[t]
         self._decisions = self.stage.constraints.before.shape[1]
         self._entering = entering
-        self._processes = _processes(self.stage, Box(*(side[self._decisions :] for side in entering)))
+        self._processes = process_ranges(
+            self.stage.dynamics,
+            Box(*(side[self._decisions :] for side in entering)),
+            self.stage.outcomes.data,
+        )
 
     @property
     def history(self) -> Box:
@@ -86,7 +81,7 @@ class Relaxed:
 
     def _constants(self, matrix: RandomMatrix) -> Box:
         xi = Box(*(side[:, self.stage.dynamics.incoming :] for side in self._processes))
-        return _times(matrix, xi, self.stage.outcomes.data)
+        return box_times(matrix, xi, self.stage.outcomes.data)
 
     def _costs(self, outcomes: Flags) -> Floats:
         stage, data = self.stage, self.stage.outcomes.data[outcomes]
@@ -132,37 +127,3 @@ def _solved(lp: StageLP, costs: Floats) -> Answers:
     priced = np.flatnonzero(costs.any(axis=0))
     inputs = np.hstack([np.zeros((len(costs), lp.parameters)), costs[:, priced]])
     return Solvers(with_any_costs(lp, priced), compiled=False).new(Cuts(1)).solve(inputs)
-
-
-def _processes(stage: Stage, history: Box) -> Box:
-    """The range of the history and of ξ in each outcome, by interval arithmetic."""
-    dynamics, data = stage.dynamics, stage.outcomes.data
-    start, atoms = dynamics.incoming, {atom.target: atom for atom in dynamics.atoms}
-    w = Box(*(np.tile(np.append(side, np.ones(len(dynamics.names))), (len(data), 1)) for side in history))
-    for k in range(1, len(dynamics.names)):
-        if k in atoms:
-            found = _image(atoms[k], Box(*(side[:, start:][:, atoms[k].arguments] for side in w)))
-        else:
-            row = dynamics.matrix.select(dynamics.matrix.rows == k)
-            found = Box(*(side[:, k] for side in _times(row, w, data)))
-        w.low[:, start + k], w.high[:, start + k] = found
-    return w
-
-
-def _image(atom: Atom, arguments: Box) -> Box:
-    """Each function is monotone on either side of 0."""
-    points = [*arguments, np.clip(0.0, *arguments)]
-    values = np.array([atom.evaluate(point)[0] for point in points])
-    outside = np.isnan(values).all(axis=0)  # where it has no value, training says so
-    values = np.where(outside, 0.0, values)
-    return Box(np.nanmin(values, axis=0), np.nanmax(values, axis=0))
-
-
-def _times(matrix: RandomMatrix, box: Box, data: Floats) -> Box:
-    factors = matrix.coefficients * data[:, matrix.slots]
-    low, high = (side[:, matrix.columns] for side in box)
-    sums = Box(*np.zeros((2, len(data), matrix.shape[0])))
-    for total, rising, falling in zip(sums, (low, high), (high, low), strict=True):
-        terms = factors * np.where(factors > 0, rising, np.where(factors < 0, falling, 0.0))
-        np.add.at(total.T, matrix.rows, terms.T)
-    return sums

@@ -17,6 +17,7 @@ from specc.sddp.training import Watch
 from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import OutOfTime
 from specc.study.certify.budget import NoBound, Unsound
+from specc.study.certify.cycle import cycle_bounds
 from specc.study.certify.rounds import Round, upper_bounds
 
 ROUNDING = 1e-6
@@ -69,7 +70,7 @@ def rounds(
     passes.sampler = Sampler(kernel.model, not kernel.model.is_expectation, None, trained.frequencies)
     try:
         with threadpool_limits(1):
-            for found in upper_bounds(passes, second):
+            for found in cycle_bounds(passes) if kernel.model.repeat else upper_bounds(passes, second):
                 nodes = second.nodes if second else np.zeros(1, np.int64)
                 upper = float(found.first.values[np.arange(len(nodes)), nodes].mean())
                 lower = _by_cuts(kernel, second) if second else trained.bound

@@ -83,21 +83,24 @@ def price(team: Team, t: int, inner: InnerStage, states: States) -> Priced:
 
 def ray_hulls(team: Team, enclosures: Sequence[Box]) -> list[Hull]:
     """For the state that enters each stage, how fast the cost can rise up and down each axis."""
-    kernel, hulls, curved = team.kernel, list[Hull](), False
-    for t, subproblem in reversed(list(enumerate(kernel.subproblems))):
-        stage, nodes, box = subproblem.stage, np.unique(kin(subproblem)), enclosures[t]
-        decisions = stage.constraints.before.shape[1]
-        # A convex process is known to be convex only where it can go.
+    hulls, curved = list[Hull](), False
+    for t, stage in reversed(list(enumerate(team.kernel.model.stages))):
         curved = curved or bool(stage.dynamics.atoms)
-        # A ray spans the box, so that following it does not multiply the LP's tolerance.
-        lengths = np.clip(np.maximum(abs(box.low), abs(box.high)), box.units, LONGEST_RAY * box.units)
-        axes = np.diag(power_of_two(lengths))[: decisions if curved else None]
-        rays = np.repeat(np.vstack([axes, -axes]), len(nodes), axis=0)
-        origin = np.append(np.zeros(decisions), kernel.histories[t])
-        inner = InnerStage(kernel, t, hulls[-1] if hulls else None, origin)
-        rates = price(team, t, inner, States(rays, np.resize(nodes, len(rays)))).values
-        hulls.append(Hull(rays[:0], rates[:0], rays, rates, box.units))
+        hulls.append(ray_hull(team, t, enclosures[t], hulls[-1] if hulls else None, curved))
     return hulls[::-1]
+
+
+def ray_hull(team: Team, t: int, box: Box, after: Hull | None, curved: bool) -> Hull:
+    """A `curved` process is known to be convex only where it can go, so the history then has no rays."""
+    kernel, subproblem = team.kernel, team.kernel.subproblems[t]
+    nodes, decisions = np.unique(kin(subproblem)), subproblem.stage.constraints.before.shape[1]
+    # A ray spans the box, so that following it does not multiply the LP's tolerance.
+    lengths = np.clip(np.maximum(abs(box.low), abs(box.high)), box.units, LONGEST_RAY * box.units)
+    axes = np.diag(power_of_two(lengths))[: decisions if curved else None]
+    rays = np.repeat(np.vstack([axes, -axes]), len(nodes), axis=0)
+    inner = InnerStage(kernel, t, after, np.append(np.zeros(decisions), kernel.histories[t]))
+    rates = price(team, t, inner, States(rays, np.resize(nodes, len(rays)))).values
+    return Hull(rays[:0], rates[:0], rays, rates, box.units)
 
 
 def bound_at(team: Team, t: int, inner: InnerStage, states: States, box: Box) -> tuple[States, Priced]:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from specc.arrays import Flags, Floats, Integers
-from specc.model.dynamics import Dynamics
+from specc.model import intervals
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import Stage
 from specc.sddp.kernel import Kernel
@@ -37,8 +37,11 @@ def power_of_two(sizes: Floats) -> Floats:
     return np.asarray(2.0 ** np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
 
 
-def boxes(kernel: Kernel, seen: Sequence[Floats]) -> list[Box]:
-    """A box for the state that enters each stage. Where it has no end, it ends well beyond those `seen`."""
+def boxes(kernel: Kernel, seen: Sequence[Floats], reached: Sequence[intervals.Box] = ()) -> list[Box]:
+    """A box for the state that enters each stage. Where it has no end, it ends well beyond those `seen`.
+
+    For a cycle, `reached` has the ranges of what leaves each stage in any lap.
+    """
     found = [Box(np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(0))]
     for subproblem, history, states in zip(kernel.subproblems, kernel.histories, seen[1:], strict=False):
         stage, data = subproblem.stage, subproblem.stage.outcomes.data
@@ -49,6 +52,7 @@ def boxes(kernel: Kernel, seen: Sequence[Floats]) -> list[Box]:
         with np.errstate(all="ignore"):
             lows, highs = zip(*(_leaving(stage, found[-1], part) for part in parts), strict=True)
         low, high = np.vstack(lows).min(axis=0), np.vstack(highs).max(axis=0)
+        low, high = reached[len(found) - 1] if reached else (low, high)
         least, most = (states.min(axis=0), states.max(axis=0)) if len(states) else (0.0, 0.0)
         reach = 2 * np.maximum(most - least, np.maximum(np.abs(least), np.abs(most)))
         has_low, has_high = abs(low) < INFINITE, abs(high) < INFINITE
@@ -91,27 +95,10 @@ def _most(values: Floats, low: Floats, high: Floats) -> Floats:
     return np.where(values == 0, 0.0, values * np.where(values > 0, high, low))
 
 
-def _processes(dynamics: Dynamics, history: tuple[Floats, Floats], data: Floats) -> tuple[Floats, Floats]:
-    """The ends of the history and of ξ under each outcome."""
-    low, high = (np.tile(np.append(end, np.ones(len(dynamics.names))), (len(data), 1)) for end in history)
-    rows, columns, values = _entries([dynamics.matrix], data)
-    atoms, start = {atom.target: atom for atom in dynamics.atoms}, dynamics.incoming
-    for k in range(1, len(dynamics.names)):
-        if atom := atoms.get(k):
-            least, most = low[:, start:][:, atom.arguments], high[:, start:][:, atom.arguments]
-            taken = [atom.evaluate(at)[0] for at in (least, most, np.clip(0.0, least, most))]
-            low[:, start + k], high[:, start + k] = np.min(taken, axis=0), np.max(taken, axis=0)
-        else:
-            factors, ends = values[:, rows == k], (low[:, columns[rows == k]], high[:, columns[rows == k]])
-            low[:, start + k] = -_most(-factors, *ends).sum(axis=1)
-            high[:, start + k] = _most(factors, *ends).sum(axis=1)
-    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
-
-
 def _leaving(stage: Stage, box: Box, data: Floats) -> tuple[Floats, Floats]:
     """The ends of the state that leaves under each outcome, as each row limits each of its columns."""
     split, width, dynamics = stage.constraints.before.shape[1], len(stage.columns), stage.dynamics
-    w = _processes(dynamics, (box.low[split:], box.high[split:]), data)
+    w = intervals.process_ranges(dynamics, intervals.Box(box.low[split:], box.high[split:]), data)
     low, high = (
         np.hstack([bounds.at(data), np.tile(end[:split], (len(data), 1)), ends[:, dynamics.incoming :]])
         for bounds, end, ends in ((stage.lower, box.low, w[0]), (stage.upper, box.high, w[1]))

@@ -24,6 +24,7 @@ from specc.study.certify.inner import Hull
 
 CLOUD = 8
 """Visited states for each centre."""
+MOST_LAPS = 32
 EVEN = 0.05
 """The share of the draws that ignore the probabilities: a rare outcome may lead to most of the gap."""
 TO_FACE, HISTORY_TO_FACE = 0.15, 0.5
@@ -46,19 +47,26 @@ def clouds(team: Team, sampler: Sampler, count: int, second: States | None) -> l
 
     Paths start from the states that enter the `second` stage, if those are given.
     """
-    subproblems = team.kernel.subproblems
+    subproblems, model = team.kernel.subproblems, team.kernel.model
+    laps = min(round(2 * model.visits(model.restart)), MOST_LAPS) if model.repeat else 1
     starts = second or States.at_root()
-    starts = starts[np.arange(CLOUD * count) % len(starts)]
-    stages = range(second is not None, len(subproblems) - 1)
+    starts = starts[np.arange(-(-CLOUD * count // laps)) % len(starts)]
+    stages = range(second is not None, len(subproblems) - (not model.repeat))
+    cycle = range(model.restart, stages.stop)
 
     def piece(worker: Worker, rows: slice) -> dict[int, States]:
         random = np.random.default_rng([count, rows.start])
         both = zip(sampler.weights(random), (s.possible for s in subproblems), strict=True)
         weights = [(1 - EVEN) * _shares(own) + EVEN * _shares(even) for own, even in both]
-        return follow(team.kernel, worker.decide_relaxed, stages, starts[rows], weights, random)
+        visits = [follow(team.kernel, worker.decide_relaxed, stages, starts[rows], weights, random)]
+        while len(visits) < laps and (ends := visits[-1].pop(stages.stop, None)):
+            visits.append(
+                {cycle.start: ends} | follow(team.kernel, worker.decide_relaxed, cycle, ends, weights, random)
+            )
+        return merged(visits)
 
     each = solve_effort(team.kernel, len(subproblems) // 2, True)
-    visits, found = merged(team.share(piece, CLOUD * count, each, CALL)), [States.at_root()]
+    visits, found = merged(team.share(piece, len(starts), each, CALL)), [States.at_root()]
     visits |= {1: second} if second else {}
     for t, subproblem in enumerate(subproblems[1:], 1):
         cloud = visits.get(t, States(np.zeros((0, subproblem.stage.incoming)), np.zeros(0, np.int64)))

@@ -46,11 +46,9 @@ def upper_bounds(passes: Passes, second: States | None = None) -> Iterator[Round
     """
     team, kernel, count, is_bounded = passes.team, passes.kernel, FIRST_STATES, False
     first, starts = (1, second) if second else (0, States.at_root())
-    if kernel.model.repeat:
-        raise NoBound("a horizon that repeats has no last stage to start from")
     visited = clouds(team, passes.sampler, count, second)
     decided = (branch(team.shared, t, cloud[:FIRST_STATES], checked=True) for t, cloud in enumerate(visited))
-    _check_rounding(kernel.subproblems, [branches.misses for branches in decided])
+    check_rounding(kernel.subproblems, [branches.misses for branches in decided])
     enclosures = boxes(kernel, [cloud.values for cloud in visited])
     rays = ray_hulls(team, enclosures)
     enclosing = [anchors(*parts) for parts in zip(kernel.subproblems, enclosures, rays, visited, strict=True)]
@@ -67,14 +65,14 @@ def upper_bounds(passes: Passes, second: States | None = None) -> Iterator[Round
             misses.append(priced.misses)
         priced = price(team, first, InnerStage(kernel, first, hull), starts)
         pace.end, last = left(team), pace
-        _check_rounding(kernel.subproblems[first:], [priced.misses, *misses[::-1]])
+        check_rounding(kernel.subproblems[first:], [priced.misses, *misses[::-1]])
         if np.isfinite(priced.values[np.arange(len(starts)), starts.nodes]).all():
             is_bounded = True
             yield Round(priced, count, most)
 
         room = last.affordable(len(rays) - 1, last.end)
         if room < LEAST_GROWTH * last.counts.mean() or count >= (MOST_STATES if is_bounded else HOPELESS):
-            raise NoBound(_obstacle(team, enclosures, rays))
+            raise NoBound(obstacle(team, enclosures, rays))
         count = int(min(GROWTH * count if room > LAST_GROWTH * count else 1.5 * room, MOST_STATES))
         # Where the cuts are too low, they draw the policy to states that the best one avoids.
         some = {t: cloud[:REFINED].distinct()[0] for t, cloud in enumerate(visited) if t and len(cloud)}
@@ -96,12 +94,12 @@ class _Pace:
         return float(self.counts[: t + 1].mean() * np.sqrt((1 - SPARE) * max(left, 0.0) / spent))
 
 
-def _check_rounding(subproblems: Sequence[Subproblem], misses: Sequence[Floats]) -> None:
+def check_rounding(subproblems: Sequence[Subproblem], misses: Sequence[Floats]) -> None:
     if broken := broken_constraints(subproblems, misses):
         raise Unsound(f"rounding breaks {listed(broken)}; look for huge bounds or coefficients near it")
 
 
-def _obstacle(team: Team, enclosures: Sequence[Box], hulls: Sequence[Hull]) -> str:
+def obstacle(team: Team, enclosures: Sequence[Box], hulls: Sequence[Hull]) -> str:
     """The likeliest reason why no bound was finite."""
     reason = "no mixture of the chosen states is feasible under every outcome"
     for t, (box, hull) in enumerate(zip(enclosures, hulls, strict=True)):
