@@ -16,10 +16,14 @@ from specc.sddp.states import States, Visits, merged
 
 FAR = 1e7
 """In its units: a path whose state has strayed further starts afresh."""
+LONGEST = 10
+"""The laps of a pass, as a multiple of the mean that a path has."""
 CREEPING = 0.9
 """With a lap's discount below this, the passes themselves soon raise the cuts as far as a lift would."""
 TRIES, ENOUGH = 4, 0.7
 """A sweep is refined so often, or until δ is this share of the least rise at its states."""
+PATHS = 3
+"""From each state of a sweep. With one, the later stages of a lap would be covered ever less."""
 SLACK = 0.25
 """Over a lap, the cuts of a sweep may fall short by this share of what the last sweep gained."""
 SPARE = 32
@@ -57,7 +61,11 @@ class Laps:
             return [{t: self.corners(t) for t in range(1, self.model.restart) if len(self.corners(t))}]
         count, horizon = step.iterations * paths, 1 / (1 - self.model.lap_discount)
         # A lap passes on what the next has learnt, so paths grow longer sooner than they grow many.
-        laps = 1 if step.states == "spread" else min(round(horizon), math.ceil(step.iterations ** (2 / 3)))
+        laps = (
+            1
+            if step.states == "spread"
+            else min(round(LONGEST * horizon), math.ceil(step.iterations ** (2 / 3)))
+        )
         width, team = -(-count // laps), self.passes.team
         prefix, visits = self._forward(width * step.paths // step.iterations, laps)
         self._visited = merged(visits)
@@ -97,20 +105,21 @@ class Laps:
         return sum(len(pool) for pools in self.kernel.cuts for pool in pools)
 
     def _forward(self, paths: int, laps: int) -> tuple[Visits, list[Visits]]:
-        """Some paths go on from where the last pass ended, so that each lap is met as often as it counts."""
-        first, random, visits = self.model.restart, self.passes.random, []
+        """After a lap, a path goes on with the chance of its discount, also into the next pass; or else it
+        starts afresh. So each lap is met as often as it counts."""
+        first, random, visits = self.model.restart, self.passes.random, list[Visits]()
         prefix = {t: states for t, states in self.passes.forward(paths).items() if t <= first}
-        here = prefix.pop(first, None)
-        if here and self._ends:
-            going_on = random.random(len(here)) < self.model.lap_discount**laps
-            chosen = np.resize(random.permutation(len(self._ends)), going_on.sum())
-            here = States.joined([here[~going_on], self._ends[chosen]])
-        far = FAR * state_units(self.kernel, first - 1)
-        while here and len(visits) < laps:
+        if not (starts := prefix.pop(first, None)):
+            return prefix, visits
+        far = abs(starts.values).max(axis=0) + FAR * state_units(self.kernel, first - 1)
+        for _ in range(laps):
+            here = starts
+            if self._ends and (ends := self._ends[(abs(self._ends.values) <= far).all(axis=1)]):
+                going_on = random.random(len(starts)) < self.model.lap_discount
+                chosen = np.resize(random.permutation(len(ends)), going_on.sum())
+                here = States.joined([starts[~going_on], ends[chosen]])
             visits.append({first: here} | self.passes.walk(self._cycle, here))
-            if here := visits[-1].pop(self._cycle.stop, None):
-                here = here[(abs(here.values) <= far + abs(visits[0][first].values).max(axis=0)).all(axis=1)]
-        self._ends = here
+            self._ends = visits[-1].pop(self._cycle.stop, None)
         return prefix, visits
 
     def _sweep_segments(self) -> None:
@@ -139,7 +148,8 @@ class Laps:
         first, trial = self.model.restart, states
         with self.lift.holding():
             for _ in range(TRIES):
-                self.passes.refine({first: trial} | self.passes.walk(self._cycle[:-1], trial))
+                ahead = self.passes.walk(self._cycle[:-1], trial[np.arange(len(trial)).repeat(PATHS)])
+                self.passes.refine({first: trial} | {t: seen.distinct()[0] for t, seen in ahead.items()})
                 rise, nearest = self.lift.least_rise()
                 enough = ENOUGH * self.lift.rises(states).min()
                 if rise >= enough or not (trial := nearest[self.lift.rises(nearest) < enough].distinct()[0]):

@@ -88,6 +88,7 @@ class Relaxed:
         chosen = np.zeros((len(data), len(stage.objective.names)))
         chosen[:, MINIMISED], chosen[:, FUTURE] = 1.0, -1.0
         now = stage.objective.now.transposed.times(chosen, data)
+        now[:, stage.future] = 0.0
         prices = self._kernel.model.stages[self._t - 1].threshold_prices
         before = stage.objective.before.transposed.times(chosen, data) + prices
         return np.unique(np.hstack([now, before, np.zeros((len(data), len(stage.equality)))]), axis=0)
