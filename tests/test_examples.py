@@ -9,7 +9,9 @@ from tests import oracle
 from tests.shared import ROOT
 
 SPECS = ROOT / "specs"
-EXAMPLES = sorted(set(SPECS.glob("*.yaml")) - {SPECS / "gas_store.yaml", SPECS / "commitment.yaml"})
+EXAMPLES = sorted(
+    path for path in SPECS.glob("*.yaml") if path.stem not in ("gas_store", "commitment", "endless_lake")
+)
 HYDROTHERMAL = SPECS / "hydrothermal" / "hydrothermal.yaml"
 
 

@@ -1,0 +1,1 @@
+"""`repeat`, `future`, and a discount that is a formula."""
