@@ -121,9 +121,12 @@ def add_cuts(kernel: Kernel, t: int, found: list[NewCuts]) -> None:
 
 def close_cycle(kernel: Kernel) -> None:
     """The future after a lap is that before it, discounted: the last stage gets a copy of each new cut."""
-    for before, after in zip(kernel.cuts[kernel.model.restart - 1], kernel.cuts[-1], strict=True):
+    first, scales = kernel.model.restart - 1, kernel.scales
+    # A feasibility cut keeps its size in units. Discounted lap after lap, it would sink under the tolerance.
+    factors = kernel.model.lap_discount, scales[-1].money / scales[first].money
+    for before, after in zip(kernel.cuts[first], kernel.cuts[-1], strict=True):
         new = before.columns[:, len(after) :]
-        after.extend(np.vstack([new[:1], kernel.model.lap_discount * new[1:]]))
+        after.extend(np.vstack([new[:1], np.where(new[0], *factors) * new[1:]]))
 
 
 def add_floors(kernel: Kernel) -> None:

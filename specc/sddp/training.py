@@ -93,7 +93,7 @@ class Training:
         self.passes.breaks_ties = options.schedule != "classic" and not self.small
         self.damping = Damping(options.schedule != "classic" and may_oscillate(model))
         self.rule = stopping_rule(self.passes, self.gap, [*seed, TESTING])
-        self.laps = Laps(self.passes, boxes) if boxes else None
+        self.laps = Laps(self.passes, boxes, options.gap) if boxes else None
         if self.laps:
             self.rule, self.gap = cycle_rule(self.laps, self.rule, options.gap)
         self._slackening = Slackening(kernel, self.gap)

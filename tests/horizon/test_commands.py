@@ -38,9 +38,11 @@ def test_long_paths_cost_the_optimum_and_short_ones_say_so(policy):
 
 def test_water_has_a_worth_after_the_last_stage_and_in_any_lap(policy):
     worth = -0.9 * np.diff(POND.values()[1])
-    assert specc.values(policy, levels=7).stages == [1, 2, 3]
+    assert specc.values(policy, refine=False).stages == [1, 2, 3]
     for stage in (3, 1001):
-        assert specc.values(policy, stage, levels=7)["level"][0, :-1] == pytest.approx(worth, abs=1e-3)
+        assert specc.values(policy, stage, levels=7, refine=stage == 3)["level"][0, :-1] == pytest.approx(
+            worth, abs=1e-3
+        )
         assert policy.cost_to_go(stage, {"level": 2}).value == pytest.approx(
             0.9 * POND.values()[1][2], rel=1e-5
         )
@@ -114,7 +116,7 @@ def graph(edges, costs, path):
 def test_a_cyclic_graph_costs_what_its_equations_say(edges, tmp_path):
     optimum = np.linalg.solve(np.eye(3) - edges, [1, 10, 100])[0]
     assert specc.solve(graph(edges, [1, 10, 100], tmp_path / "a.sof.json")).bound == pytest.approx(
-        optimum, rel=2e-6
+        optimum, rel=1e-5
     )
 
 

@@ -60,11 +60,11 @@ def test_any_lap_of_an_endless_policy_can_follow_at_another_discount(tmp_path):
         ({"future.policy": "absent.policy"}, "absent.policy"),
         (
             {"variables": {"order": None}, "constraints": {}, "minimize": "order"},
-            "stock, which this model lacks",
+            "`stock`, which this model lacks",
         ),
         (
             {"noise": {"shock": {"values": [1]}}, "processes.demand": "shock"},
-            "weather, which this model lacks",
+            "`weather`, which this model lacks",
         ),
         ({"noise.weather.first": "c"}, "no cuts for weather = a"),
     ],

@@ -86,17 +86,18 @@ def simulate(
     feasible = (~np.isnan(table[0])).sum(axis=1)  # the objective is the first column
     by_name = {column.name: fan(values) for column, values in zip(columns, table, strict=True)}
     variables = {column.element: column.name for column in columns if column.kind == "variable"}
-    for name, sides in limits(world, list(variables)).items():
+    for name, sides in limits(world.model, list(variables), world.stages).items():
         for key, side in zip(("lower", "upper"), sides, strict=True):
             if np.isfinite(side).any():  # one number stands for all the stages
                 by_name[variables[name]][key] = brief(side[:1] if (side == side[0]).all() else side, 7)
     return Run(subject, world, gather(parts)), Fans(held, feasible.tolist(), by_name)
 
 
-def limits(world: Drawn, names: Sequence[str]) -> dict[str, Floats]:
+def limits(model: CompiledModel, names: Sequence[str], stages: int = 0) -> dict[str, Floats]:
     """Each variable's lower and upper bound by stage: the widest of any outcome, or NaN."""
-    table, wanted = np.full((len(names), 2, world.stages), np.nan), positions(names)
-    for t, stage in enumerate(map(world.model.stage, range(1, world.stages + 1))):
+    stages = stages or model.horizon
+    table, wanted = np.full((len(names), 2, stages), np.nan), positions(names)
+    for t, stage in enumerate(map(model.stage, range(1, stages + 1))):
         columns = [j for j, name in enumerate(stage.columns) if name in wanted]
         for side, (bounds, widest) in enumerate([(stage.lower, np.min), (stage.upper, np.max)]):
             values = bounds.base.copy()

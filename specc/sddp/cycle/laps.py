@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from specc.lp.problem import TOLERANCE
 from specc.model.intervals import Box
 from specc.sddp.cycle.graphs import Segment, is_segment
+from specc.sddp.cycle.growth import Growth
 from specc.sddp.cycle.lifting import Lift
 from specc.sddp.cycle.probing import Probe
 from specc.sddp.cycle.ranges import state_units
@@ -14,6 +16,8 @@ from specc.sddp.passes import Passes
 from specc.sddp.schedule import Pass, trial_states
 from specc.sddp.states import States, Visits, merged
 
+ONE_STATE_GAP = 1e-5
+"""The default where every state can be tested."""
 FAR = 1e7
 """In its units: a path whose state has strayed further starts afresh."""
 LONGEST = 10
@@ -35,10 +39,10 @@ SWEPT, MOMENT = 256, 2e5
 class Laps:
     """With one state, `segments` has the cuts of each stage and node, and an iteration cuts at every kink.
 
-    `rise` is then the most that the last one gained, before its lift.
+    `rise` is then the most that the last one gained, before its lift. `gap` says how fine the sweeps need be.
     """
 
-    def __init__(self, passes: Passes, boxes: Sequence[Box]) -> None:
+    def __init__(self, passes: Passes, boxes: Sequence[Box], gap: float | None) -> None:
         self.passes, self.kernel, self.model = passes, passes.kernel, passes.kernel.model
         self.lift = Lift(self.kernel, boxes[-1], passes.team.tally)
         self.probe, self._boxes = Probe(passes, boxes), boxes
@@ -46,7 +50,12 @@ class Laps:
         if not self.model.has_integers and all(is_segment(self.kernel, *pair) for pair in enumerate(boxes)):
             pairs = zip(self.kernel.cuts[:-1], boxes, strict=False)
             self.segments = [[Segment(pool, box) for pool in pools] for pools, box in pairs]
+        # A cut that gains less than the tolerance is dropped, which can happen at every stage of every lap.
+        self.gap = gap or max(
+            ONE_STATE_GAP, 4 * TOLERANCE * self.model.repeat / (1 - self.model.lap_discount)
+        )
         self._cycle = range(self.model.restart, len(self.model.stages))
+        self._growth = Growth(passes)
         self._ends: States | None = None
         self._visited, self.rise, self.has_gained = Visits(), 0.0, True
         self._settled, self._share, self._bound = 0.0, 1.0, -np.inf
@@ -85,6 +94,7 @@ class Laps:
         """After a round: look for infeasible states, and lift the cuts while that pays."""
         if self.segments:
             self._visited = {t: states for t in self._cycle if len(states := self.corners(t))}
+        self._growth.check()
         self.probe.follow(self._visited)
         first, tally = self.model.restart, self.passes.team.tally
         if self.segments or self.model.lap_discount < CREEPING or first not in self._visited:
@@ -95,6 +105,7 @@ class Laps:
         while tally.effort < end:
             cuts, (amount, states) = self._count(), self._sweep_from(states)
             lifted += amount
+            self._growth.check()
             if cuts == self._count():
                 break
         self._share = min(2 * self._share, 2.0) if 2 * lifted > bound - self._bound else self._share / 2
@@ -124,10 +135,14 @@ class Laps:
 
     def _sweep_segments(self) -> None:
         """Twice at each stage: the new cuts may cover all the old, and fall short at their own kinks."""
+        needed = self.gap * abs(self.passes.lower_bound()) * (1 - self.model.lap_discount)
+        slack = SLACK * max(self.rise, needed * self.has_gained) / self.model.repeat
         with self.lift.holding():
             for t in np.repeat(self._cycle[::-1], 2).tolist():
-                if not len(states := self.corners(t, SLACK * self.rise / self.model.repeat)):
+                if not len(states := self.corners(t, slack)):
                     return
+                if self.kernel.subproblems[t].shares_outcomes:
+                    states = States(states.values, 0 * states.nodes).distinct()[0]
                 self.passes.refine({t: states})
             # Between two kinks of the new cuts, their rise above the old ones is concave.
             if len(rises := self.lift.rises(self.corners(self.model.restart))):

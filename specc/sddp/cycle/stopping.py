@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from specc.errors import UnboundedError
-from specc.lp.problem import TOLERANCE
 from specc.sddp.cycle.laps import Laps
 from specc.sddp.gaps.branching import branch
 from specc.sddp.gaps.exact import broken_constraints
@@ -13,12 +11,8 @@ from specc.sddp.policy import Evidence, Status, Trained
 from specc.sddp.states import States, groups
 from specc.sddp.workers.worker import Worker
 
-ONE_STATE_GAP = 1e-6
-"""The default where every state can be tested, as it is on a small tree."""
 FAR_OFF = 10
 """While the sweeps show a gap of so many times the one that is asked for, it is seldom tested."""
-DIVERGED = 1e13
-"""In small costs a lap. No LP tells such a cost-to-go from the stage's own costs."""
 DRIFTING = Evidence(
     "unavailable", "ever fewer states are feasible, lap after lap, so the model is probably infeasible"
 )
@@ -28,13 +22,11 @@ def cycle_rule(laps: Laps, usual: Rule, gap: float | None) -> tuple[Rule, float]
     """With the gap that it stops at, given the one that was asked for."""
     if not laps.segments or gap == 0:
         return Guarded(usual, laps), default_gap(laps.model, gap)
-    # A cut that gains less than the tolerance is dropped, and that can happen at every stage of every lap.
-    gap = gap or max(ONE_STATE_GAP, 4 * TOLERANCE * laps.model.repeat / (1 - laps.model.lap_discount))
-    return Guarded(EveryState(laps, gap), laps), gap
+    return Guarded(EveryState(laps, laps.gap), laps), laps.gap
 
 
 class Guarded:
-    """Ends a run that has no finite answer to converge to, and leaves any other to the `rule`."""
+    """Ends a run whose feasible states never settle, and leaves any other to the `rule`."""
 
     def __init__(self, rule: Rule, laps: Laps) -> None:
         self.rule, self.laps = rule, laps
@@ -43,12 +35,6 @@ class Guarded:
         if self.laps.probe.is_moving:
             trained.evidence = DRIFTING
             return "stalled"
-        if trained.bound > DIVERGED * trained.scales[0].money / (1 - trained.model.lap_discount):
-            raise UnboundedError(
-                "The model is unbounded: it gets worse from lap to lap, faster than it is discounted, "
-                f"and its total is already beyond {trained.model.sign * trained.bound:.3g}.\n"
-                "Look for a state or a process that grows for ever, or discount more."
-            )
         return self.rule.judge(trained, last)
 
 

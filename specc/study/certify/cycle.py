@@ -56,7 +56,7 @@ def cycle_bounds(passes: Passes) -> Iterator[Round]:
     while True:
         before = best
         states = [
-            chosen(kernel, t, cloud, ends, box.units, count)
+            chosen(kernel, t, cloud, ends, box.units, count) if t else States.at_root()
             for t, (cloud, ends, box) in enumerate(zip(visited, enclosing, enclosures, strict=True))
         ]
         for priced, room in _laps(team, states, enclosures, rays):
