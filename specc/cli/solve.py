@@ -55,10 +55,9 @@ def solve(
             display(progress)
             return asked_to_stop.is_set()
 
+        options["time_limit"] = clock.left()
         try:
-            policy = specc.solve(
-                model, mpi=launcher.mpi, callback=watch, **options | {"time_limit": clock.left()}
-            )
+            policy = specc.solve(model, mpi=launcher.mpi, callback=watch, **options)
         except specc.Interrupted as interruption:
             policy = interruption.policy
             if not policy.iterations:

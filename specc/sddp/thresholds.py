@@ -23,7 +23,8 @@ LEAST_WEIGHT = 1e-3
 """An outcome that had less weight in its LP tells too little of its own cost."""
 TRUST = 0.25
 """How many steps the policy's own thresholds may lie from the centre."""
-PARTS = 3
+PART, MOST_PARTS = 3, 12
+"""The states of a part. A single state is cut twice."""
 RECENT, CROSSINGS = 1000, 4
 """The best threshold is sought among so many cuts, in so many steps."""
 FIRST_GROWTH, GROWTH, SHRINKING = 2.0, 1.3, 0.6
@@ -98,8 +99,9 @@ class BracketingPasses(Passes):
         if not len(_places(self.kernel.model.stages[t - 1])):
             super()._cut(t, trial, exact)
             return
-        for part in range(PARTS):
-            some = trial[part % len(trial) :: PARTS]
+        parts = int(np.clip(len(trial) // PART, 2, MOST_PARTS))
+        for part in range(parts):
+            some = trial[part % len(trial) :: parts]
             super()._cut(t, _with_best_thresholds(self.kernel, t - 1, some) if part else some, exact)
 
 

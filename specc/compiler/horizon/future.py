@@ -15,7 +15,7 @@ from specc.compiler.names.declarations import normal
 from specc.compiler.names.inputs import Input, column, in_order
 from specc.compiler.names.scope import Scope
 from specc.compiler.problems import ToldError
-from specc.compiler.risk.lifting import THRESHOLD, Threshold
+from specc.compiler.risk.lifting import Threshold
 from specc.errors import InputError, Location
 from specc.formula.arithmetic import numeric
 from specc.formula.forms import Form, as_form, nodes_under
@@ -24,6 +24,7 @@ from specc.model.compiled import CompiledModel, element_name, split_lag
 from specc.model.digits import with_digits_of
 from specc.model.domains import digit_of, state_domains
 from specc.model.noise import LATTICE_NODE, Chain, Label, Noise
+from specc.model.risk import THRESHOLD
 from specc.model.stage import Stage
 from specc.spec.wording import listed
 
