@@ -33,16 +33,16 @@ def leaning(lp: StageLP, amounts: Floats) -> StageLP:
 
 
 def disposable(stage: Stage, lp: StageLP) -> Flags:
-    """The entering states of which a surplus can be let go for nothing, as water is spilt.
+    """The entering states of which a surplus can be let go, as water is spilt.
 
     Such a state is best kept: the cuts understate the cost of having little of it.
     """
     terms, entries = stage.constraints.before, lp.matrix.tocoo()
-    is_free = (lp.cost == 0) & np.isinf(lp.upper)
-    is_free[lp.cut_columns] = False
+    is_open = (lp.cost >= 0) & np.isinf(lp.upper)
+    is_open[lp.cut_columns] = False
     has_outlet = np.zeros((2, len(lp.equality)), bool)  # for a fall in the row's sum, and for a rise
     has_outlet[1] = ~lp.equality
-    outlets = is_free[entries.col]
+    outlets = is_open[entries.col]
     has_outlet[(entries.data[outlets] < 0).astype(np.int64), entries.row[outlets]] = True
     has_outlet[0] &= lp.equality
     rises = terms.coefficients * stage.outcomes.data[0, terms.slots] > 0
