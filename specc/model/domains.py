@@ -144,7 +144,7 @@ def _processes(stage: Stage, history: Domain, curved: bool) -> Domain:
         ends = _products(slopes, slopes, history.lower[k], history.upper[k])
         lower, upper = lower + ends[0], upper + ends[1]
         whole &= (slopes == 0) | (history.whole[k] & _is_whole(slopes))
-    return _rounded(Domain(lower.min(axis=0), upper.max(axis=0), whole.all(axis=0)))
+    return _rounded(Domain(lower.min(axis=0), upper.max(axis=0), np.asarray(whole.all(axis=0))))
 
 
 def _propagated(stage: Stage, known: Domain) -> Domain:
@@ -187,7 +187,9 @@ def _propagated(stage: Stage, known: Domain) -> Domain:
         pairs, which = np.unique(
             [slots[terms], weights[terms] / divisors[rows[terms]]], axis=1, return_inverse=True
         )
-        uneven = ~_is_whole(data[:, pairs[0].astype(np.int64)] * pairs[1]).all(axis=0)[which.ravel()]
+        uneven = ~np.asarray(_is_whole(data[:, pairs[0].astype(np.int64)] * pairs[1]).all(axis=0))[
+            which.ravel()
+        ]
         whole[columns[alone & ~np.isin(rows, rows[terms[uneven]])]] = True
 
         before, known = known, _rounded(Domain(lower, upper, whole))

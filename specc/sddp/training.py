@@ -129,13 +129,16 @@ class Training:
         self._raise_bound()
         self.limits.allow_last_test()
         try:
-            return self.rule.judge(self.trained, last=True) or limit
+            return self._last_test() or limit
         except OutOfTime:
             if self.trained.gap == np.inf:
                 self.trained.evidence = Evidence(
                     "unavailable", "the time ran out before the policy was tested"
                 )
             return limit
+
+    def _last_test(self) -> Status | None:
+        return self.rule.judge(self.trained, last=True)
 
     def _next_round(self, room: float) -> Iterable[Pass]:
         """On a small tree, the exact test finds the best trial states."""

@@ -29,9 +29,8 @@ class Mip:
         kinds, _, columns = lp.changes[self._replaced].T
         places = np.searchsorted(self.integer, columns) + count * (kinds == UPPER)
         table[:, places] = inputs[:, lp.parameters :][:, self._replaced]
-        return (
-            np.hstack([np.ceil(table[:, :count] - TOLERANCE), np.floor(table[:, count:] + TOLERANCE)]) + 0.0
-        )
+        lower, upper = np.ceil(table[:, :count] - TOLERANCE), np.floor(table[:, count:] + TOLERANCE)
+        return np.hstack([lower + 0.0, upper + 0.0])
 
     def within(self, inputs: Floats, bounds: Floats) -> Floats:
         """The inputs of `relaxed`."""

@@ -87,7 +87,7 @@ class Search:
         )
         bounds, zeros, near = mip.bounds(inputs), spent.copy(), TOLERANCE * mip.lp.scales.money
         waiting = _Nodes(np.arange(count), bounds, np.full(count, -np.inf), zeros, zeros, np.zeros(count))
-        waiting = waiting[(bounds[:, :width] <= bounds[:, width:]).all(axis=1)]
+        waiting = waiting[np.flatnonzero((bounds[:, :width] <= bounds[:, width:]).all(axis=1))]
         while True:
             useful = waiting.floor < cutoffs[waiting.owner]
             unfinished[waiting.owner[useful & (spent[waiting.owner] > self._limit)]] = True

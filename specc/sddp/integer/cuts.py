@@ -27,10 +27,17 @@ class Effort:
     """A cut helps if it raises the cost-to-go by more than `near`.
 
     The multipliers get so many `steps`. With none, the cuts stay strengthened Benders cuts.
+    What the next stage has just gained is `passed_on` by any cut, so that is no merit of a cheap one.
     """
 
     near: float
     steps: int
+    passed_on: float = 0.0
+
+    @property
+    def enough(self) -> float:
+        """A kind of cut that gains more has not stopped helping."""
+        return self.near + self.passed_on
 
     @property
     def gap(self) -> float:
@@ -93,7 +100,7 @@ class Strengthening:
         children.values[at] = planes.values
         found, dead_ends = list[NewCuts](), list[DeadEnd]()
 
-        stuck = np.flatnonzero(~exceeds(self._measured(kernel, children), known, effort.near)[states])
+        stuck = np.flatnonzero(~exceeds(self._measured(kernel, children), known, effort.enough)[states])
         if len(stuck):
             posed = kernel.subproblems[t].pose_trained(priced.states[stuck], outcomes[stuck])
             mips = stage_mips(kernel, t)
@@ -112,15 +119,9 @@ class Strengthening:
             children.values[at], children.slopes[at] = planes.values, planes.slopes
 
         helps = exceeds(self._measured(kernel, children), known, effort.near / 4)
-        status, values, slopes = (
-            table[helps] for table in (children.status, children.values, children.slopes)
-        )
         if helps.any():
-            found.append(
-                optimality_cuts(
-                    kernel, t, Children(trial[helps], status, values, slopes, children.all_optimal)
-                )
-            )
+            tables = children.status[helps], children.values[helps], children.slopes[helps]
+            found.append(optimality_cuts(kernel, t, Children(trial[helps], *tables, children.all_optimal)))
         return found, dead_ends
 
     def _copied(self, kernel: Kernel, costed: bool) -> Copied:

@@ -1,6 +1,7 @@
 """The passes, once they have left the relaxation."""
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -27,6 +28,7 @@ class WholePasses(Passes):
         super().__init__(*parts)
         self.effort: Effort | None = None
         self.dead_ends: dict[bool, DeadEnd] = {}
+        self._gains: dict[tuple[int, int], float] = {}
         self._spent: dict[int, tuple[int, dict[tuple[int, bytes], float]]] = {}
 
     def lower_bound(self) -> float:
@@ -49,13 +51,18 @@ class WholePasses(Passes):
         return float(first.stage.risk.value(values, known.probabilities[0]))
 
     def _cut(self, t: int, trial: States, exact: bool) -> None:
-        if self.effort is None or not len(self.kernel.model.stages[t].integer):
+        if self.effort is None:
             super()._cut(t, trial, exact)
             return
         before = heights(self.kernel, t, trial)
         super()._cut(t, trial, exact)
-        stuck = ~exceeds(heights(self.kernel, t, trial), before, self.effort.near)
-        self._strengthen(t, trial[stuck], self.effort)
+        if len(self.kernel.model.stages[t].integer):
+            effort = replace(self.effort, passed_on=self._gains.get((self.number, t + 1), 0.0))
+            stuck = ~exceeds(heights(self.kernel, t, trial), before, effort.enough)
+            self._strengthen(t, trial[stuck], effort)
+        known = np.isfinite(before)
+        gains = heights(self.kernel, t, trial)[known] - before[known]
+        self._gains = {(self.number, t): float(gains.max(initial=0.0))}
 
     def _strengthen(self, t: int, trial: States, effort: Effort) -> None:
         """A state at which that gains nothing is left alone until the stage has more cuts."""
