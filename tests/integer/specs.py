@@ -32,8 +32,8 @@ def changed(spec, **keys):
     return copy.deepcopy(spec) | keys
 
 
-def lots_for_ever(discount):
-    """The optimum of `LOTS` without an end, by value iteration."""
+def lots_by_programme(discount, stages):
+    """The optimum of `LOTS` over so many stages, by dynamic programming."""
 
     def best(stock, demand, later):
         lefts = ((make, stock + make - demand) for make in range(7))
@@ -42,6 +42,6 @@ def lots_for_ever(discount):
         )
 
     values = [0.0] * 7
-    for _ in range(200):
+    for _ in range(stages - 1):
         values = [(best(stock, 1, values) + best(stock, 3, values)) / 2 for stock in range(7)]
     return best(0, 2, values)

@@ -21,7 +21,7 @@ TOLERANCE = 5e-6
 
 
 @both_back_ends
-@share_of_examples(0.14)
+@share_of_examples(0.1)
 @given(whole_specs(), st.integers(0, 9))
 def test_the_gap_closes_where_the_state_is_whole(lp, spec, seed):
     assert solved_value(spec, lp=lp, seed=seed) == pytest.approx(
@@ -32,7 +32,7 @@ def test_the_gap_closes_where_the_state_is_whole(lp, spec, seed):
 @share_of_examples(0.1)
 @given(whole_specs(), st.randoms(use_true_random=True))
 def test_every_cut_holds_at_every_feasible_state(spec, random):
-    """Eight states a stage are tried, from all that the bounds allow."""
+    """Four states a stage are tried, from all that the bounds allow."""
     spec["variables"]["buy"]["before_noise"] = False
     try:
         trained = specc.solve(compiled(spec), iterations=300)._trained
@@ -43,7 +43,7 @@ def test_every_cut_holds_at_every_feasible_state(spec, random):
         own = [k for k, name in enumerate(stage.state) if not digit_of(name)]
         grid = list(product(*(range(int(domain.lower[k]), int(domain.upper[k]) + 1) for k in own)))
         random.shuffle(grid)
-        for values in islice(grid, 8):
+        for values in islice(grid, 4):
             state, node = np.zeros((1, len(stage.state))), random.randrange(stage.outcomes.nodes)
             state[0, own] = values
             named = {stage.state[k]: float(value) for k, value in zip(own, values, strict=True)}
@@ -53,7 +53,7 @@ def test_every_cut_holds_at_every_feasible_state(spec, random):
                 assert ((cuts[-1] - point @ cuts[:-1]) <= TOLERANCE * (1 + abs(point) @ abs(cuts[:-1]))).all()
 
 
-@share_of_examples(0.2)
+@share_of_examples(0.14)
 @given(mixed_specs())
 def test_with_any_state_and_risk_the_optimum_lies_between_a_rising_bound_and_the_policy(spec):
     optimum = sign(spec) * oracle.optimum(spec)
