@@ -67,7 +67,7 @@ class Laps:
             self._sweep_segments()
             self.has_gained = self._count() > before
             self._prune_segments()
-            return [{t: self.corners(t) for t in range(1, self.model.restart) if len(self.corners(t))}]
+            return []
         count, horizon = step.iterations * paths, 1 / (1 - self.model.lap_discount)
         # A lap passes on what the next has learnt, so paths grow longer sooner than they grow many.
         laps = (
@@ -134,20 +134,25 @@ class Laps:
         return prefix, visits
 
     def _sweep_segments(self) -> None:
-        """Twice at each stage: the new cuts may cover all the old, and fall short at their own kinks."""
         needed = self.gap * abs(self.passes.lower_bound()) * (1 - self.model.lap_discount)
         slack = SLACK * max(self.rise, needed * self.has_gained) / self.model.repeat
         with self.lift.holding():
-            for t in np.repeat(self._cycle[::-1], 2).tolist():
-                if not len(states := self.corners(t, slack)):
-                    return
-                if self.kernel.subproblems[t].shares_outcomes:
-                    states = States(states.values, 0 * states.nodes).distinct()[0]
-                self.passes.refine({t: states})
+            self._cut_segments(self._cycle, slack)
             # Between two kinks of the new cuts, their rise above the old ones is concave.
-            if len(rises := self.lift.rises(self.corners(self.model.restart))):
+            if len(kinks := self.corners(self.model.restart)):
+                rises = self.lift.rises(kinks)
                 self.rise = max(float(rises.max()), 0.0)
                 self.lift.apply(float(rises.min()))
+        self._cut_segments(range(1, self.model.restart), slack)
+
+    def _cut_segments(self, stages: range, slack: float) -> None:
+        """Twice at each stage: the new cuts may cover all the old, and fall short at their own kinks."""
+        for t in np.repeat(stages[::-1], 2).tolist():
+            states = self.corners(t, slack)
+            if self.kernel.subproblems[t].shares_outcomes:
+                states = States(states.values, 0 * states.nodes).distinct()[0]
+            if len(states):
+                self.passes.refine({t: states})
 
     def _prune_segments(self) -> None:
         """Each sweep covers most of the cuts before it."""

@@ -70,6 +70,8 @@ class EveryState:
 def _evidence(worker: Worker, corners: list[States]) -> Evidence:
     kernel, model, upper, misses = worker.kernel, worker.kernel.model, 0.0, []
     for t, (stage, states) in enumerate(zip(model.stages, corners, strict=True)):
+        if not len(states):  # none is feasible, which the bound has yet to learn
+            return FAILS
         branches = branch(worker, t, states, checked=True)
         if branches.failed.any():
             return FAILS
