@@ -10,8 +10,8 @@ BLOCK, LLOYD_STEPS = 256, 4
 """Points move between clusters only within a block of so many, which keeps the work linear."""
 HIGHEST, COMPARED = 5, 128
 """Roughness is read from the highest few of at most so many cuts."""
-POWER, LEAST = 0.7, 0.05
-"""Centres are this power of the roughness denser, as quantisation theory has it for about five dimensions.
+POWER, LEAST = 1.2, 0.05
+"""Centres are denser by this power of the roughness: most of a gap comes from a few rough states.
 Each state counts as at least this share of the mean roughness."""
 
 

@@ -17,7 +17,7 @@ from specc.sddp.workers.effort import cut_effort
 from specc.sddp.workers.team import Team
 from specc.sddp.workers.worker import Worker
 
-CLOUD = 4
+CLOUD = 6
 """Visited states for each centre."""
 PASSES = 32
 """The ordinary iterations of a round come in up to so many passes, each on a bundle of paths."""
