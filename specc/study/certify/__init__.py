@@ -62,15 +62,16 @@ def rounds(
     Raises `NoBound` if there is none, and `Unsound` if those so far cannot be trusted.
     """
     # The states are chosen by a copy of the cuts, which learns from each round.
-    kernel, best = copy.copy(kernel), np.inf
+    kernel, best, shortfall = copy.copy(kernel), np.inf, np.inf
     kernel.cuts = copy.deepcopy(kernel.cuts)
     passes = Passes.plain(kernel, pool)
     passes.team.deadline = deadline
     # Under nested risk, the gap comes from the paths that the worst-case weights favour.
     passes.sampler = Sampler(kernel.model, not kernel.model.is_expectation, None, trained.frequencies)
+    every = cycle_bounds(passes) if kernel.model.repeat else upper_bounds(passes, second, lambda: shortfall)
     try:
         with threadpool_limits(1):
-            for found in cycle_bounds(passes) if kernel.model.repeat else upper_bounds(passes, second):
+            for found in every:
                 nodes = second.nodes if second else np.zeros(1, np.int64)
                 upper = float(found.first.values[np.arange(len(nodes)), nodes].mean())
                 lower = _by_cuts(kernel, second) if second else trained.bound
@@ -79,8 +80,9 @@ def rounds(
                 if (gain := best - upper) > 0:
                     best = upper
                     yield found
-                is_met = best - lower <= max(gap, ROUNDING) * trained.magnitude
-                if is_met or (found.count > MANY_STATES and gain < (best - lower) / 20):
+                aim = max(gap, ROUNDING) * trained.magnitude
+                shortfall = (best - lower) / aim if aim < np.inf else 0.0
+                if shortfall <= 1 or (found.count > MANY_STATES and gain < (best - lower) / 20):
                     return
     except Unsound:
         raise

@@ -1,6 +1,6 @@
 """Rounds of bounding the cost-to-go at ever more states, last stage first."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,9 +39,10 @@ class Round:
     most: int
 
 
-def upper_bounds(passes: Passes, second: States | None = None) -> Iterator[Round]:
+def upper_bounds(passes: Passes, second: States | None, shortfall: Callable[[], float]) -> Iterator[Round]:
     """Each round that bounds the root; or, if they are given, all the states that enter the `second` stage.
 
+    `shortfall` is how many times its aim the gap still is.
     It adds cuts, and ends by raising `NoBound` or `OutOfTime`.
     """
     team, kernel, count, is_bounded = passes.team, passes.kernel, FIRST_STATES, False
@@ -73,7 +74,8 @@ def upper_bounds(passes: Passes, second: States | None = None) -> Iterator[Round
         room = last.affordable(len(rays) - 1, last.end)
         if room < LEAST_GROWTH * last.counts.mean() or count >= (MOST_STATES if is_bounded else HOPELESS):
             raise NoBound(obstacle(team, enclosures, rays))
-        count = int(min(GROWTH * count if room > LAST_GROWTH * count else 1.5 * room, MOST_STATES))
+        enough = count * max(2.0, min(shortfall(), 100.0) ** 3)
+        count = int(min(GROWTH * count if room > LAST_GROWTH * count else 1.5 * room, enough, MOST_STATES))
         # Where the cuts are too low, they draw the policy to states that the best one avoids.
         some = {t: cloud[:REFINED].distinct()[0] for t, cloud in enumerate(visited) if t and len(cloud)}
         passes.refine(some)
