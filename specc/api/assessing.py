@@ -28,9 +28,9 @@ from specc.errors import InputError, TooManyOutcomesError, UnboundedError
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
 from specc.render.words import on_lattice
-from specc.sddp.damping import may_oscillate
 from specc.sddp.gaps.intervals import CONFIDENCE
 from specc.sddp.policy import Evidence
+from specc.sddp.trials.damping import may_oscillate
 from specc.sddp.workers.threads import Threads
 from specc.study.assess import biased_low, out_of_sample, upper_end
 from specc.study.simulation.drawing import is_sampled

@@ -29,7 +29,7 @@ FEWEST_PATHS, MOST_PATHS, FEW_SOLVES = 100, 1000, 2000
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g}%" if share >= 1e-9 else "0%"
+    return "over 999%" if share > 9.99 else f"{100 * share:.3g}%" if share >= 1e-9 else "0%"
 
 
 def policy_summary(trained: Trained, kernel: Kernel, first_stage: Mapping[str, float] | None) -> str:

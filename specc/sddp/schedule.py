@@ -10,9 +10,9 @@ from typing import Literal
 
 import numpy as np
 
-from specc.sddp.centres import centres, curvature_scale, roughness, tree_order
 from specc.sddp.kernel import Kernel
 from specc.sddp.states import States, Visits
+from specc.sddp.trials.centres import centres, curvature_scale, roughness, tree_order
 from specc.sddp.workers.effort import cut_effort
 from specc.sddp.workers.team import Team
 from specc.sddp.workers.worker import Worker

@@ -17,7 +17,6 @@ from specc.sddp.cuts import add_floors
 from specc.sddp.cycle.floors import add_cycle_floors
 from specc.sddp.cycle.laps import Laps
 from specc.sddp.cycle.stopping import cycle_rule
-from specc.sddp.damping import Damping, may_oscillate
 from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.gaps.outlook import growth_needed, outlook
 from specc.sddp.gaps.stopping import default_gap, stopping_rule
@@ -33,7 +32,8 @@ from specc.sddp.sampling import Sampler
 from specc.sddp.schedule import Pass, next_round, trial_states
 from specc.sddp.stages.leeway import Slackening
 from specc.sddp.states import Visits
-from specc.sddp.thresholds import passes_for
+from specc.sddp.trials.damping import Damping, may_oscillate
+from specc.sddp.trials.thresholds import passes_for
 from specc.sddp.workers.team import Team
 from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import OutOfTime

@@ -6,9 +6,9 @@ import pytest
 import specc
 from benchmarks.experiments import valleys
 from specc.sddp import limits
-from specc.sddp.centres import centres
 from specc.sddp.gaps.outlook import outlook
 from specc.sddp.states import States
+from specc.sddp.trials.centres import centres
 from tests.shared import ROOT, SHARED, needs_shared
 
 HYDRO = ROOT / "specs" / "hydrothermal" / "hydrothermal.yaml"

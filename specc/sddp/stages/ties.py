@@ -42,9 +42,10 @@ def disposable(stage: Stage, lp: StageLP) -> Flags:
     is_open[lp.cut_columns] = False
     has_outlet = np.zeros((2, len(lp.equality)), bool)  # for a fall in the row's sum, and for a rise
     has_outlet[1] = ~lp.equality
-    outlets = is_open[entries.col]
-    has_outlet[(entries.data[outlets] < 0).astype(np.int64), entries.row[outlets]] = True
+    used = is_open[entries.col]
+    has_outlet[(entries.data[used] < 0).astype(np.int64), entries.row[used]] = True
     has_outlet[0] &= lp.equality
     rises = terms.coefficients * stage.outcomes.data[0, terms.slots] > 0
     let_go, count = has_outlet[rises.astype(np.int64), terms.rows], terms.shape[1]
-    return (np.bincount(terms.columns, let_go, count) > 0) & (np.bincount(terms.columns, ~let_go, count) == 0)
+    outlets, blocked = (np.bincount(terms.columns, rows, count) for rows in (let_go, ~let_go))
+    return np.asarray((outlets > 0) & (blocked == 0))

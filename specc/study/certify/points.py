@@ -10,12 +10,12 @@ from scipy.sparse import csr_array
 from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import OPTIMAL, Scales, StageLP
-from specc.sddp.centres import centres, curvature_scale, tree_order
 from specc.sddp.kernel import Kernel, Solvers
 from specc.sddp.passes import follow
 from specc.sddp.sampling import Sampler
 from specc.sddp.stages.subproblem import Subproblem
 from specc.sddp.states import States, merged
+from specc.sddp.trials.centres import centres, curvature_scale, tree_order
 from specc.sddp.workers.effort import CALL, solve_effort
 from specc.sddp.workers.team import Team
 from specc.sddp.workers.worker import Worker

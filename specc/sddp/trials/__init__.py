@@ -1,0 +1,1 @@
+"""Better trial states than those of plain paths."""
