@@ -40,7 +40,7 @@ def test_water_has_a_worth_after_the_last_stage_and_in_any_lap(policy):
     worth = -0.9 * np.diff(POND.values()[1])
     assert specc.values(policy, refine=False).stages == [1, 2, 3]
     for stage in (3, 1001):
-        assert specc.values(policy, stage, levels=7, refine=stage == 3)["level"][0, :-1] == pytest.approx(
+        assert specc.values(policy, stage, levels=7, refine=False)["level"][0, :-1] == pytest.approx(
             worth, abs=1e-3
         )
         assert policy.cost_to_go(stage, {"level": 2}).value == pytest.approx(

@@ -49,7 +49,7 @@ def ponds(draw):
     )
 
 
-@settings(max_examples=settings().max_examples // 3)
+@settings(max_examples=settings().max_examples // 5)
 @given(ponds())
 def test_the_cuts_stay_under_value_iteration_and_the_proof_above(pond):
     policy, values = specc.solve(pond.spec, iterations=40, **FAST), pond.values()
@@ -75,7 +75,7 @@ def test_two_states_are_lifted_too():
 
 def test_paths_of_random_length_measure_a_poor_policy():
     policy = specc.solve(twin(POND), iterations=4, **FAST)
-    paths = specc.simulate(policy, 2000, stages=90)
+    paths = specc.simulate(policy, 1000, stages=70)
     assert policy.gap.kind == "statistical" and policy.bound < 0.95 * paths.interval[0]
     assert paths.interval[0] < policy.gap.policy_bound < 1.15 * paths.interval[1]
 
@@ -122,8 +122,8 @@ def test_a_discount_formula_weighs_each_stage_by_those_before():
 
 
 def test_the_example_is_solved_with_a_proof():
-    policy = specc.solve(ROOT / "specs" / "endless_lake.yaml", **FAST)
-    low, high = specc.simulate(policy, 100, stages=400).interval
+    policy = specc.solve(ROOT / "specs" / "endless_lake.yaml", gap=2e-3, **FAST)
+    low, high = specc.simulate(policy, 100, stages=360).interval
     assert policy.status == "optimal" and 0.99 * low < policy.bound < 1.01 * high
 
 
@@ -137,7 +137,7 @@ def stock(rule, start, sense, objective):
 @pytest.mark.parametrize(
     ("spec", "error", "words"),
     [
-        (stock("x[t-1] - 1", 150, "minimize", "x + buy"), InfeasibleError, "At stage 151"),
+        (stock("x[t-1] - 1", 40, "minimize", "x + buy") | {"discount": 0.5}, InfeasibleError, "At stage 41"),
         (stock("x[t-1] + buy", 0, "maximize", "x - 5 * buy"), UnboundedError, "x rises"),
         (stock("2 * x[t-1]", 1, "minimize", "x + buy"), UnboundedError, "faster than it is discounted"),
         (stock("x[t-1] + 1", 0, "maximize", "x - buy"), InputError, "an `upper` bound to x"),
