@@ -23,7 +23,8 @@ SIGNATURES = {
     "load": "path",
     "solve": f"source, *, set=None, {TRAINING_KEYWORDS}, weights_from=None, resume=None, certify=None, "
     "output=None, mpi=False, callback=None, samples=None",
-    "simulate": "policy, paths=None, *, stages=None, seed=0, fresh=False, replay=None, output=None, threads=1, lp='auto', "
+    "simulate": "policy, paths=None, *, stages=None, seed=0, fresh=False, replay=None, output=None, "
+    "threads=1, lp='auto', "
     "sheet=None, encoding=None, decimal=None",
     "compare": "first, second, paths=1000, *, seed=0, fresh=False, threads=1",
     "values": "policy, stage=None, *, state=None, levels=None, at=None, refine=True, output=None",
@@ -67,7 +68,8 @@ ATTRIBUTES = {
     "Progress": "iteration seconds bound gap lp_solves",
     "Results": "paths stages path_labels totals mean sd interval quantiles infeasible_paths failures "
     "lattice_bound lattice_gap warnings names columns to_dict summary __getitem__ __contains__ __iter__",
-    "Spec": "specc name description extends stages seasons discount repeat future sets parameters noise processes "
+    "Spec": "specc name description extends stages seasons discount repeat future sets parameters "
+    "noise processes "
     "variables expressions constraints minimize maximize risk sampling solve",
     "Stage": "t columns previous_columns inequalities equalities rows processes state state_columns future "
     "added A B b C D E c c_previous c_xi constant lower upper outcomes probabilities nodes risk noise "
@@ -84,7 +86,8 @@ FLAGS = {
     "export": "-o --output --minimize --set --samples --seed",
     "schema": "",
     "solve": f"-o --output --set --samples {TRAINING_FLAGS} --weights-from --resume --certify --no-certify",
-    "simulate": "-o --output --paths --stages --fresh --replay --seed --threads --lp --sheet --encoding --decimal",
+    "simulate": "-o --output --paths --stages --fresh --replay --seed --threads --lp --sheet "
+    "--encoding --decimal",
     "values": "-o --output --stage --state --levels --at --refine --no-refine",
     "compare": "--paths --fresh --seed --threads",
     "assess": f"--replications --paths --set --samples {TRAINING_FLAGS} --resume --certify --no-certify",
