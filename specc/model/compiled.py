@@ -156,7 +156,7 @@ class CompiledModel:
     @cached_property
     def weights(self) -> Floats:
         """What each stage's objective has been multiplied by, and then what the next one's would be."""
-        return np.cumprod([1.0, *map(self.factor, range(len(self.stages)))])
+        return np.asarray(np.cumprod([1.0, *map(self.factor, range(len(self.stages)))]), float)
 
     @cached_property
     def lap_discount(self) -> float:

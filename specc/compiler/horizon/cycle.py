@@ -131,7 +131,9 @@ def _with_settled_chains(cycle: Cycle, noise: Sequence[Sequence[Noise]], scope: 
         same = t if t < cycle.first else cycle.first + (t - cycle.first) % cycle.length
         if (first := seen.setdefault((same, *map(np.ndarray.tobytes, possible.values())), t)) < t:
             break
-        possible = {name: transitions[same - 1][name][left].any(axis=0) for name, left in possible.items()}
+        possible = {
+            name: transitions[same - 1][name][left].sum(axis=0) > 0 for name, left in possible.items()
+        }
         _check_length(t, scope)
     return Cycle(first, t - first)
 

@@ -45,7 +45,7 @@ def _stages(
 ) -> tuple[list[dict[str, Node]], tuple[float, ...], int]:
     """Up to the first that has the nodes of an earlier one, with their discounts and the cycle's length."""
     order, seen = {name: k for k, name in enumerate([*nodes, end])}, dict[tuple[str, ...], int]()
-    stages, factors, edges = [], [], [padded(root, 1.0, end)]
+    stages, factors, edges = list[dict[str, Node]](), [], [padded(root, 1.0, end)]
     while len(stages) < MOST_STAGES:
         names = tuple(sorted(set().union(*edges), key=order.__getitem__))
         factor = max(sum(nodes[name].successors.values()) for name in names if name != end)
