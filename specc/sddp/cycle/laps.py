@@ -80,7 +80,9 @@ class Laps:
         self._visited = merged(visits)
         if step.states == "centres":
             chosen = trial_states(team, self._visited, step.states, count).items()
-            visits = [{t: states[k::laps] for t, states in chosen if k < len(states)} for k in range(laps)]
+            # Thinner sweeps would each cover too little of what the next one reads.
+            parts = min(laps, round(horizon))
+            visits = [{t: states[k::parts] for t, states in chosen if k < len(states)} for k in range(parts)]
         else:
             visits = [trial_states(team, lap, step.states, width) for lap in reversed(visits)]
         return [*visits, trial_states(team, prefix, step.states, width)]
