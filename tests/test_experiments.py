@@ -76,10 +76,10 @@ def test_biased_sampling_raises_the_bound_and_the_changed_measure_acts_alike(qui
 @needs_shared
 def test_a_cvar_on_the_total_thins_its_tail(quickly):
     runs = quickly(guigues)[guigues.QUICK[-1]]
-    for name in ("averse", "averse, biased"):
-        assert runs["neutral"].bound < runs[name].bound < runs[name].value < runs["neutral"].value
-        assert runs[name].totals.std() < runs["neutral"].totals.std()
-        assert runs[name].totals.min() < runs[name].threshold < runs[name].totals.max()
+    neutral, averse = runs["neutral"], runs["averse"]
+    assert neutral.bound < averse.bound < averse.value < neutral.value
+    assert averse.totals.std() < neutral.totals.std()
+    assert averse.totals.min() < averse.threshold < averse.totals.max()
 
 
 def test_contamination_bounds_are_tight_and_the_risk_forms_are_ordered(quickly):

@@ -56,15 +56,16 @@ def test_an_unbounded_model_names_the_variable_and_the_stage():
         )
 
 
-def test_an_unbounded_outcome_is_named_though_the_risk_measure_ignores_it():
+def test_an_unbounded_outcome_does_no_harm_if_the_risk_measure_ignores_it():
     spec = {
         "stages": 2,
         "noise": {"price": {"values": [1, -1], "first": 1}},
         "variables": {"bought": {}},
         "minimize": "price * bought",
     }
-    with pytest.raises(specc.UnboundedError, match=r"(?s)Stage 2 .* price = -1.*lift: true"):
-        specc.solve(spec | {"risk": {"cvar": {"tail": 0.5}}})
+    with pytest.raises(specc.UnboundedError, match=r"(?s)Stage 2 .* price = -1"):
+        specc.solve(spec | {"risk": {"cvar": {"tail": 0.5, "weight": 0.9}}})
+    assert solved_value(spec | {"risk": {"cvar": {"tail": 0.5}}}) == near(0)
     assert solved_value(spec | {"risk": {"cvar": {"tail": 0.5}, "lift": True}}) == near(0)
 
 
@@ -87,9 +88,10 @@ def test_large_units_are_scaled_away(lp):
 
 
 def test_coefficients_that_no_units_can_mend_are_named():
-    (warning,) = specc.solve(LAKE | {"minimize": "1e-9 * spill + 1e6 * oil"}, iterations=1).warnings
-    assert "1e-09 on spill" in warning
-    assert "1e+06 on oil" in warning
+    (warning,) = specc.solve(LAKE | {"minimize": "1e-7 * spill + 1e6 * oil"}, iterations=1).warnings
+    assert "1e-07 on spill" in warning and "1e+06 on oil" in warning
+    with pytest.raises(specc.InputError, match=r"1e-09 on spill.*1e\+06 on oil"):
+        specc.solve(LAKE | {"minimize": "1e-9 * spill + 1e6 * oil"})
 
 
 @both_back_ends
@@ -120,7 +122,7 @@ def test_an_additive_inflow_that_goes_negative_is_told_with_its_remedies():
         specc.solve(spec)
 
 
-def test_a_flat_start_is_not_called_optimal():
+def test_a_flat_start_is_not_taken_for_the_optimum():
     """Only a long drought costs anything, so the bound stays at 0 until a pass meets one."""
     spec = {
         "stages": 20,
@@ -132,9 +134,8 @@ def test_a_flat_start_is_not_called_optimal():
         "risk": {"cvar": {"tail": 0.3}},
     }
     policy = specc.solve(spec, sampler="uniform", iterations=100)
-    assert policy.bound < 1 + 2  # the optimum: this measure sees only the dry outcome
-    assert policy.status in ("stalled", "iteration_limit")
-    assert policy.gap.kind == "unavailable"
+    assert policy.history[0][1] < 1e-6
+    assert (policy.status, policy.bound) == ("converged", near(1 + 2))  # this measure sees only dry outcomes
 
 
 @both_back_ends
@@ -200,8 +201,8 @@ def test_the_tail_is_the_bad_one_and_is_told_in_words(sense, worst):
 def test_a_simulated_mean_is_not_offered_as_the_gap_of_a_risk_averse_bound():
     policy = specc.solve(LONG_LAKE, iterations=20)
     assert specc.simulate(policy, 100).mean < policy.bound
-    assert (policy.gap.kind, policy.gap.value) == ("unavailable", None)
-    assert "nested risk" in policy.summary()
+    assert (policy.gap.kind, policy.gap.confidence) == ("estimated", None)
+    assert policy.gap.policy_bound >= policy.bound
 
 
 def test_the_bound_and_the_simulation_are_discounted_alike():

@@ -37,10 +37,12 @@ class Setting:
     stages: int
     iterations: int
     forward_passes: int
-    policies: tuple[str, ...] = tuple(POLICIES)
+    policies: tuple[str, ...] = ("neutral", "averse")
+    schedule: str = "auto"
 
     def __str__(self) -> str:
-        return f"{self.stages} stages, {self.iterations:,} × {self.forward_passes}"
+        cuts = f"× {self.forward_passes}" if self.schedule == "classic" else "in rounds"
+        return f"{self.stages} stages, {self.iterations:,} {cuts}"
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,8 @@ class Run:
 
 
 Results = dict[Setting, dict[str, Run]]
-FULL = Setting(120, 11, 200, ("neutral", "averse")), Setting(120, 2200, 1), Setting(12, 2200, 1)
-QUICK = Setting(12, 3, 10, ("neutral", "averse")), Setting(12, 200, 1)
+FULL = Setting(120, 11, 200, schedule="classic"), Setting(120, 4400, 1), Setting(12, 4400, 1, tuple(POLICIES))
+QUICK = Setting(12, 3, 10, schedule="classic"), Setting(12, 1000, 1)
 
 
 def measure(quick: bool) -> Results:
@@ -79,6 +81,7 @@ def _run(setting: Setting, risk: dict, sampler: str, paths: int) -> Run:
         iterations=setting.iterations,
         forward_passes=setting.forward_passes,
         sampler=sampler,
+        schedule=setting.schedule,
         gap=0,
         lp="simplex",
     )

@@ -99,7 +99,7 @@ def single_tests(model: specc.Model, repeats: int) -> np.ndarray:
 
     A row a repeat: by Student's t alone, and as specc does it.
     """
-    training = Training(model._compiled, Options(iterations=EARLY, gap=0), Threads(), None)
+    training = Training(model._compiled, Options(iterations=EARLY, gap=0, lp="simplex"), Threads(), None)
     bound, value, risk = training.run().bound, evaluate(Worker(training.kernel)).value, 1 - CONFIDENCE
     tests = (run_test(training.passes, FEWEST_PATHS, seed) for seed in range(repeats))
     return (

@@ -59,7 +59,7 @@ def test_a_terminal_gets_a_live_line():
     import pty
 
     ours, theirs = pty.openpty()
-    command = [*SPECC, "solve", SPEC, "--gap", "0", "--time-limit", "0.5", "--lp", "highs"]
+    command = [*SPECC, "solve", SPEC, "--gap", "0", "--iterations", "60", "--lp", "highs"]
     shown = b""
     with subprocess.Popen(
         command, stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}

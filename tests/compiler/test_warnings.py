@@ -73,7 +73,9 @@ def test_a_sound_model_has_no_warning(changes):
 
 @pytest.mark.parametrize("spec", sorted(ROOT.glob("specs/*.yaml")), ids=lambda path: path.stem)
 def test_the_examples_have_no_warning(spec):
-    assert specc.compile(spec).warnings == ()
+    has_lattice = spec.stem == "gas_store"
+    found = specc.compile(spec, set={"stages": 60} if has_lattice else {}).warnings
+    assert ["is not exact" in warning for warning in found] == [True] * has_lattice
 
 
 @pytest.mark.parametrize("command", [["check"], ["compile", "-o", "m"], ["solve", "--iterations", "1"]])

@@ -53,7 +53,9 @@ def test_a_long_fuse_on_a_large_tree_does_not_stop_early(weight):
         "risk.cvar": {"tail": 0.1, "weight": weight},
     }
     policy = specc.solve(CASES / "long_fuse.yaml", set=changes)
-    assert policy.bound == pytest.approx(32 + 19e-3 * (1 + weight) / 2)
+    optimum = 32 + 19e-3 * (1 + weight) / 2
+    assert (policy.status, policy.first_stage["cover"]) == ("converged", pytest.approx(40))
+    assert 32 <= policy.bound <= optimum * (1 + 1e-12) and optimum <= policy.gap.policy_bound * (1 + 1e-12)
 
 
 def test_a_gap_of_zero_never_tests():

@@ -138,7 +138,7 @@ def test_rows_that_hold_only_within_the_tolerance_prove_nothing(monkeypatch):
 
 
 def test_a_large_state_without_slack_is_named_as_the_obstacle(monkeypatch):
-    monkeypatch.setattr("specc.study.certify.rounds.HOPELESS", 20)
+    monkeypatch.setattr("specc.study.certify.upper.HOPELESS", 20)
     spec = {
         "stages": 4,
         "sets": {"tank": "1..12", "day": "1..30"},

@@ -7,6 +7,7 @@ import numpy as np
 from specc.model.compiled import CompiledModel
 from specc.model.telling import listed
 from specc.sddp.gaps.exact import SMALL_TREE, Evaluation, evaluate
+from specc.sddp.gaps.extremes import extreme_paths
 from specc.sddp.gaps.intervals import CONFIDENCE
 from specc.sddp.gaps.sampled import FAILS, Test, path_effort, run_test
 from specc.sddp.limits import LAST_TEST
@@ -133,9 +134,18 @@ class Sampled:
         return self.passes.is_spent or len(trained.history) > 1.25 * self._learnt_at
 
     def _test(self, trained: Trained, paths: int) -> tuple[bool, Test]:
+        if paths >= FEWEST_PATHS and not trained.model.has_integers:
+            self._cut_extremes(trained)
         found = self._sample(trained, paths, self._risk)
         self._tests += 1
         return paths >= FEWEST_PATHS and not found.unchecked and trained.gap <= self.gap, found
+
+    def _cut_extremes(self, trained: Trained) -> None:
+        seed = int(self.random.integers(2**63))
+        [visits] = self.passes.team.share(lambda w, _: extreme_paths(w, np.random.default_rng(seed)), 1)
+        self.passes.refine(visits)
+        if (bound := self.passes.lower_bound()) < np.inf:  # or else the test fails, and training says why
+            trained.bound = max(trained.bound, bound)
 
     def _sample(self, trained: Trained, paths: int, risk: float) -> Test:
         tally = self.passes.team.tally

@@ -18,7 +18,7 @@ from specc.sddp.workers.threads import Threads
 from specc.sddp.workers.worker import OutOfTime
 from specc.study.certify.budget import NoBound, Unsound
 from specc.study.certify.cycle import cycle_bounds
-from specc.study.certify.rounds import Round, upper_bounds
+from specc.study.certify.upper import Round, upper_bounds
 
 ROUNDING = 1e-6
 """Bounds that cross by a greater share than this show that the LPs were not solved well enough."""

@@ -22,7 +22,7 @@ from specc.study.certify.budget import NoBound, left
 from specc.study.certify.enclosure import Box, boxes
 from specc.study.certify.inner import Hull, InnerStage
 from specc.study.certify.points import anchors, chosen, clouds, kin, pulled
-from specc.study.certify.rounds import (
+from specc.study.certify.upper import (
     FIRST_STATES,
     GROWTH,
     HOPELESS,
