@@ -63,7 +63,7 @@ def test_an_unbounded_outcome_does_no_harm_if_the_risk_measure_ignores_it():
         "variables": {"bought": {}},
         "minimize": "price * bought",
     }
-    with pytest.raises(specc.UnboundedError, match=r"(?s)Stage 2 .* price = -1"):
+    with pytest.raises(specc.UnboundedError, match="stage 2: bought rises"):
         specc.solve(spec | {"risk": {"cvar": {"tail": 0.5, "weight": 0.9}}})
     assert solved_value(spec | {"risk": {"cvar": {"tail": 0.5}}}) == near(0)
     assert solved_value(spec | {"risk": {"cvar": {"tail": 0.5}, "lift": True}}) == near(0)
