@@ -72,3 +72,18 @@ def test_any_lap_of_an_endless_policy_can_follow_at_another_discount(tmp_path):
 def test_what_does_not_match_is_told(other, words, tmp_path):
     with pytest.raises(InputError, match=words):
         specc.compile(SHOP, set=chained(WEATHER, tmp_path)[1] | other)
+
+
+def test_one_stage_tells_what_its_stock_is_worth(tmp_path):
+    """Each later stage uses a unit, at a price of 1. The unit that is left saves 0.5, and one more 0.25."""
+    coal = {
+        "stages": 1,
+        "discount": 0.5,
+        "variables": {"stock": {"upper": 2, "initial": 2}, "buy": None},
+        "constraints": {"use": "stock == stock[t-1] + buy - 1"},
+        "minimize": "buy",
+    }
+    specc.solve(coal | {"repeat": 1}, output=tmp_path / "long.policy")
+    short = specc.solve(coal | {"future": {"policy": str(tmp_path / "long.policy"), "stage": 1}})
+    assert short.bound == pytest.approx(0.5, rel=1e-4) and "0.25 to 0.5" in short.summary()
+    assert specc.values(short).stages == [1]

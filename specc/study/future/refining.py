@@ -23,11 +23,13 @@ def with_own_cuts(kernel: Kernel) -> Kernel:
 
 
 def work_of(model: CompiledModel, counts: Sequence[int]) -> float:
-    """Of cutting each stage at so many states, in solves of a very small LP."""
-    return sum(
+    """Of cutting each stage at so many states, in solves of a very small LP. It is never less than one."""
+    following = [model.stages[after] for t in range(len(counts)) if (after := model.after(t)) is not None]
+    work = sum(
         count * len(stage.outcomes) * min((1 + len(stage.equality) / 20) ** 2, 500 + len(stage.equality) / 2)
-        for count, stage in zip(counts, model.stages[1:], strict=False)
+        for count, stage in zip(counts, following, strict=False)
     )
+    return max(work, 1.0)
 
 
 def with_successors(
