@@ -2,7 +2,7 @@
 
 import csv
 from copy import copy
-from math import isfinite
+from math import exp, isfinite, log
 
 import pytest
 from hypothesis import assume, given
@@ -161,3 +161,18 @@ def test_the_brazilian_year_is_certified_within_four_percent():
     certify(policy._kernel(1e9), trained, Threads(), gap=0.04)
     assert trained.evidence.kind == "certified"
     assert 0 < trained.gap <= 0.04
+
+
+@pytest.mark.parametrize("iterations", [0, 10])
+def test_under_entropic_risk_a_ray_costs_its_worst_outcome(iterations):
+    """The more is held, the less a further unit is worth, so the mean gain along a ray overstates it."""
+    spec = {
+        "stages": 2,
+        "noise": {"price": {"values": [0, 2], "first": 0}},
+        "variables": {"held": {"lower": 6, "upper": 8, "initial": 6}},
+        "minimize": "0.5 * held if t == 1 else -price * held[t-1]",
+        "risk": {"entropic": {"aversion": 0.1}},
+    }
+    gap = certified(spec, iterations=iterations).gap
+    assert gap.kind == "certified", gap.note
+    assert gap.policy_bound == pytest.approx(0.5 * 6 + 10 * log((1 + exp(-0.1 * 2 * 6)) / 2))

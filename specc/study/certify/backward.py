@@ -41,6 +41,7 @@ class Priced:
 def price(team: Team, t: int, inner: InnerStage, states: States) -> Priced:
     """The measure of each state's outcomes."""
     subproblem, stage = inner.subproblem, inner.subproblem.stage
+    risk = stage.risk if inner.origin is None else stage.risk.far_out
     possible, order = subproblem.possible[states.nodes], subproblem.order
     count, probed = possible[:, order].cumsum(axis=1), np.zeros_like(possible)
     probed[:, order] = possible[:, order] & ((count == 1) | (count == count[:, -1:]))
@@ -69,7 +70,7 @@ def price(team: Team, t: int, inner: InnerStage, states: States) -> Priced:
         # A solver's value errs low, by up to its tolerance. Left so, a ray and its opposite could gain.
         outcomes += TOLERANCE * (abs(outcomes) + subproblem.lp.scales.money)
         values = [
-            np.where(unknown[:, chances > 0].any(axis=1), np.inf, stage.risk.value(outcomes, chances))
+            np.where(unknown[:, chances > 0].any(axis=1), np.inf, risk.value(outcomes, chances))
             for chances in stage.outcomes.probabilities
         ]
         return Priced(np.column_stack(values), outcomes, np.vstack(walls), misses)
