@@ -1,8 +1,14 @@
 """What each status and each kind of gap promises, on trees too large to evaluate."""
 
+import numpy as np
 import pytest
 
 import specc
+from specc.sddp.cuts import add_floors
+from specc.sddp.gaps import residuals
+from specc.sddp.gaps.explored import Explored
+from specc.sddp.kernel import Kernel
+from specc.sddp.workers.worker import Worker
 from tests.shared import CASES
 
 
@@ -91,3 +97,13 @@ def test_a_callback_sees_each_iteration_and_can_stop():
 def test_a_bad_option_is_refused_by_name(options):
     with pytest.raises(specc.InputError, match=next(iter(options))):
         specc.solve(independent(2, 2), **options)
+
+
+def test_paths_that_are_fewer_than_a_stride_miss_no_stage():
+    """Without cuts, the whole cost is the residual of stage 2."""
+    kernel = Kernel(specc.compile(independent(6, 16, minimize="buy if t == 2 else 0"))._compiled, "highs")
+    add_floors(kernel)
+    assert residuals.strides(kernel.model)[1] == 2
+    worker, random = Worker(kernel), np.random.default_rng(0)
+    found = [residuals.sample(worker, 1, Explored(kernel), random).values[0] for _ in range(50)]
+    assert np.mean(found) == pytest.approx(8.5, rel=0.4)

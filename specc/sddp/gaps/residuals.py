@@ -9,6 +9,7 @@ In a cycle, a path goes on to another lap with the chance of that lap's discount
 undiscounted sum along it has the mean of the discounted one.
 """
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -57,6 +58,7 @@ def sample(worker: Worker, count: int, explored: Explored, random: np.random.Gen
     """The first `count` paths are drawn. Those after them start at states that the cuts have not seen."""
     model, found = worker.kernel.model, Sample(np.full(count, np.inf))
     detours, turns, each = _Detours(worker, count, random), random.permutation(count), strides(model)
+    turns += random.integers(math.lcm(*each))  # or else fixed stages would get less than their share of paths
     states, promised, totals, masses = States.at_root(count), np.zeros(count), np.zeros(count), np.zeros(0)
     # The paths that are still going, and the worth of a lap at which each of all has ended.
     paths, ends = np.arange(count), stratified(random, count) if model.repeat else np.zeros(count)
