@@ -38,6 +38,6 @@ compiled: .venv/installed-dev
 
 $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv $(LOWEST)
-	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
+	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\([0-9.]*\).*",$$/\1==\2/p' pyproject.toml > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[dev,mpi]"
 	touch $@
