@@ -37,7 +37,8 @@ class Check:
         """What `specc check` prints."""
         digits = sum(map(math.log10, self.outcomes))
         paths = f"{math.prod(self.outcomes):,}" if digits < 9 else f"1e{math.ceil(digits)}"
-        size = "and a cycle without end" if self._repeats else f"and at most {paths} paths"
+        size = "one path" if paths == "1" else f"at most {paths} paths"
+        size = f"and {'a cycle without end' if self._repeats else size}"
         lines = [f"{self.name or 'The model'} compiles: {counted(self.stages, 'stage')}, {size}.", ""]
         lines += [self.objective, self.objective_in_words, ""]
         lines.append(f"{'stages':<10}{'outcomes':>9}{'rows':>7}{'columns':>9}  state that leaves")
@@ -54,7 +55,9 @@ class Check:
     def _legend(self) -> list[str]:
         """The planner's words for the stages and the states."""
         display, lines = self._display, []
-        if display.date(self.stages):
+        if display.date(self.stages) and (self._repeats or self.stages == 1):
+            lines.append(f"Stage 1 is {display.label(1)}.")
+        elif display.date(self.stages):
             lines.append(f"Stage 1 is {display.label(1)}, and the last is {display.label(self.stages)}.")
         for name in dict.fromkeys(name.partition("[")[0] for state in self.state for name in state):
             if words := ", in ".join(filter(None, [display.titles.get(name), display.unit(name)])):

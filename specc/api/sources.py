@@ -1,5 +1,6 @@
 """From whatever the user gives to a model or a policy."""
 
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,20 +9,24 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 from specc.api.arguments import whole
 from specc.api.model import Model
 from specc.api.policy import Policy
-from specc.arrays import Floats
+from specc.api.summaries import percent
 from specc.errors import InputError, Location
 from specc.exchange.smps.stems import is_smps
 from specc.files import PathLike
 from specc.model.archive import is_archive, read_archive
 from specc.model.compiled import CompiledModel
 from specc.model.file import model_from_parts
+from specc.render.numbers import counted
 from specc.sddp.policy_file import policy_from_archive
 
 if TYPE_CHECKING:
+    from specc.compiler.horizon.future import OtherPolicy
     from specc.spec import Spec
 
 Source: TypeAlias = Union[PathLike, Mapping[str, Any], "Spec", Model, Policy]
 MOST_SAMPLES = 1_000_000
+CLOSE_ENOUGH = 0.01
+"""A policy with this gap may serve as a `future`, however its training ended."""
 
 
 def compile(
@@ -75,13 +80,21 @@ def compile_written(source: Source, set: Mapping[str, Any], every_threshold: boo
     return compile_spec(load_spec(source, set), every_threshold, read_policy=_cuts_in)  # type: ignore[arg-type]
 
 
-def _cuts_in(path: Path, named_at: Location) -> tuple[CompiledModel, list[list[Floats]]]:
+def _cuts_in(path: Path, named_at: Location) -> "OtherPolicy":
+    from specc.compiler.horizon.future import OtherPolicy
+
     try:
         trained = as_policy(path)._trained
     except InputError as error:
         fault = error.problems[0]
         raise InputError(f"`future` names {path.name}: {fault.message}", fault.remedy, named_at) from None
-    return trained.model, [[pool.columns.T for pool in pools] for pools in trained.cuts]
+    unfinished = ""
+    if trained.status not in ("optimal", "converged") and trained.gap > CLOSE_ENOUGH:
+        gap = f"a gap of {percent(trained.gap)}" if math.isfinite(trained.gap) else "no known gap"
+        work = counted(len(trained.history), "iteration")
+        unfinished = f"ended as `{trained.status}` after {work}, with {gap}"
+    cuts = [[pool.columns.T for pool in pools] for pools in trained.cuts]
+    return OtherPolicy(trained.model, cuts, unfinished)
 
 
 def load(path: PathLike) -> Model | Policy:

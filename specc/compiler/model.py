@@ -115,7 +115,7 @@ def _compile(
     cycle = _cycle(scope, draft, discount)
     count = cycle.last if cycle else catalog.stages
     noise = written.noise if written else noise_by_stage(scope, count)
-    held, lattice = ([], []) if spec.repeat else lattice_of(scope, noise)
+    held, lattice = ([], []) if cycle else lattice_of(scope, noise)
     if held:
         scope = Scope(catalog, scope.formulas, scope.tables, problems, on_lattice=frozenset(held))
         scope.evaluate_processes(count)
@@ -162,6 +162,8 @@ def _compile(
         ranges=table_ranges(scope),
         display=Display(spec.units, spec.titles, tuple(spec.seasons or ()), document.calendar),
     )
+    if future and not problems.all():
+        future.check_whole(model, scope)
     if problems.all():
         return model
     risks = [(t, risk) for t, risk in risks if t <= catalog.stages] or risks[:1]

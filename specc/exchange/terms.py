@@ -17,8 +17,6 @@ from specc.model.dynamics import Atom
 from specc.model.matrices import RandomMatrix, Rows
 from specc.model.stage import MINIMISED, Stage
 
-TREE_INSTEAD = "Export the whole tree to .mps or .lp, which holds it"
-
 
 class Term(NamedTuple):
     """A coefficient, times a value by outcome, times a variable if there is one."""
@@ -88,6 +86,11 @@ def times(terms: Sequence[Term], factor: float) -> list[Term]:
     return [term._replace(coefficient=term.coefficient * factor) for term in terms]
 
 
+def tree_instead(model: CompiledModel) -> str:
+    start = "End it with --set repeat=null, and export" if model.repeat else "Export"
+    return f"{start} the whole tree to .mps or .lp, which holds it"
+
+
 def cycle_in(model: CompiledModel, format: str) -> Iterator[Problem]:
     if model.repeat:
         yield Problem(
@@ -120,7 +123,7 @@ def convex_processes(model: CompiledModel, format_name: str) -> Iterator[Problem
         yield Problem(
             f"{format_name} cannot hold a convex process, one that is not linear in the past: "
             f"{', '.join(list(functions)[:5])}",
-            f"{TREE_INSTEAD}, or make the process linear.",
+            f"{tree_instead(model)}, or make the process linear.",
         )
 
 

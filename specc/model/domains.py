@@ -74,7 +74,8 @@ def state_domains(model: CompiledModel) -> list[Domain]:
 def stepped_states(model: CompiledModel) -> set[str]:
     """Those that are whole, with whole-number decisions still ahead. The future has no slope in them."""
     last = max((t for t, stage in enumerate(model.stages) if len(stage.integer)), default=0)
-    last = len(model.stages) if last >= model.restart else last
+    ends_on_digits = any(map(digit_of, model.stages[-1].state))
+    last = len(model.stages) if last >= model.restart or ends_on_digits else last
     pairs = zip(model.stages[:last], state_domains(model) if last else (), strict=False)
     written = {found[0] for stage in model.stages[:last] for name in stage.state if (found := digit_of(name))}
     return written | {

@@ -87,3 +87,12 @@ def test_one_stage_tells_what_its_stock_is_worth(tmp_path):
     short = specc.solve(coal | {"future": {"policy": str(tmp_path / "long.policy"), "stage": 1}})
     assert short.bound == pytest.approx(0.5, rel=1e-4) and "0.25 to 0.5" in short.summary()
     assert specc.values(short).stages == [1]
+
+
+@pytest.mark.parametrize(("iterations", "warned"), [(0, True), (None, False)])
+def test_a_future_that_is_hardly_trained_is_told(iterations, warned, tmp_path):
+    specc.solve(POND.spec, iterations=iterations, output=tmp_path / "long.policy", lp="simplex")
+    change = {"repeat": None, "future": {"policy": str(tmp_path / "long.policy"), "stage": 3}}
+    warnings = specc.compile(POND.spec, set=change).warnings
+    assert any("`iteration_limit` after 0 iterations" in warning for warning in warnings) == warned
+    assert len(warnings) == warned

@@ -101,6 +101,15 @@ def test_a_short_model_ends_on_cuts_that_read_digits(tmp_path):
     future = {"policy": str(tmp_path / "long.policy"), "stage": 2}
     policy = specc.solve(changed(LOTS, stages=2, discount=0.6, future=future), lp="simplex")
     assert (policy.status, policy.bound) == ("optimal", pytest.approx(lots_by_programme(0.6, 200), rel=1e-6))
+    assert "worth" not in policy.summary()  # the slope in `stock` alone leaves out that of its digits
+
+
+def test_cuts_that_read_digits_cannot_value_a_fraction(tmp_path):
+    endless().save(tmp_path / "long.policy")
+    short = changed(LOTS, stages=1, future={"policy": str(tmp_path / "long.policy"), "stage": 1})
+    specc.compile(short, set={"variables.stock.type": "continuous"})  # `balance` still keeps it whole
+    with pytest.raises(specc.InputError, match="`stock` only at whole numbers"):
+        specc.compile(short, set={"variables.stock.type": "continuous", "variables.make.type": "continuous"})
 
 
 def test_cuts_stay_valid_when_every_search_is_cut_short(monkeypatch):

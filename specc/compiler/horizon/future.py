@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,10 +29,20 @@ from specc.model.risk import THRESHOLD
 from specc.model.stage import Stage
 from specc.spec.wording import listed
 
-ReadPolicy = Callable[[Path, Location], tuple[CompiledModel, Sequence[Sequence[Floats]]]]
-"""From a file, and where it is named, to a model and its cuts: a table for each stage and node."""
 _ROUNDING = 1e-9
 _FILE, _STAGE = ("future", "policy"), ("future", "stage")
+
+
+class OtherPolicy(NamedTuple):
+    """`cuts` has a table for each stage and node. `unfinished` says how training ended, if that was early."""
+
+    model: CompiledModel
+    cuts: Sequence[Sequence[Floats]]
+    unfinished: str
+
+
+ReadPolicy = Callable[[Path, Location], OtherPolicy]
+"""From a file, and where it is named."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,18 @@ class Future:
             last = with_digits_of(last, name, low, high)
         return last
 
+    def check_whole(self, model: CompiledModel, scope: Scope) -> None:
+        """Digits round a fraction, so a policy would leave 3.5 and be paid for 4."""
+        if not self.ranges:
+            return
+        whole = dict(zip(model.stages[-1].state, state_domains(model)[-1].whole, strict=True))
+        if loose := [name for name in self.ranges if not whole[name]]:
+            raise FormulaError(
+                scope.term(_FILE),
+                f"knows {listed(loose)} only at whole numbers, and this model can leave a fraction",
+                "Keep it whole, as with `type: integer`; or train that policy with continuous variables.",
+            )
+
     def ending(self, last: Stage, scope: Scope) -> tuple[Floats, ...]:
         """The cuts of each node of this model's last stage."""
         sources, tables = {source.names[0]: source for source in last.words.noise}, []
@@ -72,11 +95,16 @@ def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], wei
     """`weight` is that of the stage after this model's last."""
     document = scope.catalog.document
     assert document.spec.future
-    model, pools = read(document.find(*_FILE), document.locate(*_FILE))
+    model, pools, unfinished = read(document.find(*_FILE), document.locate(*_FILE))
     t = _stage_of(model, document.spec.future.stage, scope)
     stage, worth, after = model.stages[t], weight / float(model.weights[t + 1]), document.stages + 1
     if not all(table[:, 0].any() for table in pools[t]):
         raise FormulaError(scope.term(_FILE), "has no cuts at that stage", "Train it first.")
+    if unfinished:
+        scope.problems.warnings[_FILE] = (
+            f"{document.locate(*_FILE)}: `future.policy` {unfinished}, so its cuts may make the future look "
+            "far better than it is. Train it further, with --resume."
+        )
 
     early, choices = None, {}
     if any(split_lag(name)[1] < 0 for name in stage.state):
@@ -91,11 +119,10 @@ def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], wei
     chains = _chains(model, t)
     lacking = [name for name, form in zip(stage.state, forms, strict=True) if form is None]
     if lacking := lacking + [c.names[0] for c in chains if not _is_drawn(c.names[0], scope)]:
-        raise FormulaError(
-            scope.term(_FILE),
-            f"depends on {listed(lacking)}, which this model lacks",
-            "States are matched by name. Declare each under the same name and labels.",
-        )
+        remedy = "States are matched by name. Declare each under the same name and labels."
+        if any(split_lag(name)[1] < 0 for name in lacking):
+            remedy += " One at `t+1` is a variable with `before_noise: true`."
+        raise FormulaError(scope.term(_FILE), f"depends on {listed(lacking)}, which this model lacks", remedy)
 
     known = [form for form in forms if form is not None]
     inputs = [node for node in nodes_under(known) if isinstance(node, Input) and not digit_of(node.stem)]
@@ -130,7 +157,7 @@ def _ranges(model: CompiledModel, t: int, state: Sequence[Input], scope: Scope) 
     }
 
 
-def no_reader(path: Path, place: Location) -> tuple[CompiledModel, Sequence[Sequence[Floats]]]:
+def no_reader(path: Path, place: Location) -> OtherPolicy:
     raise InputError("`future` needs a way to read policies", "Compile with `specc.compile`.", place)
 
 

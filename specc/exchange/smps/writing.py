@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from specc.errors import InputError, Problem
 from specc.exchange.smps.draft import Period, is_averse, names_of, periods_of
 from specc.exchange.smps.stems import written_files
-from specc.exchange.terms import TREE_INSTEAD, convex_processes, curves_in, cycle_in, varies
+from specc.exchange.terms import convex_processes, curves_in, cycle_in, tree_instead, varies
 from specc.exchange.tree.linear import LinearProgram
 from specc.exchange.tree.program import MOST_ENTRIES, constrains_future
 from specc.exchange.tree.text import OBJECTIVE, mps_lines, mps_name, record, spelled
@@ -55,8 +55,8 @@ def _obstacles(model: CompiledModel) -> Iterator[Problem]:
     elif any(map(is_averse, model.stages)) and not is_lifted:
         yield Problem(
             "SMPS cannot hold nested risk by reweighting: its objective is an expectation",
-            f"{TREE_INSTEAD}. Or lift a CVaR: --set risk.lift=true, or the form conditional, marginal or "
-            "cumulative.",
+            f"{tree_instead(model)}. Or lift a CVaR: --set risk.lift=true, or the form conditional, "
+            "marginal or cumulative.",
         )
     has_allowances = any(is_averse(stage) or constrains_future(stage) for stage in model.stages)
     if (

@@ -10,7 +10,7 @@ from specc.arrays import Floats, Integers
 from specc.errors import InputError, Problem
 from specc.exchange.graph.layers import fingerprint
 from specc.exchange.sof.mof_writing import Written, state_names, write_stage
-from specc.exchange.terms import TREE_INSTEAD, convex_processes, curves_in
+from specc.exchange.terms import convex_processes, curves_in, tree_instead
 from specc.exchange.tree.program import constrains_future
 from specc.files import PathLike, replacing
 from specc.model.compiled import CompiledModel
@@ -55,9 +55,10 @@ def _obstacles(model: CompiledModel) -> Iterator[Problem]:
         message = f"StochOptFormat cannot hold `{model.further_measure}`: its objective is an expectation"
         yield Problem(message, "Export with --set risk=null, and give the measure to the other solver.")
     elif not model.is_expectation or any(map(constrains_future, model.stages)):
+        forms = "conditional" if model.repeat else "conditional, marginal or cumulative"
         yield Problem(
             "StochOptFormat cannot hold nested risk: its objective is an expectation",
-            f"{TREE_INSTEAD}; or drop the risk, or give it the form conditional, marginal or cumulative.",
+            f"{tree_instead(model)}; or drop the risk, or give it the form {forms}.",
         )
     yield from curves_in(model, "StochOptFormat")
     yield from convex_processes(model, "StochOptFormat")
