@@ -17,7 +17,7 @@ from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
 from specc.model.compiled import CompiledModel
 from specc.sddp.stages.faint import Faint, faintest
-from specc.sddp.stages.penalties import impatient, penalised_columns
+from specc.sddp.stages.penalties import impatient, penalised_columns, spending
 from specc.sddp.stages.scaling import choose_scales, typical_histories
 from specc.sddp.stages.subproblem import Memo, Subproblem
 from specc.sddp.stages.ties import disposable, tie_broken
@@ -140,7 +140,8 @@ class Kernel:
         """
         if (t, deciding, flat) not in self._solvers:
             lp = self.subproblems[t].lp
-            lp = impatient(lp) if deciding and self.penalised and not flat else lp
+            if deciding and self.penalised and not flat:
+                lp = spending(impatient(lp), self.model.stages[t])
             lp = tie_broken(lp, self._kept(t), flat) if deciding else lp
             self._solvers[t, deciding, flat] = Solvers(lp, self.compiled, self.sparse, self.leeway)
         return self._solvers[t, deciding, flat]

@@ -13,6 +13,7 @@ IMPATIENCE = 1e-7
 """The share by which the future counts less: well above the LPs' tolerance, and below any gap."""
 DUST = 1e-11
 """In a column's units."""
+BUDGET_ROW = "cvar."
 
 
 def penalised_columns(stage: Stage, scales: Scales) -> Integers:
@@ -30,6 +31,12 @@ def impatient(lp: StageLP) -> StageLP:
     matrix = lp.matrix.copy()
     matrix.data *= shares[matrix.indices]
     return replace(lp, cost=lp.cost * shares, matrix=matrix)
+
+
+def spending(lp: StageLP, stage: Stage) -> StageLP:
+    """The whole budget of each `cvar` constraint is handed on. More never hurts, though flat cuts may tie."""
+    budgets = np.array([name.startswith(BUDGET_ROW) for name in stage.constraints.names], bool)
+    return replace(lp, equality=lp.equality | budgets)
 
 
 def sweep(x: Floats, columns: Integers, scales: Scales) -> None:
