@@ -26,6 +26,8 @@ SETTLING, LEAST_ORDINARY = 100, 0.2
 and this share of a large one."""
 LAST_GROWTH, LEAST_GROWTH = 4.0, 1.3
 """A round's centres lift the cuts so far that older ones hardly count. So the last round is the largest."""
+CAUTION = 0.75
+"""A run aims at this power of the growth that it seems to need: a large round gains more than the trend."""
 FIRST_ROUND, LARGEST_ROUND = 8, 8192
 FEW = 8
 """So many states are solved in any order."""
@@ -65,7 +67,7 @@ def next_round(kernel: Kernel, done: int, room: float, growth: float) -> Iterato
 
 def _round_size(done: int, room: float, growth: float) -> int:
     """Rounds double the iterations, up to one that reaches the goal by up to LAST_GROWTH."""
-    factor = min(max(growth, LEAST_GROWTH), 1 + room / max(done, 1))
+    factor = min(max(growth**CAUTION, LEAST_GROWTH), 1 + room / max(done, 1))
     last = np.clip(done * factor / (4 * SETTLING), 2, LAST_GROWTH) if done else 2
     if factor > last * LEAST_GROWTH:
         before_last = np.log2(min(factor, 1e9) / last)
