@@ -31,6 +31,7 @@ GAPS = {
     "gas": ("large/gas.yaml",),
     "weeks": ("large/weeks.yaml",),
 }
+GAS_OPTIMUM = 16867
 
 
 def solve(python: str, spec: str, *options: object) -> dict:
@@ -75,14 +76,32 @@ def to_gaps(names: list[str], seeds: int, quick: bool) -> None:
             row(name, seed, found["status"], f"{found['bound']:.6g}", *gap, *work)
 
 
+def beside(seeds: int, other: str | None) -> None:
+    """Short runs: to Cobre's bound of 100 iterations, and to within 0.1% of a gas store's optimum."""
+    row("run", "seed", "the other's seconds", "specc's")
+    pythons, limits = (other or sys.executable, sys.executable), ("--gap", 0, "--lp", "simplex")
+    for seed in range(seeds):
+        runs = (solve(python, HISTORICAL, *limits, "--seed", seed, "--iterations", 200) for python in pythons)
+        row("historical to 1.731e8", seed, *(time_to(1.731e8, found["history"]) for found in runs))
+    theirs = solve(pythons[0], "large/gas.yaml", *limits, "--iterations", 3)["seconds"]
+    for seed in range(seeds):
+        history = solve(sys.executable, "large/gas.yaml", *limits, "--seed", seed, "--iterations", 320)[
+            "history"
+        ]
+        seconds = time_to(-1.001 * GAS_OPTIMUM, [(seconds, -bound) for seconds, bound in history])
+        row("gas: its 3 iterations, and specc to 0.1%", seed, theirs, seconds)
+
+
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("goal", choices=["bounds", "gaps"])
+    parser.add_argument("goal", choices=["bounds", "gaps", "short"])
     parser.add_argument("names", nargs="*", help="of some of the runs")
     parser.add_argument("--other", metavar="PYTHON", help="the interpreter of the installation to beat")
     options = parser.parse_args()
     if options.goal == "bounds":
         to_bounds(options.names, options.seeds, options.other, options.quick)
+    elif options.goal == "short":
+        beside(options.seeds, options.other)
     else:
         to_gaps(options.names, options.seeds, options.quick)
 

@@ -149,9 +149,9 @@ class Training:
 
     def _iterate(self, step: Pass, watch: Watch) -> None:
         trials = self.laps.trials(step, self.paths) if self.laps else [self._trial(step)]
-        # Paths that coincide make one cut, and count once.
+        # Paths that coincide make one cut. If most do, the pass counts as fewer iterations.
         cuts = sum(max(map(len, trial.values()), default=0) for trial in trials) or 1
-        iterations, first = min(step.iterations, -(-cuts // self.paths)), len(self.trained.history)
+        iterations, first = min(step.iterations, -(-2 * cuts // self.paths)), len(self.trained.history)
         stages = sum(map(len, trials))
         for done, _ in enumerate(chain(*(self.passes.backward(trial, self.small) for trial in trials))):
             self._record(first + iterations * done // stages, watch)
