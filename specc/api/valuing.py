@@ -14,7 +14,7 @@ from specc.api.stage import numbered
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.files import PathLike
-from specc.model.compiled import CompiledModel
+from specc.model.compiled import CompiledModel, split_lag
 from specc.model.domains import stepped_states
 from specc.render.values import held_in_words, values_in_words
 from specc.spec.wording import did_you_mean, listed, shown
@@ -63,8 +63,8 @@ class Values:
     @property
     def held(self) -> dict[int, dict[str, float]]:
         """By stage: the level of each state while another one moves."""
-        model = self._model
-        return {model.number(t): held_levels(model, t, self._found.held[t]) for t in self._rows}
+        pairs = zip(self._stages, self._rows, strict=True)
+        return {number: held_levels(self._model, t, self._found.held[t]) for number, t in pairs}
 
     @property
     def settled(self) -> bool:
@@ -113,7 +113,7 @@ class Values:
 
     def summary(self) -> str:
         """What `specc values` prints."""
-        return values_in_words(self._model, self._found, self._rows)
+        return values_in_words(self._model, self._found, self._stages)
 
     def __repr__(self) -> str:
         return f"<specc.Values: {listed(self.states)} at {len(self._stages)} stages>"
@@ -212,7 +212,8 @@ def values_of(
 
 def _chosen(model: CompiledModel, asked: str | Iterable[str] | None) -> list[str]:
     asked = [asked] if isinstance(asked, str) or not isinstance(asked, Iterable | None) else [*(asked or ())]
-    states, stepped = users_states(model), sorted(n for n in stepped_states(model) if is_users(model, n))
+    states = users_states(model)
+    stepped = sorted(n for n in stepped_states(model) if is_users(model, n) and split_lag(n)[1] >= 0)
     spellings = {str(name).replace(", ", ",") for name in asked}
     if unpriced := [n for n in stepped if not states or spellings & {n, n.partition("[")[0]}]:
         raise InputError(

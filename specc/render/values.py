@@ -51,7 +51,8 @@ def held_in_words(model: CompiledModel, t: int, held: Floats, moving: str, most:
     return "; ".join(told[:most]) + (f" and {len(told) - most} more" if told[most:] else "")
 
 
-def values_in_words(model: CompiledModel, found: WaterValues, stages: Sequence[int]) -> str:
+def values_in_words(model: CompiledModel, found: WaterValues, numbers: Sequence[int]) -> str:
+    stages = [model.index(number) for number in numbers]
     tables = [
         (name, node, profile, without_rounding(worth), rows)
         for name, profile in found.profiles.items()
@@ -70,7 +71,7 @@ def values_in_words(model: CompiledModel, found: WaterValues, stages: Sequence[i
         for t, told in others.items():
             others[t] = "; ".join(filter(None, (node_places(model, t).get(node), told)))
         if len(stages) == 1:
-            lines += _by_level(model, name, profile, worth, rows[0], others[rows[0]])
+            lines += _by_level(model, name, profile, worth, numbers[0], others[rows[0]])
         else:
             lines += _by_stage(model, name, profile, worth, others)
     lines += ["", accuracy(found)]
@@ -84,11 +85,11 @@ def values_in_words(model: CompiledModel, found: WaterValues, stages: Sequence[i
 
 
 def _by_level(
-    model: CompiledModel, name: str, profile: Profile, worth: Floats, t: int, others: str
+    model: CompiledModel, name: str, profile: Profile, worth: Floats, number: int, others: str
 ) -> list[str]:
-    unit = model.display.unit(name)
+    unit, t = model.display.unit(name), model.index(number)
     rows = [[with_unit(plain(x), unit), plain(y)] for x, y in zip(profile.levels, worth[t], strict=True)]
-    stage = model.display.stage(model.number(t))
+    stage = model.display.stage(number)
     lines = [f"  after {stage}, which usually leaves {with_unit(_usual(profile, t), unit)}"]
     return lines + [f"  with {others}"] * bool(others) + aligned([["level", "worth"], *rows], ">>")
 

@@ -96,3 +96,11 @@ def test_a_future_that_is_hardly_trained_is_told(iterations, warned, tmp_path):
     warnings = specc.compile(POND.spec, set=change).warnings
     assert any("`iteration_limit` after 0 iterations" in warning for warning in warnings) == warned
     assert len(warnings) == warned
+
+
+@pytest.mark.parametrize(
+    ("change", "formula"), [({}, r"+ \mathbb{E} [ V ]"), (VARIANTS["nested"], "( c _ {T} + V )")]
+)
+def test_the_mathematics_count_the_future(change, formula, tmp_path):
+    specc.export(SHOP, tmp_path / "short.md", set=chained(change, tmp_path)[1])
+    assert formula in (tmp_path / "short.md").read_text(encoding="utf-8")

@@ -48,12 +48,14 @@ def objective_section(model: CompiledModel, document: Mapping[str, Any], typeset
     elif model.is_discounted:
         value = script(number(model.discount), above=_NOW + _MINUS + _ONE) + sign("⋅") + value
     kind = "discounted " * model.is_discounted + ("cost" if model.sign > 0 else "gain")
+    left = name(free_letter(typeset, "VGH")) if model.ending else ()
+    whole = _whole(form, lambda stage: script(letter, stage), weight, bool(model.repeat), left)
     entries = [
-        Entry(
-            _whole(form, lambda stage: script(letter, stage), weight, bool(model.repeat)), label=model.sense
-        ),
+        Entry(whole + (_PLUS + _mean(left) if left and form != "nested" else ()), label=model.sense),
         Entry(script(letter, _NOW) + _EQUALS + value, [f"The stage's {kind}."]),
     ]
+    if left:
+        entries.append(Entry(left, [f"The {kind} after the last stage, by the cuts of the other policy."]))
     if model.factors:
         definition = script(factor, _NOW) + _EQUALS + typeset(document.get("discount", 1))
         entries.append(Entry(definition, ["The discount factor to the next stage."]))
@@ -82,12 +84,14 @@ def _rho(stage: Math, body: Math) -> Math:
     return script(name("ρ"), stage) + (fenced(body) if body else ())
 
 
-def _whole(form: str, cost: Callable[[Math], Math], weight: Math, is_endless: bool) -> Math:
+def _whole(form: str, cost: Callable[[Math], Math], weight: Math, is_endless: bool, left: Math) -> Math:
+    """Only the nested form has the value of what is `left` inside it."""
     last = number(math.inf) if is_endless else _LAST
     if form == "expectation":
         return _mean(total(_NOW + _EQUALS + _ONE, last) + cost(_NOW))
     if form == "nested":
-        inner = cost(_TWO) + _PLUS + _DOTS + (() if is_endless else _PLUS + _rho(_LAST, cost(_LAST)))
+        final = cost(_LAST) + (_PLUS + left if left else ())
+        inner = cost(_TWO) + _PLUS + _DOTS + (() if is_endless else _PLUS + _rho(_LAST, final))
         return _rho(_ONE, cost(_ONE) + _PLUS + _rho(_TWO, inner))
     first = cost(_ONE) + _PLUS
     if form == "conditional":
