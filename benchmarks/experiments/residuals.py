@@ -79,7 +79,9 @@ def cases(quick: bool) -> dict[str, Case]:
 def measure(quick: bool) -> Results:
     limits = {f"a gap of {GAP:.0%}": None, f"{EARLY} iterations": EARLY}
     return {
-        (name, until): [run(case, seed, iterations) for seed in range(1 if quick else 20)]
+        (name, until): [
+            run(case, seed, iterations) for seed in range(1 if quick else 20 if iterations else 6)
+        ]
         for name, case in cases(quick).items()
         for until, iterations in limits.items()
     }
@@ -101,6 +103,7 @@ def report(results: Results) -> None:
             [
                 name,
                 until,
+                len(runs),
                 ", ".join(sorted({one.kind for one in runs})),
                 sum(one.status == "converged" for one in runs),
                 f"{np.median(stated):.2%}",
@@ -110,7 +113,7 @@ def report(results: Results) -> None:
             ]
         )
     held = ["optimum within", "policy's value within", "least stated / true gap"]
-    table(["model", "run to", "kind", "`converged`", "median gap", *held], rows)
+    table(["model", "run to", "seeds", "kind", "`converged`", "median gap", *held], rows)
 
 
 def draw(results: Results) -> dict:

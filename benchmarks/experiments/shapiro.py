@@ -49,7 +49,7 @@ class Results:
 
 
 def measure(quick: bool) -> Results:
-    seeds, samples, repeats, timed = (2, [10], 30, 1) if quick else (40, [10, 30, 100], 300, 4)
+    seeds, samples, repeats, timed = (2, [10], 30, 1) if quick else (20, [10, 30, 100], 200, 2)
     models = {risk: specc.compile(valleys(weight)) for risk, weight in RISKS.items()}
     stops = {
         ("expectation", f"classical, {paths} paths"): [
