@@ -39,12 +39,10 @@ def test_long_paths_cost_the_optimum_and_short_ones_say_so(policy):
 def test_water_has_a_worth_after_the_last_stage_and_in_any_lap(policy):
     worth = -0.9 * np.diff(POND.values()[1])
     assert specc.values(policy, refine=False).stages == [1, 2, 3]
-    later = specc.values(policy, 1001, refine=False)
-    assert "after stage 1001," in later.summary() and list(later.held) == later.stages == [1001]
     for stage in (3, 1001):
-        assert specc.values(policy, stage, levels=7, refine=False)["level"][0, :-1] == pytest.approx(
-            worth, abs=1e-3
-        )
+        found = specc.values(policy, stage, levels=7, refine=False)
+        assert found["level"][0, :-1] == pytest.approx(worth, abs=1e-3)
+        assert f"after stage {stage}," in found.summary() and list(found.held) == [stage]
         assert policy.cost_to_go(stage, {"level": 2}).value == pytest.approx(
             0.9 * POND.values()[1][2], rel=1e-5
         )
