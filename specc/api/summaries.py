@@ -7,7 +7,7 @@ import numpy as np
 
 from specc.errors import SpeccError
 from specc.model.compiled import CompiledModel
-from specc.render.numbers import aligned, plain, without_rounding
+from specc.render.numbers import aligned, counted, plain, without_rounding
 from specc.render.values import worth_in_words
 from specc.render.words import actions, aim, horizon_in_words, money, on_lattice, total_in_words, weighs_risk
 from specc.sddp.kernel import Kernel
@@ -39,6 +39,7 @@ def policy_summary(trained: Trained, kernel: Kernel, first_stage: Mapping[str, f
 
 
 def _training(trained: Trained) -> list[str]:
+    iterations = counted(len(trained.history), "iteration")
     model = trained.model
     bound = money(model, f"{_bound(trained):.8g}")
     is_sample = model.document is None and any(map(is_sampled, model.stages))  # a spec says so itself
@@ -48,7 +49,7 @@ def _training(trained: Trained) -> list[str]:
         f"gap     {_gap(trained)}",
         *["sample  these hold for a sample of the noise; `specc assess` bounds the true optimum"] * is_sample,
         *[f"outlook {trained.outlook}"] * bool(trained.outlook),
-        f"work    {len(trained.history):,} iterations, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
+        f"work    {iterations}, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
     ]
 
 

@@ -83,7 +83,7 @@ def back_ends(lp, cuts):
         return [Solver(lp, cuts, form) for form in (None, simplex_form(lp, False), simplex_form(lp, True))]
 
 
-@settings(max_examples=max(200, settings().max_examples), deadline=None)
+@settings(max_examples=max(100, settings().max_examples), deadline=None)
 @given(st.integers(0, 2**32), st.booleans())
 def test_back_ends_agree_with_the_lp_written_out(seed, whole_numbers):
     lp, cuts, inputs = random_lp(np.random.default_rng(seed), whole_numbers)

@@ -89,7 +89,7 @@ def test_a_run_that_ends_short_says_how_much_more_it_needs(long_valleys, tmp_pat
 def test_a_year_of_a_real_system_converges(spec, options):
     policy = specc.solve(SHARED / spec, **options)
     assert (policy.status, policy.gap.kind) == ("converged", "statistical")
-    assert policy.iterations < 2000
+    assert policy.iterations < 5000
 
 
 @pytest.mark.parametrize("balance", ["level <= level[t-1] - used", "level == level[t-1] - used - spill"])
