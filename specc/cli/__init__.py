@@ -1,5 +1,6 @@
 """The `specc` command: arguments and printing. Heavy imports wait in the commands, to keep help quick."""
 
+import gc
 import logging
 import sys
 import traceback
@@ -62,6 +63,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console's code page may lack a user's label
             stream.reconfigure(errors="backslashreplace")
+    gc.set_threshold(20_000)  # a long horizon is many objects, which the collector would walk again and again
     log.setLevel(logging.INFO if launcher.leads else logging.WARNING)
     log.addHandler(notices)
     try:

@@ -56,10 +56,18 @@ class Cuts:
         columns, step = self.columns, 1 + 50_000 // (1 + len(self))
         if len(states) > step:  # a block at a time stays in the cache
             return np.concatenate([self.heights(states[k : k + step]) for k in range(0, len(states), step)])
-        levels = np.where(columns[0], columns[-1], -np.inf)
-        return np.asarray((levels - states @ columns[1:-1]).max(axis=1, initial=-np.inf))
+        if np.count_nonzero(columns[0]) < len(self):
+            columns = columns[:, columns[0] > 0]
+        return np.asarray(planes(columns, states).max(axis=0, initial=-np.inf))
 
     def shortfalls(self, point: Floats) -> Floats:
         """By how much (θ, state) misses each cut."""
         columns = self.columns
         return np.asarray(columns[-1] - point @ columns[:-1])
+
+
+def planes(cuts: Floats, states: Floats) -> Floats:
+    """The θ that each optimality cut, a column, asks for at each state: a table of cut × state."""
+    points = np.empty((len(cuts) - 1, len(states)))
+    points[:-1], points[-1] = -states.T, 1.0
+    return cuts[1:].T @ points

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.lp.cuts import Cuts
+from specc.lp.cuts import Cuts, planes
 from specc.lp.problem import INFEASIBLE, OPTIMAL, TOLERANCE, UNBOUNDED
 from specc.model.risk import RiskMeasure
 from specc.sddp.kernel import Kernel
@@ -143,11 +143,13 @@ def _higher(pool: Cuts, table: Floats, states: Floats, money: float) -> Floats:
     values = table[:, -1] - (table[:, 1:-1] * states).sum(axis=1)
     values -= TOLERANCE * (abs(values) + money)
     new = values > pool.heights(states)
-    table, states, values = table[new], states[new], values[new]
+    if np.count_nonzero(new) < 2:
+        return np.asarray(table[new])
+    table, states, values = table.compress(new, 0), states.compress(new, 0), values[new]
     first = np.ones(len(table), bool)
     for start in range(0, len(table) - 1, NEIGHBOURS):
         near = slice(start, start + NEIGHBOURS)
-        beaten = table[near, -1] - states[near] @ table[near, 1:-1].T >= values[near, None]
+        beaten = planes(table[near].T, states[near]).T >= values[near, None]
         beaten.flat[:: len(beaten) + 1] = True
         first[near] = beaten.argmax(axis=1) == np.arange(len(beaten))
     return np.asarray(table[first])

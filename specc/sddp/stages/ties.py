@@ -37,15 +37,15 @@ def disposable(stage: Stage, lp: StageLP) -> Flags:
 
     Such a state is best kept: the cuts understate the cost of having little of it.
     """
-    terms, entries = stage.constraints.before, lp.matrix.tocoo()
+    terms, matrix = stage.constraints.before, lp.matrix
     is_open = (lp.cost >= 0) & np.isinf(lp.upper)
     is_open[lp.cut_columns] = False
     has_outlet = np.zeros((2, len(lp.equality)), bool)  # for a fall in the row's sum, and for a rise
     has_outlet[1] = ~lp.equality
-    used = is_open[entries.col]
-    has_outlet[(entries.data[used] < 0).astype(np.int64), entries.row[used]] = True
+    used, rows = is_open[matrix.indices], np.arange(len(lp.equality)).repeat(np.diff(matrix.indptr))
+    has_outlet[(matrix.data[used] < 0).astype(np.int64), rows[used]] = True
     has_outlet[0] &= lp.equality
     rises = terms.coefficients * stage.outcomes.data[0, terms.slots] > 0
     let_go, count = has_outlet[rises.astype(np.int64), terms.rows], terms.shape[1]
-    outlets, blocked = (np.bincount(terms.columns, rows, count) for rows in (let_go, ~let_go))
+    outlets, blocked = (np.bincount(terms.columns, flags, count) for flags in (let_go, ~let_go))
     return np.asarray((outlets > 0) & (blocked == 0))
