@@ -21,6 +21,8 @@ CLOUD = 6
 """Visited states for each centre."""
 PASSES = 32
 """The ordinary iterations of a round come in up to so many passes, each on a bundle of paths."""
+BUNDLE = 4
+"""The least paths of a pass whose overhead is more than its LPs. They gain nearly as much as one by one."""
 SETTLING, LEAST_ORDINARY = 100, 0.2
 """A policy takes some ordinary iterations to settle where it goes. So they are half of a round up to so many,
 and this share of a large one."""
@@ -58,7 +60,7 @@ def next_round(kernel: Kernel, done: int, room: float, growth: float) -> Iterato
     size = _round_size(done, room, growth)
     swept = int(min(max(size / 2, size - SETTLING), (1 - LEAST_ORDINARY) * size)) if size >= 4 else 0
     left = max(1, size - swept)
-    bundle = max(-(-left // PASSES), min(done, free))
+    bundle = max(-(-left // PASSES), min(done, max(free, BUNDLE) if overhead >= each else 1))
     for start in range(0, left, bundle):
         yield Pass(min(bundle, left - start))
     if swept:
@@ -109,7 +111,9 @@ def _spread(kernel: Kernel, t: int, visited: States) -> States:
     bounded = (upper <= lower + WIDEST * lp.scales.columns[columns]) & np.isfinite(lower)
     values, steps = visited.values.copy(), np.arange(count)[:, None] + 1
     places = (steps * np.sqrt(2 + np.arange(len(columns))[bounded] + 0.1) % 1).argsort(axis=0)
-    values[:, : len(columns)][:, bounded] = (
-        lower[bounded] + (upper[bounded] - lower[bounded]) * (places + 0.5) / count
-    )
+    shares = (places + 0.5) / count
+    # A cost-to-go bends most where a store is nearly empty or full. Several stores would crowd the corners.
+    if np.count_nonzero(bounded) == 1:
+        shares = np.sin(np.pi / 2 * shares) ** 2
+    values[:, : len(columns)][:, bounded] = lower[bounded] + (upper[bounded] - lower[bounded]) * shares
     return States(values, visited.nodes)

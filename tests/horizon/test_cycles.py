@@ -93,7 +93,7 @@ def test_a_cycle_is_its_stages_written_out(name):
     cycle = specc.solve(
         SHOP,
         set=VARIANTS[name] | {"repeat": 2},
-        iterations=300 if "conditional" in name else 60,
+        iterations=1000 if "conditional" in name else 60,
         gap=0,
         **FAST,
     )

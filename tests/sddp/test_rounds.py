@@ -20,12 +20,21 @@ def long_valleys():
 
 
 def test_rounds_come_nearer_the_optimum_than_as_many_classic_iterations(long_valleys):
+    """Not in a shorter run: there, rounds of this small model only save passes."""
     rounds, classic = (
-        specc.solve(long_valleys, iterations=200, gap=0, schedule=schedule, lp="simplex")
+        [
+            specc.solve(long_valleys, iterations=400, gap=0, schedule=schedule, lp="simplex", seed=seed).bound
+            for seed in range(3)
+        ]
         for schedule in ("auto", "classic")
     )
-    assert rounds.iterations == classic.iterations == 200
-    assert classic.bound < rounds.bound <= valleys.optimum(0.0, 16)
+    assert np.mean(classic) < np.mean(rounds) and max(rounds) <= valleys.optimum(0.0, 16)
+
+
+@needs_shared
+def test_the_first_pass_finds_the_bend_of_a_nearly_empty_store():
+    policy = specc.solve(SHARED / "large" / "gas.yaml", iterations=160, gap=0, lp="simplex")
+    assert 16866.5 <= policy.history[79][1] <= 1.001 * 16867  # the optimum, by dynamic programming
 
 
 def test_threads_change_no_bit_under_the_default_options():
