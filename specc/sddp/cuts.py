@@ -149,7 +149,7 @@ def _higher(pool: Cuts, table: Floats, states: Floats, money: float) -> Floats:
     first = np.ones(len(table), bool)
     for start in range(0, len(table) - 1, NEIGHBOURS):
         near = slice(start, start + NEIGHBOURS)
-        beaten = planes(table[near].T, states[near]).T >= values[near, None]
+        beaten = values[near, None] <= planes(table[near].T, states[near]).T
         beaten.flat[:: len(beaten) + 1] = True
         first[near] = beaten.argmax(axis=1) == np.arange(len(beaten))
     return np.asarray(table[first])
