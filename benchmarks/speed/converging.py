@@ -29,7 +29,7 @@ GAPS = {
     "historical-proof": (HISTORICAL, *weighted(0.2), "--certify", "--time-limit", 600),
     "autoregressive-0": (AUTOREGRESSIVE, *weighted(0)),
     "gas": ("large/gas.yaml",),
-    "weeks": ("large/weeks.yaml", "--time-limit", 300),
+    "weeks": ("large/weeks.yaml",),
 }
 GAS_OPTIMUM = 16867
 

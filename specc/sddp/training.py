@@ -18,7 +18,7 @@ from specc.sddp.cycle.floors import add_cycle_floors
 from specc.sddp.cycle.laps import Laps
 from specc.sddp.cycle.stopping import cycle_rule
 from specc.sddp.gaps.exact import SMALL_TREE
-from specc.sddp.gaps.outlook import growth_needed, outlook
+from specc.sddp.gaps.outlook import growth_needed, outlook, unconfirmed
 from specc.sddp.gaps.stopping import default_gap, stopping_rule
 from specc.sddp.kernel import Kernel, back_end
 from specc.sddp.limits import Limits
@@ -109,6 +109,8 @@ class Training:
             trained.status = self._train(watch)
         if trained.gap > self.gap > 0:
             trained.outlook = outlook(trained.tests, self.gap)
+        elif self.gap > 0 and trained.status.endswith("_limit") and trained.evidence.kind != "certified":
+            trained.outlook = unconfirmed(self.gap)
         self._account()
         return trained
 

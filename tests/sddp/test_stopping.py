@@ -5,10 +5,10 @@ import pytest
 
 import specc
 from specc.sddp.cuts import add_floors
-from specc.sddp.gaps import residuals
+from specc.sddp.gaps import residuals, stopping
 from specc.sddp.gaps.explored import Explored
 from specc.sddp.kernel import Kernel
-from specc.sddp.workers.worker import Worker
+from specc.sddp.workers.worker import OutOfTime, Worker
 from tests.shared import CASES
 
 
@@ -107,3 +107,37 @@ def test_paths_that_are_fewer_than_a_stride_miss_no_stage():
     worker, random = Worker(kernel), np.random.default_rng(0)
     found = [residuals.sample(worker, 1, Explored(kernel), random).values[0] for _ in range(50)]
     assert np.mean(found) == pytest.approx(8.5, rel=0.4)
+
+
+@pytest.fixture
+def dear_paths(monkeypatch):
+    """A path counts as a second's work, as on a model with large stages."""
+    monkeypatch.setattr(stopping, "path_effort", lambda kernel: 1e6)
+
+
+@pytest.mark.parametrize("iterations", [None, 8])
+def test_a_met_gap_is_confirmed_however_dear_the_smallest_test_is(dear_paths, iterations):
+    policy = specc.solve(independent(12, 5), iterations=iterations)
+    assert policy.status == "converged" and "256 paths" in policy.summary()
+    assert policy.bound == pytest.approx(1 + 11 * 3)
+
+
+def test_a_gap_that_is_not_met_gets_no_dear_test(dear_paths):
+    policy = specc.solve(
+        CASES / "reservoir.yaml", set={"stages": 12, "minimize": "t * thermal"}, iterations=1
+    )
+    assert policy.status == "iteration_limit" and "32 paths" in policy.summary()
+
+
+def test_a_gap_that_only_a_small_test_has_shown_is_explained(dear_paths, monkeypatch):
+    run_test = stopping.run_test
+
+    def only_small(passes, paths, seed):
+        if paths >= stopping.FEWEST_PATHS:
+            raise OutOfTime
+        return run_test(passes, paths, seed)
+
+    monkeypatch.setattr(stopping, "run_test", only_small)
+    policy = specc.solve(independent(12, 5), iterations=8, gap=0.05)
+    assert policy.status.endswith("_limit") and policy.gap.value < 0.05
+    assert "A gap of 5% may be met already, but it takes a larger test" in policy.summary()

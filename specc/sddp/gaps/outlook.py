@@ -39,7 +39,7 @@ def outlook(tests: Tests, gap: float) -> str:
         return ""
     power, growth, goal = closing_power(tests), growth_needed(tests, gap), f"A gap of {100 * gap:.3g}%"
     if growth == 1:
-        return f"{goal} may be met already, but it takes a larger test to show that."
+        return unconfirmed(gap)
     if growth == np.inf:
         return "The gap was no longer closing, so more of the same work may not help."
     trend = (
@@ -53,6 +53,10 @@ def outlook(tests: Tests, gap: float) -> str:
     pace = "At a usual pace, a" if power is None else "A"
     work = f"about {more:,} more iterations, {_rounded(growth - 1):g} times as many as so far"
     return f"{trend} {pace}{goal[1:]} needs {work}."
+
+
+def unconfirmed(gap: float) -> str:
+    return f"A gap of {100 * gap:.3g}% may be met already, but it takes a larger test to show that."
 
 
 def _rounded(number: float) -> float:

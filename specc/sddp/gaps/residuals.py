@@ -24,7 +24,7 @@ from specc.sddp.workers.worker import Worker
 
 RARE, DETOURS = 0.25, 0.25
 """An outcome is rare below this share of an even chance. This share of the paths takes a detour."""
-OUTCOMES_PER_STRIDE, LONGEST_STRIDE, FEWEST_RESIDUALS = 8, 8, 3
+OUTCOMES_PER_STRIDE, LONGEST_STRIDE, FEWEST_RESIDUALS = 4, 8, 3
 """Residuals along a path are much alike. So more paths, with a residual at every few stages, tell more."""
 WORST = 8
 """One in so many of the states with a residual is worth a cut."""

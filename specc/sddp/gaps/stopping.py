@@ -19,7 +19,8 @@ from specc.sddp.workers.worker import Worker
 PILOT_PATHS, FEWEST_PATHS, MOST_PATHS = 32, 256, 2**20
 """The least for a pilot, which only shows the gap, and the range for a test that can end the run."""
 PILOTS_SHARE, TEST_SHARE = 0.08, 0.3
-"""Of the training's effort so far: for all pilots together, and for one test."""
+"""Of the training's effort so far: for all pilots together, and for one test. Pilots whose paths are dear
+get up to the latter, or else a long run would show no gap."""
 MOMENT, LONGEST_TEST = 3e5, 6e7
 """The effort that a test may always take, and the most that it may take once training has nothing to add."""
 SPACING = 1.25
@@ -106,15 +107,20 @@ class Sampled:
         effort, each = self.passes.team.tally.effort - self._spent, path_effort(self.passes.kernel)
         if last:
             paths = np.clip(max(LAST_TEST * effort, MOMENT) / each, PILOT_PATHS, 8 * FEWEST_PATHS)
-            return "converged" if self._test(trained, int(paths))[0] else None
-        idle, paths = self._is_idle(trained), (PILOTS_SHARE * effort - self._spent) / each
+            passed, found = self._test(trained, int(paths))
+            if paths < FEWEST_PATHS and self._paths_needed(trained, found) == FEWEST_PATHS:
+                passed, _ = self._test(trained, FEWEST_PATHS)
+            return "converged" if passed else None
+        share = np.clip(PILOT_PATHS * each / LONGEST_TEST, PILOTS_SHARE, TEST_SHARE)
+        idle, paths = self._is_idle(trained), (share * effort - self._spent) / each
         if not idle and (paths < PILOT_PATHS or effort < self._due):
             return None
         self._due = SPACING * effort
         found = self._sample(trained, int(np.clip(paths, PILOT_PATHS, FEWEST_PATHS)), 1 - CONFIDENCE)
-        allowed = trained.bound + self.gap * trained.magnitude
-        needed = max(FEWEST_PATHS, found.paths_needed(allowed, self._risk))
-        if needed <= min(MOST_PATHS, (LONGEST_TEST if idle else max(TEST_SHARE * effort, MOMENT)) / each):
+        needed = self._paths_needed(trained, found)
+        affordable = (LONGEST_TEST if idle else max(TEST_SHARE * effort, MOMENT)) / each
+        # More training could not make the smallest test any cheaper.
+        if needed <= np.clip(affordable, FEWEST_PATHS, MOST_PATHS):
             passed, found = self._test(trained, int(needed))
             if passed:
                 return "converged"
@@ -126,6 +132,10 @@ class Sampled:
     def _risk(self) -> float:
         """Of the next test."""
         return (1 - CONFIDENCE) / ((self._tests + 1) * (self._tests + 2))
+
+    def _paths_needed(self, trained: Trained, pilot: Test) -> float:
+        allowed = trained.bound + self.gap * trained.magnitude
+        return max(FEWEST_PATHS, pilot.paths_needed(allowed, self._risk))
 
     def _is_idle(self, trained: Trained) -> bool:
         """Whether the last fifth of the iterations has found no new cut."""
