@@ -23,12 +23,14 @@ def test_rounds_come_nearer_the_optimum_than_as_many_classic_iterations(long_val
     """Not in a shorter run: there, rounds of this small model only save passes."""
     rounds, classic = (
         [
-            specc.solve(long_valleys, iterations=400, gap=0, schedule=schedule, lp="simplex", seed=seed).bound
+            specc.solve(long_valleys, iterations=400, gap=0, schedule=schedule, lp="simplex", seed=seed)
             for seed in range(3)
         ]
         for schedule in ("auto", "classic")
     )
-    assert np.mean(classic) < np.mean(rounds) and max(rounds) <= valleys.optimum(0.0, 16)
+    assert {policy.iterations for policy in rounds + classic} == {400}
+    assert np.mean([policy.bound for policy in classic]) < np.mean([policy.bound for policy in rounds])
+    assert max(policy.bound for policy in rounds) <= valleys.optimum(0.0, 16)
 
 
 @needs_shared
