@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
 from specc.errors import SpeccError
+from specc.lp.stop import OutOfTime
 from specc.model.compiled import CompiledModel
 from specc.render.numbers import aligned, counted, plain, without_rounding
 from specc.render.values import worth_in_words
@@ -84,7 +86,10 @@ def _now(kernel: Kernel, first_stage: Mapping[str, float] | None) -> list[str]:
     decided = set(actions(model, (name for name in first_stage if name in model.stages[0].columns)))
     shown = {name: x for name, x in first_stage.items() if name in decided}
     lines = [f"What to do now, at {stage}:", *_table(model, shown, {})] * bool(shown)
-    if left := worth_now(kernel):
+    left = {}
+    with suppress(OutOfTime):  # a command's time limit leaves this part out
+        left = worth_now(kernel)
+    if left:
         worth = {name: worth_in_words(model, name, sides, plain) for name, (_, sides) in left.items()}
         lines.append("What that leaves, and its worth at the margin:")
         lines += _table(model, {name: level for name, (level, _) in left.items()}, worth)
@@ -119,8 +124,9 @@ def _totals(trained: Trained, kernel: Kernel) -> list[str]:
     over = f"over {horizon_in_words(model)}{on_lattice(model)}"
     what = aim(model) if trained.evidence.note.startswith(EXACT_VALUE) else f"best possible {aim(model)}"
     lines = [f"{what[0].upper()}{what[1:]} {over}: {money(model, told)}"]
-    if (weighs_risk(model) or told.startswith(side)) and (simulated := _simulated(trained, kernel)):
-        lines.append(f"Expected {total_in_words(model)} of this policy: {simulated}")
+    with suppress(OutOfTime):
+        if (weighs_risk(model) or told.startswith(side)) and (simulated := _simulated(trained, kernel)):
+            lines.append(f"Expected {total_in_words(model)} of this policy: {simulated}")
     return lines
 
 

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -21,6 +22,9 @@ from specc.cli.options import (
     warn,
 )
 from specc.cli.progress import progress_display
+
+SUMMARY_SECONDS = 0.5
+"""How long the summary of a model with integers may take after the time limit or Ctrl-C."""
 
 
 @click.command()
@@ -66,12 +70,31 @@ def solve(
             output = kept_if_long(policy, source)
     if launcher.leads:
         warn(policy.warnings[len(model.warnings) :])
-        show(policy, as_json)
+        with _summary_in_time(policy, 0.0 if asked_to_stop.is_set() else clock.left()):
+            show(policy, as_json)
         if output is not None:
             click.echo(f"Saved the policy as {output}", err=True)
         if not as_json:
             click.echo(next_steps(policy, source, output, options))
     return 130 if policy.status == "interrupted" or asked_to_stop.is_set() else 0
+
+
+@contextmanager
+def _summary_in_time(policy: "specc.Policy", seconds_left: float | None) -> Iterator[None]:
+    """The summary solves stages again, and they may be hard MIPs. The policy remembers its first decision."""
+    from specc.lp.stop import Stop, seconds_to_search
+
+    model = policy._trained.model
+    if seconds_left is None or not model.has_integers:
+        yield
+        return
+    deadline = time.perf_counter() + seconds_left + SUMMARY_SECONDS
+    with Stop(search_deadline=deadline):
+        found = "The one shown is the best that was found" if policy.first_stage else "None was found"
+        if not seconds_to_search() and len(model.stages[0].integer) and len(model.stages[0].outcomes) == 1:
+            warn([f"there was no time to finish the search for the first stage's decision. {found}."])
+    with Stop(deadline):
+        yield
 
 
 @contextmanager

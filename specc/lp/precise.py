@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from specc.arrays import Floats
 from specc.lp.problem import IN_DOUBT, INFEASIBLE, OPTIMAL, ROUNDING, UNBOUNDED
 from specc.lp.proof.batch import Batch, Claim
+from specc.lp.stop import check_stop
 
 Decimals = NDArray[Any]
 
@@ -88,6 +89,7 @@ class _Tableau:
     def _optimise(self) -> tuple[int, Floats, Floats | None]:
         """The primal simplex, on the sum of the violations for as long as there are any."""
         for step in range(200 + 20 * (self.width + self.height)):
+            check_stop()
             above, below = self.values > self.upper, self.values < self.lower
             violated = bool(above.any() or below.any())
             cost = _decimals(above - 1.0 * below) if violated else self.cost

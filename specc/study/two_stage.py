@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from specc.errors import InputError
+from specc.lp.highs.running import new_highs, run
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import Bounds
 
@@ -33,17 +34,8 @@ def solved_whole(model: CompiledModel, time_limit: float | None) -> tuple[float,
     lp.row_lower_ = program.rhs
     lp.row_upper_ = np.where(np.array(program.relations) == "E", program.rhs, np.inf)
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    highs = highspy.Highs()
-    options = {
-        "output_flag": False,
-        "solver": "ipm",
-        "time_limit": np.inf if time_limit is None else float(time_limit),
-    }
-    statuses = [
-        *(highs.setOptionValue(*option) for option in options.items()),
-        highs.passModel(lp),
-        highs.run(),
-    ]
+    highs = new_highs(solver="ipm", time_limit=np.inf if time_limit is None else float(time_limit))
+    statuses = [highs.passModel(lp), run(highs)]
     if (
         set(statuses) != {highspy.HighsStatus.kOk}
         or highs.getModelStatus() != highspy.HighsModelStatus.kOptimal

@@ -8,12 +8,11 @@ import highspy
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.errors import SolverError
+from specc.lp.highs.running import new_highs, run, run_briefly, set_options
 from specc.lp.problem import COST, ENTRY, IN_DOUBT, INFEASIBLE, LOWER, OPTIMAL, TOLERANCE, UNBOUNDED, UPPER
 from specc.lp.proof.batch import Batch, Claim
 
 DEFAULTS: dict[str, Any] = {
-    "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
     "simplex_strategy": 1,
@@ -31,6 +30,8 @@ CAREFUL: dict[str, Any] = {"simplex_scale_strategy": 2, "rebuild_refactor_soluti
 """HiGHS scales the LP once more, and ends on a fresh factorisation."""
 STEEP = 1e5
 """With steeper rows than this, it seldom succeeds otherwise."""
+MOST_BRIEF_ENTRIES = 10_000
+"""An LP with more entries may take so long that it must be possible to stop it halfway."""
 
 _STATUSES = {
     highspy.HighsModelStatus.kOptimal: OPTIMAL,
@@ -53,14 +54,13 @@ class _Instance(threading.local):
     """An instance takes 80 kB before its first solve, which is too much for each node of a long chain."""
 
     def __init__(self) -> None:
-        self.highs = highspy.Highs()
+        self.highs = new_highs()
         self.options: dict[str, Any] = {}
 
     def configured(self, options: Mapping[str, Any]) -> Any:
-        for name, value in options.items() - self.options.items() if options != self.options else ():
-            if self.highs.setOptionValue(name, value) == _ERROR:
-                raise SolverError(f"This version of HiGHS refuses {value} for its option {name}.")
-        self.options = dict(options)
+        if options != self.options:
+            set_options(self.highs, dict(options.items() - self.options.items()))
+            self.options = dict(options)
         return self.highs
 
 
@@ -116,7 +116,7 @@ class HighsModel:
         if self._changes:
             self._change(row)
         sides = len(self._moving), self._moving, self._lower[row], self._upper[row]
-        if self.refused or highs.changeRowsBounds(*sides) == _ERROR or highs.run() == _ERROR:
+        if self.refused or highs.changeRowsBounds(*sides) == _ERROR or self._run() == _ERROR:
             return batch.no_claim()
         solution, status = highs.getSolution(), _STATUSES.get(highs.getModelStatus(), IN_DOUBT)
         width, height = len(batch.lp.cost), batch.height + self.cuts
@@ -131,6 +131,16 @@ class HighsModel:
         self._note(self.highs.deleteRows(len(places), places + self.batch.height))
         self.cuts -= len(places)
         return self.basis
+
+    def _run(self) -> Any:
+        lp = self.batch.lp
+        if lp.matrix.nnz + self.cuts * len(lp.cut_columns) <= MOST_BRIEF_ENTRIES:
+            return run_briefly(self.highs)
+        try:
+            return run(self.highs)
+        except BaseException:
+            _instance.highs, _instance.options = new_highs(), {}  # the old one may still be running
+            raise
 
     def _add_cuts(self, cuts: Floats) -> None:
         if not (count := len(cuts)):

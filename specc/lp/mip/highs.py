@@ -1,19 +1,20 @@
 """One MIP by HiGHS's branch and cut."""
 
-from collections.abc import Callable
+import time
 from dataclasses import replace
 from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, diags_array, vstack
 
 from specc.arrays import Floats, Integers
-from specc.errors import SolverError
 from specc.lp.cuts import Cuts
 from specc.lp.highs.loaded import LoadedCuts
+from specc.lp.highs.running import new_highs, run
 from specc.lp.mip.problem import Mip, Work
 from specc.lp.problem import TOLERANCE
+from specc.lp.stop import OutOfTime, Stop, check_stop, seconds_to_search
 
 MOST_NODES = 20_000
 """A limit on nodes, unlike one on time, gives the same answer on every run."""
@@ -21,7 +22,6 @@ FIRST_CUTS, MORE_CUTS = 100, 20
 """The newest cuts are rows from the start. Others are added when a solution breaks them."""
 OPTIONS: dict[str, Any] = {
     "mip_rel_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-8,
     "mip_max_nodes": MOST_NODES,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
@@ -30,7 +30,15 @@ OPTIONS: dict[str, Any] = {
     "mip_allow_restart": False,
     "parallel": "off",
 }
-"""The heuristics that solve MIPs of their own cost a stage more than they save."""
+"""The heuristics that solve MIPs of their own cost a stage more than they save.
+
+`mip_feasibility_tolerance` and `small_matrix_value` keep their defaults. With tighter ones, HiGHS sometimes
+never ends, and sometimes returns a bound that is false.
+"""
+SMALLEST_ENTRY, ROW_FACTOR = 1e-9, 1024.0
+"""HiGHS drops entries as small as this. A row that has one is multiplied by the factor."""
+LATE_SECONDS = 0.2
+"""How long HiGHS may search beyond its time limit before its answer is given up."""
 _STATUS = highspy.HighsModelStatus
 
 
@@ -43,23 +51,32 @@ def run_highs(
     **options: Any,
 ) -> Any:
     """A new instance that has minimised the cost, with the columns and rows within their ranges."""
-    highs, kinds = highspy.Highs(), np.zeros(len(cost), np.int32)
+    highs, kinds = new_highs(large_matrix_value=1e30, **options), np.zeros(len(cost), np.int32)
     kinds[[] if integer is None else integer] = 1
-    always = {"output_flag": False, "small_matrix_value": 1e-12, "large_matrix_value": 1e30}
-    for name, value in (always | options).items():
-        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
-            raise SolverError(f"This version of HiGHS refuses {value} for its option {name}.")
+    if (small := (matrix.data != 0) & (abs(matrix.data) <= SMALLEST_ENTRY)).any():
+        factors = np.ones(matrix.shape[0])
+        factors[matrix.tocoo().row[small]] = ROW_FACTOR
+        matrix, rows = csr_array(diags_array(factors) @ matrix), (rows[0] * factors, rows[1] * factors)
     sizes = len(cost), matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, 0.0
     entries = matrix.indptr, matrix.indices, matrix.data
     if highs.passModel(*sizes, cost, *columns, *rows, *entries, kinds) != highspy.HighsStatus.kError:
-        highs.run()  # a failure shows in the model's status
+        run(highs)  # a failure shows in the model's status
     return highs
 
 
-def solve_mip(
-    mip: Mip, cuts: Cuts, inputs: Floats, gap: float, clock: Callable[[], float], work: Work
-) -> tuple[float, Floats | None]:
+def solve_mip(mip: Mip, cuts: Cuts, inputs: Floats, gap: float, work: Work) -> tuple[float, Floats | None]:
     """The proven bound, and the best point if there is one. The bound is inf if the MIP is infeasible."""
+    try:
+        with Stop(time.perf_counter() + seconds_to_search() + LATE_SECONDS):
+            return _solve_with_lazy_cuts(mip, cuts, inputs, gap, work)
+    except OutOfTime:
+        check_stop()  # raises again if the deadline was the caller's
+        return -np.inf, None
+
+
+def _solve_with_lazy_cuts(
+    mip: Mip, cuts: Cuts, inputs: Floats, gap: float, work: Work
+) -> tuple[float, Floats | None]:
     lp = mip.relaxed.fixed_at(mip.within(inputs[None], mip.bounds(inputs[None]))[0])
     units, money, height = lp.scales.columns.copy(), lp.scales.money, len(lp.equality)
     units[mip.integer] = 1.0
@@ -77,15 +94,14 @@ def solve_mip(
             vstack([scaled.matrix, csr_array(table)], format="csr"),
             (np.append(rhs, levels), np.append(np.where(lp.equality, rhs, np.inf), levels + np.inf)),
             mip.integer,
-            **OPTIONS | {"mip_abs_gap": TOLERANCE + gap / money, "time_limit": clock()},
+            **OPTIONS | {"mip_abs_gap": TOLERANCE + gap / money, "time_limit": seconds_to_search()},
         )
         status, info = highs.getModelStatus(), highs.getInfo()
         work.mips += 1
         work.extra += max(info.simplex_iteration_count, 0)
-        clock()
         if status == _STATUS.kInfeasible:
             return np.inf, None
-        if status not in (_STATUS.kOptimal, _STATUS.kSolutionLimit):
+        if status not in (_STATUS.kOptimal, _STATUS.kSolutionLimit, _STATUS.kTimeLimit):
             if loaded.load(pool):  # it may be unbounded for want of a cut
                 continue
             return -np.inf, None
@@ -93,6 +109,8 @@ def solve_mip(
         if not (solution := highs.getSolution()).value_valid:
             return bound, None
         x = np.array(solution.col_value) * units
+        if status == _STATUS.kTimeLimit:
+            return bound, x
         shortfalls = cuts.shortfalls(np.append(x[lp.cut_columns], history)) if len(cuts) else np.zeros(0)
         broken = np.flatnonzero(shortfalls > TOLERANCE * (money + abs(bound)))
         if not loaded.load(pool[:, broken[np.argsort(-shortfalls[broken], kind="stable")]], MORE_CUTS):

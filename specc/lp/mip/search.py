@@ -4,7 +4,6 @@ Most stage MIPs need a few dozen LPs, which a warm solver finishes before HiGHS 
 solver also prices the pool of cuts as it goes, and proves the bound of each node.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ from specc.lp.mip.highs import solve_mip
 from specc.lp.mip.problem import Found, Mip, Work
 from specc.lp.problem import IN_DOUBT, INFEASIBLE, OPTIMAL, TOLERANCE, UNBOUNDED, Answers
 from specc.lp.solver import Solver
+from specc.lp.stop import check_stop, seconds_to_search
 
 CHUNK = 256
 """So many MIPs are searched together."""
@@ -24,9 +24,8 @@ NODES, COMPILED_NODES = 40, 2000
 FAILURE = 10
 """An LP without an optimum takes as long as so many others, as the solver starts afresh."""
 ROUNDING, DUST = 1e-12, 1e-14
-
-Clock = Callable[[], float]
-"""Gives the seconds that are left, or raises if there are none."""
+BATCH_ENTRIES = 2_000_000
+"""The LPs of one call hold about so many matrix entries in all. A stop is noticed between calls."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +52,20 @@ class Search:
     def __init__(self, mip: Mip, solver: Solver) -> None:
         self.mip, self.solver, self.work = mip, solver, Work()
         self._most = self._limit = float(NODES if solver.simplex is None else COMPILED_NODES)
+        self._batch_size = 1 + BATCH_ENTRIES // (1 + mip.lp.matrix.nnz + len(mip.lp.cost))
         # Pseudocosts: what the value rose by, for each unit that a bound moved.
         self._rises, self._counts = np.zeros((2, 2 * len(mip.integer)))
 
-    def solve(self, inputs: Floats, gap: float, clock: Clock) -> Found:
+    def solve(self, inputs: Floats, gap: float) -> Found:
         """Each MIP to within `gap` of its optimum. `work` is then that of this call."""
         found = Found(Answers.empty(len(inputs), self.mip.lp), np.full(len(inputs), np.inf))
         self.work, fallbacks = Work(), self.solver.fallbacks
         for start in range(0, len(inputs), CHUNK):
             rows = np.arange(start, min(start + CHUNK, len(inputs)))
-            part, unfinished = self._branch_and_bound(inputs[rows], gap, clock)
+            part, unfinished = self._branch_and_bound(inputs[rows], gap)
             for row in np.flatnonzero(unfinished).tolist():
-                self._ask_highs(inputs[rows[row]], gap, clock, part, row)
+                if seconds_to_search():
+                    self._ask_highs(inputs[rows[row]], gap, part, row)
             found.answers.put(rows, part.answers)
             found.costs[rows] = part.costs
         self.work.fallbacks = self.solver.fallbacks - fallbacks
@@ -73,11 +74,15 @@ class Search:
     def _relaxed(self, inputs: Floats) -> Answers:
         self.work.solves += len(inputs)
         self.work.calls += 1
-        answers = self.solver.solve(inputs)
+        answers, size = Answers.empty(len(inputs), self.mip.relaxed), self._batch_size
+        for start in range(0, len(inputs), size):
+            check_stop()
+            rows = np.arange(start, min(start + size, len(inputs)))
+            answers.put(rows, self.solver.solve(inputs[rows]))
         self.work.extra += FAILURE * int(np.count_nonzero(answers.status))
         return answers
 
-    def _branch_and_bound(self, inputs: Floats, gap: float, clock: Clock) -> tuple[Found, Flags]:
+    def _branch_and_bound(self, inputs: Floats, gap: float) -> tuple[Found, Flags]:
         mip, count, width = self.mip, len(inputs), len(self.mip.integer)
         best, (costs, cutoffs, floors) = Answers.empty(count, mip.lp), np.full((3, count), np.inf)
         spent, unfinished, tolerances = (
@@ -90,12 +95,12 @@ class Search:
         waiting = waiting[np.flatnonzero((bounds[:, :width] <= bounds[:, width:]).all(axis=1))]
         while True:
             useful = waiting.floor < cutoffs[waiting.owner]
-            unfinished[waiting.owner[useful & (spent[waiting.owner] > self._limit)]] = True
+            limit = self._limit if seconds_to_search() else 0
+            unfinished[waiting.owner[useful & (spent[waiting.owner] > limit)]] = True
             if not (useful := useful & ~unfinished[waiting.owner]).all():
                 np.minimum.at(floors, waiting.owner[~useful], waiting.floor[~useful])
             if not useful.any():
                 break
-            clock()
             nodes, waiting = _most_promising(waiting, np.flatnonzero(useful), spent, near)
             answers = self._relaxed(mip.within(inputs[nodes.owner], nodes.bounds))
             spent += np.bincount(nodes.owner, minlength=count)
@@ -162,10 +167,10 @@ class Search:
             nodes.owner[rows], bounds, values[rows], nodes.depth[rows] + 1, place, abs(limit - chosen)
         )
 
-    def _ask_highs(self, inputs: Floats, gap: float, clock: Clock, found: Found, row: int) -> None:
+    def _ask_highs(self, inputs: Floats, gap: float, found: Found, row: int) -> None:
         """Improve one row. The point is solved again with its integers fixed, so that it is checked too."""
         answers = found.answers
-        bound, x = solve_mip(self.mip, self.solver.cuts, inputs, gap, clock, self.work)
+        bound, x = solve_mip(self.mip, self.solver.cuts, inputs, gap, self.work)
         if x is not None:
             point = self._relaxed(self.mip.fixed(inputs[None], x[None]))
             if point.status[0] == OPTIMAL and point.values[0] < found.costs[row]:

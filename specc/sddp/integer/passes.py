@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from specc.lp.problem import INFEASIBLE
+from specc.lp.stop import Stop
 from specc.model.stage import MINIMISED
 from specc.sddp.cuts import NewCuts, add_cuts
 from specc.sddp.integer.cuts import DeadEnd, Effort, Strengthening, exceeds, heights
@@ -42,7 +43,9 @@ class WholePasses(Passes):
         first = self.kernel.subproblems[0]
         known = first.stage.outcomes
         posed = first.pose(np.zeros(0), known.data)
-        answers = worker.searcher.search(0, stage_mips(self.kernel, 0), known.node, posed.inputs).answers
+        # The search ends a moment early, so that its bound is kept.
+        with Stop(search_deadline=worker.deadline - 0.25):
+            answers = worker.searcher.search(0, stage_mips(self.kernel, 0), known.node, posed.inputs).answers
         if (answers.status == INFEASIBLE).any():
             return np.inf
         values = answers.values + posed.constants[:, MINIMISED]

@@ -1,6 +1,5 @@
 """A worker's MIPs: the policy's whole-number decisions, and the searches behind the cuts."""
 
-import time
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +12,7 @@ from specc.lp.mip.nodes import NodeSolver
 from specc.lp.mip.problem import Found, Mip
 from specc.lp.mip.search import Search
 from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers, StageLP
+from specc.lp.stop import Stop, seconds_to_search
 from specc.model.domains import digit_of, state_domains
 from specc.sddp.kernel import Kernel, Solvers
 from specc.sddp.stages.subproblem import Posed, Solution, by_node
@@ -118,21 +118,19 @@ class Searcher:
         tally, each = self.worker.tally, solve_effort(self.worker.kernel, t)
         for node, places in groups(nodes):
             search, rows = self._search(t, node, mips), np.arange(len(nodes))[places]
-            part, work = search.solve(inputs[rows], gap, self._seconds_left), search.work
+            with Stop(self.worker.deadline):
+                part, work = search.solve(inputs[rows], gap), search.work
             found.answers.put(rows, part.answers)
             found.costs[rows] = part.costs
             tally.effort += BRANCHING * work.calls + (NODE + each) * work.solves + each * work.extra
             tally.effort += HIGHS_MIP * work.mips
             tally.solves += work.solves + work.mips
             tally.fallbacks += work.fallbacks
-        tally.doubts += int(np.count_nonzero(found.answers.status == IN_DOUBT))
+        if seconds_to_search():
+            tally.doubts += int(np.count_nonzero(found.answers.status == IN_DOUBT))
         return found
 
     def _search(self, t: int, node: int, mips: Mips) -> Search:
         if (t, node, mips) not in self._searches:
             self._searches[t, node, mips] = mips.new(self.worker.kernel.cuts[t][node])
         return self._searches[t, node, mips]
-
-    def _seconds_left(self) -> float:
-        self.worker.check_time()
-        return max(self.worker.deadline - time.perf_counter(), 0.0)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Self, TypeVar
 
+from specc.lp.stop import Stop
+
 Result = TypeVar("Result")
 
 
@@ -37,6 +39,15 @@ class Threads:
     def _run(self, task: Callable[[int], Result], numbers: Sequence[int]) -> list[Result]:
         if not self._pool or len(numbers) < 2:
             return [task(number) for number in numbers]
-        futures = [self._pool.submit(task, number) for number in numbers]
-        wait(futures)  # no task may still be running when another's error is raised
+        stop = Stop()
+
+        def stoppable(number: int) -> Result:
+            with stop:
+                return task(number)
+
+        try:
+            futures = [self._pool.submit(stoppable, number) for number in numbers]
+            wait(futures)  # no task may still be running when another's error is raised
+        finally:
+            stop.interrupted = True  # any task that is left was cut short by Ctrl-C
         return [future.result() for future in futures]

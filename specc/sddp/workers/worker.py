@@ -1,6 +1,5 @@
 """The one primitive: solve a stage at many states, each under an outcome."""
 
-import time
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -10,6 +9,8 @@ import numpy as np
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers
 from specc.lp.solver import Solver
+from specc.lp.stop import OutOfTime as OutOfTime
+from specc.lp.stop import Stop, check_stop
 from specc.sddp.kernel import Kernel
 from specc.sddp.recovery.boxes import boxed_answers
 from specc.sddp.stages.penalties import sweep
@@ -30,10 +31,6 @@ FAR = 1e6
 
 Rows = tuple[Integers, Integers]
 """The state and the outcome of each solve."""
-
-
-class OutOfTime(Exception):
-    """A worker's deadline has passed."""
 
 
 class Worker:
@@ -137,8 +134,8 @@ class Worker:
             self._solvers.pop((t, node, deciding), None)
 
     def check_time(self) -> None:
-        if time.perf_counter() > self.deadline:
-            raise OutOfTime
+        with Stop(self.deadline):
+            check_stop()
 
     def free_solvers(self) -> None:
         self._solvers.clear()
@@ -171,10 +168,11 @@ class Worker:
         exact: bool = True,
         primal: bool = True,
     ) -> Answers:
-        self.check_time()
         solver = self._solver(t, node, deciding)
         fallbacks, repeats = solver.fallbacks, solver.repeats
-        answers = solver.solve(inputs, exact, primal)
+        with Stop(self.deadline):
+            check_stop()
+            answers = solver.solve(inputs, exact, primal)
         self.tally.effort += CALL + (len(inputs) + solver.repeats - repeats) * solve_effort(
             self.kernel, t, primal
         )

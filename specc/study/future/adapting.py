@@ -10,6 +10,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.errors import SolverError
+from specc.lp.highs.running import new_highs, run_briefly
 from specc.study.future.cuts import Cuts, cost_to_go_at
 
 REACH = 100
@@ -32,7 +33,7 @@ def adapted(
     for row, state in enumerate(states / units):
         lower, upper = np.clip([state - reach, state + reach], *(limits.T / units))
         _check(highs.changeColsBounds(len(columns), columns, lower, upper))
-        _check(highs.run())
+        _check(run_briefly(highs))
         if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
             slopes[row] = np.nan
             continue
@@ -52,9 +53,7 @@ def _program(cuts: Cuts, sign: float, money: float, units: Floats) -> highspy.Hi
     rows = np.vstack([bounding, limiting / sizes[:, None]])
     levels = np.concatenate([sign * cuts.intercepts / money, cuts.feasibility_levels / sizes])
     height, width = rows.shape
-    highs = highspy.Highs()
-    for name, value in ("output_flag", False), ("presolve", "off"):
-        _check(highs.setOptionValue(name, value))
+    highs = new_highs(presolve="off")
     _check(highs.addVars(width, np.full(width, -np.inf), np.full(width, np.inf)))
     _check(highs.changeColCost(width - 1, 1.0))
     layout = rows.size, np.arange(height) * width, np.tile(np.arange(width), height), rows.ravel()

@@ -9,6 +9,7 @@ import numpy as np
 from specc.arrays import Flags, Floats
 from specc.errors import InputError, SolverError
 from specc.lp.cuts import Cuts
+from specc.lp.highs.running import new_highs, run, run_briefly
 from specc.lp.problem import INFEASIBLE, LOWER, OPTIMAL, UNBOUNDED, UPPER, Scales, StageLP
 from specc.lp.solver import Solver
 from specc.model.stage import COST, Stage
@@ -24,6 +25,13 @@ _UNBOUNDED = (
     "Let the rule give more of the variables.",
 )
 _UNRELIABLE = "The decisions that the rule leaves open could not be found reliably."
+_OPTIONS = {
+    "presolve": "off",
+    "primal_feasibility_tolerance": 1e-9,
+    "mip_rel_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-9,
+}
+"""The point is used as HiGHS returns it, so the tolerances are tight. No bound is taken from these solves."""
 _STATUS = highspy.HighsModelStatus
 
 
@@ -31,21 +39,14 @@ class Completion:
     """Among equally cheap decisions it minimises `leaning` times the state, and so spills no useful water."""
 
     def __init__(self, stage: Stage, leaning: Floats, scales: Scales) -> None:
-        self._stage, self._scales, self._highs = stage, scales, highspy.Highs()
+        self._stage, self._scales = stage, scales
         self._curved: Solver | None = None
         self._leaning = np.zeros(len(stage.columns))
         self._leaning[stage.state_columns] = leaning
         self._binds = np.array([not name.startswith(RISK) for name in stage.constraints.names], bool)
         self._varies = stage.constraints.now.slots.any() or stage.objective.now.slots.any()
         self._arrays = self._at(stage.outcomes.data[0])
-        for name, value in (
-            ("output_flag", False),
-            ("presolve", "off"),
-            ("primal_feasibility_tolerance", 1e-9),
-            ("mip_rel_gap", 0.0),
-            ("mip_feasibility_tolerance", 1e-9),
-        ):
-            _check(self._highs.setOptionValue(name, value))
+        self._highs = new_highs(**_OPTIONS)
 
     def complete(self, fixed: Mapping[int, float], constants: Floats, data: Floats) -> Floats | str:
         """Every column's value, or what the fixed values break."""
@@ -132,8 +133,11 @@ class Completion:
         kinds = np.isin(np.arange(len(cost)), self._stage.integer).astype(np.int32)
         sizes = len(cost), len(levels), len(matrix[2]), int(highspy.MatrixFormat.kRowwise), 1, 0.0
         _check(highs.passModel(*sizes, cost, lower, upper, least, most, *matrix, kinds))
-        _check(highs.run())
+        self._run()
         return highs.getModelStatus()
+
+    def _run(self) -> None:
+        _check((run if len(self._stage.integer) else run_briefly)(self._highs))
 
     def _tie_broken(self, cost: Floats, x: Floats, is_open: Flags) -> Floats:
         if not (leaning := self._leaning * is_open).any():
@@ -141,7 +145,7 @@ class Completion:
         highs, paid = self._highs, np.flatnonzero(cost)
         _check(highs.addRow(-np.inf, cost @ x, len(paid), paid, cost[paid]))
         _check(highs.changeColsCost(len(x), np.arange(len(x)), leaning / abs(leaning).max()))
-        _check(highs.run())
+        self._run()
         # Where the ties have no end, the first answer is as good as any.
         return np.array(highs.getSolution().col_value) if highs.getModelStatus() == _STATUS.kOptimal else x
 
