@@ -16,6 +16,7 @@ _HOMES = {
     "Check": "api.checking",
     "Comparison": "api.comparing",
     "CostToGo": "api.future",
+    "CutTable": "api.cutting",
     "Cuts": "study.future.cuts",
     "Failure": "study.simulation.walking",
     "Fit": "api.fitting",
@@ -34,6 +35,7 @@ _HOMES = {
     "check": "api.checking",
     "compare": "api.comparing",
     "compile": "api.sources",
+    "cuts": "api.cutting",
     "export": "api.exporting",
     "fit": "api.fitting",
     "init": "api.starting",
@@ -57,6 +59,8 @@ if TYPE_CHECKING:
     from specc.api.checking import check as check
     from specc.api.comparing import Comparison as Comparison
     from specc.api.comparing import compare as compare
+    from specc.api.cutting import CutTable as CutTable
+    from specc.api.cutting import cuts as cuts
     from specc.api.deciding import Step as Step
     from specc.api.exporting import export as export
     from specc.api.exporting import schema as schema

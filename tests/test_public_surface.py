@@ -28,6 +28,7 @@ SIGNATURES = {
     "sheet=None, encoding=None, decimal=None",
     "compare": "first, second, paths=1000, *, seed=0, fresh=False, threads=1",
     "values": "policy, stage=None, *, state=None, levels=None, at=None, refine=True, output=None",
+    "cuts": "policy, output=None, *, stage=None",
     "report": "policies, output, *, paths=None, seed=0, threads=1",
     "fit": "files, output, *, name=None, index=None, order=None, form='auto', outcomes=200, start=None, "
     "first=None, seasons=None, layout='auto', columns=(), sheet=None, encoding=None, decimal=None, "
@@ -47,6 +48,7 @@ SIGNATURES = {
     "Policy.cost_to_go": "self, t, state=None",
     "Policy.cuts": "self, t, node=None",
     "Policy.save": "self, path",
+    "Cuts.to_frame": "self",
     "Results.save": "self, path",
     "Results.to_frame": "self",
     "Values.save": "self, path",
@@ -59,6 +61,7 @@ ATTRIBUTES = {
     "Comparison": "difference interval t p_value paths fresh sense first second warnings to_dict summary",
     "CostToGo": "value slopes",
     "Cuts": "state intercepts slopes feasibility_slopes feasibility_levels",
+    "CutTable": "stages states warnings save to_frame to_dict summary",
     "Failure": "path stage explanation",
     "Fit": "spec form warnings to_dict summary",
     "Gap": "kind value policy_bound confidence note",
@@ -89,6 +92,7 @@ FLAGS = {
     "simulate": "-o --output --paths --stages --fresh --replay --seed --threads --lp --sheet "
     "--encoding --decimal",
     "values": "-o --output --stage --state --levels --at --refine --no-refine",
+    "cuts": "-o --output --stage",
     "compare": "--paths --fresh --seed --threads",
     "assess": f"--replications --paths --set --samples {TRAINING_FLAGS} --resume --certify --no-certify",
     "stress": f"--paths --set {TRAINING_FLAGS} --resume --certify --no-certify",
@@ -120,6 +124,7 @@ KEYS = {
     "compare dam.policy dam.policy --paths 5": "difference interval t p_value paths fresh first/mean "
     "second/mean",
     "values dam.policy --levels 2": "stages held settled values",
+    "cuts dam.policy -o cuts.csv": "output sense stages states cuts feasibility_cuts warnings",
     "assess model.yaml": "lower upper confidence lower_note upper_note bounds sense",
     "stress model.yaml model.yaml": "k lower upper kind confidence note sense",
     "reweight dam.policy -o neutral.specc": "output",

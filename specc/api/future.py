@@ -1,7 +1,7 @@
 """A policy's cost-to-go: its cuts in the user's terms, and their value at a state."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from specc.model.digits import digits_filled
 from specc.model.domains import digit_of, state_domains, stepped_states
 from specc.sddp.policy import Trained
 from specc.spec.wording import listed, shown
-from specc.study.future.cuts import Cuts, cost_to_go_at, users_cuts
+from specc.study.future.cuts import Cuts, cost_to_go_at, places, users_cuts
 from specc.study.simulation.given import Vocabulary, number, state_of
 from specc.study.simulation.scenes import chains, nodes_at
 
@@ -47,14 +47,16 @@ def cuts(trained: Trained, stage: int, node: Any) -> Cuts:
         node = {names[0]: node}
     if unknown := [name for name in node or {} if name not in names]:
         raise InputError(f"the cuts of stage {stage} do not depend on {shown(unknown[0])}", "Leave it out.")
-    return _cuts(trained, t, node or {})
+    found = _node(model, t, node or {})
+    return replace(users_cuts(model, t, trained.cuts[t][found]), _place=places(model, t)[found])
 
 
 def cost_to_go(trained: Trained, stage: int, state: Mapping[str, Any] | None) -> CostToGo:
     model = trained.model
     t = model.index(numbered(stage, "this policy", "stage", 1, model.last_number))
     given = Vocabulary.of_state(model).flatten(state, "state")
-    x, found = state_of(model.stages[t], stage, given), _cuts(trained, t, given)
+    x = state_of(model.stages[t], stage, given)
+    found = users_cuts(model, t, trained.cuts[t][_node(model, t, given)])
     values, slopes = cost_to_go_at(found, model.sign, x[None])
     stepped = stepped_states(model)
     told = {
@@ -89,10 +91,9 @@ def _node_names(model: CompiledModel, t: int) -> list[str]:
     return names
 
 
-def _cuts(trained: Trained, t: int, given: Mapping[str, Any]) -> Cuts:
-    model, stage = trained.model, trained.model.stages[t]
+def _node(model: CompiledModel, t: int, given: Mapping[str, Any]) -> int:
+    stage = model.stages[t]
     labels = {
         name: np.array([number(stage, name, given[name])]) for name in _node_names(model, t) if name in given
     }
-    node = 0 if stage.future is None else nodes_at(model, t, labels, 1)[0]
-    return users_cuts(model, t, trained.cuts[t][node])
+    return 0 if stage.future is None else int(nodes_at(model, t, labels, 1)[0])

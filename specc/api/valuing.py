@@ -23,7 +23,7 @@ from specc.study.future.values import LEVELS, WaterValues, water_values
 from specc.study.future.visits import PATHS, visits
 from specc.study.simulation.given import Vocabulary, number
 from specc.study.simulation.layout import UnknownName
-from specc.study.table_files import check_format, stage_columns, table_file
+from specc.study.table_files import as_frame, check_format, stage_columns, write_table
 
 MOST_LEVELS = 1001
 
@@ -85,19 +85,13 @@ class Values:
 
     def to_frame(self) -> Any:
         """The table as a pandas DataFrame, with a row per state, node, stage and level."""
-        from importlib.util import find_spec
-
-        if not find_spec("pandas"):
-            raise InputError("to_frame needs pandas", "Install it, or write the table with `save`.")
-        return self._table().to_pandas()
+        return as_frame(self._table())
 
     def save(self, path: PathLike) -> None:
         """Write the table, atomically: as CSV, unless it ends in .xlsx or .parquet."""
         check_format(path)
         check_output(path)
-        table = self._table()
-        with table_file(path, table.shape, {}) as append:
-            append(table)
+        write_table(path, self._table(), {})
 
     def to_dict(self) -> dict[str, Any]:
         """What `specc values --json` prints."""

@@ -34,6 +34,7 @@ for command in (
     solve.solve,
     using.simulate,
     using.values,
+    using.cuts,
     using.compare,
     studies.assess,
     studies.stress,

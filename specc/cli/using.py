@@ -67,6 +67,18 @@ def values(policy: str, as_json: bool, **options: Any) -> None:
 
 
 @click.command()
+@click.argument("policy")
+@output_option("FILE", "A table (.csv, .xlsx or .parquet), or SDDP.jl's file of cuts (.json).")
+@click.option("--stage", type=int, metavar="N", help="Only the cuts that follow this stage.")
+@json_option
+def cuts(policy: str, as_json: bool, **options: Any) -> None:
+    """Write the cost-to-go, for another model to end on."""
+    table = specc.cuts(policy, **options)
+    warn(table.warnings)
+    show(table, as_json)
+
+
+@click.command()
 @click.argument("first", metavar="POLICY")
 @click.argument("second", metavar="POLICY")
 @click.option("--paths", type=int, metavar="N", help="Default 1000.")

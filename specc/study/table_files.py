@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,19 @@ def stage_columns(display: Display, stages: Sequence[int]) -> dict[str, list[Any
         timed = calendar.step == "hour" or calendar.start.hour or calendar.start.minute
         found["date"] = [day.date() if day and not timed else day for day in map(display.date, stages)]
     return found
+
+
+def as_frame(table: Any) -> Any:
+    """A pyarrow table as a pandas DataFrame."""
+    if not find_spec("pandas"):
+        raise InputError("to_frame needs pandas", "Install it, or write the table to a file.")
+    return table.to_pandas()
+
+
+def write_table(path: PathLike, table: Any, notes: Mapping[str, str]) -> None:
+    """Write a whole pyarrow table."""
+    with table_file(path, table.shape, notes) as append:
+        append(table)
 
 
 @contextmanager

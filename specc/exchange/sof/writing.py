@@ -78,8 +78,8 @@ def _graph(model: CompiledModel, written: list[Written]) -> tuple[dict[str, floa
     nodes: dict[str, Any] = {}
     sources, entries = [(root, 0)], []
     for t, (stage, subproblem) in enumerate(zip(model.stages, written, strict=True), model.number(0)):
-        found, edges = _split(stage.outcomes)
-        names = [f"{t}.{k}" for k in range(1, len(found) + 1)] if len(found) > 1 else [str(t)]
+        found, edges = split_nodes(stage.outcomes)
+        names = node_names(t, len(found))
         entries.append([{names[k]: min(chance, 1.0) for k, chance in own.items()} for own in edges])
         for source, markov in sources:
             source["successors"] = entries[-1][markov]
@@ -92,7 +92,11 @@ def _graph(model: CompiledModel, written: list[Written]) -> tuple[dict[str, floa
     return root["successors"], nodes
 
 
-def _split(outcomes: Outcomes) -> tuple[list[_Node], list[dict[int, float]]]:
+def node_names(number: int, count: int) -> list[str]:
+    return [f"{number}.{k}" for k in range(1, count + 1)] if count > 1 else [str(number)]
+
+
+def split_nodes(outcomes: Outcomes) -> tuple[list[_Node], list[dict[int, float]]]:
     """A stage's nodes, and the edges to them from each Markov state of the last stage.
 
     A node's noise cannot depend on the node before, so a state has one node for each law that it is met with.

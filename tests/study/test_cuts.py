@@ -1,0 +1,95 @@
+"""The cuts as a table and as SDDP.jl's file. The manual's page ends a Pyomo model on them."""
+
+import json
+
+import numpy as np
+import pandas
+import pytest
+
+import specc
+from tests.exchange.literal import sof_optimum
+
+STORE = {
+    "stages": 3,
+    "discount": 0.5,
+    "sets": {"market": ["calm", "tight"]},
+    "parameters": {"price[market]": [10, 40], "switch[market, market]": [[0.75, 0.25], [0.5, 0.5]]},
+    "noise": {"m": {"draw": "market", "transition": "switch", "first": "calm"}},
+    "variables": {"kind": {"upper": 10, "initial": 8}, "sold": {"upper": 100}},
+    "constraints": {
+        "stock": "kind == kind[t-1] - sold",
+        "keep": {"holds": "kind >= 2", "where": "t == T"},
+    },
+    "maximize": "(price[m] - 9 * (t == 1)) * sold",
+}
+
+
+@pytest.fixture(scope="module")
+def policy():
+    return specc.solve(STORE, lp="highs")
+
+
+@pytest.mark.parametrize(("node", "worth"), [("m = calm", 0.5 * 17.5), ("m = tight", 0.5 * 25)])
+def test_the_table_is_in_the_users_sign_and_the_stages_money(policy, node, worth, tmp_path):
+    specc.cuts(policy, tmp_path / "cuts.csv")
+    table = pandas.read_csv(tmp_path / "cuts.csv")
+    assert list(table) == ["stage", "node", "kind", "intercept", "state.kind"]
+    rows = table[(table.stage == 2) & (table.node == node)].reset_index(drop=True)
+    pandas.testing.assert_frame_equal(rows, policy.cuts(2, node[4:]).to_frame(), check_dtype=False)
+
+    def pieces(kind, stock):
+        return (rows.intercept + rows["state.kind"] * stock)[rows.kind == kind]
+
+    # The last stage sells all but 2 units, at the mean price that follows this node.
+    assert pieces("optimality", 8).min() == pytest.approx(6 * worth)
+    assert pieces("feasibility", 1.9).min() < 0 <= pieces("feasibility", 2.1).min()
+
+
+def test_the_file_for_sddp_jl_has_the_exported_models_cost_to_go(policy, tmp_path):
+    specc.export(policy, tmp_path / "model.sof.json")
+    table = specc.cuts(policy, tmp_path / "cuts.json")
+    model, entries = (json.loads((tmp_path / name).read_text()) for name in ("model.sof.json", "cuts.json"))
+    assert [e["node"] for e in entries] == [n for n, node in model["nodes"].items() if "successors" in node]
+    for entry in entries:
+        root = {"state_variables": {"kind": 8}, "successors": model["nodes"][entry["node"]]["successors"]}
+        pieces = [cut["intercept"] + 8 * cut["coefficients"]["kind"] for cut in entry["single_cuts"]]
+        assert min(pieces) == pytest.approx(sof_optimum(model | {"root": root}))
+        assert entry["multi_cuts"] == entry["risk_set_cuts"] == []
+    assert "no feasibility cuts" in table.warnings[0]
+
+
+def test_a_state_that_a_stage_does_not_leave_has_a_slope_of_0(tmp_path):
+    spec = {
+        "stages": 3,
+        "variables": {"a": {"upper": 1, "where": "t == 1"}, "b": {"where": "t == 2"}, "c": None},
+        "constraints": {
+            "first": {"holds": "b <= 2 * a[t-1]", "where": "t == 2"},
+            "second": {"holds": "c >= 10 - 3 * b[t-1]", "where": "t == 3"},
+        },
+        "minimize": "c",
+    }
+    table = specc.cuts(specc.solve(spec, lp="highs"), tmp_path / "cuts.json")
+    slopes = table.to_frame().groupby("stage")[["a", "b"]].min()
+    np.testing.assert_allclose(slopes, [[-6, 0], [0, -3]])
+    for entry in json.loads((tmp_path / "cuts.json").read_text()):
+        assert all(list(cut["coefficients"]) == ["a", "b"] for cut in entry["single_cuts"])
+
+
+def test_states_that_specc_added_are_named():
+    careful = specc.solve(STORE | {"risk": {"form": "conditional", "cvar": {"tail": 0.3}}}, lp="highs")
+    assert "risk.threshold" in specc.cuts(careful).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("output", "stage", "message"),
+    [
+        ("cuts.csv", 3, "nothing follows stage 3"),
+        ("cuts.csv", 4, "no stage 4"),
+        ("cuts.html", None, "cannot be written as .html"),
+        ("model.sof.json", None, "a name for a model"),
+    ],
+)
+def test_a_wrong_request_is_explained(policy, output, stage, message, tmp_path):
+    with pytest.raises(specc.InputError, match=message):
+        specc.cuts(policy, tmp_path / output, stage=stage)
+    assert not list(tmp_path.iterdir())
