@@ -9,7 +9,7 @@ import specc
 from benchmarks.experiments import valleys
 from benchmarks.experiments.common import main, panels, table
 from specc.sddp.gaps.exact import evaluate
-from specc.sddp.workers.worker import Worker
+from specc.stage import Worker
 
 GAP, EARLY = 0.02, 24
 """Each model is run to this gap, and also cut off after so many iterations, while the policy is poor."""
@@ -89,7 +89,7 @@ def measure(quick: bool) -> Results:
 
 def run(case: Case, seed: int, iterations: int | None) -> Run:
     policy = specc.solve(case.model, gap=GAP, iterations=iterations, seed=seed, lp="simplex")
-    value = evaluate(Worker(policy._kernel(np.inf))).value if case.is_small else np.nan
+    value = evaluate(Worker(policy._graph(np.inf))).value if case.is_small else np.nan
     return Run(policy.status, policy.gap.kind, policy.bound, policy.gap.policy_bound, case.optimum, value)
 
 

@@ -14,10 +14,8 @@ from specc.sddp.gaps.sampled import run_test
 from specc.sddp.gaps.stopping import FEWEST_PATHS
 from specc.sddp.options import Options
 from specc.sddp.policy import Trained
-from specc.sddp.states import States
 from specc.sddp.training import Training
-from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import Worker
+from specc.stage import States, Threads, Worker
 from specc.study.stress.worlds import path_costs
 
 GAP = 0.03
@@ -81,16 +79,16 @@ def classical_stop(model: specc.Model, paths: int, seed: int) -> Stop:
     def is_inside(trained: Trained) -> bool:
         if len(trained.history) % paths:
             return False
-        totals = path_costs(Worker(training.kernel), 0, States.at_root(paths), random)
+        totals = path_costs(Worker(training.graph), 0, States.at_root(paths), random)
         return trained.bound >= totals.mean() - 1.96 * totals.std(ddof=1) / np.sqrt(paths)
 
     trained = training.run(is_inside)
-    return Stop(len(trained.history), trained.bound, evaluate(Worker(training.kernel)).value)
+    return Stop(len(trained.history), trained.bound, evaluate(Worker(training.graph)).value)
 
 
 def our_stop(model: specc.Model, seed: int) -> Stop:
     policy = specc.solve(model, gap=GAP, seed=seed)
-    value = evaluate(Worker(policy._kernel(np.inf))).value
+    value = evaluate(Worker(policy._graph(np.inf))).value
     return Stop(policy.iterations, policy.bound, value, policy.gap.policy_bound or np.inf, policy.status)
 
 
@@ -100,7 +98,7 @@ def single_tests(model: specc.Model, repeats: int) -> np.ndarray:
     A row a repeat: by Student's t alone, and as specc does it.
     """
     training = Training(model._compiled, Options(iterations=EARLY, gap=0, lp="simplex"), Threads(), None)
-    bound, value, risk = training.run().bound, evaluate(Worker(training.kernel)).value, 1 - CONFIDENCE
+    bound, value, risk = training.run().bound, evaluate(Worker(training.graph)).value, 1 - CONFIDENCE
     tests = (run_test(training.passes, FEWEST_PATHS, seed) for seed in range(repeats))
     return (
         np.array([(one.mean + margin(one.values, risk), one.evidence(bound, risk).upper) for one in tests])

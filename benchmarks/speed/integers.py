@@ -13,7 +13,7 @@ from specc.model.digits import with_digits
 from specc.sddp.gaps.sampled import run_test
 from specc.sddp.integer.training import Family, WholeTraining
 from specc.sddp.options import Options
-from specc.sddp.workers.threads import Threads
+from specc.stage import Threads
 
 PUBLIC = SHARED / "public" / "integer"
 COMMITMENT = ROOT / "specs" / "commitment.yaml"

@@ -21,7 +21,7 @@ from specc.model.compiled import CompiledModel
 from specc.sddp import passes, sampling
 from specc.sddp.options import Options
 from specc.sddp.training import Training
-from specc.sddp.workers.threads import Threads
+from specc.stage import Threads
 
 WEEKS = Path(__file__).with_name("weeks.yaml")
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from specc.lp.problem import OPTIMAL, Answers, StageLP
 from specc.model.compiled import CompiledModel
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.subproblem import Solution
+from specc.stage import PolicyGraph, Solution
 
 
 class PlainStage:
@@ -70,7 +69,7 @@ def train(model: CompiledModel, paths: np.ndarray, ordered: bool = False) -> lis
 
     If `ordered`, the backward pass borrows specc's order of the outcomes, each near the last.
     """
-    subproblems = Kernel(model, "highs").subproblems
+    subproblems = PolicyGraph(model, "highs").subproblems
     began, history = time.process_time(), []
     stages = [PlainStage(subproblem.lp) for subproblem in subproblems]
 

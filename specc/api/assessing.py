@@ -31,7 +31,7 @@ from specc.render.words import on_lattice
 from specc.sddp.gaps.intervals import CONFIDENCE
 from specc.sddp.policy import Evidence
 from specc.sddp.trials.damping import may_oscillate
-from specc.sddp.workers.threads import Threads
+from specc.stage import Threads
 from specc.study.assess import biased_low, out_of_sample, upper_end
 from specc.study.simulation.drawing import is_sampled
 from specc.study.two_stage import solved_whole
@@ -149,9 +149,9 @@ def assess(
     )
     if not sampled:
         return _told(policy, policy._trained.bound, "the cuts", policy._trained.evidence, [], NOTHING_SAMPLED)
-    kernel = policy._kernel(paths * len(model.stages), setting("lp", options, model, "auto"))
+    graph = policy._graph(paths * len(model.stages), setting("lp", options, model, "auto"))
     evidence = out_of_sample(
-        kernel, paths, seed, threads, clock.deadline(1 if model.approximated else PATHS_SHARE)
+        graph, paths, seed, threads, clock.deadline(1 if model.approximated else PATHS_SHARE)
     )
     if model.approximated:
         note = f"the bound {policy.bound:.8g} holds{on_lattice(model)}, whose optimum may lie on either side"

@@ -10,7 +10,7 @@ from specc.api.sources import Source, compile
 from specc.model.display import Display
 from specc.model.telling import listed
 from specc.render.numbers import counted
-from specc.sddp.stages.scaling import choose_scales, typical_histories
+from specc.stage.scaling import choose_scales, typical_histories
 
 
 @dataclass(frozen=True)

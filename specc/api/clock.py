@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from specc.api.arguments import amount
-from specc.sddp.kernel import Kernel
+from specc.stage import PolicyGraph
 
 
 class Clock:
@@ -32,4 +32,4 @@ class Clock:
 
 
 def _now() -> float:
-    return time.perf_counter() - Kernel.seconds_loading
+    return time.perf_counter() - PolicyGraph.seconds_loading

@@ -50,7 +50,7 @@ class Comparison:
     def summary(self) -> str:
         """What `specc compare` prints."""
         kind = "fresh draws" if self.fresh else "on the training outcomes"
-        unit = money(self.first._kernel.model, "")
+        unit = money(self.first._graph.model, "")
         lines = [f"paths       {self.paths:,} in common, {kind}"]
         both, tail = {"first": self.first, "second": self.second}, 0.95 if self.sense == "minimize" else 0.05
         for name, run in both.items():
@@ -110,7 +110,7 @@ def compare(
     models = [policy._trained.model for policy in policies]
     worlds = common_paths(models[0], models[1], paths, seed, fresh)
     one, other = (
-        Results(policy._kernel(paths * world.stages), world, threads, None, (), rule)
+        Results(policy._graph(paths * world.stages), world, threads, None, (), rule)
         for policy, world, rule in zip(policies, worlds, rules, strict=True)
     )
     differences = one.totals - other.totals

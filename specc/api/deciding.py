@@ -15,9 +15,8 @@ from specc.model.compiled import CompiledModel
 from specc.model.domains import digit_of
 from specc.model.noise import Label
 from specc.model.stage import FUTURE
-from specc.sddp.kernel import Kernel
-from specc.sddp.workers.worker import Worker
 from specc.spec.wording import listed
+from specc.stage import PolicyGraph, Worker
 from specc.study.simulation.acting import Act, act, early_choices, start
 from specc.study.simulation.given import Vocabulary, check_takes, number, state_of
 from specc.study.simulation.layout import OBJECTIVE, Entry, Layout
@@ -32,7 +31,7 @@ class Step:
     """
 
     def __init__(self, done: Act, layout: Layout) -> None:
-        model, solution = done.worker.kernel.model, done.solution
+        model, solution = done.worker.graph.model, done.solution
         self._stage, self._layout, self._values = done.number, layout, done.report(layout.columns)[0]
         self._cost_to_go = float(solution.objectives[0, FUTURE]) * users_money(model, done.t) + 0.0
         numbers = dict(zip(done.stage.state, solution.leaving.T, strict=True)) | done.memory
@@ -157,12 +156,12 @@ def _declarations_of(layout: Layout, chosen: Mapping[str, float]) -> dict[str, E
 class Decider:
     """What every decision of a policy shares. Each has solvers of its own, so none depends on another."""
 
-    def __init__(self, kernel: Kernel) -> None:
-        self._kernel, model = kernel, kernel.model
+    def __init__(self, graph: PolicyGraph) -> None:
+        self._graph, model = graph, graph.model
         self._layout, self._world = Layout.of(model), Vocabulary.of_world(model)
 
     def decide(self, stage: int, state: Mapping[str, Any] | None, noise: Mapping[str, Any] | None) -> Step:
-        model = self._kernel.model
+        model = self._graph.model
         stage = numbered(stage, "this policy", "stage", 1, model.last_number)
         if stage == 1 and state and model.repeat >= model.horizon:  # as it comes round again
             stage += model.horizon
@@ -172,7 +171,7 @@ class Decider:
         values = {name: np.array([number(model.stages[t], name, value)]) for name, value in given.items()}
         check_takes(model.stages[t], stage, values)
         try:
-            done = act(Worker(self._kernel), stage, states, memory, scene_at(model, t, values, memory, 1))
+            done = act(Worker(self._graph), stage, states, memory, scene_at(model, t, values, memory, 1))
         except InputError as lacking:
             if values or not (chosen := early_choices(model, t, states[0])):
                 raise
@@ -183,7 +182,7 @@ class Decider:
 
     @cached_property
     def _states(self) -> Vocabulary:
-        return Vocabulary.of_state(self._kernel.model)
+        return Vocabulary.of_state(self._graph.model)
 
     def _entering(self, model: CompiledModel, t: int, state: Any) -> tuple[Floats, dict[str, Floats]]:
         given = self._states.flatten(state, "state")
@@ -193,7 +192,7 @@ class Decider:
                 "Leave the state out; to start from other values, change them and solve again.",
             )
         if t == model.opening:
-            return start(Worker(self._kernel), 1)
+            return start(Worker(self._graph), 1)
         last = model.stages[t - 1]
         remembered = *last.words.memory, *(DUAL + name for name in duals_ahead(last))
         remembered += (*last.lattice.memory,) if last.lattice else ()

@@ -12,13 +12,12 @@ from specc.api.arguments import for_json
 from specc.api.model import Model
 from specc.api.summaries import policy_summary
 from specc.files import PathLike
+from specc.lp.choice import BackEnd
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import Sense, ahead
-from specc.sddp.kernel import BackEnd, Kernel, back_end
 from specc.sddp.policy import Status, Trained
 from specc.sddp.policy_file import save_policy
-from specc.sddp.stages.unlifting import unlifted
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, Worker, back_end, unlifted
 
 if TYPE_CHECKING:
     from specc.api.deciding import Decider, Step
@@ -50,9 +49,9 @@ def gap_of(trained: Trained) -> Gap:
 class Policy:
     """A rule for deciding at every stage. `specc.solve` and `specc.load` make one."""
 
-    def __init__(self, trained: Trained, kernel: Kernel | None = None) -> None:
+    def __init__(self, trained: Trained, graph: PolicyGraph | None = None) -> None:
         self._trained = trained
-        self._kernels = {kernel.compiled: kernel} if kernel else {}
+        self._graphs = {graph.compiled: graph} if graph else {}
 
     @cached_property
     def model(self) -> Model:
@@ -112,7 +111,7 @@ class Policy:
         from specc.study.symptoms import symptoms
 
         is_trained = self.status in ("optimal", "converged", "stalled")
-        return tuple(symptoms(self._any_kernel)) if is_trained else ()
+        return tuple(symptoms(self._any_graph)) if is_trained else ()
 
     @cached_property
     def first_stage(self) -> dict[str, float] | None:
@@ -121,7 +120,7 @@ class Policy:
         model = self._trained.model
         if len(model.stages[0].outcomes) > 1:
             return None
-        solution = Worker(self._deciding_kernel).decide(0, np.zeros(0), np.zeros(1, np.int64))
+        solution = Worker(self._deciding_graph).decide(0, np.zeros(0), np.zeros(1, np.int64))
         if solution.status[0] != OPTIMAL:  # interrupted between a feasibility cut and the next bound
             return None
         values = dict(zip(model.stages[0].columns, solution.answers.x[0].tolist(), strict=True))
@@ -173,7 +172,7 @@ class Policy:
 
     def summary(self) -> str:
         """What `specc solve` prints."""
-        return policy_summary(self._trained, self._any_kernel, self.first_stage)
+        return policy_summary(self._trained, self._any_graph, self.first_stage)
 
     def __repr__(self) -> str:
         return f"<specc.Policy: {self.status}, bound {self.bound:.8g} after {self.iterations} iterations>"
@@ -182,23 +181,23 @@ class Policy:
     def _decider(self) -> "Decider":
         from specc.api.deciding import Decider
 
-        return Decider(self._deciding_kernel)
+        return Decider(self._deciding_graph)
 
     @cached_property
-    def _deciding_kernel(self) -> Kernel:
+    def _deciding_graph(self) -> PolicyGraph:
         """`first_stage` and `decide` share it, so that they settle a tie alike, whatever trained the cuts."""
-        return unlifted(self._kernel(1))
+        return unlifted(self._graph(1))
 
     @cached_property
-    def _any_kernel(self) -> Kernel:
-        return next(iter(self._kernels.values()), None) or self._kernel(1)
+    def _any_graph(self) -> PolicyGraph:
+        return next(iter(self._graphs.values()), None) or self._graph(1)
 
-    def _kernel(self, solves: float, lp: BackEnd = "auto") -> Kernel:
+    def _graph(self, solves: float, lp: BackEnd = "auto") -> PolicyGraph:
         """The policy's stages and cuts, on the back end that suits about so many solves."""
         lp = back_end(lp, self._trained.model, solves)
-        if (lp == "simplex") not in self._kernels:
-            trained, other = self._trained, self._kernels.get(lp != "simplex")
-            kernel = other.on(lp) if other else Kernel(trained.model, lp, trained.cuts, trained.scales)
-            self._kernels[lp == "simplex"] = kernel
-            kernel.load_compiled_code()
-        return self._kernels[lp == "simplex"]
+        if (lp == "simplex") not in self._graphs:
+            trained, other = self._trained, self._graphs.get(lp != "simplex")
+            graph = other.on(lp) if other else PolicyGraph(trained.model, lp, trained.cuts, trained.scales)
+            self._graphs[lp == "simplex"] = graph
+            graph.load_compiled_code()
+        return self._graphs[lp == "simplex"]

@@ -46,7 +46,7 @@ def report(
         Subject(
             label,
             policy._trained,
-            policy._kernel(paths * policy.model.stages),
+            policy._graph(paths * policy.model.stages),
             STATUSES[policy.status],
             values_of(policy, mapped_states(policy._trained.model, len(loaded))),
         )

@@ -15,7 +15,7 @@ from specc.errors import InputError
 from specc.files import PathLike
 from specc.model.noise import Label
 from specc.render.words import money, on_lattice, stages_in_words, total_in_words, weighs_risk
-from specc.sddp.kernel import Kernel
+from specc.stage import PolicyGraph
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import Column, Layout
 from specc.study.simulation.rules import Rule, follow
@@ -39,7 +39,7 @@ class Results:
 
     def __init__(
         self,
-        kernel: Kernel,
+        graph: PolicyGraph,
         world: World,
         threads: int,
         output: PathLike | None,
@@ -47,7 +47,7 @@ class Results:
         rule: Rule | None = None,
         lattice_bound: float | None = None,
     ) -> None:
-        self._kernel, self._world, self._threads, self._warnings = kernel, world, threads, tuple(warnings)
+        self._graph, self._world, self._threads, self._warnings = graph, world, threads, tuple(warnings)
         self._rule, self._lattice_bound = rule, lattice_bound
         self._held: dict[int, Floats] = {}
         if output is None:
@@ -73,7 +73,7 @@ class Results:
     @property
     def totals(self) -> Floats:
         """Each path's discounted total of the objective; NaN where the path is infeasible."""
-        return self._kernel.model.sign * self._totals.own + 0.0
+        return self._graph.model.sign * self._totals.own + 0.0
 
     @property
     def mean(self) -> float:
@@ -93,7 +93,7 @@ class Results:
     @property
     def quantiles(self) -> dict[float, float]:
         """Of the totals, by level from 0.01 to 0.99. Infeasible paths rank as the worst, and give NaN."""
-        return quantiles(self.totals, self._kernel.model.sign)
+        return quantiles(self.totals, self._graph.model.sign)
 
     @property
     def lattice_bound(self) -> float | None:
@@ -103,7 +103,7 @@ class Results:
     @property
     def lattice_gap(self) -> float | None:
         """How far the mean is above that bound, as a share of it. None if the bound also weighs risk."""
-        model, bound = self._kernel.model, self._lattice_bound
+        model, bound = self._graph.model, self._lattice_bound
         if not bound or weighs_risk(model) or self.stages < model.horizon:
             return None
         return (self.mean - bound) / abs(bound)
@@ -131,7 +131,7 @@ class Results:
     @property
     def columns(self) -> list[str]:
         """The table's header: `path`, `stage`, the elements of `names`, and a calendar's two columns."""
-        return header(self._kernel.model.display, self._layout.columns)
+        return header(self._graph.model.display, self._layout.columns)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         entry = self._layout.find(name)
@@ -156,7 +156,7 @@ class Results:
         self._load(*self.names)
         table = np.stack([self._held[place] for place in range(len(self._layout.columns))], axis=2)
         block = Block(range(self.paths), self._totals, table)
-        whole = arrow_table(self._kernel.model.display, self._layout.columns, self.path_labels, block)
+        whole = arrow_table(self._graph.model.display, self._layout.columns, self.path_labels, block)
         return whole.select(self.columns).to_pandas()
 
     def save(self, path: PathLike) -> None:
@@ -175,7 +175,7 @@ class Results:
 
     def summary(self) -> str:
         """What `specc simulate` prints."""
-        model, world = self._kernel.model, self._world
+        model, world = self._graph.model, self._world
         kind = "recorded"
         if isinstance(world, Drawn):
             drawn = "fresh draws" if world.fresh else on_lattice(model).strip() or "on the training outcomes"
@@ -211,7 +211,7 @@ class Results:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout.of(self._kernel.model)
+        return Layout.of(self._graph.model)
 
     @cached_property
     def _sample(self) -> Sample:
@@ -219,8 +219,8 @@ class Results:
 
     def _walk(self, columns: Sequence[Column] = (), explained: int = EXPLAINED) -> Iterator[Block]:
         if self._rule:
-            return follow(self._kernel, self._world, self._rule, columns)
-        return walk(self._kernel, self._world, columns, self._threads, explained)
+            return follow(self._graph, self._world, self._rule, columns)
+        return walk(self._graph, self._world, columns, self._threads, explained)
 
     def _from_lattice(self) -> str:
         if (gap := self.lattice_gap) is None or math.isnan(gap):
@@ -246,7 +246,7 @@ class Results:
 
     def _write(self, path: PathLike) -> Totals:
         columns, parts = self._layout.columns, []
-        with writing(path, self._kernel.model.display, columns, self._world) as append:
+        with writing(path, self._graph.model.display, columns, self._world) as append:
             for block in self._walk(columns):
                 append(block)
                 parts.append(block.totals)

@@ -38,5 +38,5 @@ def reweight(policy: Policy | PathLike) -> Model:
     # Training ranks a lifted stage's outcomes by their penalties, which may all be equal. And the counts may
     # come from another measure's training, where a further measure needs weights of its own.
     if further or any(s.lifted_risk for s in stages) or not any(counts.any() for counts in frequencies):
-        frequencies = count_bad_outcomes(policy._kernel(PATHS * sum(len(stage.outcomes) for stage in stages)))
+        frequencies = count_bad_outcomes(policy._graph(PATHS * sum(len(stage.outcomes) for stage in stages)))
     return Model(change_measure(trained.model, frequencies))

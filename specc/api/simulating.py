@@ -73,8 +73,8 @@ def simulate(
         warnings += [CHANGED_MEASURE] * (is_reweighted(model) and not fresh)
         if model.repeat and not stages:
             warnings.append(CUT_SHORT.format(model.horizon, whole_length(model)))
-        kernel = policy._kernel(drawn.paths * drawn.stages, lp)
-        return Results(kernel, drawn, threads, output, warnings, lattice_bound=bound)
+        graph = policy._graph(drawn.paths * drawn.stages, lp)
+        return Results(graph, drawn, threads, output, warnings, lattice_bound=bound)
     try:
         recorded, warnings = read_replay(model, replay, sheet=sheet, encoding=encoding, decimal=decimal)
         if paths and paths > len(recorded.labels):
@@ -83,7 +83,7 @@ def simulate(
                 "Leave `paths` out, to run them all.",
             )
         recorded = replace(recorded, labels=recorded.labels[:paths])
-        kernel = policy._kernel(len(recorded.labels) * recorded.stages, lp)
-        return Results(kernel, recorded, threads, output, warnings, lattice_bound=bound)
+        graph = policy._graph(len(recorded.labels) * recorded.stages, lp)
+        return Results(graph, recorded, threads, output, warnings, lattice_bound=bound)
     except InputError as error:
         raise (located(error, Location(str(replay))) if is_file else error) from None

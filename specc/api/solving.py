@@ -17,6 +17,7 @@ from specc.api.sources import Source, as_policy, compile
 from specc.arrays import Floats
 from specc.errors import InputError, SolverError
 from specc.files import PathLike
+from specc.lp.choice import BackEnd
 from specc.model.archive import is_archive
 from specc.model.compiled import CompiledModel
 from specc.model.differences import differences
@@ -24,13 +25,12 @@ from specc.model.digits import with_digits
 from specc.model.file import model_parts
 from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.gaps.stopping import default_gap
-from specc.sddp.kernel import BackEnd
 from specc.sddp.options import Options
 from specc.sddp.policy import Trained
 from specc.sddp.policy_file import save_policy
 from specc.sddp.sampling import DECAYS
 from specc.sddp.training import Training
-from specc.sddp.workers.threads import Threads
+from specc.stage import Threads
 
 CHECKPOINT_SECONDS = 60
 TIME_BEFORE_TEST = 0.8
@@ -126,7 +126,7 @@ def solve(
         pool.check_same("model", lambda: _digest(model, earlier, options.frequencies))
         pool.check_same("options", lambda: _described(options, certify, threads))
         training = _training(model)(model, options, pool, earlier)
-        trained, policy = training.trained, Policy(training.trained, training.kernel)
+        trained, policy = training.trained, Policy(training.trained, training.graph)
         watch = _Watch(output, callback)
         try:
             training.run(watch)
@@ -155,7 +155,7 @@ def _training(model: CompiledModel) -> type[Training]:
 def _threads(threads: int, mpi: bool = False) -> Threads:
     if not mpi:
         return Threads(threads)
-    from specc.sddp.workers.ranks import Ranks
+    from specc.stage.ranks import Ranks
 
     return Ranks(threads)
 
@@ -204,10 +204,10 @@ def _certify(policy: Policy, lp: BackEnd, pool: Threads, gap: float, clock: Cloc
 
     trained = policy._trained
     if trained.evidence.kind != "certified" and trained.model.has_integers:
-        certify_whole(policy._any_kernel, trained, clock.deadline())
+        certify_whole(policy._any_graph, trained, clock.deadline())
     elif trained.evidence.kind != "certified":
-        kernel = policy._kernel(10 * trained.model.tree_size, lp)
-        certify(kernel, trained, pool, gap, clock.deadline(), watch)
+        graph = policy._graph(10 * trained.model.tree_size, lp)
+        certify(graph, trained, pool, gap, clock.deadline(), watch)
     if trained.evidence.kind == "certified" and trained.gap <= gap:
         trained.status, trained.outlook = "optimal", ""
 

@@ -28,7 +28,7 @@ from specc.model.differences import differences
 from specc.model.digits import with_digits
 from specc.sddp.gaps.stopping import default_gap
 from specc.sddp.policy import Trained
-from specc.sddp.workers.threads import Threads
+from specc.stage import Threads
 from specc.study.stress.bounds import SHARES, Sampling, lower_bounds, upper_bounds
 from specc.study.stress.matching import check_mixable
 

@@ -12,8 +12,8 @@ from specc.model.compiled import CompiledModel
 from specc.render.numbers import aligned, counted, plain, without_rounding
 from specc.render.values import worth_in_words
 from specc.render.words import actions, aim, horizon_in_words, money, on_lattice, total_in_words, weighs_risk
-from specc.sddp.kernel import Kernel
 from specc.sddp.policy import EXACT_VALUE, Trained
+from specc.stage import PolicyGraph
 from specc.study.future.values import worth_now
 from specc.study.simulation.drawing import is_sampled
 
@@ -34,9 +34,9 @@ def percent(share: float) -> str:
     return "over 999%" if share > 9.99 else f"{100 * share:.3g}%" if share >= 1e-9 else "0%"
 
 
-def policy_summary(trained: Trained, kernel: Kernel, first_stage: Mapping[str, float] | None) -> str:
+def policy_summary(trained: Trained, graph: PolicyGraph, first_stage: Mapping[str, float] | None) -> str:
     """How training went, and then the answer: what to do now, and what the whole will come to."""
-    parts = [_training(trained), _now(kernel, first_stage), _totals(trained, kernel)]
+    parts = [_training(trained), _now(graph, first_stage), _totals(trained, graph)]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
@@ -75,8 +75,8 @@ def _gap(trained: Trained) -> str:
     return f"{percent(trained.gap)}, {claims[evidence.kind]} ({evidence.note})"
 
 
-def _now(kernel: Kernel, first_stage: Mapping[str, float] | None) -> list[str]:
-    model, stage = kernel.model, kernel.model.display.stage(1)
+def _now(graph: PolicyGraph, first_stage: Mapping[str, float] | None) -> list[str]:
+    model, stage = graph.model, graph.model.display.stage(1)
     if first_stage is None and len(model.stages[0].outcomes) == 1:
         return [f"The policy has no feasible decision at {stage} yet."]
     if first_stage is None:
@@ -88,7 +88,7 @@ def _now(kernel: Kernel, first_stage: Mapping[str, float] | None) -> list[str]:
     lines = [f"What to do now, at {stage}:", *_table(model, shown, {})] * bool(shown)
     left = {}
     with suppress(OutOfTime):  # a command's time limit leaves this part out
-        left = worth_now(kernel)
+        left = worth_now(graph)
     if left:
         worth = {name: worth_in_words(model, name, sides, plain) for name, (_, sides) in left.items()}
         lines.append("What that leaves, and its worth at the margin:")
@@ -108,7 +108,7 @@ def _table(model: CompiledModel, levels: Mapping[str, float], worth: Mapping[str
     return (aligned(rows, "<><<") if rows else []) + [hidden] * (len(names) < len(levels))
 
 
-def _totals(trained: Trained, kernel: Kernel) -> list[str]:
+def _totals(trained: Trained, graph: PolicyGraph) -> list[str]:
     model, upper = trained.model, trained.evidence.upper
     if not math.isfinite(trained.bound):
         return []
@@ -125,12 +125,12 @@ def _totals(trained: Trained, kernel: Kernel) -> list[str]:
     what = aim(model) if trained.evidence.note.startswith(EXACT_VALUE) else f"best possible {aim(model)}"
     lines = [f"{what[0].upper()}{what[1:]} {over}: {money(model, told)}"]
     with suppress(OutOfTime):
-        if (weighs_risk(model) or told.startswith(side)) and (simulated := _simulated(trained, kernel)):
+        if (weighs_risk(model) or told.startswith(side)) and (simulated := _simulated(trained, graph)):
             lines.append(f"Expected {total_in_words(model)} of this policy: {simulated}")
     return lines
 
 
-def _simulated(trained: Trained, kernel: Kernel) -> str:
+def _simulated(trained: Trained, graph: PolicyGraph) -> str:
     from specc.study.simulation.drawing import whole_length
     from specc.study.simulation.statistics import Sample
     from specc.study.simulation.walking import path_totals
@@ -145,7 +145,7 @@ def _simulated(trained: Trained, kernel: Kernel) -> str:
     if paths < FEWEST_PATHS or is_large or trained.status == "interrupted":
         return "`specc simulate` gives it"
     try:
-        found = Sample.of(totals := model.sign * path_totals(kernel, paths, 0, fresh=False).own)
+        found = Sample.of(totals := model.sign * path_totals(graph, paths, 0, fresh=False).own)
     except SpeccError as error:
         return f"none yet. {error}"
     if math.isnan(found.mean):

@@ -198,10 +198,10 @@ def values_of(
 ) -> WaterValues:
     stages = policy._trained.model.stages
     a_round = count * len(names) * sum(len(stage.outcomes) for stage in stages[1:])
-    kernel = policy._kernel(PATHS * len(stages) + 5 * a_round * refine)
-    visited = visits(kernel) if names else []
+    graph = policy._graph(PATHS * len(stages) + 5 * a_round * refine)
+    visited = visits(graph) if names else []
     reached = {name for stage in stages[: len(visited)] for name in stage.state}
-    return water_values(kernel, visited, [n for n in names if n in reached], count, at, refine)
+    return water_values(graph, visited, [n for n in names if n in reached], count, at, refine)
 
 
 def _chosen(model: CompiledModel, asked: str | Iterable[str] | None) -> list[str]:

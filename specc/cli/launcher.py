@@ -20,14 +20,14 @@ class Launcher:
     def join(self) -> None:
         """Start MPI, with a channel of its own on which ranks that fail can meet."""
         if self.mpi:
-            from specc.sddp.workers.ranks import world
+            from specc.stage.ranks import world
 
             self._failing = world().Dup()
 
     def fail(self, message: str, code: int) -> int:
         """Tell each distinct error once. A rank that fails alone ends the job, or all would wait."""
         if self._failing is not None:
-            from specc.sddp.workers.ranks import all_arrive
+            from specc.stage.ranks import all_arrive
 
             if not all_arrive(self._failing, PATIENCE):
                 click.echo(f"rank {self.rank}: {message}", err=True)

@@ -12,10 +12,10 @@ from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
 from specc.model.domains import Domain, digit_name, digit_of, state_domains, unmatched
 from specc.model.matrices import RandomMatrix, Rows
+from specc.model.roles import DIGITS_ROW
 from specc.model.sharing import with_shared_parts
 from specc.model.stage import Stage
 
-DIGITS_ROW = "digits."
 WIDEST = 2**24
 """A wider range would leave the lowest digit under the solvers' tolerances."""
 

@@ -13,6 +13,7 @@ from specc.model.matrices import Bounds, Rows, no_integers
 from specc.model.noise import Lattice, Noise, trained_values
 from specc.model.program import Step
 from specc.model.risk import EXPECTATION, Measure, RiskMeasure
+from specc.model.roles import Roles, find_roles
 
 MINIMISED, COST, FUTURE = range(3)
 """The rows of `Stage.objective`."""
@@ -112,6 +113,15 @@ class Stage:
     @property
     def lattice(self) -> Lattice | None:
         return next((source.law for source in self.words.noise if isinstance(source.law, Lattice)), None)
+
+    @cached_property
+    def roles(self) -> Roles:
+        return find_roles(self.constraints.names, self.columns, self.state, self.words.added)
+
+    @property
+    def measure(self) -> RiskMeasure:
+        """That which weighs this stage's outcomes in the objective, whether it is lifted or not."""
+        return self.lifted_risk or self.risk
 
     @cached_property
     def threshold_prices(self) -> Floats:

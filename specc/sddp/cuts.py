@@ -9,10 +9,9 @@ from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts, planes
 from specc.lp.problem import INFEASIBLE, OPTIMAL, TOLERANCE, UNBOUNDED
 from specc.model.risk import RiskMeasure
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.floors import floors
-from specc.sddp.states import States, groups
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, States, Worker
+from specc.stage.floors import floors
+from specc.stage.states import groups
 
 ROUNDING = 4e-15
 """A cut is lowered by this share of the numbers that it was made from, so that rounding cannot lift it."""
@@ -46,7 +45,7 @@ class NewCuts:
 
 
 def solve_children(worker: Worker, t: int, trial: States, exact: bool = True) -> Children:
-    wanted = worker.kernel.subproblems[t].needed(trial.nodes)
+    wanted = worker.graph.subproblems[t].needed(trial.nodes)
     status, values = np.where(wanted, OPTIMAL, UNSOLVED), np.zeros(wanted.shape)
     slopes, clean = np.zeros((*wanted.shape, trial.values.shape[1])), True
     for at, solution in worker.batches(t, trial.values, wanted, partial(worker.solve_for_cuts, exact=exact)):
@@ -66,9 +65,11 @@ def cuts_through(at: States, theta: float, values: Floats, slopes: Floats, sizes
     return NewCuts(at, table)
 
 
-def optimality_cuts(kernel: Kernel, t: int, children: Children, risk: RiskMeasure | None = None) -> NewCuts:
+def optimality_cuts(
+    graph: PolicyGraph, t: int, children: Children, risk: RiskMeasure | None = None
+) -> NewCuts:
     """The risk-weighted mean of the children's tangents, for each node that they suffice for."""
-    subproblem, trial, values = kernel.subproblems[t], children.trial, children.values[..., None]
+    subproblem, trial, values = graph.subproblems[t], children.trial, children.values[..., None]
     chances = subproblem.stage.outcomes.probabilities
     if subproblem.shares_outcomes:  # state × node × outcome
         chances, nodes = chances[None], np.arange(len(trial) * len(chances)) % len(chances)
@@ -90,21 +91,21 @@ def optimality_cuts(kernel: Kernel, t: int, children: Children, risk: RiskMeasur
     return cuts_through(at[usable], 1.0, means[:, 0], means[:, 2:], means[:, 1])
 
 
-def feasibility_cuts(kernel: Kernel, t: int, children: Children) -> NewCuts:
+def feasibility_cuts(graph: PolicyGraph, t: int, children: Children) -> NewCuts:
     """An outcome's violation may not be positive, at any node that it can follow: Guigues' Theorem 2.10."""
     states, outcomes = (children.status == INFEASIBLE).nonzero()
-    rows, nodes = kernel.subproblems[t].possible[:, outcomes].T.nonzero()
-    pairs, money = (states[rows], outcomes[rows]), kernel.scales[t - 1].money
+    rows, nodes = graph.subproblems[t].possible[:, outcomes].T.nonzero()
+    pairs, money = (states[rows], outcomes[rows]), graph.scales[t - 1].money
     at, violations = States(children.trial.values[pairs[0]], nodes), money * children.values[pairs]
     return cuts_through(at, 0.0, violations, money * children.slopes[pairs], violations)
 
 
-def find_cuts(kernel: Kernel, t: int, children: Children) -> list[NewCuts]:
+def find_cuts(graph: PolicyGraph, t: int, children: Children) -> list[NewCuts]:
     kinds = [optimality_cuts] if children.all_optimal else [optimality_cuts, feasibility_cuts]
-    return [find(kernel, t, children) for find in kinds]
+    return [find(graph, t, children) for find in kinds]
 
 
-def add_cuts(kernel: Kernel, t: int, found: list[NewCuts]) -> None:
+def add_cuts(graph: PolicyGraph, t: int, found: list[NewCuts]) -> None:
     """Give the nodes of stage t those cuts that tell them something new."""
     for theta, select in ((1.0, _higher), (0.0, _deeper)):
         if parts := [cuts for cuts in found if len(cuts.table) and cuts.table[0, 0] == theta]:
@@ -113,25 +114,13 @@ def add_cuts(kernel: Kernel, t: int, found: list[NewCuts]) -> None:
                 np.concatenate([cuts.table for cuts in parts]),
             )
             for node, rows in groups(at.nodes):
-                pool = kernel.cuts[t][node]
-                pool.extend(select(pool, table[rows], at.values[rows], kernel.scales[t].money).T)
-    if kernel.model.repeat and t == kernel.model.restart - 1 and not kernel.holds_cycle:
-        close_cycle(kernel)
+                new = select(graph.cuts[t][node], table[rows], at.values[rows], graph.scales[t].money)
+                graph.add_cuts(t, node, new)
 
 
-def close_cycle(kernel: Kernel) -> None:
-    """The future after a lap is that before it, discounted: the last stage gets a copy of each new cut."""
-    first, scales = kernel.model.restart - 1, kernel.scales
-    # A feasibility cut keeps its size in units. Discounted lap after lap, it would sink under the tolerance.
-    factors = kernel.model.lap_discount, scales[-1].money / scales[first].money
-    for before, after in zip(kernel.cuts[first], kernel.cuts[-1], strict=True):
-        new = before.columns[:, len(after) :]
-        after.extend(np.vstack([new[:1], np.where(new[0], *factors) * new[1:]]))
-
-
-def add_floors(kernel: Kernel) -> None:
-    for t, levels in () if kernel.model.repeat else floors(kernel.subproblems):
-        for pool, level in zip(kernel.cuts[t], levels.tolist(), strict=True):
+def add_floors(graph: PolicyGraph) -> None:
+    for t, levels in () if graph.model.repeat else floors(graph.subproblems):
+        for pool, level in zip(graph.cuts[t], levels.tolist(), strict=True):
             if level > -np.inf and not len(pool):
                 pool.extend(
                     np.array([[1.0, *[0.0] * (len(pool.table) - 2), level - ROUNDING * abs(level)]]).T

@@ -6,8 +6,7 @@ import numpy as np
 
 from specc.sddp.options import Options
 from specc.sddp.policy import Status
-from specc.sddp.states import States, Visits
-from specc.sddp.workers.team import Team
+from specc.stage import States, Team, Visits
 
 MOST_EFFORT, MOST_ITERATIONS = 6e8, 200_000
 """For a run with no limit: about ten minutes of one core."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from specc.arrays import Floats
-from specc.sddp.kernel import BackEnd
+from specc.lp.choice import BackEnd
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,22 @@ from specc.arrays import Floats, Integers
 from specc.lp.problem import INFEASIBLE, UNBOUNDED
 from specc.sddp.cuts import Children, NewCuts, add_cuts, find_cuts, solve_children
 from specc.sddp.gaps.explored import Explored
-from specc.sddp.kernel import Kernel
 from specc.sddp.limits import Pace
 from specc.sddp.recovery.refining import Recovery
 from specc.sddp.sampling import Sampler, draw, stratified
-from specc.sddp.stages.subproblem import Solution
-from specc.sddp.states import States, Visits, merged
-from specc.sddp.workers.effort import CALL, cut_effort, solve_effort
-from specc.sddp.workers.team import Team
-from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import Worker
+from specc.stage import (
+    CALL,
+    PolicyGraph,
+    Solution,
+    States,
+    Team,
+    Threads,
+    Visits,
+    Worker,
+    merged,
+    solve_effort,
+)
+from specc.stage.effort import cut_effort
 
 OBSERVED = 4
 """The sampler learns from so many states of each piece."""
@@ -33,18 +39,18 @@ class Passes:
     """Set when more passes are known to add little, though they may still find cuts."""
 
     def __init__(self, team: Team, sampler: Sampler, recovery: Recovery, random: np.random.Generator) -> None:
-        self.kernel, self.team, self.sampler, self.recovery = team.kernel, team, sampler, recovery
-        self.random, self.number, self.explored = random, 0, Explored(self.kernel)
+        self.graph, self.team, self.sampler, self.recovery = team.graph, team, sampler, recovery
+        self.random, self.number, self.explored = random, 0, Explored(self.graph)
 
     @classmethod
-    def plain(cls, kernel: Kernel, threads: Threads) -> "Passes":
+    def plain(cls, graph: PolicyGraph, threads: Threads) -> "Passes":
         """For a model that is known to be bounded, with outcomes drawn by their probabilities."""
-        team, random = Team(kernel, threads, [0]), np.random.default_rng(0)
-        return cls(team, Sampler(kernel.model, False, None), Recovery(team.shared, random), random)
+        team, random = Team(graph, threads, [0]), np.random.default_rng(0)
+        return cls(team, Sampler(graph.model, False, None), Recovery(team.shared, random), random)
 
     def forward(self, paths: int) -> Visits:
         """The states that the cuts lead to, on so many paths."""
-        last = len(self.kernel.cuts) - 1
+        last = len(self.graph.cuts) - 1
         visits = self.walk(range(last), States.at_root(paths))
         if last and 2 * len(visits.get(last, ())) < paths:
             visits = merged([visits, self.recovery.feasible_path(self.sampler.weights(self.random))])
@@ -58,10 +64,10 @@ class Passes:
             random = np.random.default_rng([seed, rows.start])
             relaxed = worker.decide_relaxed if self.breaks_ties else worker.solve
             step = relaxed if self.is_relaxed else worker.decide
-            return follow(self.kernel, step, stages, starts[rows], self.sampler.weights(random), random)
+            return follow(self.graph, step, stages, starts[rows], self.sampler.weights(random), random)
 
-        overhead = CALL * (1 + min(len(starts), len(self.kernel.cuts[middle])))
-        return merged(self.team.share(piece, len(starts), solve_effort(self.kernel, middle, True), overhead))
+        overhead = CALL * (1 + min(len(starts), len(self.graph.cuts[middle])))
+        return merged(self.team.share(piece, len(starts), solve_effort(self.graph, middle, True), overhead))
 
     def backward(self, trial: Visits, exact: bool = True) -> Iterator[int]:
         """Add a cut at each trial state, last stage first. Yields each stage when it is done."""
@@ -80,7 +86,7 @@ class Passes:
 
     def lower_bound(self) -> float:
         """The first stage's value under the cuts; +inf if it is infeasible."""
-        children, first = self.recovery.refine(0, States.at_root()), self.kernel.model.stages[0]
+        children, first = self.recovery.refine(0, States.at_root()), self.graph.model.stages[0]
         if (children.status == INFEASIBLE).any():
             return np.inf
         if self.sampler.learns(0):
@@ -88,7 +94,7 @@ class Passes:
         return float(first.risk.value(children.values[0], first.outcomes.probabilities[0]))
 
     def _find_cuts(self, t: int, children: Children) -> list[NewCuts]:
-        return find_cuts(self.kernel, t, children)
+        return find_cuts(self.graph, t, children)
 
     def _cut(self, t: int, trial: States, exact: bool) -> None:
         def piece(worker: Worker, rows: slice) -> tuple[list[NewCuts], list[int], list[Floats]]:
@@ -100,9 +106,9 @@ class Passes:
             return self._find_cuts(t, children), unbounded, seen
 
         self.recovery.give_floors(t, trial)
-        pieces = self.team.share(piece, len(trial), *cut_effort(self.kernel, t))
+        pieces = self.team.share(piece, len(trial), *cut_effort(self.graph, t))
         found, unbounded, seen = (list(chain(*parts)) for parts in zip(*pieces, strict=True))
-        add_cuts(self.kernel, t - 1, found)
+        add_cuts(self.graph, t - 1, found)
         if seen:
             self.sampler.observe(t, np.concatenate(seen), self.number)
         for k in unbounded:
@@ -110,7 +116,7 @@ class Passes:
 
 
 def follow(
-    kernel: Kernel,
+    graph: PolicyGraph,
     step: Callable[[int, Floats, Integers], Solution],
     stages: range,
     here: States,
@@ -120,7 +126,7 @@ def follow(
     """The states along some paths. A path ends early at an outcome that has no optimum."""
     visits = Visits()
     for t, uniforms in zip(stages, stratified(random, len(stages), len(here)), strict=True):
-        stage = kernel.model.stages[t]
+        stage = graph.model.stages[t]
         # Paths that have not parted yet are solved once.
         states, places = here.distinct() if len(stage.outcomes) == 1 else (here, slice(None))
         outcomes = draw(weights[t], states.nodes, uniforms[: len(states)])

@@ -9,8 +9,8 @@ from specc.lp.problem import Scales
 from specc.model.archive import Archive, write_archive
 from specc.model.compiled import CompiledModel
 from specc.model.file import model_from_parts, model_parts
-from specc.sddp.kernel import no_cuts
 from specc.sddp.policy import Evidence, Status, Trained
+from specc.stage import no_cuts
 
 
 def save_policy(trained: Trained, path: PathLike) -> None:

@@ -57,7 +57,7 @@ class Sampler:
     ) -> None:
         self.decay = DECAYS[decay] if decay else None
         self._chances = [stage.outcomes.probabilities for stage in model.stages]
-        self._measures = [stage.lifted_risk or stage.risk for stage in model.stages]
+        self._measures = [stage.measure for stage in model.stages]
         self.frequencies = [table.copy() for table in frequencies] or [0 * table for table in self._chances]
         self._tilts = biased and model.is_expectation
         self._favours = biased and not model.is_expectation

@@ -10,12 +10,9 @@ from typing import Literal
 
 import numpy as np
 
-from specc.sddp.kernel import Kernel
-from specc.sddp.states import States, Visits
 from specc.sddp.trials.centres import centres, curvature_scale, roughness, tree_order
-from specc.sddp.workers.effort import cut_effort
-from specc.sddp.workers.team import Team
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, States, Team, Visits, Worker
+from specc.stage.effort import cut_effort
 
 CLOUD = 6
 """Visited states for each centre."""
@@ -49,9 +46,9 @@ class Pass:
         return self.iterations * (CLOUD if self.states == "centres" else 1)
 
 
-def next_round(kernel: Kernel, done: int, room: float, growth: float) -> Iterator[Pass]:
+def next_round(graph: PolicyGraph, done: int, room: float, growth: float) -> Iterator[Pass]:
     """`room` is the iterations that the limits leave. The run seems to need `growth` times those `done`."""
-    each, overhead = map(sum, zip(*(cut_effort(kernel, t) for t in range(len(kernel.cuts))), strict=True))
+    each, overhead = map(sum, zip(*(cut_effort(graph, t) for t in range(len(graph.cuts))), strict=True))
     # Where the LPs are quicker than the Python around them, so many paths cost little more than one.
     free = max(1, int(overhead / each))
     if not done and room >= 4:
@@ -80,17 +77,17 @@ def _round_size(done: int, room: float, growth: float) -> int:
 
 def trial_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:
     """About `count` distinct states for each stage, each near the last."""
-    stages, kernel = list(visits), team.kernel
+    stages, graph = list(visits), team.graph
 
     def choose(t: int) -> States:
-        cloud = _spread(kernel, t, visits[t]) if kind == "spread" else visits[t]
+        cloud = _spread(graph, t, visits[t]) if kind == "spread" else visits[t]
         # Where one state's solves cut every node, its own node does not matter.
-        shared = kernel.subproblems[t].shares_outcomes
+        shared = graph.subproblems[t].shares_outcomes
         distinct = States(cloud.values, cloud.nodes * (not shared)).distinct()[0]
         clustered = kind == "centres" and len(distinct) > count
         if (len(distinct) <= FEW or cloud.values.shape[1] == 1) and not clustered:  # `distinct` sorts
             return distinct
-        recent = cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW
+        recent = cloud.values, graph.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW
         scale = curvature_scale(*recent)
         if clustered:
             return centres(cloud, count, scale, not shared, roughness(*recent))
@@ -103,9 +100,9 @@ def trial_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:
     return dict(zip(stages, (states for part in chosen for states in part), strict=True))
 
 
-def _spread(kernel: Kernel, t: int, visited: States) -> States:
+def _spread(graph: PolicyGraph, t: int, visited: States) -> States:
     """Before any cut, paths tell nothing of where a good policy goes. A Latin hypercube fills the bounds."""
-    lp, count = kernel.subproblems[t - 1].lp, len(visited)
+    lp, count = graph.subproblems[t - 1].lp, len(visited)
     columns = lp.cut_columns[1:]
     lower, upper = lp.lower[columns], lp.upper[columns]
     bounded = (upper <= lower + WIDEST * lp.scales.columns[columns]) & np.isfinite(lower)

@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from specc.errors import InfeasibleError
+from specc.lp.stop import OutOfTime
 from specc.model.compiled import CompiledModel
 from specc.sddp.cuts import add_floors
 from specc.sddp.cycle.floors import add_cycle_floors
@@ -20,23 +21,19 @@ from specc.sddp.cycle.stopping import cycle_rule
 from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.gaps.outlook import growth_needed, outlook, unconfirmed
 from specc.sddp.gaps.stopping import default_gap, stopping_rule
-from specc.sddp.kernel import Kernel, back_end
+from specc.sddp.leeway import Slackening
 from specc.sddp.limits import Limits
 from specc.sddp.options import Options
 from specc.sddp.passes import Passes
 from specc.sddp.policy import Evidence, Status, Trained
-from specc.sddp.recovery.infeasibility import explain_infeasibility
 from specc.sddp.recovery.rays import refuse_if_unbounded
 from specc.sddp.recovery.refining import Recovery
 from specc.sddp.sampling import Sampler
 from specc.sddp.schedule import Pass, next_round, trial_states
-from specc.sddp.stages.leeway import Slackening
-from specc.sddp.states import Visits
 from specc.sddp.trials.damping import Damping, may_oscillate
 from specc.sddp.trials.thresholds import passes_for
-from specc.sddp.workers.team import Team
-from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import OutOfTime
+from specc.stage import PolicyGraph, Team, Threads, Visits, back_end
+from specc.stage.infeasibility import explain_infeasibility
 
 Watch = Callable[[Trained], bool]
 """Sees the policy after each iteration, and stops the run by returning True."""
@@ -65,30 +62,32 @@ class Training:
         )
         self.paths = options.forward_passes or (threads.size if options.schedule == "classic" else 1)
         lp = back_end(options.lp, model, _solves_ahead(model, options))
-        self.kernel = kernel = (
-            Kernel(model, lp, copy.deepcopy(resume.cuts), resume.scales) if resume else Kernel(model, lp)
+        self.graph = graph = (
+            PolicyGraph(model, lp, copy.deepcopy(resume.cuts), resume.scales)
+            if resume
+            else PolicyGraph(model, lp)
         )
-        self.before = before = resume or Trained(model, kernel.cuts, kernel.money * kernel.faint.share)
+        self.before = before = resume or Trained(model, graph.cuts, graph.money * graph.smallest_amount.share)
         self.trained = replace(
             before,
             model=model,
-            cuts=kernel.cuts,
-            scales=kernel.scales,
+            cuts=graph.cuts,
+            scales=graph.scales,
             status="interrupted",
             history=list(before.history),
             tests=list(before.tests),
-            warnings=(*kernel.warnings, *kernel.faint.warnings * (not resume)) or before.warnings,
+            warnings=(*graph.warnings, *graph.smallest_amount.warnings * (not resume)) or before.warnings,
             outlook="",
         )
-        refuse = partial(refuse_if_unbounded, kernel, self._train_bounded)
-        boxes = add_cycle_floors(kernel, refuse) if model.repeat else []
-        add_floors(kernel)
+        refuse = partial(refuse_if_unbounded, graph, self._train_bounded)
+        boxes = add_cycle_floors(graph, refuse) if model.repeat else []
+        add_floors(graph)
 
         seed = [options.seed, len(before.history)]
         random = np.random.default_rng([*seed, TRAINING])
-        self.team = Team(kernel, threads, [*seed, SAMPLED_DUALS], self.paths, options.backward_sample)
+        self.team = Team(graph, threads, [*seed, SAMPLED_DUALS], self.paths, options.backward_sample)
         self.recovery = Recovery(self.team.shared, random, refuse)
-        passes = self._passes or passes_for(kernel, options.schedule)
+        passes = self._passes or passes_for(graph, options.schedule)
         self.passes = passes(self.team, _sampler(model, options, before), self.recovery, random)
         self.passes.breaks_ties = options.schedule != "classic" and not self.small
         self.damping = Damping(options.schedule != "classic" and may_oscillate(model))
@@ -96,9 +95,9 @@ class Training:
         self.laps = Laps(self.passes, boxes, options.gap) if boxes else None
         if self.laps:
             self.rule, self.gap = cycle_rule(self.laps, self.rule, options.gap)
-        self._slackening = Slackening(kernel, self.gap)
+        self._slackening = Slackening(graph, self.gap)
         # The LP solver is compiled once for each installation, which is not this run's time.
-        self.limits = Limits(options, self.team, started + kernel.load_compiled_code())
+        self.limits = Limits(options, self.team, started + graph.load_compiled_code())
         self._began = time.perf_counter()
 
     def run(self, watch: Watch = lambda trained: False) -> Trained:
@@ -147,7 +146,7 @@ class Training:
         if self.small or self.options.schedule == "classic" or (self.laps and self.laps.segments):
             return [Pass(1)] * int(max(1, min(room, self.damping.passes(len(self.trained.history)))))
         growth = growth_needed(self.trained.tests, self.gap) if self.gap else np.inf
-        return next_round(self.kernel, len(self.trained.history), room, growth)
+        return next_round(self.graph, len(self.trained.history), room, growth)
 
     def _iterate(self, step: Pass, watch: Watch) -> None:
         trials = self.laps.trials(step, self.paths) if self.laps else [self._trial(step)]

@@ -12,12 +12,8 @@ from specc.model.measures import Semideviation, Wasserstein
 from specc.model.risk import EXPECTATION, as_mixture
 from specc.model.stage import Stage
 from specc.sddp.gaps import intervals
-from specc.sddp.gaps.branching import branch
-from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Evidence
-from specc.sddp.states import States
-from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import CELLS, Worker
+from specc.stage import CELLS, PolicyGraph, States, Threads, Worker, branch
 from specc.study.simulation.acting import act, start
 from specc.study.simulation.drawing import Drawn, is_sampled
 from specc.study.simulation.walking import walk
@@ -52,24 +48,26 @@ def biased_low(model: CompiledModel) -> tuple[CompiledModel, int]:
     return replace(model, stages=tuple(stages)), model.number(max(averse)) if averse else 0
 
 
-def out_of_sample(kernel: Kernel, paths: int, seed: int, threads: int, deadline: float = np.inf) -> Evidence:
+def out_of_sample(
+    graph: PolicyGraph, paths: int, seed: int, threads: int, deadline: float = np.inf
+) -> Evidence:
     """The policy's value under the true noise, from above. After the deadline, no block of paths starts."""
-    stages, needed = kernel.model.stages, float(min(paths, FEWEST_PATHS))
-    world = Drawn(kernel.model, paths, seed, fresh=True)
+    stages, needed = graph.model.stages, float(min(paths, FEWEST_PATHS))
+    world = Drawn(graph.model, paths, seed, fresh=True)
     if not any(map(_is_averse, stages)):
-        parts: Iterator[Floats] = (block.totals.minimised for block in walk(kernel, world, threads=threads))
+        parts: Iterator[Floats] = (block.totals.minimised for block in walk(graph, world, threads=threads))
         note = "the policy on {:,} fresh paths"
-    elif further := kernel.model.further_measure:
+    elif further := graph.model.further_measure:
         return Evidence(
             "unavailable", f"no sample of paths bounds a nested `{further}` measure from this side"
         )
     else:
-        if np.isinf(amplified := _amplification(kernel.model)):
+        if np.isinf(amplified := _amplification(graph.model)):
             return Evidence("unavailable", "no sample can bound the worst case of a continuous noise")
         if (needed := PATHS_PER_AMPLIFICATION * amplified) > paths:
             remedy = f"it takes {needed:,.0f} paths" if needed < 1e7 else "the horizon is too long"
             return Evidence("unavailable", f"to estimate this nested risk, {remedy}")
-        parts = _penalty_blocks(kernel, world, paths, threads)
+        parts = _penalty_blocks(graph, world, paths, threads)
         note = "the policy and its CVaR thresholds on {:,} fresh paths, which errs on the safe side"
     done = []
     while time.perf_counter() < deadline and (part := next(parts, None)) is not None:
@@ -104,13 +102,13 @@ def _amplification(model: CompiledModel) -> float:
     return total
 
 
-def _penalty_blocks(kernel: Kernel, world: Drawn, paths: int, threads: int) -> Iterator[Floats]:
-    widest = max(len(stage.outcomes) * (4 + len(stage.state)) for stage in kernel.model.stages)
+def _penalty_blocks(graph: PolicyGraph, world: Drawn, paths: int, threads: int) -> Iterator[Floats]:
+    widest = max(len(stage.outcomes) * (4 + len(stage.state)) for stage in graph.model.stages)
     size = int(np.clip(CELLS // widest, 1, BLOCK))
     blocks = [range(first, min(first + size, paths)) for first in range(0, paths, size)]
 
     def together(batch: list[range]) -> list[Floats]:
-        return pool.map(lambda k: _penalties(Worker(kernel), world, batch[k]), len(batch))
+        return pool.map(lambda k: _penalties(Worker(graph), world, batch[k]), len(batch))
 
     with Threads(threads) as pool:
         for first in range(0, len(blocks), threads):
@@ -122,7 +120,7 @@ def _penalties(worker: Worker, world: Drawn, paths: range) -> Floats:
 
     Each threshold is the value at risk of the trained outcomes, so it is fixed before the path's own is seen.
     """
-    stages, steps = worker.kernel.model.stages, []
+    stages, steps = worker.graph.model.stages, []
     states, nodes = start(worker, len(paths))[0], np.zeros(len(paths), np.int64)
     failed = np.zeros(len(paths), bool)
     for t, scene in enumerate(world.scenes(paths), world.model.opening):
@@ -133,7 +131,7 @@ def _penalties(worker: Worker, world: Drawn, paths: range) -> Floats:
             distinct, places = States(states, nodes).distinct()
             trained = branch(worker, t, distinct)
             thresholds = measure.thresholds(trained.now + trained.later, trained.probabilities)[places]
-        solution = act(worker, worker.kernel.model.number(t), states, {}, scene).solution
+        solution = act(worker, worker.graph.model.number(t), states, {}, scene).solution
         now = solution.costs()[0]
         failed |= np.isinf(now) | np.isinf(thresholds).any(axis=1)
         if failed.any():

@@ -15,12 +15,8 @@ from specc.model.compiled import CompiledModel
 from specc.model.matrices import Bounds, RandomMatrix, Rows
 from specc.model.risk import EXPECTATION
 from specc.model.stage import COST, FUTURE, MINIMISED, Outcomes, Stage
-from specc.sddp.gaps.branching import branch
-from specc.sddp.kernel import Kernel
 from specc.sddp.sampling import pick
-from specc.sddp.stages import unlifting
-from specc.sddp.states import States
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, States, Worker, branch, unlifting
 
 FORMULA = "E_q[c_1 + … + c_T], where q weighs the bad outcomes as the risk measure does"
 PATHS = 100
@@ -33,15 +29,15 @@ def is_reweighted(model: CompiledModel) -> bool:
     return model.objective_as_formula.endswith(FORMULA)
 
 
-def count_bad_outcomes(kernel: Kernel) -> list[Floats]:
+def count_bad_outcomes(graph: PolicyGraph) -> list[Floats]:
     """Frequencies from the policy's own paths, drawn by the measure's weights. Failed paths count nothing."""
-    worker, random = Worker(unlifting.unlifted(kernel)), np.random.default_rng(0)
+    worker, random = Worker(unlifting.unlifted(graph)), np.random.default_rng(0)
     states, frequencies = States.at_root(PATHS), []
-    for t, stage in enumerate(kernel.model.stages):
+    for t, stage in enumerate(graph.model.stages):
         branches = branch(worker, t, states)
         going = np.flatnonzero(~branches.failed)
         chances = branches.probabilities[going]
-        weights = (stage.lifted_risk or stage.risk).reweight((branches.now + branches.later)[going], chances)
+        weights = stage.measure.reweight((branches.now + branches.later)[going], chances)
         frequencies.append(np.zeros(stage.outcomes.probabilities.shape))
         np.add.at(frequencies[-1], states.nodes[going], weights / np.where(chances > 0, chances, 1.0))
         outcomes = pick(weights.cumsum(axis=1), random.random(len(going)))
@@ -125,7 +121,7 @@ def _unlifted(stage: Stage, rows: Flags, columns: Flags, entering: Flags) -> Sta
         curves=tuple(
             c._replace(argument=int(places[c.argument]), value=int(places[c.value])) for c in stage.curves
         ),
-        risk=stage.lifted_risk or stage.risk,
+        risk=stage.measure,
         lifted_risk=None,
         words=replace(
             stage.words,

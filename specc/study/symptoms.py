@@ -10,11 +10,9 @@ from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
 from specc.model.stage import Stage
 from specc.model.telling import located
-from specc.sddp.kernel import Kernel
 from specc.sddp.sampling import draw, stratified
-from specc.sddp.states import States
-from specc.sddp.workers.worker import Worker
 from specc.spec.tables.words import words
+from specc.stage import PolicyGraph, States, Worker
 
 PATHS = 20
 _MOST_COLUMNS = 50_000  # over all stages, so that the paths cost little beside the training
@@ -25,28 +23,28 @@ _PENALTIES = frozenset(
 _PRODUCT = re.compile(r"(\w+)(?:\[[^\]]*\])? ?\* ?(\w+)")
 
 
-def symptoms(kernel: Kernel) -> list[str]:
+def symptoms(graph: PolicyGraph) -> list[str]:
     """A few paths are run, and only for a spec that has a stock or a penalty."""
-    model = kernel.model
+    model = graph.model
     if model.document is None or sum(len(stage.columns) for stage in model.stages) > _MOST_COLUMNS:
         return []
     stocks, penalties = _stocks(model), _penalties(model)
-    if not (stocks or penalties) or (decisions := _decisions(kernel)) is None:
+    if not (stocks or penalties) or (decisions := _decisions(graph)) is None:
         return []
     return [*_emptied(model, stocks, decisions), *_always_paid(model, penalties, decisions)]
 
 
-def _decisions(kernel: Kernel) -> list[dict[str, Floats]] | None:
+def _decisions(graph: PolicyGraph) -> list[dict[str, Floats]] | None:
     """For each of the user's stages, each column by path. None if a path has no decision."""
-    worker, random, states, found = Worker(kernel), np.random.default_rng(0), States.at_root(PATHS), []
-    for t, stage in enumerate(kernel.model.stages):
+    worker, random, states, found = Worker(graph), np.random.default_rng(0), States.at_root(PATHS), []
+    for t, stage in enumerate(graph.model.stages):
         outcomes = draw(stage.outcomes.probabilities, states.nodes, stratified(random, PATHS))
         solution = worker.decide(t, states.values, outcomes)
         if (solution.status != OPTIMAL).any():
             return None
         states = States(solution.leaving, stage.outcomes.node[outcomes])
         found.append(dict(zip(stage.columns, solution.answers.x.T, strict=False)))
-    return found[kernel.model.opening :][: kernel.model.horizon]
+    return found[graph.model.opening :][: graph.model.horizon]
 
 
 def _variables(model: CompiledModel) -> set[str]:

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from specc.model.noise import Chain
-from specc.sddp.workers.worker import Worker
+from specc.stage import Worker
 from tests import oracle
 from tests.oracle.meaning import Meaning
 
@@ -16,7 +16,7 @@ def states_near_a_path(spec, policy, random):
 
     A value stays within its bounds or its range, outside which the model need not be convex.
     """
-    worker, state, node = Worker(policy._kernel(1)), np.zeros(0), 0
+    worker, state, node = Worker(policy._graph(1)), np.zeros(0), 0
     keys, ranges, meaning = oracle.minimal_state(spec), oracle.process_ranges(spec), Meaning(spec)
 
     def clipped(name, value, t):
@@ -25,14 +25,14 @@ def states_near_a_path(spec, policy, random):
         lower = meaning.declared[keys[t][name][0]].body.get("lower", 0)
         return float(np.clip(value, *ranges.get(keys[t][name], (0 if lower in (0, 1) else -inf, inf))))
 
-    for t, stage in enumerate(worker.kernel.model.stages[:-1], start=1):
+    for t, stage in enumerate(worker.graph.model.stages[:-1], start=1):
         outcome = random.choice(np.flatnonzero(stage.outcomes.probabilities[node]))
         state, node = (
             worker.decide(t - 1, state, np.array([outcome])).leaving[0],
             stage.outcomes.node[outcome],
         )
         steps = [[random.choice([0, 1, 1]) * random.uniform(-far, far) for _ in state] for far in (0.5, 8)]
-        steps += _just_past_a_feasibility_cut(worker.kernel.cuts[t - 1][node].columns, state)
+        steps += _just_past_a_feasibility_cut(worker.graph.cuts[t - 1][node].columns, state)
         for step in steps:
             yield (
                 t,

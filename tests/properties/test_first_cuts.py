@@ -9,10 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from specc.sddp.kernel import Kernel
 from specc.sddp.passes import Passes
-from specc.sddp.states import States
-from specc.sddp.workers.threads import Threads
+from specc.stage import PolicyGraph, States, Threads
 from tests.properties.solving import both_back_ends, compiled, share_of_examples
 from tests.properties.strategies import SPECTRA
 
@@ -33,11 +31,11 @@ def first_cuts(lp, theta, demand, measure, all_in_tail):
         "minimize": "(1 + t % 2) * buy + 0.1 * stock + bill[t-1]",
         "risk": {"form": "cumulative", "stage_weight": "theta", **measure},
     }
-    kernel = Kernel(compiled(spec)._compiled, lp)
+    graph = PolicyGraph(compiled(spec)._compiled, lp)
     threshold = -1000 if all_in_tail else 1000
-    state = [threshold if name.startswith("risk.") else 1.0 for name in kernel.model.stages[0].state]
-    Passes.plain(kernel, Threads()).refine({1: States.one(np.array(state), 0)})
-    for t, (stage, (pool,)) in enumerate(zip(kernel.model.stages[:-1], kernel.cuts, strict=False), start=2):
+    state = [threshold if name.startswith("risk.") else 1.0 for name in graph.model.stages[0].state]
+    Passes.plain(graph, Threads()).refine({1: States.one(np.array(state), 0)})
+    for t, (stage, (pool,)) in enumerate(zip(graph.model.stages[:-1], graph.cuts, strict=False), start=2):
         slopes = dict(zip(stage.state, -pool.columns[1:-1, 0], strict=True))
         in_w = [-slopes[name] if t == 2 else slopes[name] for name in sorted(slopes) if "risk." in name]
         yield t, slopes["bill"], in_w

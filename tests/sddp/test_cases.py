@@ -102,14 +102,14 @@ def test_a_model_with_a_ray_and_no_solution_is_infeasible():
 
 def test_a_policy_that_breaks_a_row_within_the_tolerance_is_not_certified(monkeypatch):
     from specc.lp.problem import Scales
-    from specc.sddp import kernel
+    from specc.stage import graph
 
     def absurd(*arguments):
         scales, warnings = choose(*arguments)
         return [Scales(s.columns * 2.0**33, s.rows * 2.0**33, s.money * 2.0**33) for s in scales], warnings
 
-    choose = kernel.choose_scales
-    monkeypatch.setattr(kernel, "choose_scales", absurd)
+    choose = graph.choose_scales
+    monkeypatch.setattr(graph, "choose_scales", absurd)
     policy = specc.solve(CASES / "reservoir.yaml", lp="simplex")
     assert (policy.status, policy.gap.kind) == ("stalled", "unavailable")
     assert "rounding breaks" in policy.gap.note

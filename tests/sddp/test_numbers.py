@@ -1,6 +1,8 @@
 """Penalties, large units and failing solvers give the right number, or say what is wrong."""
 
 import csv
+import re
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -112,8 +114,19 @@ def test_a_need_that_a_huge_base_hides_is_named_and_not_called_optimal(base, lp)
 
 
 def test_past_the_range_both_numbers_are_named():
-    with pytest.raises(specc.InputError, match=r"1 on coal.* and 1e\+16 on short.* ratio of 1e\+14"):
-        specc.solve(lake(1e16))
+    policy = specc.solve(lake(1e16))
+    assert re.search(r"1 on coal.* and 1e\+16 on short", " ".join(policy.warnings))
+    assert policy.bound == near(1e16 * (300 - 120 - 35 - 5 - 2 * 7.5))  # demand less coal and water
+
+
+def test_a_row_is_the_users_own_whatever_it_is_called():
+    """Rows of these names are the compiler's only if the compiler has added them."""
+    stage = specc.compile(lake(1e9))._compiled.stages[1]
+    names = ("cvar.limit", "risk.tail[1]", "digits.volume", "stage.cost.is")[: len(stage.equality)]
+    roles = replace(stage, constraints=replace(stage.constraints, names=names)).roles
+    assert not np.any([roles.budget_rows, roles.tail_rows, roles.digit_rows, roles.risk_rows])
+    lifted = specc.compile(lake(1e9), set={"risk": {"cvar": {"tail": 0.5}, "lift": True}})._compiled
+    assert lifted.stages[1].roles.tail_rows.sum() == len(lifted.stages[0].roles.thresholds) == 1
 
 
 @pytest.mark.parametrize("noise", [1e-6, 0.3])

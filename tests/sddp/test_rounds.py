@@ -7,8 +7,8 @@ import specc
 from benchmarks.experiments import valleys
 from specc.sddp import limits
 from specc.sddp.gaps.outlook import outlook
-from specc.sddp.states import States
 from specc.sddp.trials.centres import centres
+from specc.stage import States
 from tests.shared import ROOT, SHARED, needs_shared
 
 HYDRO = ROOT / "specs" / "hydrothermal" / "hydrothermal.yaml"
@@ -69,7 +69,7 @@ def test_a_pass_that_is_late_skips_states_so_that_it_ends(long_valleys, monkeypa
     monkeypatch.setattr(limits.time, "perf_counter", lambda: now[0])
 
     class Team:
-        deadline, threads = 5000.0, specc.sddp.workers.threads.Threads()
+        deadline, threads = 5000.0, specc.stage.Threads()
 
     trial = dict.fromkeys(range(1, 11), States.at_root(1000))
     pace, counts = limits.Pace(Team(), trial), []

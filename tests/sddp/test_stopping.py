@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import specc
+from specc.lp.stop import OutOfTime
 from specc.sddp.cuts import add_floors
 from specc.sddp.gaps import residuals, stopping
 from specc.sddp.gaps.explored import Explored
-from specc.sddp.kernel import Kernel
-from specc.sddp.workers.worker import OutOfTime, Worker
+from specc.stage import PolicyGraph, Worker
 from tests.shared import CASES
 
 
@@ -101,18 +101,18 @@ def test_a_bad_option_is_refused_by_name(options):
 
 def test_paths_that_are_fewer_than_a_stride_miss_no_stage():
     """Without cuts, the whole cost is the residual of stage 2."""
-    kernel = Kernel(specc.compile(independent(6, 16, minimize="buy if t == 2 else 0"))._compiled, "highs")
-    add_floors(kernel)
-    assert residuals.strides(kernel.model)[1] == 2
-    worker, random = Worker(kernel), np.random.default_rng(0)
-    found = [residuals.sample(worker, 1, Explored(kernel), random).values[0] for _ in range(50)]
+    graph = PolicyGraph(specc.compile(independent(6, 16, minimize="buy if t == 2 else 0"))._compiled, "highs")
+    add_floors(graph)
+    assert residuals.strides(graph.model)[1] == 2
+    worker, random = Worker(graph), np.random.default_rng(0)
+    found = [residuals.sample(worker, 1, Explored(graph), random).values[0] for _ in range(50)]
     assert np.mean(found) == pytest.approx(8.5, rel=0.4)
 
 
 @pytest.fixture
 def dear_paths(monkeypatch):
     """A path counts as a second's work, as on a model with large stages."""
-    monkeypatch.setattr(stopping, "path_effort", lambda kernel: 1e6)
+    monkeypatch.setattr(stopping, "path_effort", lambda graph: 1e6)
 
 
 @pytest.mark.parametrize("iterations", [None, 8])

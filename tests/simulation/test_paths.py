@@ -144,7 +144,7 @@ def test_a_cvar_constraint_takes_only_trained_outcomes():
 
 def test_the_minimised_totals_average_to_the_bound_under_a_lifted_form():
     policy = trained("dry_years", "stages=3")
-    totals = walking.path_totals(policy._kernel(1), 400, 0)
+    totals = walking.path_totals(policy._graph(1), 400, 0)
     shocks = simulate(policy, 400)["shock"]
     _, first = np.unique(shocks, axis=0, return_index=True)
     chances = np.vectorize({0.4: 0.25, 1: 0.45, 1.5: 0.3}.get)(shocks[first, 1:]).prod(axis=1)

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 import specc
 from specc.lp.problem import Scales
-from specc.sddp.stages.scaling import choose_scales
-from specc.sddp.workers.threads import Threads
 from specc.spec import parse_overrides
+from specc.stage import Threads
+from specc.stage.scaling import choose_scales
 from specc.study.certify import budget, certify
 from tests import oracle
 from tests.properties.solving import compiled, share_of_examples, sign
@@ -31,7 +31,7 @@ def certified(source, **options):
 @pytest.mark.parametrize("case", EXPECTED, ids=lambda case: f"{case['spec']} {case['set']}")
 def test_the_cases_are_enclosed_closely(case):
     policy = specc.solve(CASES / case["spec"], set=parse_overrides(case["set"].split()), lp="simplex")
-    certify(policy._kernel(1e9), policy._trained, Threads(), gap=0.01)
+    certify(policy._graph(1e9), policy._trained, Threads(), gap=0.01)
     optimum, side = float(case["optimum"]), 1 if policy.sense == "minimize" else -1
     assert policy.gap.kind == "certified"
     assert "inner approximation" in policy.gap.note
@@ -77,12 +77,12 @@ def test_a_met_gap_is_optimal_on_a_tree_too_large_to_evaluate():
 
 
 def test_threads_do_not_change_the_bound(monkeypatch):
-    monkeypatch.setattr("specc.sddp.workers.team.LEAST_PIECE", 0.01)
+    monkeypatch.setattr("specc.stage.team.LEAST_PIECE", 0.01)
     policy = specc.solve(CASES / "portfolio.yaml", iterations=3, gap=0, lp="simplex")
     alone, shared, cuts = copy(policy._trained), copy(policy._trained), policy._trained.count_cuts()
-    certify(policy._kernel(1e9), alone, Threads(), 0.01)
+    certify(policy._graph(1e9), alone, Threads(), 0.01)
     with Threads(3) as pool:
-        certify(policy._kernel(1e9), shared, pool, 0.01)
+        certify(policy._graph(1e9), shared, pool, 0.01)
     assert alone.evidence == shared.evidence
     assert alone.evidence.kind == "certified"
     assert policy._trained.count_cuts() == cuts
@@ -131,7 +131,7 @@ def test_rows_that_hold_only_within_the_tolerance_prove_nothing(monkeypatch):
         scales, warnings = choose_scales(*arguments)
         return [Scales(s.columns * 2.0**33, s.rows * 2.0**33, s.money * 2.0**33) for s in scales], warnings
 
-    monkeypatch.setattr("specc.sddp.kernel.choose_scales", absurd)
+    monkeypatch.setattr("specc.stage.graph.choose_scales", absurd)
     gap = certified(CASES / "reservoir.yaml", iterations=10, lp="simplex").gap
     assert gap.kind == "unavailable"
     assert "rounding breaks" in gap.note
@@ -158,7 +158,7 @@ def test_the_brazilian_year_is_certified_within_four_percent():
     overrides = {"stages": 12, "risk.cvar.tail": 0.05, "risk.cvar.weight": 0.2}
     policy = specc.solve(SHARED / "brazil" / "historical.yaml", set=overrides, iterations=500, gap=0)
     trained = policy._trained
-    certify(policy._kernel(1e9), trained, Threads(), gap=0.04)
+    certify(policy._graph(1e9), trained, Threads(), gap=0.04)
     assert trained.evidence.kind == "certified"
     assert 0 < trained.gap <= 0.04
 

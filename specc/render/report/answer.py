@@ -85,7 +85,7 @@ def _sums(opening: Opening) -> list[tuple[str, str]]:
 
 def _left(run: Run) -> list[str]:
     display, told = run.model.display, []
-    for name, (level, sides) in list(worth_now(run.subject.kernel).items())[:MOST_STATES]:
+    for name, (level, sides) in list(worth_now(run.subject.graph).items())[:MOST_STATES]:
         worth = worth_in_words(run.model, name, sides, figure)
         amount = with_unit(figure(level if abs(level) > 1e-12 else 0.0), display.unit(name))
         told.append(f"{display.named(name)} at {amount}" + f", {worth}" * bool(worth))

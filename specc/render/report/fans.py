@@ -79,7 +79,7 @@ def simulate(
     columns: list[Column] = [c for c in layout.columns if c.name in wanted and c.labels is None]
     held = min(world.paths, HELD_CELLS // (len(columns) * world.stages))
     table, parts = np.empty((len(columns), world.stages, held)), []
-    for block in walk(subject.kernel, world, columns, threads):
+    for block in walk(subject.graph, world, columns, threads):
         parts.append(block.totals)
         if block.paths.start < held:
             table[..., block.paths.start : block.paths.stop] = block.table[: held - block.paths.start].T

@@ -10,10 +10,8 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.render.words import total_in_words
-from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
-from specc.sddp.stages.unlifting import unlifted
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, Worker, unlifted
 from specc.study.future.values import WaterValues
 from specc.study.simulation.drawing import Drawn, has_fresh_draws
 from specc.study.simulation.pairing import common_paths
@@ -29,7 +27,7 @@ class Subject:
 
     label: str
     trained: Trained
-    kernel: Kernel
+    graph: PolicyGraph
     ending: str
     values: WaterValues
 
@@ -51,7 +49,7 @@ class Run:
 
     def worker(self) -> Worker:
         """One that decides as the simulation does."""
-        return Worker(unlifted(self.subject.kernel))
+        return Worker(unlifted(self.subject.graph))
 
     @cached_property
     def sample(self) -> Sample:

@@ -7,25 +7,25 @@ import numpy as np
 from specc.errors import InputError
 from specc.model.intervals import Box
 from specc.model.telling import listed, located
-from specc.sddp.cuts import ROUNDING, close_cycle
+from specc.sddp.cuts import ROUNDING
 from specc.sddp.cycle.ranges import FEW_SIDES, state_boxes, wide_sides
 from specc.sddp.cycle.relaxed import Relaxed
-from specc.sddp.kernel import Kernel
+from specc.stage import PolicyGraph
 
 
-def add_cycle_floors(kernel: Kernel, refuse_if_unbounded: Callable[[], None]) -> list[Box]:
+def add_cycle_floors(graph: PolicyGraph, refuse_if_unbounded: Callable[[], None]) -> list[Box]:
     """Returns the boxes of states on which the floors hold, and so the cuts that are built on them."""
-    model = kernel.model
-    for solving in (True,) if wide_sides(kernel) <= FEW_SIDES else (False, True):
-        boxes = state_boxes(kernel, solving)
-        stages = [Relaxed(kernel, t, box) for t, box in enumerate(boxes[:-1], 1)]
+    model = graph.model
+    for solving in (True,) if wide_sides(graph) <= FEW_SIDES else (False, True):
+        boxes = state_boxes(graph, solving)
+        stages = [Relaxed(graph, t, box) for t, box in enumerate(boxes[:-1], 1)]
         least = np.array([stage.least_cost() for stage in stages])
         if not np.isneginf(least).any():
             break
     else:
         refuse_if_unbounded()
         t = int(least.argmin())
-        raise _no_floor(kernel, t + 1, stages[t].ray())
+        raise _no_floor(graph, t + 1, stages[t].ray())
 
     # A stage that is never feasible may be given any cost.
     later = np.where(np.isinf(least), 0.0, least)[::-1].cumsum()[::-1]
@@ -33,15 +33,15 @@ def add_cycle_floors(kernel: Kernel, refuse_if_unbounded: Callable[[], None]) ->
     for t, level in enumerate(later.tolist()):
         stage, margin = model.stages[t], ROUNDING * abs(level) / (1 - model.lap_discount)
         cut = [1.0, *stage.threshold_prices, *[0.0] * len(stage.dynamics.kept), level - margin]
-        for node, pool in enumerate(kernel.cuts[t]):
-            if not kernel.has_floor(t, node):
+        for node, pool in enumerate(graph.cuts[t]):
+            if not graph.has_floor(t, node):
                 pool.extend(np.array([cut]).T)
-    close_cycle(kernel)
+    graph.close_cycle()
     return boxes
 
 
-def _no_floor(kernel: Kernel, t: int, ray: dict[str, float]) -> InputError:
-    model = kernel.model
+def _no_floor(graph: PolicyGraph, t: int, ray: dict[str, float]) -> InputError:
+    model = graph.model
     ways = {1.0: "rises", -1.0: "falls", 0.0: "strays"}
     moves = listed([f"{name} {ways[np.sign(move)]}" for name, move in ray.items()]) or "its state grows"
     sides = {"an `upper`" if move > 0 else "a `lower`": None for move in ray.values() if move}

@@ -11,28 +11,28 @@ from specc.lp.problem import Answers, Scales, StageLP
 from specc.model.intervals import Box
 from specc.sddp.cycle.ranges import NARROW, state_units
 from specc.sddp.cycle.relaxed import with_any_costs
-from specc.sddp.kernel import Kernel, Solvers
+from specc.stage import PolicyGraph, Solvers
 
 POINT = 1e-9
 """In its units: a component whose range is no wider has one value."""
 
 
-def lowest(kernel: Kernel, t: int, node: int, box: Box, costs: Floats) -> Answers:
+def lowest(graph: PolicyGraph, t: int, node: int, box: Box, costs: Floats) -> Answers:
     """For each row of costs of θ and the state, the cheapest point of the box that keeps the node's cuts."""
-    money, columns = kernel.scales[t].money, np.arange(costs.shape[1])
+    money, columns = graph.scales[t].money, np.arange(costs.shape[1])
     lower, upper = np.append(-np.inf, box.low), np.append(np.inf, box.high)
-    scales = Scales(np.append(money, state_units(kernel, t)), np.zeros(0), money)
+    scales = Scales(np.append(money, state_units(graph, t)), np.zeros(0), money)
     lp = StageLP(csr_array((0, len(columns))), np.zeros(0, bool), costs[0], lower, upper, scales, columns)
     return (
-        Solvers(with_any_costs(lp, columns), kernel.compiled, kernel.sparse)
-        .new(kernel.cuts[t][node])
+        Solvers(with_any_costs(lp, columns), graph.compiled, graph.sparse)
+        .new(graph.cuts[t][node])
         .solve(costs)
     )
 
 
-def is_segment(kernel: Kernel, t: int, box: Box) -> bool:
+def is_segment(graph: PolicyGraph, t: int, box: Box) -> bool:
     """Whether at most one component of the state can move, and not far."""
-    widths = (box.high - box.low) / state_units(kernel, t)
+    widths = (box.high - box.low) / state_units(graph, t)
     return bool(np.count_nonzero(widths > POINT) <= 1 and (widths <= NARROW).all())
 
 

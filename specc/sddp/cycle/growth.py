@@ -12,24 +12,24 @@ STEEP, HIGH = 1e7, 1e5
 
 class Growth:
     def __init__(self, passes: Passes) -> None:
-        self._passes, kernel = passes, passes.kernel
+        self._passes, graph = passes, passes.graph
         self._dearest = 0.0
-        for t, (stage, scales) in enumerate(zip(kernel.model.stages, kernel.scales, strict=True)):
+        for t, (stage, scales) in enumerate(zip(graph.model.stages, graph.scales, strict=True)):
             costs, sizes = stage.objective.now, abs(stage.outcomes.data).max(axis=0)
             terms = abs(costs.coefficients) * sizes[costs.slots] * scales.columns[costs.columns]
-            self._dearest += kernel.model.visits(t) * terms.max()
+            self._dearest += graph.model.visits(t) * terms.max()
         self._first = np.inf
 
     def check(self) -> None:
-        kernel = self._passes.kernel
-        units, bound = state_units(kernel, len(kernel.cuts) - 1), self._passes.lower_bound()
+        graph = self._passes.graph
+        units, bound = state_units(graph, len(graph.cuts) - 1), self._passes.lower_bound()
         self._first = min(self._first, bound)
-        slopes = np.hstack([pool.columns[1:-1, pool.columns[0] > 0] for pool in kernel.cuts[-1]])
+        slopes = np.hstack([pool.columns[1:-1, pool.columns[0] > 0] for pool in graph.cuts[-1]])
         if (
             units @ abs(slopes)
         ).max() > STEEP * self._dearest and self._first + HIGH * self._dearest < bound < np.inf:
             raise UnboundedError(
                 "The model is unbounded: it gets worse from lap to lap, faster than it is discounted, "
-                f"and its total is already beyond {kernel.model.sign * bound:.3g}.\n"
+                f"and its total is already beyond {graph.model.sign * bound:.3g}.\n"
                 "Look for a state or a process that grows for ever, or discount more."
             )

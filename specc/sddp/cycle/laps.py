@@ -14,7 +14,7 @@ from specc.sddp.cycle.probing import Probe
 from specc.sddp.cycle.ranges import state_units
 from specc.sddp.passes import Passes
 from specc.sddp.schedule import Pass, trial_states
-from specc.sddp.states import States, Visits, merged
+from specc.stage import States, Visits, merged
 
 ONE_STATE_GAP = 1e-5
 """The default where every state can be tested."""
@@ -43,12 +43,12 @@ class Laps:
     """
 
     def __init__(self, passes: Passes, boxes: Sequence[Box], gap: float | None) -> None:
-        self.passes, self.kernel, self.model = passes, passes.kernel, passes.kernel.model
-        self.lift = Lift(self.kernel, boxes[-1], passes.team.tally)
+        self.passes, self.graph, self.model = passes, passes.graph, passes.graph.model
+        self.lift = Lift(self.graph, boxes[-1], passes.team.tally)
         self.probe, self._boxes = Probe(passes, boxes), boxes
         self.segments: list[list[Segment]] = []
-        if not self.model.has_integers and all(is_segment(self.kernel, *pair) for pair in enumerate(boxes)):
-            pairs = zip(self.kernel.cuts[:-1], boxes, strict=False)
+        if not self.model.has_integers and all(is_segment(self.graph, *pair) for pair in enumerate(boxes)):
+            pairs = zip(self.graph.cuts[:-1], boxes, strict=False)
             self.segments = [[Segment(pool, box) for pool in pools] for pools, box in pairs]
         # A cut that gains less than the tolerance is dropped, which can happen at every stage of every lap.
         self.gap = gap or max(
@@ -115,7 +115,7 @@ class Laps:
         self._settled, self._bound = tally.effort, self.passes.lower_bound()
 
     def _count(self) -> int:
-        return sum(len(pool) for pools in self.kernel.cuts for pool in pools)
+        return sum(len(pool) for pools in self.graph.cuts for pool in pools)
 
     def _forward(self, paths: int, laps: int) -> tuple[Visits, list[Visits]]:
         """After a lap, a path goes on with the chance of its discount, also into the next pass; or else it
@@ -124,7 +124,7 @@ class Laps:
         prefix = {t: states for t, states in self.passes.forward(paths).items() if t <= first}
         if not (starts := prefix.pop(first, None)):
             return prefix, visits
-        far = abs(starts.values).max(axis=0) + FAR * state_units(self.kernel, first - 1)
+        far = abs(starts.values).max(axis=0) + FAR * state_units(self.graph, first - 1)
         for _ in range(laps):
             here = starts
             if self._ends and (ends := self._ends[(abs(self._ends.values) <= far).all(axis=1)]):
@@ -151,7 +151,7 @@ class Laps:
         """Twice at each stage: the new cuts may cover all the old, and fall short at their own kinks."""
         for t in np.repeat(stages[::-1], 2).tolist():
             states = self.corners(t, slack)
-            if self.kernel.subproblems[t].shares_outcomes:
+            if self.graph.subproblems[t].shares_outcomes:
                 states = States(states.values, 0 * states.nodes).distinct()[0]
             if len(states):
                 self.passes.refine({t: states})
@@ -159,7 +159,7 @@ class Laps:
     def _prune_segments(self) -> None:
         """Each sweep covers most of the cuts before it."""
         for t, segments in enumerate(self.segments):
-            for node, pool in enumerate(self.kernel.cuts[t]):
+            for node, pool in enumerate(self.graph.cuts[t]):
                 if len(pool) > 2 * len(needed := segments[node].needed()) + SPARE:
                     for each in (t, self._cycle[-1]) if t + 1 == self.model.restart else (t,):
                         self.passes.team.keep(each, node, needed)

@@ -13,53 +13,53 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.problem import TOLERANCE
 from specc.model.intervals import Box
-from specc.sddp.cuts import ROUNDING, close_cycle
+from specc.sddp.cuts import ROUNDING
 from specc.sddp.cycle.graphs import lowest
 from specc.sddp.cycle.relaxed import least_values
-from specc.sddp.kernel import Kernel
-from specc.sddp.states import States, groups
-from specc.sddp.workers.effort import CALL, Tally, solve_effort
+from specc.stage import CALL, PolicyGraph, States, solve_effort
+from specc.stage.effort import Tally
+from specc.stage.states import groups
 
 
 class Lift:
     """`box` holds the states that enter the cycle."""
 
-    def __init__(self, kernel: Kernel, box: Box, tally: Tally) -> None:
-        self._kernel, self._box, self._tally = kernel, box, tally
-        self._link, self._discount = kernel.model.restart - 1, kernel.model.lap_discount
+    def __init__(self, graph: PolicyGraph, box: Box, tally: Tally) -> None:
+        self._graph, self._box, self._tally = graph, box, tally
+        self._link, self._discount = graph.model.restart - 1, graph.model.lap_discount
         # At the end of the lap, the cuts before these places are known to lie under later ones.
-        self._alive = [0] * len(kernel.cuts[-1])
+        self._alive = [0] * len(graph.cuts[-1])
         self._counts: list[list[int]] = []
 
     @contextmanager
     def holding(self) -> Iterator[None]:
         """Keep Q as it is, while cuts are made from it."""
-        kernel = self._kernel
-        close_cycle(kernel)
-        self._counts = [[len(pool) for pool in pools] for pools in kernel.cuts[self._link : -1]]
-        kernel.holds_cycle = True
+        graph = self._graph
+        graph.close_cycle()
+        self._counts = [[len(pool) for pool in pools] for pools in graph.cuts[self._link : -1]]
+        graph.cycle_is_open = True
         try:
             yield
         finally:
-            kernel.holds_cycle = False
-            close_cycle(kernel)
+            graph.cycle_is_open = False
+            graph.close_cycle()
 
     def rises(self, states: States) -> Floats:
         """How far the new cuts lie above Q, at some states."""
         found = np.zeros(len(states))
         for node, rows in groups(states.nodes):
-            new, old = (self._kernel.cuts[t][node].heights(states.values[rows]) for t in (self._link, -1))
+            new, old = (self._graph.cuts[t][node].heights(states.values[rows]) for t in (self._link, -1))
             found[rows] = new - old / self._discount
         return found
 
     def least_rise(self) -> tuple[float, States]:
         """δ, and the states where the new cuts come nearest to each old one, the nearest first."""
-        kernel, rises, places = self._kernel, [], []
-        for node, (pool, first) in enumerate(zip(kernel.cuts[-1], self._alive, strict=True)):
+        graph, rises, places = self._graph, [], []
+        for node, (pool, first) in enumerate(zip(graph.cuts[-1], self._alive, strict=True)):
             old = pool.columns[:, first:].T
             old = old[old[:, 0] > 0] / np.append(1.0, np.full(old.shape[1] - 1, self._discount))
-            answers = lowest(kernel, self._link, node, self._box, old[:, :-1])
-            self._tally.effort += 10 * CALL + len(old) * solve_effort(kernel, self._link, True)
+            answers = lowest(graph, self._link, node, self._box, old[:, :-1])
+            self._tally.effort += 10 * CALL + len(old) * solve_effort(graph, self._link, True)
             rises.append(least_values(answers) - old[:, -1] - 4 * ROUNDING * abs(old[:, -1]))
             places.append(np.where(answers.has_point[:, None], answers.x[:, 1:], np.nan))
         nodes, found = np.repeat(np.arange(len(rises)), list(map(len, rises))), np.concatenate(rises)
@@ -68,12 +68,12 @@ class Lift:
 
     def apply(self, rise: float) -> float:
         """Given δ, add raised copies of the cuts that were made from Q. Returns by how much they rose."""
-        kernel, amount = self._kernel, rise * self._discount / (1 - self._discount)
-        level = abs(kernel.cuts[-1][0].columns[-1]).max() + kernel.scales[self._link].money
+        graph, amount = self._graph, rise * self._discount / (1 - self._discount)
+        level = abs(graph.cuts[-1][0].columns[-1]).max() + graph.scales[self._link].money
         if not TOLERANCE * level < amount < np.inf:
             return 0.0
-        self._alive = [len(pool) for pool in kernel.cuts[self._link]]
-        for pools, counts in zip(kernel.cuts[self._link : -1], self._counts, strict=True):
+        self._alive = [len(pool) for pool in graph.cuts[self._link]]
+        for pools, counts in zip(graph.cuts[self._link : -1], self._counts, strict=True):
             for pool, count in zip(pools, counts, strict=True):
                 cuts = pool.columns[:, count:]
                 cuts = cuts[:, cuts[0] > 0]

@@ -13,7 +13,7 @@ from specc.model.intervals import Box
 from specc.sddp.cycle.graphs import lowest
 from specc.sddp.cycle.ranges import NARROW, state_units
 from specc.sddp.passes import Passes
-from specc.sddp.states import States, Visits
+from specc.stage import States, Visits
 
 CORNERS, FACES = 32, 8
 """The most corners of a box, and of the newest feasibility cuts, that are tried at a node."""
@@ -25,15 +25,15 @@ class Probe:
     """`is_moving` says that the edge was still drifting when the work on it was given up."""
 
     def __init__(self, passes: Passes, boxes: Sequence[Box]) -> None:
-        self._passes, self._boxes, self._kernel = passes, boxes, passes.kernel
+        self._passes, self._boxes, self._graph = passes, boxes, passes.graph
         self._known, self.is_moving = -1, False
 
     def follow(self, visited: Visits) -> None:
         """Does nothing if no feasibility cut is new. `visited` stands in where a box has no useful side."""
-        model, speeds = self._kernel.model, list[float]()
+        model, speeds = self._graph.model, list[float]()
         stages = [t for t in range(len(model.stages) - 1, model.restart - 1, -1) if t in visited]
         while not self.is_moving and (count := self._count()) != self._known:
-            self._known, before = count, [len(pool) for pool in self._kernel.cuts[-1]]
+            self._known, before = count, [len(pool) for pool in self._graph.cuts[-1]]
             edge = None
             for t in stages:
                 if len(edge := self.edge(t - 1, visited[t])):
@@ -45,28 +45,28 @@ class Probe:
 
     def edge(self, t: int, visited: States) -> States:
         """Extreme points of the states that may leave stage t."""
-        kernel, units = self._kernel, state_units(self._kernel, t)
+        graph, units = self._graph, state_units(self._graph, t)
         box, size = self._boxes[t], len(units)
         # The corners of a box around a process may be far from all that it does, and outside its domain.
-        trusted = (np.arange(size) < len(kernel.model.stages[t].state_columns)) & np.ones((2, 1), bool)
+        trusted = (np.arange(size) < len(graph.model.stages[t].state_columns)) & np.ones((2, 1), bool)
         seen = np.array([visited.values.min(axis=0), visited.values.max(axis=0)])
         box = Box(*np.where(trusted & (abs(np.array(box) - seen) <= NARROW * units), box, seen))
-        directions, found = _corners(size) * kernel.scales[t].money / units, []
-        for node, pool in enumerate(kernel.cuts[t]):
+        directions, found = _corners(size) * graph.scales[t].money / units, []
+        for node, pool in enumerate(graph.cuts[t]):
             costs = np.vstack([directions, pool.columns[1:-1, pool.columns[0] == 0].T[-FACES:]])
-            answers = lowest(kernel, t, node, box, np.column_stack([np.zeros(len(costs)), costs]))
+            answers = lowest(graph, t, node, box, np.column_stack([np.zeros(len(costs)), costs]))
             points = np.clip(answers.x[answers.has_point, 1:], *box)
             found.append(States(points, np.full(len(points), node)))
         return States.joined(found).distinct()[0]
 
     def _count(self) -> int:
-        return sum(int((pool.columns[0] == 0).sum()) for pools in self._kernel.cuts for pool in pools)
+        return sum(int((pool.columns[0] == 0).sum()) for pools in self._graph.cuts for pool in pools)
 
     def _depth(self, edge: States, before: Sequence[int]) -> float:
         """In units, how deeply the new feasibility cuts at the end of the lap cut into the old edge."""
-        kernel, depth = self._kernel, 0.0
-        units = state_units(kernel, len(kernel.cuts) - 1)
-        for node, (pool, count) in enumerate(zip(kernel.cuts[-1], before, strict=True)):
+        graph, depth = self._graph, 0.0
+        units = state_units(graph, len(graph.cuts) - 1)
+        for node, (pool, count) in enumerate(zip(graph.cuts[-1], before, strict=True)):
             cuts = pool.columns[:, count:][:, pool.columns[0, count:] == 0]
             misses = cuts[-1] - edge.values[edge.nodes == node] @ cuts[1:-1]
             norms = units @ abs(cuts[1:-1])

@@ -7,7 +7,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.model.intervals import Box
 from specc.sddp.cycle.relaxed import Relaxed, column_bounds
-from specc.sddp.kernel import Kernel
+from specc.stage import PolicyGraph
 
 NARROW = 1e4
 """In a column's units. Bounds that are further apart say little, and are narrowed to what can be reached."""
@@ -19,21 +19,21 @@ WIDENINGS, NARROWINGS = 14, 4
 """A side that still moves after so many ever longer strides has no limit."""
 
 
-def state_units(kernel: Kernel, t: int) -> Floats:
-    stage, after = kernel.model.stages[t], kernel.model.after(t)
-    typical = abs(kernel.histories[after]) if after else np.ones(len(stage.dynamics.kept))
+def state_units(graph: PolicyGraph, t: int) -> Floats:
+    stage, after = graph.model.stages[t], graph.model.after(t)
+    typical = abs(graph.histories[after]) if after else np.ones(len(stage.dynamics.kept))
     history = 2.0 ** np.round(np.log2(np.where(typical > 0, typical, 1.0)))
-    return np.concatenate([kernel.scales[t].columns[stage.state_columns], history])
+    return np.concatenate([graph.scales[t].columns[stage.state_columns], history])
 
 
-def state_boxes(kernel: Kernel, solving: bool) -> list[Box]:
+def state_boxes(graph: PolicyGraph, solving: bool) -> list[Box]:
     """Without `solving`, decisions are taken to go wherever their bounds allow."""
-    model = kernel.model
-    prefix = _through(kernel, range(model.restart), Box(np.zeros(0), np.zeros(0)), solving)
-    cycle, units = range(model.restart, len(model.stages)), state_units(kernel, model.restart - 1)
+    model = graph.model
+    prefix = _through(graph, range(model.restart), Box(np.zeros(0), np.zeros(0)), solving)
+    cycle, units = range(model.restart, len(model.stages)), state_units(graph, model.restart - 1)
     entering, laps = prefix[-1], 0
     while True:
-        found = _through(kernel, cycle, entering, solving)
+        found = _through(graph, cycle, entering, solving)
         grown = entering.hull(found[-1])
         with np.errstate(invalid="ignore"):
             steps = np.nan_to_num(np.subtract(grown, entering), nan=0.0, posinf=np.inf, neginf=-np.inf)
@@ -44,25 +44,25 @@ def state_boxes(kernel: Kernel, solving: bool) -> list[Box]:
         entering, laps = Box(*(np.array(grown) + np.where(moved, strides, 0.0))), laps + 1
     for _ in range(NARROWINGS if laps > 1 else 0):
         entering = prefix[-1].hull(found[-1])
-        found = _through(kernel, cycle, entering, solving)
+        found = _through(graph, cycle, entering, solving)
     return [*prefix[:-1], entering, *found[:-1], entering]
 
 
-def wide_sides(kernel: Kernel) -> int:
+def wide_sides(graph: PolicyGraph) -> int:
     """How many LPs a lap of `state_boxes` takes at least, if it is solving."""
-    return sum(2 * len(_wide(kernel, t, _declared(kernel, t))) for t in range(len(kernel.cuts)))
+    return sum(2 * len(_wide(graph, t, _declared(graph, t))) for t in range(len(graph.cuts)))
 
 
-def _through(kernel: Kernel, stages: Sequence[int], entering: Box, solving: bool) -> list[Box]:
+def _through(graph: PolicyGraph, stages: Sequence[int], entering: Box, solving: bool) -> list[Box]:
     boxes = []
     for t in stages:
-        relaxed, (low, high) = Relaxed(kernel, t, entering), _declared(kernel, t)
-        if solving and len(wide := _wide(kernel, t, Box(low, high))):
+        relaxed, (low, high) = Relaxed(graph, t, entering), _declared(graph, t)
+        if solving and len(wide := _wide(graph, t, Box(low, high))):
             least = relaxed.reach(np.tile(wide, 2), np.repeat([1.0, -1.0], len(wide))).reshape(2, -1)
             if not np.isposinf(least).any():  # else the stage is never feasible, which training will find
                 declared, reached = np.array([low[wide], high[wide]]), least * [[1.0], [-1.0]]
                 # Any state within a bound may be asked about, so the cuts hold there too, unless it is far.
-                units = kernel.scales[t].columns[kernel.model.stages[t].state_columns[wide]]
+                units = graph.scales[t].columns[graph.model.stages[t].state_columns[wide]]
                 near = abs(declared - np.where(np.isinf(reached), 0.0, reached)) <= NARROW / 2 * units
                 low[wide], high[wide] = np.where(near | np.isinf(reached), declared, reached)
                 high = np.maximum(low, high)
@@ -71,11 +71,11 @@ def _through(kernel: Kernel, stages: Sequence[int], entering: Box, solving: bool
     return boxes
 
 
-def _declared(kernel: Kernel, t: int) -> Box:
-    stage = kernel.model.stages[t]
+def _declared(graph: PolicyGraph, t: int) -> Box:
+    stage = graph.model.stages[t]
     return Box(*(side[stage.state_columns] for side in column_bounds(stage)))
 
 
-def _wide(kernel: Kernel, t: int, box: Box) -> np.ndarray:
-    units = kernel.scales[t].columns[kernel.model.stages[t].state_columns]
+def _wide(graph: PolicyGraph, t: int, box: Box) -> np.ndarray:
+    units = graph.scales[t].columns[graph.model.stages[t].state_columns]
     return np.flatnonzero(box.high - box.low > NARROW * units)

@@ -12,8 +12,7 @@ from specc.lp.problem import COST, INFEASIBLE, UNBOUNDED, Answers, Scales, Stage
 from specc.model.intervals import Box, box_times, process_ranges
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import FUTURE, MINIMISED, Stage
-from specc.sddp.kernel import Kernel, Solvers
-from specc.sddp.stages.scaling import INFINITE
+from specc.stage import INFINITE, PolicyGraph, Solvers
 
 FAR = 1e6
 """In a column's units: how far a ray is followed, to see what moves along it."""
@@ -29,8 +28,8 @@ def column_bounds(stage: Stage) -> Box:
 class Relaxed:
     """The LP's columns are the stage's, the decisions that enter it, and each row's constant in its range."""
 
-    def __init__(self, kernel: Kernel, t: int, entering: Box) -> None:
-        self._kernel, self._t, self.stage = kernel, t, kernel.model.stages[t]
+    def __init__(self, graph: PolicyGraph, t: int, entering: Box) -> None:
+        self._graph, self._t, self.stage = graph, t, graph.model.stages[t]
         self._decisions = self.stage.constraints.before.shape[1]
         self._entering = entering
         self._processes = process_ranges(
@@ -47,7 +46,7 @@ class Relaxed:
 
     def reach(self, places: Integers, signs: Floats) -> Floats:
         """The least that each of these state columns can be, times its sign."""
-        columns, scales = self.stage.state_columns[places], self._kernel.scales[self._t]
+        columns, scales = self.stage.state_columns[places], self._graph.scales[self._t]
         worth, least = scales.money / scales.columns[columns], np.full(len(places), np.inf)
         for lp, _ in self._programs() if len(places) else ():
             costs = np.zeros((len(places), len(lp.cost)))
@@ -63,7 +62,7 @@ class Relaxed:
 
     def ray(self) -> dict[str, float]:
         """The names that move, and which way, as the cost falls without limit."""
-        stage, before = self.stage, self._kernel.model.stages[self._t - 1]
+        stage, before = self.stage, self._graph.model.stages[self._t - 1]
         names = (*stage.columns, *before.state[: self._decisions])
         for lp, outcomes in self._programs():
             costs = self._costs(outcomes)
@@ -89,15 +88,15 @@ class Relaxed:
         chosen[:, MINIMISED], chosen[:, FUTURE] = 1.0, -1.0
         now = stage.objective.now.transposed.times(chosen, data)
         now[:, stage.future] = 0.0
-        prices = self._kernel.model.stages[self._t - 1].threshold_prices
+        prices = self._graph.model.stages[self._t - 1].threshold_prices
         before = stage.objective.before.transposed.times(chosen, data) + prices
         return np.unique(np.hstack([now, before, np.zeros((len(data), len(stage.equality)))]), axis=0)
 
     def _programs(self) -> Iterator[tuple[StageLP, Flags]]:
         """One for all the outcomes that have the same matrices."""
-        stage, kernel, t = self.stage, self._kernel, self._t
-        rows, data, own = stage.constraints, stage.outcomes.data, kernel.scales[t]
-        entering = kernel.scales[t - 1].columns[kernel.model.stages[t - 1].state_columns][: self._decisions]
+        stage, graph, t = self.stage, self._graph, self._t
+        rows, data, own = stage.constraints, stage.outcomes.data, graph.scales[t]
+        entering = graph.scales[t - 1].columns[graph.model.stages[t - 1].state_columns][: self._decisions]
         scales = Scales(np.concatenate([own.columns, entering, own.rows]), own.rows, own.money)
         bounds, constants = column_bounds(stage), self._constants(rows.given)
         read = np.union1d([0], np.concatenate([rows.now.slots, rows.before.slots]))

@@ -3,13 +3,12 @@
 import numpy as np
 
 from specc.sddp.cycle.laps import Laps
-from specc.sddp.gaps.branching import branch
 from specc.sddp.gaps.exact import broken_constraints
 from specc.sddp.gaps.sampled import FAILS
 from specc.sddp.gaps.stopping import Rule, default_gap, rounding_breaks
 from specc.sddp.policy import Evidence, Status, Trained
-from specc.sddp.states import States, groups
-from specc.sddp.workers.worker import Worker
+from specc.stage import States, Worker, branch
+from specc.stage.states import groups
 
 FAR_OFF = 10
 """While the sweeps show a gap of so many times the one that is asked for, it is seldom tested."""
@@ -68,7 +67,7 @@ class EveryState:
 
 
 def _evidence(worker: Worker, corners: list[States]) -> Evidence:
-    kernel, model, upper, misses = worker.kernel, worker.kernel.model, 0.0, []
+    graph, model, upper, misses = worker.graph, worker.graph.model, 0.0, []
     for t, (stage, states) in enumerate(zip(model.stages, corners, strict=True)):
         if not len(states):  # none is feasible, which the bound has yet to learn
             return FAILS
@@ -77,10 +76,10 @@ def _evidence(worker: Worker, corners: list[States]) -> Evidence:
             return FAILS
         residuals = stage.risk.value(branches.now + branches.later, branches.probabilities)
         for node, rows in groups(states.nodes) if t else ():
-            residuals[rows] -= kernel.cuts[t - 1][node].heights(states.values[rows])
+            residuals[rows] -= graph.cuts[t - 1][node].heights(states.values[rows])
         largest = residuals.max(initial=0.0 if t else -np.inf)
         upper += largest * model.visits(t)
         misses.append(branches.misses)
-    if broken := broken_constraints(kernel.subproblems, misses):
+    if broken := broken_constraints(graph.subproblems, misses):
         return rounding_breaks(broken)
     return Evidence("certified", "the largest Bellman residuals over all states", float(upper))

@@ -8,12 +8,7 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.lp.proof.bounds import ACCEPTED
-from specc.sddp.gaps.branching import Branches, branch
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.scaling import IN_MONEY
-from specc.sddp.stages.subproblem import Subproblem
-from specc.sddp.states import States, Visits
-from specc.sddp.workers.worker import Worker
+from specc.stage import Branches, PolicyGraph, States, Subproblem, Visits, Worker, branch
 
 SMALL_TREE = 50_000
 MOST_STATES = 200
@@ -48,8 +43,8 @@ class Evaluation:
     def value(self) -> float:
         return float(self.values[0][0])
 
-    def broken_constraints(self, kernel: Kernel) -> list[str]:
-        return broken_constraints(kernel.subproblems, [layer.branches.misses for layer in self.layers])
+    def broken_constraints(self, graph: PolicyGraph) -> list[str]:
+        return broken_constraints(graph.subproblems, [layer.branches.misses for layer in self.layers])
 
     def worst_states(self) -> Visits:
         """Those where the cuts' errors make up most of the gap."""
@@ -79,7 +74,7 @@ def broken_constraints(subproblems: Sequence[Subproblem], misses: Sequence[Float
     for subproblem, (violations, sizes) in zip(subproblems, misses, strict=True):
         # A row without a constant, or a risk measure's, may be 0 on every path, and hold only rounding.
         rows, dust = subproblem.stage.constraints, np.full(len(sizes), ACCEPTED if in_scale else DUST)
-        dust[[row for row in rows.given.rows.tolist() if not rows.names[row].startswith(IN_MONEY)]] = DUST
+        dust[rows.given.rows[~subproblem.stage.roles.risk_rows[rows.given.rows]]] = DUST
         violations = np.where(violations > dust * subproblem.lp.scales.rows, violations, 0.0)
         for name, *pair in zip(subproblem.stage.constraints.names, violations, sizes, strict=True):
             largest[name] = np.maximum(largest.get(name, 0.0), pair)
@@ -91,13 +86,13 @@ def evaluate(
 ) -> Evaluation:
     """The value is infinite if the policy fails on any path. No stage may take more than `most` solves."""
     states = states or States.at_root()
-    stages, layers = worker.kernel.model.stages[first:], []
+    stages, layers = worker.graph.model.stages[first:], []
     for t, stage in enumerate(stages, first):
-        if worker.kernel.subproblems[t].possible.sum(axis=1)[states.nodes].sum() > most:
+        if worker.graph.subproblems[t].possible.sum(axis=1)[states.nodes].sum() > most:
             raise TooManyStates
         branches = branch(worker, t, states, checked=True)
         layers.append(Layer(states, branches, np.full(branches.now.shape, -1)))
-        if worker.kernel.model.after(t) is not None:
+        if worker.graph.model.after(t) is not None:
             going = ((branches.probabilities > 0) & np.isfinite(branches.now)).nonzero()
             leaving = States(branches.leaving[going], stage.outcomes.node[going[1]])
             states, layers[-1].child[going] = leaving.distinct()
@@ -107,7 +102,7 @@ def evaluate(
         totals = layer.branches.now + np.append(values[-1], 0.0)[layer.child]
         failed = np.isinf(totals)
         totals = np.where(failed, 0.0, totals)
-        worst, constant = (stage.lifted_risk or stage.risk).support(totals, layer.branches.probabilities)
+        worst, constant = stage.measure.support(totals, layer.branches.probabilities)
         weights.append(worst)
         values.append(np.where(failed.any(axis=1), np.inf, (worst * totals).sum(axis=1) + constant))
     return Evaluation(layers, values[:0:-1], weights[::-1])

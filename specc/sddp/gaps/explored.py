@@ -3,8 +3,7 @@
 import numpy as np
 
 from specc.arrays import Floats
-from specc.sddp.kernel import Kernel
-from specc.sddp.states import States
+from specc.stage import PolicyGraph, States
 
 SAME = 1e-6
 """States that differ by less than this share are the same."""
@@ -13,10 +12,10 @@ SAME = 1e-6
 class Explored:
     """For each stage, a box around its trial states, and the nodes that were cut."""
 
-    def __init__(self, kernel: Kernel) -> None:
-        self._subproblems = kernel.subproblems
+    def __init__(self, graph: PolicyGraph) -> None:
+        self._subproblems = graph.subproblems
         self._boxes: dict[int, Floats] = {}
-        self._cut = [np.full(len(s.possible), s.shares_outcomes) for s in kernel.subproblems]
+        self._cut = [np.full(len(s.possible), s.shares_outcomes) for s in graph.subproblems]
 
     def add(self, t: int, trial: States) -> None:
         corners = np.concatenate([trial.values, self._boxes[t]]) if t in self._boxes else trial.values

@@ -6,16 +6,14 @@ it, they give no hint of it either. So they are refined along these paths before
 
 import numpy as np
 
-from specc.sddp.gaps.branching import branch
-from specc.sddp.states import States, Visits
-from specc.sddp.workers.worker import Worker
+from specc.stage import States, Visits, Worker, branch
 
 MOST_COMPONENTS = 8
 
 
 def extreme_paths(worker: Worker, random: np.random.Generator) -> Visits:
     """Two for each component, or for some of many. Of outcomes that push alike, a path takes the dearest."""
-    stages, visits = worker.kernel.model.stages[:-1], Visits()
+    stages, visits = worker.graph.model.stages[:-1], Visits()
     width = max((len(stage.state) for stage in stages), default=0)
     components = random.permutation(width)[:MOST_COMPONENTS].repeat(2)
     signs, states = np.resize([1.0, -1.0], len(components)), States.at_root(len(components))

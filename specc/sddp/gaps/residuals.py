@@ -16,11 +16,9 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.model.compiled import CompiledModel
-from specc.sddp.gaps.branching import Branches, branch
 from specc.sddp.gaps.explored import Explored
 from specc.sddp.sampling import pick, stratified
-from specc.sddp.states import States, Visits
-from specc.sddp.workers.worker import Worker
+from specc.stage import Branches, States, Visits, Worker, branch
 
 RARE, DETOURS = 0.25, 0.25
 """An outcome is rare below this share of an even chance. This share of the paths takes a detour."""
@@ -56,7 +54,7 @@ def strides(model: CompiledModel) -> list[int]:
 
 def sample(worker: Worker, count: int, explored: Explored, random: np.random.Generator) -> Sample:
     """The first `count` paths are drawn. Those after them start at states that the cuts have not seen."""
-    model, found = worker.kernel.model, Sample(np.full(count, np.inf))
+    model, found = worker.graph.model, Sample(np.full(count, np.inf))
     detours, turns, each = _Detours(worker, count, random), random.permutation(count), strides(model)
     turns += random.integers(math.lcm(*each))  # or else fixed stages would get less than their share of paths
     states, promised, totals, masses = States.at_root(count), np.zeros(count), np.zeros(count), np.zeros(0)
@@ -74,7 +72,7 @@ def sample(worker: Worker, count: int, explored: Explored, random: np.random.Gen
         if branches.failed.any():
             found.leads |= {t: distinct[branches.failed]} if t else {}
             return found
-        values, measure = branches.now + branches.later, stage.lifted_risk or stage.risk
+        values, measure = branches.now + branches.later, stage.measure
         weights, constant = measure.support(values, branches.probabilities)
         means = (weights * values).sum(axis=1)
         residuals, drawn = (means + constant)[places] - promised[due], paths[due] < count
@@ -138,10 +136,10 @@ class _Detours:
 
     def __init__(self, worker: Worker, count: int, random: np.random.Generator) -> None:
         self._random, self.odds, self._stages = random, np.ones(count), dict[int, int]()
-        for t, subproblem in enumerate(worker.kernel.subproblems[:-1]):
+        for t, subproblem in enumerate(worker.graph.subproblems[:-1]):
             stage, possible = subproblem.stage, subproblem.possible
             evenness = stage.outcomes.probabilities * possible.sum(axis=1, keepdims=True)
-            if evenness[possible].min() < RARE or (stage.lifted_risk or stage.risk).mean_weight == 0:
+            if evenness[possible].min() < RARE or stage.measure.mean_weight == 0:
                 self._stages[t] = len(self._stages)
         self._turns = (stratified(random, count) / DETOURS * len(self._stages)).astype(np.int64)
 

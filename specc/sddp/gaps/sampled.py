@@ -8,12 +8,10 @@ from specc.arrays import Floats
 from specc.sddp.gaps import residuals
 from specc.sddp.gaps.conditional import can_bound, nested_values
 from specc.sddp.gaps.intervals import CONFIDENCE, upper_end
-from specc.sddp.kernel import Kernel
 from specc.sddp.passes import Passes
 from specc.sddp.policy import Evidence
-from specc.sddp.states import States, Visits, merged
-from specc.sddp.workers.effort import cut_effort, solve_effort
-from specc.sddp.workers.worker import CELLS, Worker
+from specc.stage import CELLS, PolicyGraph, States, Visits, Worker, merged, solve_effort
+from specc.stage.effort import cut_effort
 
 FAILS = Evidence("unavailable", "the policy is still infeasible on some paths")
 UNMET = 0.25
@@ -64,21 +62,21 @@ class Test:
         return float(upper_end(self.values, risk) - mean), float(-np.log(risk) / len(self.values) * unmet)
 
 
-def path_effort(kernel: Kernel) -> float:
+def path_effort(graph: PolicyGraph) -> float:
     """Of one path of a test."""
-    both = not kernel.model.is_expectation and can_bound(kernel.model)
+    both = not graph.model.is_expectation and can_bound(graph.model)
     return (1 + both) * sum(
-        solve_effort(kernel, t, True)
-        * (kernel.subproblems[t].possible[0].sum() / stride + (stride > 1))
-        * kernel.model.visits(t)
-        for t, stride in enumerate(residuals.strides(kernel.model))
+        solve_effort(graph, t, True)
+        * (graph.subproblems[t].possible[0].sum() / stride + (stride > 1))
+        * graph.model.visits(t)
+        for t, stride in enumerate(residuals.strides(graph.model))
     )
 
 
 def run_test(passes: Passes, paths: int, seed: int) -> Test:
-    kernel, bounds = passes.kernel, can_bound(passes.kernel.model)
-    conditional = bounds and not kernel.model.is_expectation
-    most = 1 + CELLS // max(len(stage.outcomes) * (4 + len(stage.state)) for stage in kernel.model.stages)
+    graph, bounds = passes.graph, can_bound(passes.graph.model)
+    conditional = bounds and not graph.model.is_expectation
+    most = 1 + CELLS // max(len(stage.outcomes) * (4 + len(stage.state)) for stage in graph.model.stages)
 
     def piece(worker: Worker, rows: slice) -> list[residuals.Sample]:
         random, found = np.random.default_rng([seed, rows.start]), []
@@ -90,8 +88,8 @@ def run_test(passes: Passes, paths: int, seed: int) -> Test:
                 found[-1] = replace(found[-1], values=values, variance=0.0)
         return found
 
-    overhead = 3 * sum(cut_effort(kernel, t)[1] * kernel.model.visits(t) for t in range(len(kernel.cuts)))
-    samples = [one for part in passes.team.share(piece, paths, path_effort(kernel), overhead) for one in part]
+    overhead = 3 * sum(cut_effort(graph, t)[1] * graph.model.visits(t) for t in range(len(graph.cuts)))
+    samples = [one for part in passes.team.share(piece, paths, path_effort(graph), overhead) for one in part]
     shares = np.array([len(one.values) for one in samples]) / paths
     return Test(
         np.concatenate([one.values for one in samples]),

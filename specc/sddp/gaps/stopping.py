@@ -13,8 +13,7 @@ from specc.sddp.gaps.sampled import FAILS, Test, path_effort, run_test
 from specc.sddp.limits import LAST_TEST
 from specc.sddp.passes import Passes
 from specc.sddp.policy import EXACT_VALUE, Evidence, Status, Trained
-from specc.sddp.states import Visits
-from specc.sddp.workers.worker import Worker
+from specc.stage import Visits, Worker
 
 PILOT_PATHS, FEWEST_PATHS, MOST_PATHS = 32, 256, 2**20
 """The least for a pilot, which only shows the gap, and the range for a test that can end the run."""
@@ -40,7 +39,7 @@ def stopping_rule(passes: Passes, gap: float, seed: list[int]) -> Rule:
     if gap == 0:
         return Untested()
     return (
-        WholeTree(passes, gap) if passes.kernel.model.tree_size <= SMALL_TREE else Sampled(passes, gap, seed)
+        WholeTree(passes, gap) if passes.graph.model.tree_size <= SMALL_TREE else Sampled(passes, gap, seed)
     )
 
 
@@ -60,7 +59,7 @@ class WholeTree:
 
     def __init__(self, passes: Passes, gap: float) -> None:
         self.passes, self.gap = passes, gap
-        self._due, self._cuts = passes.kernel.model.tree_size // 8, -1
+        self._due, self._cuts = passes.graph.model.tree_size // 8, -1
 
     def judge(self, trained: Trained, last: bool) -> Status | None:
         tally = self.passes.team.tally
@@ -86,7 +85,7 @@ class WholeTree:
         evidence = (
             Evidence("certified", EXACT_VALUE, evaluation.value) if evaluation.value < np.inf else FAILS
         )
-        if broken := evaluation.broken_constraints(worker.kernel):
+        if broken := evaluation.broken_constraints(worker.graph):
             evidence = rounding_breaks(broken)
         return evidence, evaluation.worst_states()
 
@@ -104,7 +103,7 @@ class Sampled:
         self._cuts, self._learnt_at = -1, 0
 
     def judge(self, trained: Trained, last: bool) -> Status | None:
-        effort, each = self.passes.team.tally.effort - self._spent, path_effort(self.passes.kernel)
+        effort, each = self.passes.team.tally.effort - self._spent, path_effort(self.passes.graph)
         if last:
             paths = np.clip(max(LAST_TEST * effort, MOMENT) / each, PILOT_PATHS, 8 * FEWEST_PATHS)
             passed, found = self._test(trained, int(paths))

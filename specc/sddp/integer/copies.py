@@ -10,12 +10,10 @@ from scipy.sparse import coo_array, csr_array
 
 from specc.arrays import Floats, Integers
 from specc.lp.problem import COST, ENTRY, Scales, StageLP
-from specc.model.digits import DIGITS_ROW
 from specc.model.domains import Domain
 from specc.model.stage import MINIMISED
-from specc.sddp.integer.searching import Mips
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.subproblem import Posed, Subproblem
+from specc.stage import PolicyGraph, Posed, Subproblem
+from specc.stage.mips import Mips
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +36,15 @@ class Copied:
     Unless `costed`, only the copy has a cost, and the MIP tells from which states the stage is feasible.
     """
 
-    def __init__(self, kernel: Kernel, t: int, domain: Domain, costed: bool) -> None:
-        self.subproblem = subproblem = kernel.subproblems[t]
-        lp, stage, last = subproblem.lp, subproblem.stage, kernel.subproblems[t - 1]
+    def __init__(self, graph: PolicyGraph, t: int, domain: Domain, costed: bool) -> None:
+        self.subproblem = subproblem = graph.subproblems[t]
+        lp, stage, last = subproblem.lp, subproblem.stage, graph.subproblems[t - 1]
         self.domain, self.costed = domain, costed
         height, width, size = len(lp.equality), len(lp.cost), stage.incoming
         self.copy = width + lp.history + np.arange(size)
         kept, typical = (
             width + np.arange(lp.history),
-            np.append(np.zeros(size - len(kernel.histories[t])), kernel.histories[t]),
+            np.append(np.zeros(size - len(graph.histories[t])), graph.histories[t]),
         )
 
         outcomes = np.arange(len(stage.outcomes))
@@ -56,7 +54,7 @@ class Copied:
         self._table = None if stage.dynamics.atoms else gains
         self._varies = (gains != gains[0]).any(axis=0) | bool(stage.dynamics.atoms)
         self._changes = np.flatnonzero(costed | (lp.changes[:, 0] != COST))
-        self._own, own_matrix, self._own_sides, others = _rows_of_the_state(last, t == kernel.model.restart)
+        self._own, own_matrix, self._own_sides, others = _rows_of_the_state(last, t == graph.model.restart)
         columns = np.concatenate(
             [self.copy[: len(last.stage.state_columns)], width + lp.history + size + np.arange(len(others))]
         )
@@ -80,16 +78,16 @@ class Copied:
         ]
 
         leaving = _units(
-            subproblem.stage.dynamics.evaluate(kernel.histories[t], stage.outcomes.data)[
+            subproblem.stage.dynamics.evaluate(graph.histories[t], stage.outcomes.data)[
                 :, stage.dynamics.kept
             ]
         )
         entering = _units(
             np.array(
                 [
-                    kernel.histories[t],
+                    graph.histories[t],
                     *np.nan_to_num([self.domain.lower, self.domain.upper], posinf=0, neginf=0)[
-                        :, size - len(kernel.histories[t]) :
+                        :, size - len(graph.histories[t]) :
                     ],
                 ]
             )
@@ -111,7 +109,7 @@ class Copied:
             np.append(lp.cut_columns, kept),
             changes=np.array(changes, np.int64).reshape(-1, 3),
         )
-        self.mips = Mips(kernel, whole, np.append(stage.integer, self.copy[domain.whole]))
+        self.mips = Mips(graph, whole, np.append(stage.integer, self.copy[domain.whole]))
 
     def pose(self, states: Floats, outcomes: Integers) -> Priced:
         """The processes follow their tangents at the states. Where they are curved, that lowers the value."""
@@ -170,7 +168,7 @@ def _rows_of_the_state(last: Subproblem, has_rival: bool) -> tuple[Integers, coo
         np.concatenate([rows.before.rows, rows.now.rows[rows.now.slots > 0], rows.given.rows[uncertain]])
     ] = False
     if has_rival:  # the state may come from the end of a lap instead, which shares only its digits
-        usable &= np.array([name.startswith(DIGITS_ROW) for name in rows.names], bool)
+        usable &= stage.roles.digit_rows
     own = np.flatnonzero(usable)
     others = np.setdiff1d(lp.matrix[own].indices, stage.state_columns).astype(np.int64)
     return (

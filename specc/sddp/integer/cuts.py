@@ -12,10 +12,8 @@ from specc.model.stage import MINIMISED
 from specc.sddp.cuts import Children, NewCuts, feasibility_cuts, optimality_cuts, solve_children
 from specc.sddp.integer.copies import Copied, Priced
 from specc.sddp.integer.multipliers import Planes, ascend, relax
-from specc.sddp.integer.searching import stage_mips
-from specc.sddp.kernel import Kernel
-from specc.sddp.states import States
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, States, Worker
+from specc.stage.mips import stage_mips
 
 SEPARATING_STEPS = 50
 SEPARATED = 1e-6
@@ -55,10 +53,10 @@ class DeadEnd:
     is_cut_off: bool
 
 
-def heights(kernel: Kernel, t: int, trial: States) -> Floats:
+def heights(graph: PolicyGraph, t: int, trial: States) -> Floats:
     """What the cuts say of stage t: state × node, for the nodes that each state's solves can cut."""
-    pools = kernel.cuts[t - 1]
-    if kernel.subproblems[t].shares_outcomes:
+    pools = graph.cuts[t - 1]
+    if graph.subproblems[t].shares_outcomes:
         return np.column_stack([pool.heights(trial.values) for pool in pools])
     found = np.zeros((len(trial), 1))
     for node in np.unique(trial.nodes).tolist():
@@ -74,9 +72,9 @@ def exceeds(values: Floats, others: Floats, near: float) -> Flags:
 class Strengthening:
     """Of the cuts that stage t gives the stage before."""
 
-    def __init__(self, kernel: Kernel, t: int) -> None:
+    def __init__(self, graph: PolicyGraph, t: int) -> None:
         self.t, self._copies = t, dict[bool, Copied]()
-        self._before, self._domain = kernel.model.stages[t - 1], state_domains(kernel.model)[t - 1]
+        self._before, self._domain = graph.model.stages[t - 1], state_domains(graph.model)[t - 1]
         self.is_binary = not unmatched(self._before, self._domain)
 
     def reachable(self, trial: States) -> States:
@@ -86,12 +84,12 @@ class Strengthening:
 
     def find(self, worker: Worker, trial: States, effort: Effort) -> tuple[list[NewCuts], list[DeadEnd]]:
         """At `reachable` states."""
-        kernel, t = worker.kernel, self.t
-        children, known = solve_children(worker, t, trial), heights(kernel, t, trial)
+        graph, t = worker.graph, self.t
+        children, known = solve_children(worker, t, trial), heights(graph, t, trial)
         states, outcomes = at = (children.status == OPTIMAL).nonzero()
         if not len(states):
             return [], []
-        copied = self._copied(kernel, True)
+        copied = self._copied(graph, True)
         priced = copied.pose(trial.values[states], outcomes)
         planes = relax(worker, t, copied, priced, children.slopes[at], effort.gap)
         planes.values = np.where(
@@ -100,10 +98,10 @@ class Strengthening:
         children.values[at] = planes.values
         found, dead_ends = list[NewCuts](), list[DeadEnd]()
 
-        stuck = np.flatnonzero(~exceeds(self._measured(kernel, children), known, effort.enough)[states])
+        stuck = np.flatnonzero(~exceeds(self._measured(graph, children), known, effort.enough)[states])
         if len(stuck):
-            posed = kernel.subproblems[t].pose_trained(priced.states[stuck], outcomes[stuck])
-            mips = stage_mips(kernel, t)
+            posed = graph.subproblems[t].pose_trained(priced.states[stuck], outcomes[stuck])
+            mips = stage_mips(graph, t)
             own = worker.searcher.search(t, mips, priced.nodes[stuck], posed.inputs, effort.gap).answers
             ceilings, failed = planes.values.copy(), stuck[own.status == INFEASIBLE]
             ceilings[stuck] = np.fmax(ceilings[stuck], own.values + posed.constants[:, MINIMISED])
@@ -111,27 +109,27 @@ class Strengthening:
             if len(failed):
                 found, dead_ends = self._separate(worker, children, (states[failed], outcomes[failed]))
             children.values[at] = ceilings
-            worthwhile = exceeds(self._measured(kernel, children), known, effort.near)[states]
+            worthwhile = exceeds(self._measured(graph, children), known, effort.near)[states]
             ceilings = np.where(worthwhile & bool(effort.steps), ceilings, planes.values)
             ascend(worker, t, copied, priced, planes, ceilings, effort.steps, effort.near / 2, effort.gap)
             if self.is_binary:
                 _lift(planes, priced, copied.domain, ceilings)
             children.values[at], children.slopes[at] = planes.values, planes.slopes
 
-        helps = exceeds(self._measured(kernel, children), known, effort.near / 4)
+        helps = exceeds(self._measured(graph, children), known, effort.near / 4)
         if helps.any():
             tables = children.status[helps], children.values[helps], children.slopes[helps]
-            found.append(optimality_cuts(kernel, t, Children(trial[helps], *tables, children.all_optimal)))
+            found.append(optimality_cuts(graph, t, Children(trial[helps], *tables, children.all_optimal)))
         return found, dead_ends
 
-    def _copied(self, kernel: Kernel, costed: bool) -> Copied:
+    def _copied(self, graph: PolicyGraph, costed: bool) -> Copied:
         if costed not in self._copies:
-            self._copies.setdefault(costed, Copied(kernel, self.t, self._domain, costed))
+            self._copies.setdefault(costed, Copied(graph, self.t, self._domain, costed))
         return self._copies[costed]
 
-    def _measured(self, kernel: Kernel, children: Children) -> Floats:
+    def _measured(self, graph: PolicyGraph, children: Children) -> Floats:
         """Like `heights`, of the cuts that the children make. It is −inf for a node that gets none."""
-        subproblem = kernel.subproblems[self.t]
+        subproblem = graph.subproblems[self.t]
         chances = subproblem.stage.outcomes.probabilities
         chances = chances[None] if subproblem.shares_outcomes else chances[children.trial.nodes, None]
         usable = np.isfinite(children.values) & (children.status != INFEASIBLE)
@@ -145,8 +143,8 @@ class Strengthening:
 
         That works outside the convex hull of the feasible states, where every infeasible binary state is.
         """
-        kernel, copied = worker.kernel, self._copied(worker.kernel, False)
-        priced, money = copied.pose(children.trial.values[at[0]], at[1]), kernel.scales[self.t].money
+        graph, copied = worker.graph, self._copied(worker.graph, False)
+        priced, money = copied.pose(children.trial.values[at[0]], at[1]), graph.scales[self.t].money
         planes = relax(worker, self.t, copied, priced, np.zeros(priced.states.shape), 0.0)
         planes.values = np.clip(planes.values, 0.0, money)
         ceilings = np.full(len(planes.values), money)
@@ -160,9 +158,7 @@ class Strengthening:
         )
         values, slopes = np.zeros(children.values.shape), np.zeros(children.slopes.shape)
         values[at], slopes[at] = planes.values / sizes, planes.slopes / sizes[:, None]
-        cuts = feasibility_cuts(
-            kernel, self.t, replace(children, status=status, values=values, slopes=slopes)
-        )
+        cuts = feasibility_cuts(graph, self.t, replace(children, status=status, values=values, slopes=slopes))
         ends = zip(priced.states, at[1].tolist(), (status[at] == INFEASIBLE).tolist(), strict=True)
         return [cuts], [DeadEnd(self.t, *end) for end in ends]
 

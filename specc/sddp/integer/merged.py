@@ -6,12 +6,11 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.model.compiled import CompiledModel
-from specc.sddp.gaps.branching import Branches, branch
 from specc.sddp.gaps.exact import MOST_STATES, SMALL_TREE, Evaluation, Layer, TooManyStates, evaluate
 from specc.sddp.gaps.stopping import WholeTree
 from specc.sddp.passes import Passes
-from specc.sddp.states import States, Visits, groups
-from specc.sddp.workers.worker import Worker
+from specc.stage import Branches, States, Visits, Worker, branch
+from specc.stage.states import groups
 
 MOST_LAPS, SETTLED = 2000, 1e-10
 
@@ -24,7 +23,7 @@ class MergedTree(WholeTree):
         self._due = 0
 
     def _evaluation(self, worker: Worker) -> Evaluation:
-        return evaluate_merged(worker, 2 * SMALL_TREE / len(worker.kernel.cuts))
+        return evaluate_merged(worker, 2 * SMALL_TREE / len(worker.graph.cuts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class Endless(Evaluation):
 
 def evaluate_merged(worker: Worker, most: float) -> Evaluation:
     """No stage may take more than `most` solves."""
-    kernel, model = worker.kernel, worker.kernel.model
+    graph, model = worker.graph, worker.graph.model
     if not model.repeat:
         return evaluate(worker, most=most)
     layers, residuals = _closure(worker, most), []
@@ -52,7 +51,7 @@ def evaluate_merged(worker: Worker, most: float) -> Evaluation:
         totals = np.where(branches.failed[:, None], 0.0, branches.now + branches.later)
         errors = np.where(branches.failed, np.inf, _measured(model, t, totals, branches))
         for node, rows in groups(layer.states.nodes):
-            errors[rows] -= kernel.cuts[t - 1][node].heights(layer.states.values[rows])
+            errors[rows] -= graph.cuts[t - 1][node].heights(layer.states.values[rows])
         residuals.append(errors)
     fails = any(layer.branches.failed.any() for layer in layers)
     return Endless(layers, [np.full(1, np.inf)] if fails else _values(model, layers), [], residuals)
@@ -60,13 +59,13 @@ def evaluate_merged(worker: Worker, most: float) -> Evaluation:
 
 def _closure(worker: Worker, most: float) -> list[Layer]:
     """Every state that the policy ever reaches, lap after lap, with the branches from it."""
-    model = worker.kernel.model
+    model = worker.graph.model
     places: list[dict[tuple[int, bytes], int]] = [{} for _ in model.stages]
     parts: list[list[Layer]] = [[] for _ in model.stages]
     t, new = 0, States.at_root()
     while len(new) or not parts[t]:
         stage, after = model.stages[t], model.after(t) or 0
-        if len(places[t]) * worker.kernel.subproblems[t].possible.sum(axis=1).mean() > most:
+        if len(places[t]) * worker.graph.subproblems[t].possible.sum(axis=1).mean() > most:
             raise TooManyStates
         branches = branch(worker, t, new, checked=True)
         going = ((branches.probabilities > 0) & np.isfinite(branches.now)).nonzero()
@@ -111,4 +110,4 @@ def _values(model: CompiledModel, layers: list[Layer]) -> list[Floats]:
 
 def _measured(model: CompiledModel, t: int, totals: Floats, branches: Branches) -> Floats:
     stage = model.stages[t]
-    return (stage.lifted_risk or stage.risk).value(totals, branches.probabilities)
+    return stage.measure.value(totals, branches.probabilities)

@@ -11,7 +11,7 @@ from specc.arrays import Floats
 from specc.lp.mip.highs import run_highs
 from specc.lp.problem import INFEASIBLE, OPTIMAL
 from specc.sddp.integer.copies import Copied, Priced
-from specc.sddp.workers.worker import Worker
+from specc.stage import Worker
 
 LEVEL = 0.7
 """Each step aims this share of the way from the best value so far to the most that is still possible."""

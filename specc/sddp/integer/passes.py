@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from specc.lp.problem import INFEASIBLE
-from specc.lp.stop import Stop
+from specc.lp.stop import OutOfTime, Stop
 from specc.model.stage import MINIMISED
 from specc.sddp.cuts import NewCuts, add_cuts
 from specc.sddp.integer.cuts import DeadEnd, Effort, Strengthening, exceeds, heights
-from specc.sddp.integer.searching import stage_mips
 from specc.sddp.passes import Passes
-from specc.sddp.states import States
-from specc.sddp.workers.effort import cut_effort
-from specc.sddp.workers.worker import OutOfTime, Worker
+from specc.stage import States, Worker
+from specc.stage.effort import cut_effort
+from specc.stage.mips import stage_mips
 
 
 class WholePasses(Passes):
@@ -34,18 +33,18 @@ class WholePasses(Passes):
 
     def lower_bound(self) -> float:
         bound = super().lower_bound()
-        if not self.is_relaxed and bound < np.inf and len(self.kernel.model.stages[0].integer):
+        if not self.is_relaxed and bound < np.inf and len(self.graph.model.stages[0].integer):
             with suppress(OutOfTime):
                 bound = max(bound, *self.team.share(self._first_value, 1))
         return bound
 
     def _first_value(self, worker: Worker, _: slice) -> float:
-        first = self.kernel.subproblems[0]
+        first = self.graph.subproblems[0]
         known = first.stage.outcomes
         posed = first.pose(np.zeros(0), known.data)
         # The search ends a moment early, so that its bound is kept.
         with Stop(search_deadline=worker.deadline - 0.25):
-            answers = worker.searcher.search(0, stage_mips(self.kernel, 0), known.node, posed.inputs).answers
+            answers = worker.searcher.search(0, stage_mips(self.graph, 0), known.node, posed.inputs).answers
         if (answers.status == INFEASIBLE).any():
             return np.inf
         values = answers.values + posed.constants[:, MINIMISED]
@@ -57,21 +56,21 @@ class WholePasses(Passes):
         if self.effort is None:
             super()._cut(t, trial, exact)
             return
-        before = heights(self.kernel, t, trial)
+        before = heights(self.graph, t, trial)
         super()._cut(t, trial, exact)
-        if len(self.kernel.model.stages[t].integer):
+        if len(self.graph.model.stages[t].integer):
             effort = replace(self.effort, passed_on=self._gains.get((self.number, t + 1), 0.0))
-            stuck = ~exceeds(heights(self.kernel, t, trial), before, effort.enough)
+            stuck = ~exceeds(heights(self.graph, t, trial), before, effort.enough)
             self._strengthen(t, trial[stuck], effort)
         known = np.isfinite(before)
-        gains = heights(self.kernel, t, trial)[known] - before[known]
+        gains = heights(self.graph, t, trial)[known] - before[known]
         self._gains = {(self.number, t): float(gains.max(initial=0.0))}
 
     def _strengthen(self, t: int, trial: States, effort: Effort) -> None:
         """A state at which that gains nothing is left alone until the stage has more cuts."""
-        kernel = self.kernel
-        strengthening = kernel.memo.once(f"strengthening {t}", lambda: Strengthening(kernel, t))
-        stamp, trial = sum(map(len, kernel.cuts[t])), strengthening.reachable(trial)
+        graph = self.graph
+        strengthening = graph.memo.once(f"strengthening {t}", lambda: Strengthening(graph, t))
+        stamp, trial = sum(map(len, graph.cuts[t])), strengthening.reachable(trial)
         if t not in self._spent or self._spent[t][0] != stamp:
             self._spent[t] = stamp, {}
         spent = self._spent[t][1]
@@ -82,15 +81,13 @@ class WholePasses(Passes):
         def piece(worker: Worker, rows: slice) -> tuple[list[NewCuts], list[DeadEnd]]:
             return strengthening.find(worker, trial[rows], effort)
 
-        (each, overhead), before = cut_effort(kernel, t), heights(kernel, t, trial)
-        pieces = self.team.share(piece, len(trial), 2 * each * kernel.branching, 10 * overhead)
+        (each, overhead), before = cut_effort(graph, t), heights(graph, t, trial)
+        pieces = self.team.share(piece, len(trial), 2 * each * graph.branching, 10 * overhead)
         found, dead_ends = (list(chain(*parts)) for parts in zip(*pieces, strict=True))
-        add_cuts(kernel, t - 1, found)
+        add_cuts(graph, t - 1, found)
         self.dead_ends |= {end.is_cut_off: end for end in dead_ends}
         if not any(end.is_cut_off for end in dead_ends):
-            spent |= dict.fromkeys(
-                _keys(trial[~exceeds(heights(kernel, t, trial), before, 0.0)]), effort.near
-            )
+            spent |= dict.fromkeys(_keys(trial[~exceeds(heights(graph, t, trial), before, 0.0)]), effort.near)
 
 
 def _keys(states: States) -> list[tuple[int, bytes]]:

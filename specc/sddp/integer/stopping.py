@@ -25,7 +25,7 @@ class WholeRule:
 
     def __init__(self, passes: Passes, usual: Rule, gap: float, asked: float | None) -> None:
         self.passes, self.usual, self.gap = passes, usual, gap
-        model, domains = passes.kernel.model, state_domains(passes.kernel.model)
+        model, domains = passes.graph.model, state_domains(passes.graph.model)
         self.obstacles = [
             name
             for t, (stage, domain) in enumerate(zip(model.stages, domains, strict=True))

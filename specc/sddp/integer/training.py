@@ -10,10 +10,10 @@ from specc.sddp.integer.cuts import Effort
 from specc.sddp.integer.passes import WholePasses
 from specc.sddp.integer.stopping import WholeRule
 from specc.sddp.integer.telling import infeasibility, why_short
-from specc.sddp.kernel import BRANCHED
 from specc.sddp.policy import Status, Trained
 from specc.sddp.schedule import Pass
 from specc.sddp.training import Training, Watch
+from specc.stage.graph import BRANCHED
 
 Family = Literal["relaxation", "benders", "strengthened", "lagrangian"]
 
@@ -41,7 +41,7 @@ class WholeTraining(Training):
     def run(self, watch: Watch = lambda trained: False) -> Trained:
         trained = super().run(watch)
         if trained.gap > self.gap > 0:
-            told = why_short(self.kernel, trained, self._rule.obstacles, self.passes.dead_ends.get(False))
+            told = why_short(self.graph, trained, self._rule.obstacles, self.passes.dead_ends.get(False))
             is_stuck = trained.status == "stalled" and told
             trained.outlook = told if is_stuck else f"{trained.outlook} {told}".strip()
         return trained
@@ -75,7 +75,7 @@ class WholeTraining(Training):
 
     def _leave_relaxation(self) -> None:
         self.passes.is_relaxed, self.passes.effort = False, self._effort()
-        self.kernel.branching = float(BRANCHED)
+        self.graph.branching = float(BRANCHED)
         self._raise_bound()
 
     def _effort(self) -> Effort | None:
@@ -94,7 +94,7 @@ class WholeTraining(Training):
         """So that the rules know what a test costs. Recent decisions count more."""
         tally, (searching, relaxing) = self.team.tally, self._counted
         if tally.relaxing > relaxing:
-            self.kernel.branching = max(1.0, (tally.searching - searching) / (tally.relaxing - relaxing))
+            self.graph.branching = max(1.0, (tally.searching - searching) / (tally.relaxing - relaxing))
             self._counted = tally.searching / 2, tally.relaxing / 2
 
     def _infeasibility(self) -> InfeasibleError:

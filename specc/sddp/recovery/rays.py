@@ -14,20 +14,18 @@ from specc.model.matrices import Bounds, RandomMatrix, Rows, no_integers
 from specc.model.measures import Wasserstein
 from specc.model.stage import Outcomes, Stage, Words
 from specc.model.telling import listed, located
-from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
 from specc.sddp.sampling import draw
-from specc.sddp.stages.scaling import INFINITE
-from specc.sddp.workers.worker import Worker
+from specc.stage import INFINITE, PolicyGraph, Worker
 
 GAIN = 1e-8
 """The least gain along a ray of length 1 that is not rounding, in small costs."""
 
 
-def refuse_if_unbounded(kernel: Kernel, train: Callable[[CompiledModel], Trained]) -> None:
+def refuse_if_unbounded(graph: PolicyGraph, train: Callable[[CompiledModel], Trained]) -> None:
     """Raises InfeasibleError or UnboundedError, or returns if the model has no ray."""
-    model = kernel.model
-    stages = [_directions(s.stage, s.lp.scales.columns) for s in kernel.subproblems]
+    model = graph.model
+    stages = [_directions(s.stage, s.lp.scales.columns) for s in graph.subproblems]
     kept = 1 + len(model.stages[-1].state_columns)
     ending = tuple(np.column_stack([cuts[:, :kept], np.zeros(len(cuts))]) for cuts in model.ending)
     directions = train(replace(model, stages=tuple(stages), ending=ending))
@@ -35,9 +33,9 @@ def refuse_if_unbounded(kernel: Kernel, train: Callable[[CompiledModel], Trained
     # Where no test is possible, the settled bound of this box-shaped model has to serve.
     # That of a cycle only creeps up to 0.
     gain = -(evidence.upper if evidence.kind == "certified" or model.repeat else directions.bound)
-    if gain > GAIN * min(subproblem.lp.scales.money for subproblem in kernel.subproblems):
+    if gain > GAIN * min(subproblem.lp.scales.money for subproblem in graph.subproblems):
         train(replace(model, stages=tuple(map(_without_objective, model.stages))))
-        worker = Worker(Kernel(directions.model, "highs", directions.cuts, directions.scales))
+        worker = Worker(PolicyGraph(directions.model, "highs", directions.cuts, directions.scales))
         raise UnboundedError(_describe_ray(model, worker))
 
 
@@ -85,7 +83,7 @@ def _directions(stage: Stage, units: Floats) -> Stage:
         state=stage.state[: len(stage.state_columns)],
         outcomes=Outcomes(merged[:, 1:-1], merged[:, -1].astype(np.int64), chances),
         risk=stage.risk.far_out,
-        words=Words(),
+        words=Words(added=stage.words.added),
         integer=no_integers(),
         curves=(),
     )
@@ -95,7 +93,7 @@ def _describe_ray(model: CompiledModel, worker: Worker, paths: int = 200) -> str
     """The variables that move on the sampled path that gains most."""
     random, states, nodes = np.random.default_rng(0), np.zeros(0), np.zeros(paths, np.int64)
     totals, moves = np.zeros(paths), []
-    for t, stage in enumerate(worker.kernel.model.stages):
+    for t, stage in enumerate(worker.graph.model.stages):
         outcomes = draw(stage.outcomes.probabilities, nodes, random.random(paths))
         solution = worker.decide(t, states, outcomes)
         totals += solution.costs()[0]

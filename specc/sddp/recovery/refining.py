@@ -9,11 +9,9 @@ from specc.arrays import Floats, Integers
 from specc.errors import SolverError
 from specc.lp.problem import INFEASIBLE, OPTIMAL, UNBOUNDED, Answers
 from specc.sddp.cuts import Children, add_cuts, find_cuts, solve_children
-from specc.sddp.recovery.boxes import boxed_answers, myopic_answers
 from specc.sddp.sampling import draw
-from specc.sddp.stages.subproblem import Posed, Solution
-from specc.sddp.states import States, Visits
-from specc.sddp.workers.worker import Worker
+from specc.stage import Posed, Solution, States, Visits, Worker
+from specc.stage.boxes import boxed_answers, myopic_answers
 
 DEEP, SUSPICIOUS, HOPELESS = 2, 8, 400
 """Repeats at a state before whole paths are followed, before a ray is looked for, and before giving up."""
@@ -44,7 +42,7 @@ class Recovery:
         random: np.random.Generator,
         refuse_if_unbounded: Callable[[], None] | None = None,
     ) -> None:
-        self.worker, self.kernel, self.random = worker, worker.kernel, random
+        self.worker, self.graph, self.random = worker, worker.graph, random
         self.refuse_if_unbounded = refuse_if_unbounded
         self._digits = 0  # that the last artificial box had to grow by
         self._floored: set[int] = set()
@@ -54,25 +52,25 @@ class Recovery:
         """Make sure that each node that can follow these states has a cut."""
         if t in self._floored:
             return
-        nodes = self.kernel.model.stages[t].outcomes.node
-        floorless = np.array([not self.kernel.has_floor(t, node) for node in range(len(self.kernel.cuts[t]))])
+        nodes = self.graph.model.stages[t].outcomes.node
+        floorless = np.array([not self.graph.has_floor(t, node) for node in range(len(self.graph.cuts[t]))])
         if not floorless.any():
             self._floored.add(t)
         for k in np.unique(trial.nodes, return_index=True)[1].tolist() if floorless.any() else ():
-            needed = self.kernel.subproblems[t].needed(trial.nodes[k, None])[0]
-            if not all(self.kernel.has_floor(t, node) for node in nodes[needed].tolist()):
+            needed = self.graph.subproblems[t].needed(trial.nodes[k, None])[0]
+            if not all(self.graph.has_floor(t, node) for node in nodes[needed].tolist()):
                 self.refine(t, trial[k : k + 1])
 
     def feasible_path(self, weights: Sequence[Floats]) -> Visits:
         """One path. At an outcome with no optimum, the state before is cut off, and the path steps back."""
-        stages, path = self.kernel.model.stages, [States.at_root()]
+        stages, path = self.graph.model.stages, [States.at_root()]
         uniforms, steps_back = self.random.random((len(stages), 1)), 20 + 2 * len(stages)
         while (t := len(path) - 1) < len(stages) - 1:
             outcome = draw(weights[t], path[t].nodes, uniforms[t])
             step = self.worker.solve(t, path[t].values, outcome)
             if step.has_point[0]:
                 path.append(States(step.leaving, stages[t].outcomes.node[outcome]))
-            elif t and steps_back and not (step.status[0] == UNBOUNDED and self.kernel.ignores_outcomes):
+            elif t and steps_back and not (step.status[0] == UNBOUNDED and self.graph.ignores_outcomes):
                 self.refine(t, path.pop())
                 steps_back -= 1
             else:
@@ -96,35 +94,35 @@ class Recovery:
             self._once_bounded.add(task.t)
             self._digits = min(5, self._digits + task.repeats)
             if task.t:
-                add_cuts(self.kernel, task.t - 1, find_cuts(self.kernel, task.t, children))
+                add_cuts(self.graph, task.t - 1, find_cuts(self.graph, task.t, children))
             stack.pop()
             if not stack:
                 return children
 
     def _task(self, t: int, state: States) -> Task:
-        subproblem = self.kernel.subproblems[t]
+        subproblem = self.graph.subproblems[t]
         return Task(t, state, subproblem.order[subproblem.needed(state.nodes)[0, subproblem.order]])
 
     def _next_task(self, t: int, outcome: int, posed: Posed, answers: Answers) -> Task:
-        subproblem = self.kernel.subproblems[t]
+        subproblem = self.graph.subproblems[t]
         leaving = Solution(subproblem, posed, answers).leaving
-        after = self.kernel.model.after(t)
+        after = self.graph.model.after(t)
         assert after is not None
         return self._task(after, States(leaving, subproblem.stage.outcomes.node[[outcome]]))
 
     def _pose(self, task: Task, outcome: int) -> Posed:
-        return self.kernel.subproblems[task.t].pose_trained(task.state.values, np.array([outcome]))
+        return self.graph.subproblems[task.t].pose_trained(task.state.values, np.array([outcome]))
 
     def _descent_for_a_floor(self, task: Task) -> Task | None:
         """A node with no cut is worth −∞: there is no need to solve it to know that."""
-        known = self.kernel.model.stages[task.t].outcomes
+        known = self.graph.model.stages[task.t].outcomes
         nodes, most = known.node[task.outcomes], 20 * (1 + task.state.values.size) + len(task.outcomes)
         for node in np.unique(nodes).tolist() if task.descents < most else ():
-            if not self.kernel.has_floor(task.t, node):
+            if not self.graph.has_floor(task.t, node):
                 own = known.probabilities.sum(axis=0)[task.outcomes] * (nodes == node)
                 outcome = int(self.random.choice(task.outcomes, p=own / own.sum()))
                 posed = self._pose(task, outcome)
-                if (answers := myopic_answers(self.kernel, task.t, node, posed.inputs[0])).has_point[0]:
+                if (answers := myopic_answers(self.graph, task.t, node, posed.inputs[0])).has_point[0]:
                     task.descents += 1
                     return self._next_task(task.t, outcome, posed, answers)
         return None
@@ -139,7 +137,7 @@ class Recovery:
 
     def _unbounded_outcome(self, task: Task, children: Children) -> int | None:
         """One that stands in the way of a cut. A node with an infeasible outcome gets its cut anyway."""
-        possible, status = self.kernel.subproblems[task.t].possible, children.status[0]
+        possible, status = self.graph.subproblems[task.t].possible, children.status[0]
         waiting = possible[~possible[:, status == INFEASIBLE].any(axis=1)].any(axis=0) & (status == UNBOUNDED)
         return next(
             (j for j in task.outcomes[waiting[task.outcomes]].tolist() if j not in task.given_up), None
@@ -147,23 +145,23 @@ class Recovery:
 
     def _descent_in_a_box(self, task: Task, outcome: int) -> list[Task]:
         """The next stage at a boxed solution. Repeats make the box grow, and then a whole path follow."""
-        stages = self.kernel.model.stages
-        last = self.kernel.subproblems[task.t].is_last
-        suspicious = last or task.repeats >= (MOST_DIGITS - 1 if self.kernel.penalised else SUSPICIOUS)
+        stages = self.graph.model.stages
+        last = self.graph.subproblems[task.t].is_last
+        suspicious = last or task.repeats >= (MOST_DIGITS - 1 if self.graph.penalised else SUSPICIOUS)
         if self.refuse_if_unbounded and suspicious:
             self.refuse_if_unbounded()
             self.refuse_if_unbounded = None
-        if self.kernel.ignores_outcomes and suspicious:
+        if self.graph.ignores_outcomes and suspicious:
             # The model is bounded, so the measure must give this gain no weight.
             task.given_up.add(outcome)
             task.repeats = 0
             return []
         node, posed = int(stages[task.t].outcomes.node[outcome]), self._pose(task, outcome)
         radius = 10.0 ** (1 + (self._digits + task.repeats) % MOST_DIGITS)
-        answers, direction = boxed_answers(self.kernel, task.t, node, posed.inputs[0], radius)
+        answers, direction = boxed_answers(self.graph, task.t, node, posed.inputs[0], radius)
         if last or task.repeats >= HOPELESS:
             raise SolverError(
-                f"Stage {self.kernel.model.number(task.t)} has no best decision under some outcome, "
+                f"Stage {self.graph.model.number(task.t)} has no best decision under some outcome, "
                 "though the model seems bounded.\n  Give its variables finite bounds."
             )
         if not answers.has_point[0]:  # a box of another size may be solved

@@ -4,7 +4,7 @@ import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.cuts import Cuts
-from specc.sddp.states import States
+from specc.stage import States
 
 BLOCK, LLOYD_STEPS = 256, 4
 """Points move between clusters only within a block of so many, which keeps the work linear."""

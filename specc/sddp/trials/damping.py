@@ -6,7 +6,7 @@ middle. A running average of its choices is nearer the optimum. The exact test s
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
-from specc.sddp.states import States, Visits
+from specc.stage import States, Visits
 
 FEWEST_STATES, PLAIN_ITERATIONS = 10, 20
 STEP = 0.2

@@ -4,20 +4,17 @@ The cost-to-go bends sharply in a threshold. So the cuts' own choice of one keep
 weakest, and what is learnt there says little about the optimum.
 """
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
-from specc.arrays import Floats, Integers
-from specc.model.risk import THRESHOLD, Measure
-from specc.model.stage import Stage
+from specc.arrays import Floats
+from specc.model.risk import Measure
 from specc.sddp.cuts import ROUNDING, Children, NewCuts, optimality_cuts
 from specc.sddp.gaps.exact import SMALL_TREE
-from specc.sddp.kernel import Kernel
 from specc.sddp.passes import Passes
-from specc.sddp.stages.subproblem import Subproblem
-from specc.sddp.states import States, Visits, groups
+from specc.stage import PolicyGraph, States, Subproblem, Visits
+from specc.stage.states import groups
 
 LEAST_WEIGHT = 1e-3
 """An outcome that had less weight in its LP tells too little of its own cost."""
@@ -33,8 +30,8 @@ SPREAD, UNMOVED = 0.5, 0.1
 """How many steps the paths lie from the centre, and the share of them that keep the cuts' own choice."""
 
 
-def passes_for(kernel: Kernel, schedule: str) -> type[Passes]:
-    model, first = kernel.model, kernel.cuts[0][0]
+def passes_for(graph: PolicyGraph, schedule: str) -> type[Passes]:
+    model, first = graph.model, graph.cuts[0][0]
     if model.repeat or schedule == "classic":
         first.trusted = first.trusted[:, :0]  # nothing would move a resumed policy's box
         return Passes
@@ -42,36 +39,32 @@ def passes_for(kernel: Kernel, schedule: str) -> type[Passes]:
         return LiftedPasses
     if model.risk_form == "conditional" and model.tree_size > SMALL_TREE:
         return BracketingPasses
-    is_chosen_once = model.risk_form in ("marginal", "cumulative") and len(_places(model.stages[0])) > 0
+    is_chosen_once = (
+        model.risk_form in ("marginal", "cumulative") and len(model.stages[0].roles.thresholds) > 0
+    )
     # On a small tree, the exact test finds the best trial states.
     return SteadiedPasses if is_chosen_once and model.tree_size > SMALL_TREE else Passes
-
-
-def _places(stage: Stage) -> Integers:
-    """Of the thresholds in the state that leaves, in the order of their labels."""
-    named = {k: name for k, name in enumerate(stage.state) if name.startswith(THRESHOLD)}
-    return np.array(sorted(named, key=lambda k: [*map(int, re.findall(r"\d+", named[k]))]), np.int64)
 
 
 class LiftedPasses(Passes):
     """Under `lift`, each trial state also gives the cut that its best thresholds would."""
 
     def _find_cuts(self, t: int, children: Children) -> list[NewCuts]:
-        risk, found = self.kernel.model.stages[t].lifted_risk, super()._find_cuts(t, children)
+        risk, found = self.graph.model.stages[t].lifted_risk, super()._find_cuts(t, children)
         if risk is None or not children.all_optimal:
             return found
-        return [_reweighted_cuts(self.kernel, t, risk, children), *found]
+        return [_reweighted_cuts(self.graph, t, risk, children), *found]
 
 
-def _reweighted_cuts(kernel: Kernel, t: int, risk: Measure, children: Children) -> NewCuts:
+def _reweighted_cuts(graph: PolicyGraph, t: int, risk: Measure, children: Children) -> NewCuts:
     """θ + weights · thresholds is at least the measure of Z, each outcome's cost from stage t on.
 
     An outcome's value is `mean_weight · Z` where every threshold is Z. Put so into its tangent, which has the
     slopes −μ in the thresholds u, that gives a tangent of Z: (value + μ · u) / (mean_weight + Σ μ).
     """
     stage, places, weights = (
-        kernel.model.stages[t],
-        _places(kernel.model.stages[t - 1]),
+        graph.model.stages[t],
+        graph.model.stages[t - 1].roles.thresholds,
         np.array(risk.weights),
     )
     trial, prices = children.trial, -children.slopes[..., places]
@@ -86,7 +79,7 @@ def _reweighted_cuts(kernel: Kernel, t: int, risk: Measure, children: Children) 
     at[:, places], slopes[..., places] = np.where(np.isfinite(best), best, at[:, places]), -weights
     values = costs - (at[:, places] @ weights)[:, None]
     nested = replace(children, trial=States(at, trial.nodes), values=values, slopes=slopes)
-    return optimality_cuts(kernel, t, replace(nested, all_optimal=bool(is_known.all())), risk)
+    return optimality_cuts(graph, t, replace(nested, all_optimal=bool(is_known.all())), risk)
 
 
 class BracketingPasses(Passes):
@@ -96,22 +89,22 @@ class BracketingPasses(Passes):
     """
 
     def _cut(self, t: int, trial: States, exact: bool) -> None:
-        if not len(_places(self.kernel.model.stages[t - 1])):
+        if not len(self.graph.model.stages[t - 1].roles.thresholds):
             super()._cut(t, trial, exact)
             return
         parts = int(np.clip(len(trial) // PART, 2, MOST_PARTS))
         for part in range(parts):
             some = trial[part % len(trial) :: parts]
-            super()._cut(t, _with_best_thresholds(self.kernel, t - 1, some) if part else some, exact)
+            super()._cut(t, _with_best_thresholds(self.graph, t - 1, some) if part else some, exact)
 
 
-def _with_best_thresholds(kernel: Kernel, t: int, states: States) -> States:
+def _with_best_thresholds(graph: PolicyGraph, t: int, states: States) -> States:
     """Each threshold that leaves stage t in turn, where its price and the cuts together are least."""
-    subproblem, values = kernel.subproblems[t], states.values.copy()
+    subproblem, values = graph.subproblems[t], states.values.copy()
     for node, rows in groups(states.nodes):
-        cuts = kernel.cuts[t][node].columns[:, -RECENT:]
+        cuts = graph.cuts[t][node].columns[:, -RECENT:]
         cuts = cuts[:, cuts[0] > 0]
-        for place in _places(subproblem.stage):
+        for place in subproblem.stage.roles.thresholds:
             column = subproblem.stage.state_columns[place]
             levels, slopes = (
                 cuts[-1] - values[rows] @ cuts[1:-1],
@@ -149,7 +142,7 @@ class SteadiedPasses(Passes):
     _centre: "_Centre | None" = None
 
     def walk(self, stages: range, starts: States) -> Visits:
-        pool, first = self.kernel.cuts[0][0], self.team.shared.solve(0, np.zeros(0), np.zeros(1, np.int64))
+        pool, first = self.graph.cuts[0][0], self.team.shared.solve(0, np.zeros(0), np.zeros(1, np.int64))
         if stages.start or not pool.columns[0].any() or not first.answers.all_optimal:
             return super().walk(stages, starts)
         centre = self._centre = self._centre or _Centre(first.subproblem, first.leaving[0], pool.trusted)
@@ -167,7 +160,7 @@ class _Centre:
     """Thresholds that seek the values at risk, each by a step of its own."""
 
     def __init__(self, first: Subproblem, state: Floats, box: Floats) -> None:
-        self.places, lp = _places(first.stage), first.lp
+        self.places, lp = first.stage.roles.thresholds, first.lp
         columns = first.stage.state_columns[self.places]
         self.values, self.steps, self.lowest = (
             state[self.places],

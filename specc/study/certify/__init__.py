@@ -8,14 +8,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from specc.errors import InputError, SolverError
-from specc.sddp.kernel import Kernel
+from specc.lp.stop import OutOfTime
 from specc.sddp.passes import Passes
 from specc.sddp.policy import Evidence, Trained
 from specc.sddp.sampling import Sampler
-from specc.sddp.states import States
 from specc.sddp.training import Watch
-from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import OutOfTime
+from specc.stage import PolicyGraph, States, Threads
 from specc.study.certify.budget import NoBound, Unsound
 from specc.study.certify.cycle import cycle_bounds
 from specc.study.certify.upper import Round, upper_bounds
@@ -27,7 +25,7 @@ MANY_STATES = 100
 
 
 def certify(
-    kernel: Kernel,
+    graph: PolicyGraph,
     trained: Trained,
     pool: Threads,
     gap: float,
@@ -42,7 +40,7 @@ def certify(
     """
     tested, aside = trained.evidence, f"; the {trained.evidence.kind} gap was {trained.gap:.2%}"
     try:
-        for found in rounds(kernel, trained, pool, gap, deadline):
+        for found in rounds(graph, trained, pool, gap, deadline):
             upper = max(float(found.first.values[0, 0]), trained.bound)
             note = f"inner approximation at up to {found.most:,} states a stage"
             trained.evidence = Evidence("certified", note + aside * (tested.upper < upper), upper)
@@ -55,26 +53,31 @@ def certify(
 
 
 def rounds(
-    kernel: Kernel, trained: Trained, pool: Threads, gap: float, deadline: float, second: States | None = None
+    graph: PolicyGraph,
+    trained: Trained,
+    pool: Threads,
+    gap: float,
+    deadline: float,
+    second: States | None = None,
 ) -> Iterator[Round]:
     """Each round that lowers the bound: at the root, or on average at the states of the `second` stage.
 
     Raises `NoBound` if there is none, and `Unsound` if those so far cannot be trusted.
     """
     # The states are chosen by a copy of the cuts, which learns from each round.
-    kernel, best, shortfall = copy.copy(kernel), np.inf, np.inf
-    kernel.cuts = copy.deepcopy(kernel.cuts)
-    passes = Passes.plain(kernel, pool)
+    graph, best, shortfall = copy.copy(graph), np.inf, np.inf
+    graph.cuts = copy.deepcopy(graph.cuts)
+    passes = Passes.plain(graph, pool)
     passes.team.deadline = deadline
     # Under nested risk, the gap comes from the paths that the worst-case weights favour.
-    passes.sampler = Sampler(kernel.model, not kernel.model.is_expectation, None, trained.frequencies)
-    every = cycle_bounds(passes) if kernel.model.repeat else upper_bounds(passes, second, lambda: shortfall)
+    passes.sampler = Sampler(graph.model, not graph.model.is_expectation, None, trained.frequencies)
+    every = cycle_bounds(passes) if graph.model.repeat else upper_bounds(passes, second, lambda: shortfall)
     try:
         with threadpool_limits(1):
             for found in every:
                 nodes = second.nodes if second else np.zeros(1, np.int64)
                 upper = float(found.first.values[np.arange(len(nodes)), nodes].mean())
-                lower = _by_cuts(kernel, second) if second else trained.bound
+                lower = _by_cuts(graph, second) if second else trained.bound
                 if upper < lower - ROUNDING * max(trained.magnitude, trained.money):
                     raise Unsound("rounding errors made the two bounds cross")
                 if (gain := best - upper) > 0:
@@ -96,6 +99,6 @@ def rounds(
         raise NoBound(reason)
 
 
-def _by_cuts(kernel: Kernel, second: States) -> float:
+def _by_cuts(graph: PolicyGraph, second: States) -> float:
     pairs = zip(second.values, second.nodes, strict=True)
-    return float(np.mean([kernel.cuts[0][node].heights(state[None]) for state, node in pairs]))
+    return float(np.mean([graph.cuts[0][node].heights(state[None]) for state, node in pairs]))

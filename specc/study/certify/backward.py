@@ -8,10 +8,7 @@ import numpy as np
 
 from specc.arrays import Flags, Floats
 from specc.lp.problem import INFEASIBLE, OPTIMAL, TOLERANCE
-from specc.sddp.states import States
-from specc.sddp.workers.effort import CALL
-from specc.sddp.workers.team import Team
-from specc.sddp.workers.worker import Worker
+from specc.stage import CALL, States, Team, Worker
 from specc.study.certify.budget import afford
 from specc.study.certify.enclosure import Box, power_of_two
 from specc.study.certify.inner import Hull, InnerStage
@@ -85,7 +82,7 @@ def price(team: Team, t: int, inner: InnerStage, states: States) -> Priced:
 def ray_hulls(team: Team, enclosures: Sequence[Box]) -> list[Hull]:
     """For the state that enters each stage, how fast the cost can rise up and down each axis."""
     hulls, curved = list[Hull](), False
-    for t, stage in reversed(list(enumerate(team.kernel.model.stages))):
+    for t, stage in reversed(list(enumerate(team.graph.model.stages))):
         curved = curved or bool(stage.dynamics.atoms)
         hulls.append(ray_hull(team, t, enclosures[t], hulls[-1] if hulls else None, curved))
     return hulls[::-1]
@@ -93,13 +90,13 @@ def ray_hulls(team: Team, enclosures: Sequence[Box]) -> list[Hull]:
 
 def ray_hull(team: Team, t: int, box: Box, after: Hull | None, curved: bool) -> Hull:
     """A `curved` process is known to be convex only where it can go, so the history then has no rays."""
-    kernel, subproblem = team.kernel, team.kernel.subproblems[t]
+    graph, subproblem = team.graph, team.graph.subproblems[t]
     nodes, decisions = np.unique(kin(subproblem)), subproblem.stage.constraints.before.shape[1]
     # A ray spans the box, so that following it does not multiply the LP's tolerance.
     lengths = np.clip(np.maximum(abs(box.low), abs(box.high)), box.units, LONGEST_RAY * box.units)
     axes = np.diag(power_of_two(lengths))[: decisions if curved else None]
     rays = np.repeat(np.vstack([axes, -axes]), len(nodes), axis=0)
-    inner = InnerStage(kernel, t, after, np.append(np.zeros(decisions), kernel.histories[t]))
+    inner = InnerStage(graph, t, after, np.append(np.zeros(decisions), graph.histories[t]))
     rates = price(team, t, inner, States(rays, np.resize(nodes, len(rays)))).values
     return Hull(rays[:0], rates[:0], rays, rates, box.units)
 
@@ -115,7 +112,7 @@ def bound_at(team: Team, t: int, inner: InnerStage, states: States, box: Box) ->
         if bounded.all() or not len(priced.walls) or not len(box.units):
             break
         failed = states[~bounded]
-        states = pulled(team.kernel, t, failed[:: 1 + len(failed) // MOST_PULLED], _joined(found).walls, box)
+        states = pulled(team.graph, t, failed[:: 1 + len(failed) // MOST_PULLED], _joined(found).walls, box)
     return States.joined(kept), _joined(found)
 
 

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from specc.sddp.workers.team import Team
+from specc.stage import Team
 
 EFFORT = 6e7
 """What a proof with no deadline should take: about a minute of one core. It never passes three times that."""

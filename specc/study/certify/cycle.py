@@ -12,11 +12,8 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.sddp.cycle.ranges import FEW_SIDES, state_boxes, wide_sides
-from specc.sddp.gaps.branching import branch
-from specc.sddp.kernel import Kernel
 from specc.sddp.passes import Passes
-from specc.sddp.states import States
-from specc.sddp.workers.team import Team
+from specc.stage import PolicyGraph, States, Team, branch
 from specc.study.certify.backward import Priced, bound_at, price, ray_hull
 from specc.study.certify.budget import NoBound, left
 from specc.study.certify.enclosure import Box, boxes
@@ -42,21 +39,21 @@ RAISED, RAISINGS = 1.25, 40
 
 def cycle_bounds(passes: Passes) -> Iterator[Round]:
     """As `upper_bounds`, but with a bound after each lap, so that it judges the rounds itself."""
-    team, kernel, count, best = passes.team, passes.kernel, FIRST_STATES, np.inf
+    team, graph, count, best = passes.team, passes.graph, FIRST_STATES, np.inf
     lower, visited = passes.lower_bound(), clouds(team, passes.sampler, count, None)
     firsts = [branch(team.shared, t, cloud[:FIRST_STATES], checked=True) for t, cloud in enumerate(visited)]
-    check_rounding(kernel.subproblems, [branches.misses for branches in firsts])
-    reached = state_boxes(kernel, wide_sides(kernel) <= FEW_SIDES)
-    enclosures = boxes(kernel, [cloud.values for cloud in visited], reached)
+    check_rounding(graph.subproblems, [branches.misses for branches in firsts])
+    reached = state_boxes(graph, wide_sides(graph) <= FEW_SIDES)
+    enclosures = boxes(graph, [cloud.values for cloud in visited], reached)
     rays = _ray_hulls(team, enclosures)
-    enclosing = [anchors(*parts) for parts in zip(kernel.subproblems, enclosures, rays, visited, strict=True)]
+    enclosing = [anchors(*parts) for parts in zip(graph.subproblems, enclosures, rays, visited, strict=True)]
     enclosing = [
-        _feasible(kernel, t, *parts) for t, parts in enumerate(zip(enclosing, enclosures, strict=True))
+        _feasible(graph, t, *parts) for t, parts in enumerate(zip(enclosing, enclosures, strict=True))
     ]
     while True:
         before = best
         states = [
-            chosen(kernel, t, cloud, ends, box.units, count) if t else States.at_root()
+            chosen(graph, t, cloud, ends, box.units, count) if t else States.at_root()
             for t, (cloud, ends, box) in enumerate(zip(visited, enclosing, enclosures, strict=True))
         ]
         for priced, room in _laps(team, states, enclosures, rays):
@@ -75,20 +72,20 @@ def _laps(
     team: Team, states: list[States], enclosures: Sequence[Box], rays: Sequence[Hull]
 ) -> Iterator[tuple[Priced, float]]:
     """Each lap's bound, and about how much lower more laps could bring it. Infeasible `states` are moved."""
-    kernel, first = team.kernel, team.kernel.model.restart
-    discount, is_bounded = kernel.model.lap_discount, False
+    graph, first = team.graph, team.graph.model.restart
+    discount, is_bounded = graph.model.lap_discount, False
 
     def back(stages: range, hull: Hull) -> Hull:
-        misses = [np.zeros((2, len(stage.equality))) for stage in kernel.model.stages]
+        misses = [np.zeros((2, len(stage.equality))) for stage in graph.model.stages]
         for t in reversed(stages):
-            states[t], priced = bound_at(team, t, InnerStage(kernel, t, hull), states[t], enclosures[t])
+            states[t], priced = bound_at(team, t, InnerStage(graph, t, hull), states[t], enclosures[t])
             hull, misses[t] = replace(rays[t], points=states[t].values, values=priced.values), priced.misses
-        check_rounding(kernel.subproblems, misses)
+        check_rounding(graph.subproblems, misses)
         return hull
 
     # The cuts are the best guess that there is.
-    heights = np.column_stack([pool.heights(states[first].values) for pool in kernel.cuts[first - 1]])
-    own = kin(kernel.subproblems[first]) == states[first].nodes[:, None]
+    heights = np.column_stack([pool.heights(states[first].values) for pool in graph.cuts[first - 1]])
+    own = kin(graph.subproblems[first]) == states[first].nodes[:, None]
     hull = replace(rays[first], points=states[first].values, values=np.where(own, heights, np.inf))
     for lap in range(MOST_LAPS):
         last, hull = hull, back(range(first, len(states)), _times(hull, discount))
@@ -98,7 +95,7 @@ def _laps(
             rises = (hull.values[known] - last.values[known]) * discount / (1 - discount)
             if rises.max() < np.inf:
                 second = back(range(1, first), replace(hull, values=hull.values + rises.max()))
-                priced = price(team, 0, InnerStage(kernel, 0, second), States.at_root())
+                priced = price(team, 0, InnerStage(graph, 0, second), States.at_root())
                 if is_bounded := bool(priced.values[0, 0] < np.inf):
                     yield priced, float(np.ptp(rises))
 
@@ -112,7 +109,7 @@ def _ray_hulls(team: Team, enclosures: Sequence[Box]) -> list[Hull]:
 
     Only a component without an end gets a ray: its rate is a rough one, and corners are tighter.
     """
-    model, hulls = team.kernel.model, dict[int, Hull]()
+    model, hulls = team.graph.model, dict[int, Hull]()
     first, curved = model.restart, any(stage.dynamics.atoms for stage in model.stages)
 
     def back(stages: range, hull: Hull | None) -> Hull:
@@ -134,11 +131,11 @@ def _ray_hulls(team: Team, enclosures: Sequence[Box]) -> list[Hull]:
     return [hulls[t] for t in range(len(hulls))]
 
 
-def _feasible(kernel: Kernel, t: int, states: States, box: Box) -> States:
+def _feasible(graph: PolicyGraph, t: int, states: States, box: Box) -> States:
     """Within the feasibility cuts. A lap by itself would move them in only by a little."""
     walls = [
         np.column_stack([np.full(len(cuts), node), cuts[:, 1:]])
-        for node, pool in enumerate(kernel.cuts[t - 1] if t else ())
+        for node, pool in enumerate(graph.cuts[t - 1] if t else ())
         if len(cuts := pool.columns.T[pool.columns[0] == 0])
     ]
-    return pulled(kernel, t, states, np.vstack(walls), box) if walls and len(box.units) else states
+    return pulled(graph, t, states, np.vstack(walls), box) if walls and len(box.units) else states

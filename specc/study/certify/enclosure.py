@@ -14,9 +14,7 @@ from specc.arrays import Flags, Floats, Integers
 from specc.model import intervals
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import Stage
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.scaling import INFINITE
-from specc.sddp.workers.worker import CELLS
+from specc.stage import CELLS, INFINITE, PolicyGraph
 
 SWEEPS = 4
 MOST_SIDES = 10
@@ -37,13 +35,13 @@ def power_of_two(sizes: Floats) -> Floats:
     return np.asarray(2.0 ** np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
 
 
-def boxes(kernel: Kernel, seen: Sequence[Floats], reached: Sequence[intervals.Box] = ()) -> list[Box]:
+def boxes(graph: PolicyGraph, seen: Sequence[Floats], reached: Sequence[intervals.Box] = ()) -> list[Box]:
     """A box for the state that enters each stage. Where it has no end, it ends well beyond those `seen`.
 
     For a cycle, `reached` has the ranges of what leaves each stage in any lap.
     """
     found = [Box(np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(0))]
-    for subproblem, history, states in zip(kernel.subproblems, kernel.histories, seen[1:], strict=False):
+    for subproblem, history, states in zip(graph.subproblems, graph.histories, seen[1:], strict=False):
         stage, data = subproblem.stage, subproblem.stage.outcomes.data
         histories = stage.dynamics.evaluate(history, data)[:, stage.dynamics.kept]
         sizes = abs(np.vstack([histories, states[:, len(stage.state_columns) :]])).max(axis=0)

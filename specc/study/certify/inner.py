@@ -12,10 +12,7 @@ from scipy.sparse import csr_array, hstack, vstack
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import INFEASIBLE, LOWER, OPTIMAL, UPPER, Answers, Scales, StageLP
-from specc.sddp.kernel import Kernel, Solvers
-from specc.sddp.stages.subproblem import Posed, Solution, by_node
-from specc.sddp.workers.effort import CALL
-from specc.sddp.workers.worker import Worker
+from specc.stage import CALL, PolicyGraph, Posed, Solution, Solvers, Worker, by_node
 from specc.study.certify.enclosure import power_of_two
 
 FAR = 2.0**200
@@ -49,8 +46,8 @@ class InnerStage:
     constant is 0.
     """
 
-    def __init__(self, kernel: Kernel, t: int, hull: Hull | None, origin: Floats | None = None) -> None:
-        subproblem, compiled = kernel.subproblems[t], kernel.compiled
+    def __init__(self, graph: PolicyGraph, t: int, hull: Hull | None, origin: Floats | None = None) -> None:
+        subproblem, compiled = graph.subproblems[t], graph.compiled
         self.subproblem, self.origin, at_points = subproblem, origin, origin is None
         lp, nodes = subproblem.lp, range(subproblem.stage.outcomes.nodes)
         if not at_points:
@@ -67,9 +64,9 @@ class InnerStage:
                 lp, points, np.column_stack([hull.rays, rates])[np.isfinite(rates)], hull.units
             )
             self._added[node] = np.array([*np.zeros(len(lp.cut_columns) - 1), -least, at_points])
-        self._cuts = [Cuts(1) if hull else cuts if at_points else _far_cuts(cuts) for cuts in kernel.cuts[t]]
+        self._cuts = [Cuts(1) if hull else cuts if at_points else _far_cuts(cuts) for cuts in graph.cuts[t]]
         self._hopeless = [bool(hull and at_points and np.isinf(hull.values[:, n]).all()) for n in nodes]
-        self._solvers = [Solvers(lp, compiled, leeway=kernel.leeway) for lp in lps]
+        self._solvers = [Solvers(lp, compiled, leeway=graph.leeway) for lp in lps]
         entries = float(np.mean([lp.matrix.nnz for lp in lps]))
         self._by_highs = 400 + entries / 4
         self.effort = 3 + entries / 80 if compiled else self._by_highs

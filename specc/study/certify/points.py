@@ -10,15 +10,10 @@ from scipy.sparse import csr_array
 from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import OPTIMAL, Scales, StageLP
-from specc.sddp.kernel import Kernel, Solvers
 from specc.sddp.passes import follow
 from specc.sddp.sampling import Sampler
-from specc.sddp.stages.subproblem import Subproblem
-from specc.sddp.states import States, merged
 from specc.sddp.trials.centres import centres, curvature_scale, tree_order
-from specc.sddp.workers.effort import CALL, solve_effort
-from specc.sddp.workers.team import Team
-from specc.sddp.workers.worker import Worker
+from specc.stage import CALL, PolicyGraph, Solvers, States, Subproblem, Team, Worker, merged, solve_effort
 from specc.study.certify.enclosure import Box, corners
 from specc.study.certify.inner import Hull
 
@@ -47,7 +42,7 @@ def clouds(team: Team, sampler: Sampler, count: int, second: States | None) -> l
 
     Paths start from the states that enter the `second` stage, if those are given.
     """
-    subproblems, model = team.kernel.subproblems, team.kernel.model
+    subproblems, model = team.graph.subproblems, team.graph.model
     laps = min(round(2 * model.visits(model.restart)), MOST_LAPS) if model.repeat else 1
     starts = second or States.at_root()
     starts = starts[np.arange(-(-CLOUD * count // laps)) % len(starts)]
@@ -58,14 +53,14 @@ def clouds(team: Team, sampler: Sampler, count: int, second: States | None) -> l
         random = np.random.default_rng([count, rows.start])
         both = zip(sampler.weights(random), (s.possible for s in subproblems), strict=True)
         weights = [(1 - EVEN) * _shares(own) + EVEN * _shares(even) for own, even in both]
-        visits = [follow(team.kernel, worker.decide_relaxed, stages, starts[rows], weights, random)]
+        visits = [follow(team.graph, worker.decide_relaxed, stages, starts[rows], weights, random)]
         while len(visits) < laps and (ends := visits[-1].pop(stages.stop, None)):
             visits.append(
-                {cycle.start: ends} | follow(team.kernel, worker.decide_relaxed, cycle, ends, weights, random)
+                {cycle.start: ends} | follow(team.graph, worker.decide_relaxed, cycle, ends, weights, random)
             )
         return merged(visits)
 
-    each = solve_effort(team.kernel, len(subproblems) // 2, True)
+    each = solve_effort(team.graph, len(subproblems) // 2, True)
     visits, found = merged(team.share(piece, len(starts), each, CALL)), [States.at_root()]
     visits |= {1: second} if second else {}
     for t, subproblem in enumerate(subproblems[1:], 1):
@@ -83,15 +78,15 @@ def anchors(subproblem: Subproblem, box: Box, hull: Hull, cloud: States) -> Stat
     return States.joined(found)
 
 
-def chosen(kernel: Kernel, t: int, cloud: States, enclosing: States, units: Floats, count: int) -> States:
+def chosen(graph: PolicyGraph, t: int, cloud: States, enclosing: States, units: Floats, count: int) -> States:
     """About `count` states that stand for the cloud, and the `enclosing` ones; each near the last."""
     if not len(cloud):
         return enclosing
-    scale = curvature_scale(cloud.values, kernel.cuts[t - 1][cloud.nodes[0]], 2 * count)
+    scale = curvature_scale(cloud.values, graph.cuts[t - 1][cloud.nodes[0]], 2 * count)
     inside, random = _merged(cloud, units), np.random.default_rng([t, count])
     if len(inside) > count:
         inside = centres(cloud, count, scale, bool(cloud.nodes.any()))
-    parts, decisions = [enclosing, inside], kernel.model.stages[t].constraints.before.shape[1]
+    parts, decisions = [enclosing, inside], graph.model.stages[t].constraints.before.shape[1]
     if decisions < len(scale):
         # No decision can steer the history between the centres. With copies of them on the faces, a state
         # that is extreme in one component is reached without mixing in one that is so in all.
@@ -102,10 +97,10 @@ def chosen(kernel: Kernel, t: int, cloud: States, enclosing: States, units: Floa
     return every[tree_order(every.values * scale, 2)]
 
 
-def pulled(kernel: Kernel, t: int, states: States, walls: Floats, box: Box) -> States:
+def pulled(graph: PolicyGraph, t: int, states: States, walls: Floats, box: Box) -> States:
     """The nearest states in the box that are inside the walls."""
     units, size = box.units, len(box.units)
-    decisions = kernel.model.stages[t].constraints.before.shape[1]
+    decisions = graph.model.stages[t].constraints.before.shape[1]
     cost, moved = np.where(np.arange(size) < decisions, 1.0, STIFFNESS) / units, []
     for node in np.unique(states.nodes).tolist():
         own = walls[walls[:, 0] == node, 1:]
@@ -122,7 +117,7 @@ def pulled(kernel: Kernel, t: int, states: States, walls: Floats, box: Box) -> S
             cut_columns=np.zeros(0, np.int64),
         )
         inputs = np.hstack([targets, np.tile(own[:, -1], (len(targets), 1))])
-        answers = Solvers(lp, kernel.compiled).new(Cuts(1)).solve(inputs)
+        answers = Solvers(lp, graph.compiled).new(Cuts(1)).solve(inputs)
         nearest = answers.x[answers.status == OPTIMAL, :size]
         moved.append(States(nearest, np.full(len(nearest), node)))
     return States.joined(moved).distinct()[0]

@@ -7,12 +7,9 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.telling import listed
-from specc.sddp.gaps.branching import branch
 from specc.sddp.gaps.exact import broken_constraints
 from specc.sddp.passes import Passes
-from specc.sddp.stages.subproblem import Subproblem
-from specc.sddp.states import States
-from specc.sddp.workers.team import Team
+from specc.stage import States, Subproblem, Team, branch
 from specc.study.certify.backward import Priced, bound_at, price, ray_hulls
 from specc.study.certify.budget import NoBound, Unsound, left
 from specc.study.certify.enclosure import MOST_SIDES, Box, boxes, two_sided
@@ -45,14 +42,14 @@ def upper_bounds(passes: Passes, second: States | None, shortfall: Callable[[], 
     `shortfall` is how many times its aim the gap still is.
     It adds cuts, and ends by raising `NoBound` or `OutOfTime`.
     """
-    team, kernel, count, is_bounded = passes.team, passes.kernel, FIRST_STATES, False
+    team, graph, count, is_bounded = passes.team, passes.graph, FIRST_STATES, False
     first, starts = (1, second) if second else (0, States.at_root())
     visited = clouds(team, passes.sampler, count, second)
     decided = (branch(team.shared, t, cloud[:FIRST_STATES], checked=True) for t, cloud in enumerate(visited))
-    check_rounding(kernel.subproblems, [branches.misses for branches in decided])
-    enclosures = boxes(kernel, [cloud.values for cloud in visited])
+    check_rounding(graph.subproblems, [branches.misses for branches in decided])
+    enclosures = boxes(graph, [cloud.values for cloud in visited])
     rays = ray_hulls(team, enclosures)
-    enclosing = [anchors(*parts) for parts in zip(kernel.subproblems, enclosures, rays, visited, strict=True)]
+    enclosing = [anchors(*parts) for parts in zip(graph.subproblems, enclosures, rays, visited, strict=True)]
     last = _Pace(len(rays))
     while True:
         pace, hull, misses, most = _Pace(len(rays)), None, [], 1
@@ -60,13 +57,13 @@ def upper_bounds(passes: Passes, second: States | None, shortfall: Callable[[], 
             # A round that is cut short proves nothing, so each stage takes what still lets it finish.
             pace.left[t] = left(team)
             pace.counts[: t + 1] = size = int(np.clip(last.affordable(t, pace.left[t]), 1, count))
-            states = chosen(kernel, t, visited[t], enclosing[t], enclosures[t].units, size)
-            states, priced = bound_at(team, t, InnerStage(kernel, t, hull), states, enclosures[t])
+            states = chosen(graph, t, visited[t], enclosing[t], enclosures[t].units, size)
+            states, priced = bound_at(team, t, InnerStage(graph, t, hull), states, enclosures[t])
             hull, most = replace(rays[t], points=states.values, values=priced.values), max(most, len(states))
             misses.append(priced.misses)
-        priced = price(team, first, InnerStage(kernel, first, hull), starts)
+        priced = price(team, first, InnerStage(graph, first, hull), starts)
         pace.end, last = left(team), pace
-        check_rounding(kernel.subproblems[first:], [priced.misses, *misses[::-1]])
+        check_rounding(graph.subproblems[first:], [priced.misses, *misses[::-1]])
         if np.isfinite(priced.values[np.arange(len(starts)), starts.nodes]).all():
             is_bounded = True
             yield Round(priced, count, most)
@@ -105,11 +102,11 @@ def obstacle(team: Team, enclosures: Sequence[Box], hulls: Sequence[Hull]) -> st
     """The likeliest reason why no bound was finite."""
     reason = "no mixture of the chosen states is feasible under every outcome"
     for t, (box, hull) in enumerate(zip(enclosures, hulls, strict=True)):
-        for node in np.unique(kin(team.kernel.subproblems[t])).tolist():
+        for node in np.unique(kin(team.graph.subproblems[t])).tolist():
             sides = two_sided(box, *hull.directions(node))
             if sides.sum() > MOST_SIDES:
                 return f"the state is too large: it takes 2^{sides.sum()} corners to enclose it at stage {t}"
             if (sides & box.guessed).any():
-                name = team.kernel.model.stages[t - 1].state[int(np.argmax(sides & box.guessed))]
+                name = team.graph.model.stages[t - 1].state[int(np.argmax(sides & box.guessed))]
                 reason = f"the state {name} is unbounded at stage {t}; give it finite bounds"
     return reason

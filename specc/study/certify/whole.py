@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from specc.lp.stop import OutOfTime
 from specc.sddp.gaps.exact import SMALL_TREE, TooManyStates
 from specc.sddp.integer.merged import evaluate_merged
-from specc.sddp.kernel import Kernel
 from specc.sddp.policy import EXACT_VALUE, Evidence, Trained
-from specc.sddp.workers.worker import OutOfTime, Worker
+from specc.stage import PolicyGraph, Worker
 
 
-def certify_whole(kernel: Kernel, trained: Trained, deadline: float = np.inf) -> None:
+def certify_whole(graph: PolicyGraph, trained: Trained, deadline: float = np.inf) -> None:
     """If no bound comes of it, the evidence that there was stays, with the reason in its note."""
-    worker, reason = Worker(kernel), "the policy is still infeasible on some paths"
+    worker, reason = Worker(graph), "the policy is still infeasible on some paths"
     worker.deadline = deadline
     try:
         found = evaluate_merged(worker, SMALL_TREE)
-        if found.broken_constraints(kernel):
+        if found.broken_constraints(graph):
             reason = "rounding breaks a constraint"
         elif found.value < np.inf:
             trained.evidence = Evidence("certified", EXACT_VALUE, found.value)

@@ -10,7 +10,7 @@ from specc.model.compiled import CompiledModel, split_lag
 from specc.model.domains import digit_of, stepped_states
 from specc.model.noise import LATTICE_NODE
 from specc.model.stage import Stage
-from specc.sddp.states import States
+from specc.stage import States
 from specc.study.simulation.scenes import chains, describe, only_value
 
 FAR = 100

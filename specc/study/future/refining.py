@@ -7,19 +7,16 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
-from specc.sddp.kernel import Kernel
 from specc.sddp.passes import Passes
-from specc.sddp.states import States
-from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, States, Threads, Worker
 from specc.study.future.visits import leaving, successors
 
 
-def with_own_cuts(kernel: Kernel) -> Kernel:
+def with_own_cuts(graph: PolicyGraph) -> PolicyGraph:
     """One that can be refined while the policy stays as it is."""
-    kernel = copy.copy(kernel)
-    kernel.cuts = copy.deepcopy(kernel.cuts)
-    return kernel
+    graph = copy.copy(graph)
+    graph.cuts = copy.deepcopy(graph.cuts)
+    return graph
 
 
 def work_of(model: CompiledModel, counts: Sequence[int]) -> float:
@@ -33,11 +30,11 @@ def work_of(model: CompiledModel, counts: Sequence[int]) -> float:
 
 
 def with_successors(
-    kernel: Kernel, starts: Sequence[States], work: float, random: np.random.Generator
+    graph: PolicyGraph, starts: Sequence[States], work: float, random: np.random.Generator
 ) -> list[States]:
     """Each stage's starts, and where the earlier ones lead: everywhere if `work` allows, else a sample."""
-    worker, clouds, stages = Worker(kernel), [starts[0]], kernel.model.stages
-    most = max(2 * max(map(len, starts)), int(work / work_of(kernel.model, [1] * len(starts))))
+    worker, clouds, stages = Worker(graph), [starts[0]], graph.model.stages
+    most = max(2 * max(map(len, starts)), int(work / work_of(graph.model, [1] * len(starts))))
     for t, start in enumerate(starts[1:], 1):
         last = clouds[-1].distinct()[0]
         possible = stages[t].outcomes.probabilities > 0
@@ -51,15 +48,15 @@ def with_successors(
     return clouds
 
 
-def add_cuts_at(kernel: Kernel, states: Sequence[Floats]) -> None:
+def add_cuts_at(graph: PolicyGraph, states: Sequence[Floats]) -> None:
     """One backward pass: every node of stage t gets a cut at each of `states[t]`."""
     tables, trial = dict[int, list[Floats]](), {}
     for t, table in enumerate(states):
-        if (after := kernel.model.after(t)) is not None:
+        if (after := graph.model.after(t)) is not None:
             tables.setdefault(after, []).append(table)
     for t, parts in tables.items():
-        subproblem, table = kernel.subproblems[t], np.unique(np.vstack(parts), axis=0)
+        subproblem, table = graph.subproblems[t], np.unique(np.vstack(parts), axis=0)
         nodes = np.arange(1 if subproblem.shares_outcomes else len(subproblem.possible))
         if len(table):
             trial[t] = States(np.tile(table, (len(nodes), 1)), nodes.repeat(len(table)))
-    Passes.plain(kernel, Threads()).refine(trial)
+    Passes.plain(graph, Threads()).refine(trial)

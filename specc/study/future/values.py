@@ -10,9 +10,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import SpeccError
 from specc.model.compiled import CompiledModel
-from specc.sddp.kernel import Kernel
-from specc.sddp.states import States
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, States, Worker
 from specc.study.future import refining
 from specc.study.future.adapting import adapted
 from specc.study.future.cuts import users_cuts
@@ -70,7 +68,7 @@ class _Points:
 
 
 def water_values(
-    kernel: Kernel,
+    graph: PolicyGraph,
     visited: Sequence[States],
     names: Sequence[str],
     count: int = LEVELS,
@@ -78,7 +76,7 @@ def water_values(
     refine: bool = True,
 ) -> WaterValues:
     """The other states stay at their mean over the visits, or where `at` puts them."""
-    model, at = kernel.model, at or {}
+    model, at = graph.model, at or {}
     grids = {name: _tidy(levels_of(model, name, visited, count)) for name in names}
     held = [
         np.array([at.get(name, mean) for name, mean in zip(stage.state, seen.values.mean(0), strict=True)])
@@ -87,9 +85,9 @@ def water_values(
     points = [_points(model, t, grids, state) for t, state in enumerate(held)]
     rounds, settled, obstacle = 0, False, ""
     if refine and grids:
-        kernel = refining.with_own_cuts(kernel)
+        graph = refining.with_own_cuts(graph)
         try:
-            rounds, settled = _refine(kernel, points, WORK)
+            rounds, settled = _refine(graph, points, WORK)
         except SpeccError as error:  # a level that no path reaches may make no sense; the cuts stay valid
             obstacle = str(error).partition("\n")[0]
 
@@ -97,7 +95,7 @@ def water_values(
     nodes = tuple(dict.fromkeys(filter(None, (name for own in labels[::-1] for name in own)))) or ("",)
     worth = np.full((len(grids), len(nodes), len(held), count), np.nan)
     for t, own in enumerate(points):
-        for label, row in zip(labels[t], _read(kernel, t, own)[1], strict=True):
+        for label, row in zip(labels[t], _read(graph, t, own)[1], strict=True):
             for node in [nodes.index(label)] if label else range(len(nodes)):
                 worth[own.names, node, t, own.levels] = row
     profiles = {
@@ -128,28 +126,30 @@ def _points(model: CompiledModel, t: int, grids: Mapping[str, Floats], held: Flo
     return _Points(states, names, places, ranks)
 
 
-def _read(kernel: Kernel, t: int, points: _Points) -> tuple[Floats, Floats]:
+def _read(graph: PolicyGraph, t: int, points: _Points) -> tuple[Floats, Floats]:
     """For each node and point: the state once it has adapted, and the worth."""
-    found = [_worth(kernel, t, node, points.states, points.places) for node in range(len(kernel.cuts[t]))]
+    found = [_worth(graph, t, node, points.states, points.places) for node in range(len(graph.cuts[t]))]
     return np.array([states for states, _ in found]), np.array([worth for _, worth in found])
 
 
-def _worth(kernel: Kernel, t: int, node: int, states: Floats, places: Sequence[int]) -> tuple[Floats, Floats]:
-    model, stage = kernel.model, kernel.model.stages[t]
+def _worth(
+    graph: PolicyGraph, t: int, node: int, states: Floats, places: Sequence[int]
+) -> tuple[Floats, Floats]:
+    model, stage = graph.model, graph.model.stages[t]
     free = {place: bounds_of(stage, place) for place in adapting(stage)}
-    states, slopes = adapted(users_cuts(model, t, kernel.cuts[t][node]), model.sign, states, free)
+    states, slopes = adapted(users_cuts(model, t, graph.cuts[t][node]), model.sign, states, free)
     return states, -model.sign * slopes[np.arange(len(states)), list(places)] + 0.0
 
 
-def worth_now(kernel: Kernel) -> dict[str, tuple[float, Floats]]:
+def worth_now(graph: PolicyGraph) -> dict[str, tuple[float, Floats]]:
     """Each state that a certain stage 1 leaves: its level, and its worth on either side.
 
     Even an optimal policy may lack the cut of one side of a kink, so a small model is refined there first.
     """
-    stage, moves, names = kernel.model.stages[0], [], set(users_states(kernel.model))
+    stage, moves, names = graph.model.stages[0], [], set(users_states(graph.model))
     if len(stage.outcomes) > 1 or not names & set(stage.state):
         return {}
-    if not len(leaving := successors(Worker(kernel), 0, States.at_root(1), np.random.default_rng(0)).values):
+    if not len(leaving := successors(Worker(graph), 0, States.at_root(1), np.random.default_rng(0)).values):
         return {}
     state = leaving[0]
     for place, level in enumerate(state.tolist()):
@@ -158,26 +158,26 @@ def worth_now(kernel: Kernel) -> dict[str, tuple[float, Floats]]:
         moves += [(place, moved) for moved in sides or [level] if stage.state[place] in names]
     states, places = np.tile(state, (len(moves), 1)), [place for place, _ in moves]
     states[np.arange(len(moves)), places] = [moved for _, moved in moves]
-    model = kernel.model
+    model = graph.model
     if 4 * refining.work_of(model, [len(states)] * len(model.stages)) <= WORK_NOW:
         later = [
             _points(model, t, {}, np.zeros(len(each.state)))
             for t, each in enumerate(model.stages)
             if t and each.future is not None
         ]
-        kernel = refining.with_own_cuts(kernel)
+        graph = refining.with_own_cuts(graph)
         with suppress(SpeccError):  # a side that no path reaches may make no sense; the cuts stay valid
-            _refine(kernel, [_Points(states, [], places, []), *later], WORK_NOW)
-    worth = _worth(kernel, 0, 0, states, places)[1]
+            _refine(graph, [_Points(states, [], places, []), *later], WORK_NOW)
+    worth = _worth(graph, 0, 0, states, places)[1]
     return {stage.state[k]: (float(state[k]), worth[np.equal(places, k) & ~np.isnan(worth)]) for k in places}
 
 
-def _refine(kernel: Kernel, points: Sequence[_Points], allowed: float) -> tuple[int, bool]:
+def _refine(graph: PolicyGraph, points: Sequence[_Points], allowed: float) -> tuple[int, bool]:
     """Cut at the points; and while the work allows, also where they lead. Returns (rounds, settled)."""
     random, left, last, calm = np.random.default_rng(0), allowed, None, 0
     spare = min(ROUND_WORK, allowed / ROUNDS)
     for rounds in range(ROUNDS):
-        read = [_read(kernel, t, own) for t, own in enumerate(points)]
+        read = [_read(graph, t, own) for t, own in enumerate(points)]
         worth = np.nan_to_num(np.concatenate([values.ravel() for _, values in read]))
         sizes = abs(worth) + SETTLED * abs(worth).max(initial=0)
         calm = calm + 1 if rounds > 1 and (abs(worth - last) <= SETTLED * sizes).all() else 0
@@ -188,13 +188,13 @@ def _refine(kernel: Kernel, points: Sequence[_Points], allowed: float) -> tuple[
             States(np.concatenate(states), np.repeat(np.arange(len(states)), states.shape[1]))
             for states, _ in read
         ]
-        clouds = refining.with_successors(kernel, starts, spare, random) if rounds else starts
+        clouds = refining.with_successors(graph, starts, spare, random) if rounds else starts
         states = [np.unique(cloud.values, axis=0) for cloud in clouds]
-        work = refining.work_of(kernel.model, [len(each) for each in states])
+        work = refining.work_of(graph.model, [len(each) for each in states])
         if (stride := math.ceil(work / left)) > (1 if rounds else 10):
             return rounds, False
         thinned = [random.permutation(each)[:: max(stride, 1)] for each in states]
-        refining.add_cuts_at(kernel, thinned)
+        refining.add_cuts_at(graph, thinned)
         if (left := left - work) < 2 * work:
             return rounds + 1, False
     return ROUNDS, False

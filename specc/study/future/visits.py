@@ -6,17 +6,15 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.lp.problem import OPTIMAL
-from specc.sddp.kernel import Kernel
 from specc.sddp.sampling import draw
-from specc.sddp.states import States
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, States, Worker
 
 PATHS, LATER_STAGES = 200, 200
 
 
 def successors(worker: Worker, t: int, before: States, random: np.random.Generator) -> States:
     """What leaves stage t after one random outcome each. Those without a decision drop out."""
-    stage = worker.kernel.model.stages[t]
+    stage = worker.graph.model.stages[t]
     if not len(before.nodes):
         return States(np.zeros((0, len(stage.state))), before.nodes)
     outcomes = draw(stage.outcomes.probabilities, before.nodes, random.random(len(before.nodes)))
@@ -26,12 +24,12 @@ def successors(worker: Worker, t: int, before: States, random: np.random.Generat
 def leaving(worker: Worker, t: int, states: Floats, outcomes: Integers) -> States:
     solution = worker.decide(t, states, outcomes)
     feasible = solution.status == OPTIMAL
-    return States(solution.leaving[feasible], worker.kernel.model.stages[t].outcomes.node[outcomes[feasible]])
+    return States(solution.leaving[feasible], worker.graph.model.stages[t].outcomes.node[outcomes[feasible]])
 
 
-def visits(kernel: Kernel) -> list[States]:
+def visits(graph: PolicyGraph) -> list[States]:
     """For each stage that has a future, as far as any path gets. A cycle's are those of several laps."""
-    worker, random, model = Worker(kernel), np.random.default_rng(0), kernel.model
+    worker, random, model = Worker(graph), np.random.default_rng(0), graph.model
     found, last = dict[int, list[States]](), States.at_root(PATHS)
     for t, worth in islice(model.walk(), len(model.stages) + LATER_STAGES):
         if model.stages[t].future is None or not len(last := successors(worker, t, last, random)):

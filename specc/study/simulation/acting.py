@@ -12,11 +12,8 @@ from specc.lp.problem import IN_DOUBT, INFEASIBLE, OPTIMAL, UNBOUNDED
 from specc.model.compiled import CompiledModel, ahead
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
-from specc.sddp.recovery.infeasibility import explain_step
-from specc.sddp.stages.scaling import INFINITE
-from specc.sddp.stages.subproblem import Solution
-from specc.sddp.workers.worker import Worker
 from specc.spec.wording import shown
+from specc.stage import INFINITE, Solution, Worker, explain_step
 from specc.study.simulation.layout import OBJECTIVE, Column, positions
 from specc.study.simulation.prices import DUAL, duals, duals_ahead, users_money
 from specc.study.simulation.scenes import Scene, describe
@@ -41,7 +38,7 @@ class Act:
 
     @property
     def t(self) -> int:
-        return self.worker.kernel.model.index(self.number)
+        return self.worker.graph.model.index(self.number)
 
     @property
     def stage(self) -> Stage:
@@ -65,12 +62,12 @@ class Act:
 
     def explain(self, row: int) -> str:
         """Why this row has no decision."""
-        kernel, node = self.worker.kernel, int(self.scene.nodes[row])
+        graph, node = self.worker.graph, int(self.scene.nodes[row])
         outcome = describe(self.stage, self.scene.values, row)
         if row in self.undefined:
             told = f"At stage {self.number}, {self.undefined[row]} has no value: its argument is 0."
         else:
-            told = explain_step(kernel, self.number, node, self.solution.posed, row)
+            told = explain_step(graph, self.number, node, self.solution.posed, row)
         return told + (f"\n  The stage meets {outcome}." if outcome else "")
 
     def report(self, columns: Sequence[Column]) -> Floats:
@@ -86,7 +83,7 @@ class Act:
             elif column.kind == "constraint":
                 values[:] = self._dual(column.element)
             elif column.kind == OBJECTIVE:
-                values[:] = self.cost * users_money(self.worker.kernel.model, self.t)
+                values[:] = self.cost * users_money(self.worker.graph.model, self.t)
             elif column.kind == "noise":
                 values[:] = noise_column(stage, self.scene, column)
             else:
@@ -103,12 +100,12 @@ class Act:
             priced = self.worker.searcher.priced(self.t, self.solution, self.scene.nodes)
         else:
             priced = self.worker.solve_posed(self.t, self.solution.posed, self.scene.nodes)
-        return duals(self.worker.kernel.model, self.t, priced)
+        return duals(self.worker.graph.model, self.t, priced)
 
     def _dual(self, constraint: str) -> Floats | float:
         if constraint in self._duals or not self.t:
             return self._duals.get(constraint, 0.0)
-        is_ahead = ahead(constraint) in duals_ahead(self.worker.kernel.model.stages[self.t - 1])
+        is_ahead = ahead(constraint) in duals_ahead(self.worker.graph.model.stages[self.t - 1])
         return self.past.get(DUAL + ahead(constraint), np.nan) if is_ahead else 0.0
 
     def _run(self, steps: Mapping[str, int]) -> dict[str, Floats]:
@@ -131,9 +128,9 @@ def noise_column(stage: Stage, scene: Scene, column: Column) -> Floats | float:
 
 def start(worker: Worker, paths: int) -> tuple[Floats, dict[str, Floats]]:
     """The states and the memory that enter stage 1: nothing, or the choices that come before its noise."""
-    if not worker.kernel.model.opening:
+    if not worker.graph.model.opening:
         return np.zeros((paths, 0)), {}
-    outcomes = worker.kernel.model.stages[0].outcomes
+    outcomes = worker.graph.model.stages[0].outcomes
     done = act(worker, 0, np.zeros((1, 0)), {}, Scene({}, outcomes.data, outcomes.node))
     if done.solution.status[0] != OPTIMAL:
         raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")
@@ -149,10 +146,10 @@ def early_choices(model: CompiledModel, t: int, state: Floats) -> dict[str, floa
 
 def act(worker: Worker, number: int, states: Floats, memory: Mapping[str, Floats], scene: Scene) -> Act:
     """Each row ends optimal or infeasible."""
-    stages, t = worker.kernel.model.stages, worker.kernel.model.index(number)
-    check_sound(worker.kernel, number, states, scene)
+    stages, t = worker.graph.model.stages, worker.graph.model.index(number)
+    check_sound(worker.graph, number, states, scene)
     past = dict(zip(stages[t - 1].state if t else (), states.T, strict=True)) | dict(memory)
-    posed = worker.kernel.subproblems[t].pose(states, scene.data, scene.values)
+    posed = worker.graph.subproblems[t].pose(states, scene.data, scene.values)
     solution = worker.decide_posed(t, posed, scene.nodes)
     rhs = posed.inputs[:, : len(stages[t].equality)]
     suspect = IN_DOUBT in solution.status or abs(rhs).max(initial=0.0) >= INFINITE

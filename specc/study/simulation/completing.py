@@ -14,7 +14,7 @@ from specc.lp.problem import INFEASIBLE, LOWER, OPTIMAL, UNBOUNDED, UPPER, Scale
 from specc.lp.solver import Solver
 from specc.model.stage import COST, Stage
 from specc.model.telling import listed
-from specc.sddp.kernel import Solvers
+from specc.stage import Solvers
 
 ROUNDING = 1e-8
 """A fixed value may be off by this share, as a sum in floating point may."""

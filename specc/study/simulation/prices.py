@@ -6,7 +6,7 @@ from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import AHEAD, CompiledModel
 from specc.model.stage import COST, MINIMISED, Stage
-from specc.sddp.stages.subproblem import Solution
+from specc.stage import Solution
 
 RISK_ROWS = ("risk.", "stage.cost.")
 """How the rows begin in which the compiler measures a stage's cost."""

@@ -17,8 +17,8 @@ from specc.model.compiled import CompiledModel, ahead, element_name, split_lag
 from specc.model.domains import digit_of
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
-from specc.sddp.kernel import Kernel
 from specc.spec.wording import listed, shown
+from specc.stage import PolicyGraph
 from specc.study.simulation.acting import EXACT_COST, noise_column
 from specc.study.simulation.completing import RISK, Completion
 from specc.study.simulation.given import Vocabulary, number
@@ -64,19 +64,19 @@ class Seen:
         return value
 
 
-def follow(kernel: Kernel, world: World, rule: Rule, columns: Sequence[Column] = ()) -> Iterator[Block]:
+def follow(graph: PolicyGraph, world: World, rule: Rule, columns: Sequence[Column] = ()) -> Iterator[Block]:
     """As `walk`, with the rule deciding. Duals are NaN: a rule has none."""
-    model, layout = kernel.model, Layout.of(kernel.model)
+    model, layout = graph.model, Layout.of(graph.model)
     if reason := next((s.words.trained_only for s in model.stages if s.words.trained_only), ""):
         raise InputError(
             f"a rule cannot be checked path by path in this model: {reason}", "Compare policies."
         )
     completions = [
-        Completion(*each) for each in zip(model.stages, _leanings(kernel), kernel.scales, strict=True)
+        Completion(*each) for each in zip(model.stages, _leanings(graph), graph.scales, strict=True)
     ]
     if model.ending and model.stages[-1].threshold_prices.any():
         raise InputError("a rule chooses no threshold, and `future` needs one", "Compare policies.")
-    ending = kernel.cuts[-1] if model.ending and world.stages == model.horizon else []
+    ending = graph.cuts[-1] if model.ending and world.stages == model.horizon else []
     size = min(max(BLOCK_CELLS // (len(layout.columns) * world.stages), 1), MOST_PATHS)
     wanted = [layout.find(column.name).places[0] for column in columns]
     for first in range(0, len(world.labels), size):
@@ -94,18 +94,18 @@ def follow(kernel: Kernel, world: World, rule: Rule, columns: Sequence[Column] =
         yield Block(paths.paths, Totals(paths.costs, paths.costs, tuple(failures)), paths.table[..., wanted])
 
 
-def _leanings(kernel: Kernel) -> list[Floats]:
+def _leanings(graph: PolicyGraph) -> list[Floats]:
     """By stage and state column: what the policy's cuts say, on average, that one more unit costs later.
 
     Where they do not care, those of the other stages speak; and failing that, more is better.
     """
     slopes, overall = [], defaultdict[str, float](float)
-    for stage, pools in zip(kernel.model.stages, kernel.cuts, strict=True):
+    for stage, pools in zip(graph.model.stages, graph.cuts, strict=True):
         table, names = np.hstack([pool.columns for pool in pools]), stage.state[: len(stage.state_columns)]
         bounding = table[1 : 1 + len(names), table[0] != 0]
         slopes.append(dict(zip(names, -bounding.sum(axis=1) / max(bounding.shape[1], 1), strict=True)))
         for name, slope in slopes[-1].items():
-            overall[name] += slope / len(kernel.cuts)
+            overall[name] += slope / len(graph.cuts)
     return [
         np.array(
             [

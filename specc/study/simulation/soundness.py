@@ -7,15 +7,14 @@ import numpy as np
 from specc.arrays import Flags, Floats
 from specc.errors import InputError
 from specc.model.program import needed
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.subproblem import Subproblem
 from specc.spec.wording import listed
+from specc.stage import PolicyGraph, Subproblem
 from specc.study.simulation.scenes import Scene, describe, stage_data
 
 
-def check_sound(kernel: Kernel, number: int, states: Floats, scene: Scene) -> None:
+def check_sound(graph: PolicyGraph, number: int, states: Floats, scene: Scene) -> None:
     """A slot may stay unknown if the LP reads it only through a process that is given."""
-    subproblem = kernel.subproblems[kernel.model.index(number)]
+    subproblem = graph.subproblems[graph.model.index(number)]
     if all(np.isfinite(values).all() for values in (scene.data, *scene.values.values())):
         return
     if not (broken := _broken(subproblem, states, scene.data, scene.values)).any():
@@ -37,7 +36,7 @@ def check_sound(kernel: Kernel, number: int, states: Floats, scene: Scene) -> No
     program, reports = stage.words.program, stage.words.reports
     driven = [
         name
-        for quantity in kernel.model.quantities
+        for quantity in graph.model.quantities
         for name in quantity.elements * (quantity.kind == "process")
         if name in reports
         and any(program[k].name in missing for k in needed(program, [reports[name]], given))

@@ -12,10 +12,7 @@ from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.model.noise import Label
 from specc.model.stage import FUTURE
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.unlifting import unlifted
-from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import Worker
+from specc.stage import PolicyGraph, Threads, Worker, unlifted
 from specc.study.simulation.acting import act, noise_column, start
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import Column
@@ -59,17 +56,21 @@ class Block:
 
 
 def walk(
-    kernel: Kernel, world: World, columns: Sequence[Column] = (), threads: int = 1, explained: int = EXPLAINED
+    graph: PolicyGraph,
+    world: World,
+    columns: Sequence[Column] = (),
+    threads: int = 1,
+    explained: int = EXPLAINED,
 ) -> Iterator[Block]:
     """The blocks in order. The first `explained` failures of all are among theirs."""
-    kernel = unlifted(kernel)
-    stages, count = map(kernel.model.stage, range(1, world.stages + 1)), len(world.labels)
+    graph = unlifted(graph)
+    stages, count = map(graph.model.stage, range(1, world.stages + 1)), len(world.labels)
     cells = sum(len(stage.columns) + len(stage.equality) + len(stage.words.reports) + 1 for stage in stages)
     size = min(max(BLOCK_CELLS // cells, 1), MOST_PATHS)
     blocks = [range(first, min(first + size, count)) for first in range(0, count, size)]
 
     def together(batch: Sequence[range], explained: int) -> list[Block]:
-        return pool.map(lambda k: _block(Worker(kernel), world, batch[k], columns, explained), len(batch))
+        return pool.map(lambda k: _block(Worker(graph), world, batch[k], columns, explained), len(batch))
 
     with Threads(threads) as pool:
         for first in range(0, len(blocks), threads):
@@ -86,16 +87,16 @@ def gather(parts: Iterable[Totals]) -> Totals:
     )
 
 
-def path_totals(kernel: Kernel, paths: int, seed: int, *, fresh: bool = True, threads: int = 1) -> Totals:
+def path_totals(graph: PolicyGraph, paths: int, seed: int, *, fresh: bool = True, threads: int = 1) -> Totals:
     """On the paths that `simulate` draws from the same seed."""
-    world = Drawn(kernel.model, paths, seed, fresh)
-    return gather(block.totals for block in walk(kernel, world, threads=threads))
+    world = Drawn(graph.model, paths, seed, fresh)
+    return gather(block.totals for block in walk(graph, world, threads=threads))
 
 
 def _block(worker: Worker, world: World, paths: range, columns: Sequence[Column], explained: int) -> Block:
     own, minimised = np.zeros(len(paths)), np.zeros(len(paths))
     table = np.full((len(paths), world.stages, len(columns)), np.nan)
-    model, alive = worker.kernel.model, np.arange(len(paths))
+    model, alive = worker.graph.model, np.arange(len(paths))
     states, memory = start(worker, len(paths))
     failed = []
     for t, scene in enumerate(world.scenes(paths)):

@@ -6,19 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from specc.arrays import Floats
+from specc.lp.choice import BackEnd
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales
+from specc.lp.stop import OutOfTime
 from specc.model.compiled import CompiledModel
 from specc.model.digits import digits_filled
 from specc.model.risk import Measure, as_mixture
 from specc.sddp.gaps.conditional import can_bound
 from specc.sddp.gaps.exact import SMALL_TREE
 from specc.sddp.gaps.intervals import CONFIDENCE, upper_end
-from specc.sddp.kernel import BackEnd, Kernel, back_end
 from specc.sddp.policy import Evidence, Trained
-from specc.sddp.states import States
-from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import OutOfTime, Worker
+from specc.stage import PolicyGraph, States, Threads, Worker, back_end
 from specc.study.certify.budget import NoBound
 from specc.study.stress.matching import borrowed_cuts, in_order_of, with_free_thresholds
 from specc.study.stress.worlds import World, default_paths, exact_world, proven_world, sampled_world
@@ -60,8 +59,8 @@ def lower_bounds(trained: Trained, other: Trained) -> list[float]:
 def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[list[float], Evidence]:
     """(36) and (37): the first policy in both worlds. The evidence says what the numbers are worth."""
     model, first, failure = trained.model, trained.model.stages[0], ""
-    kernel = _kernel(model, trained.cuts, sampling, trained.scales)
-    decided = Worker(kernel).decide(0, np.zeros(0), np.arange(len(first.outcomes)))
+    graph = _graph(model, trained.cuts, sampling, trained.scales)
+    decided = Worker(graph).decide(0, np.zeros(0), np.arange(len(first.outcomes)))
     if np.isinf(spent := decided.costs()[0]).any():
         return _nothing(INFEASIBLE)
     away = with_free_thresholds(other.model)
@@ -72,15 +71,15 @@ def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[
         try:
             if model.has_integers or away.has_integers:
                 raise NoBound("whole numbers make the future nonconvex")
-            kernels, pool, gap = (kernel, _kernel(away, other.cuts, sampling)), sampling.pool, sampling.proof
-            ours = proven_world(kernels[0], trained, starts[0], pool, gap, sampling.deadline(0.5))
-            theirs = proven_world(kernels[1], other, starts[1], pool, gap, sampling.deadline(1.0))
+            graphs, pool, gap = (graph, _graph(away, other.cuts, sampling)), sampling.pool, sampling.proof
+            ours = proven_world(graphs[0], trained, starts[0], pool, gap, sampling.deadline(0.5))
+            theirs = proven_world(graphs[1], other, starts[1], pool, gap, sampling.deadline(1.0))
             note = "SPEC's first stage, and then an inner approximation in each world"
             return _mixed(model, spent, ours, theirs), Evidence("certified", note)
         except NoBound as error:
             failure = f"; no proof: {error}"
     try:
-        bounds, evidence = _evaluated(kernel, replace(other, model=away), spent, starts, sampling)
+        bounds, evidence = _evaluated(graph, replace(other, model=away), spent, starts, sampling)
     except OutOfTime:
         bounds, evidence = _nothing("the time ran out before the policy was evaluated")
     return bounds, replace(evidence, note=evidence.note + failure)
@@ -91,22 +90,22 @@ def _nothing(reason: str) -> tuple[list[float], Evidence]:
 
 
 def _evaluated(
-    kernel: Kernel, other: Trained, spent: Floats, starts: tuple[States, States], sampling: Sampling
+    graph: PolicyGraph, other: Trained, spent: Floats, starts: tuple[States, States], sampling: Sampling
 ) -> tuple[list[float], Evidence]:
-    model, away, theirs, note = kernel.model, other.model, None, "SPEC's policy"
+    model, away, theirs, note = graph.model, other.model, None, "SPEC's policy"
     if not all(_is_exact(one, sampling) or can_bound(one) for one in (model, away)):
         hint = "; `--certify` can give a bound" * (sampling.proof is None)
         return _nothing(f"the horizon is too long to estimate a nested risk{hint}")
-    if (ours := _world(kernel, starts[0], sampling, 0)) is None:
+    if (ours := _world(graph, starts[0], sampling, 0)) is None:
         return _nothing(INFEASIBLE)
     # Whole-number states of other ranges have other digits, in which the cuts cannot be read.
     if all(set(a.state) == set(b.state) for a, b in zip(model.stages, away.stages, strict=True)):
         theirs = _world(
-            _kernel(away, borrowed_cuts(model, kernel.cuts, away), sampling), starts[1], sampling, 1
+            _graph(away, borrowed_cuts(model, graph.cuts, away), sampling), starts[1], sampling, 1
         )
     if theirs is None:
         note = "SPEC's first stage with OTHER's own cuts, as SPEC's fail there"
-        theirs = _world(_kernel(away, other.cuts, sampling), starts[1], sampling, 2)
+        theirs = _world(_graph(away, other.cuts, sampling), starts[1], sampling, 2)
     if theirs is None:
         reason = "after SPEC's first stage, no policy at hand is feasible in OTHER"
         return _mixed(model, spent, ours, None), Evidence("unavailable", reason)
@@ -149,7 +148,7 @@ def _share(world: World, share: float, measure: Measure, thresholds: Floats) -> 
 
 
 def _first_values(trained: Trained) -> Floats:
-    worker = Worker(Kernel(trained.model, "highs", trained.cuts, trained.scales))
+    worker = Worker(PolicyGraph(trained.model, "highs", trained.cuts, trained.scales))
     return worker.solve(0, np.zeros(0), np.arange(len(trained.model.stages[0].outcomes))).values
 
 
@@ -158,19 +157,19 @@ def _is_exact(model: CompiledModel, sampling: Sampling) -> bool:
     return len(model.stages) == 2 or (sampling.paths is None and model.tree_size <= largest)
 
 
-def _kernel(
+def _graph(
     model: CompiledModel, cuts: Sequence[list[Cuts]], sampling: Sampling, scales: Sequence[Scales] = ()
-) -> Kernel:
-    kernel = Kernel(
+) -> PolicyGraph:
+    graph = PolicyGraph(
         model, back_end(sampling.lp, model, sampling.paths or model.tree_size), list(cuts), scales
     )
-    kernel.load_compiled_code()
-    return kernel
+    graph.load_compiled_code()
+    return graph
 
 
-def _world(kernel: Kernel, start: States, sampling: Sampling, number: int) -> World | None:
+def _world(graph: PolicyGraph, start: States, sampling: Sampling, number: int) -> World | None:
     deadline = sampling.deadline(1.0 if number else 0.5)
-    if _is_exact(kernel.model, sampling):
-        return exact_world(kernel, start, deadline)
-    paths = sampling.paths or default_paths(kernel.model)
-    return sampled_world(kernel, start, paths, [sampling.seed, STREAM, number], sampling.pool, deadline)
+    if _is_exact(graph.model, sampling):
+        return exact_world(graph, start, deadline)
+    paths = sampling.paths or default_paths(graph.model)
+    return sampled_world(graph, start, paths, [sampling.seed, STREAM, number], sampling.pool, deadline)

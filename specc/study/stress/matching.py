@@ -14,8 +14,8 @@ from specc.model.matrices import no_integers
 from specc.model.noise import Chain, Label
 from specc.model.risk import THRESHOLD
 from specc.model.stage import MINIMISED, Stage
-from specc.sddp.kernel import no_cuts
 from specc.spec.wording import listed
+from specc.stage import no_cuts
 
 
 def check_mixable(model: CompiledModel, other: CompiledModel) -> None:

@@ -6,16 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from specc.arrays import Floats
+from specc.lp.stop import OutOfTime
 from specc.model.compiled import CompiledModel
-from specc.sddp.gaps.branching import Branches, branch
 from specc.sddp.gaps.conditional import nested_values
 from specc.sddp.gaps.exact import broken_constraints, evaluate
-from specc.sddp.kernel import Kernel
 from specc.sddp.policy import Trained
 from specc.sddp.sampling import draw, pick, stratified
-from specc.sddp.states import States
-from specc.sddp.workers.threads import Threads
-from specc.sddp.workers.worker import CELLS, OutOfTime, Worker
+from specc.stage import CELLS, Branches, PolicyGraph, States, Threads, Worker, branch
 from specc.study.certify import rounds
 
 SOLVES, FEWEST_PATHS, MOST_PATHS = 3_000_000, 256, 65_536
@@ -63,39 +60,39 @@ def default_paths(model: CompiledModel) -> int:
 
 
 def proven_world(
-    kernel: Kernel, trained: Trained, start: States, pool: Threads, gap: float, deadline: float
+    graph: PolicyGraph, trained: Trained, start: States, pool: Threads, gap: float, deadline: float
 ) -> World:
     """The best that can be done from `start` costs no more than this. Raises `NoBound`."""
-    found = [one.first.outcomes for one in rounds(kernel, trained, pool, gap, deadline, start)]
-    return World(kernel.model.stages[1].outcomes.probabilities[start.nodes], np.min(found, axis=0))
+    found = [one.first.outcomes for one in rounds(graph, trained, pool, gap, deadline, start)]
+    return World(graph.model.stages[1].outcomes.probabilities[start.nodes], np.min(found, axis=0))
 
 
-def exact_world(kernel: Kernel, start: States, deadline: float) -> World | None:
+def exact_world(graph: PolicyGraph, start: States, deadline: float) -> World | None:
     """None if the policy fails on some path, be it only through rounding."""
-    worker = _worker(kernel, deadline)
+    worker = _worker(graph, deadline)
     second = branch(worker, 1, start, checked=True)
     values, going, misses = second.now.copy(), (second.probabilities > 0).nonzero(), [second.misses]
-    if len(kernel.model.stages) > 2 and np.isfinite(values).all():
+    if len(graph.model.stages) > 2 and np.isfinite(values).all():
         states, places = States(
-            second.leaving[going], kernel.model.stages[1].outcomes.node[going[1]]
+            second.leaving[going], graph.model.stages[1].outcomes.node[going[1]]
         ).distinct()
         later = evaluate(worker, 2, states)
         values[going] += later.values[0][places]
         misses += [layer.branches.misses for layer in later.layers]
-    if np.isinf(values).any() or broken_constraints(kernel.subproblems[1:], misses):
+    if np.isinf(values).any() or broken_constraints(graph.subproblems[1:], misses):
         return None
     return World(second.probabilities, values)
 
 
 def sampled_world(
-    kernel: Kernel, start: States, paths: int, seed: Sequence[int], pool: Threads, deadline: float
+    graph: PolicyGraph, start: States, paths: int, seed: Sequence[int], pool: Threads, deadline: float
 ) -> World | None:
     """At least `paths` paths if time allows, with the cuts as a control variate. None if one fails."""
-    second = branch(_worker(kernel, deadline), 1, start)
+    second = branch(_worker(graph, deadline), 1, start)
     if np.isinf(second.now).any():
         return None
     values, chances = second.now + second.later, second.probabilities
-    drawn = (kernel.model.stages[1].risk.reweight(values, chances) + chances) / 2
+    drawn = (graph.model.stages[1].risk.reweight(values, chances) + chances) / 2
     draws = -(-paths // (BATCHES * len(values)))
 
     def batch(number: int) -> tuple[Floats, Floats, Floats] | None:
@@ -103,7 +100,7 @@ def sampled_world(
         outcomes = np.array([pick(row.cumsum(), stratified(random, draws)) for row in drawn])
         at = np.arange(len(values))[:, None], outcomes
         try:
-            sampled = second.now[at] + _later_costs(_worker(kernel, deadline), second, outcomes, random)
+            sampled = second.now[at] + _later_costs(_worker(graph, deadline), second, outcomes, random)
         except OutOfTime:
             return None
         return sampled, values[at], chances[at] / drawn[at]
@@ -114,8 +111,8 @@ def sampled_world(
     return World(chances, values, sampled, guesses, weights) if np.isfinite(sampled).all() else None
 
 
-def _worker(kernel: Kernel, deadline: float) -> Worker:
-    worker = Worker(kernel)
+def _worker(graph: PolicyGraph, deadline: float) -> Worker:
+    worker = Worker(graph)
     worker.deadline = deadline
     return worker
 
@@ -123,7 +120,7 @@ def _worker(kernel: Kernel, deadline: float) -> Worker:
 def _later_costs(
     worker: Worker, second: Branches, outcomes: np.ndarray, random: np.random.Generator
 ) -> Floats:
-    model = worker.kernel.model
+    model = worker.graph.model
     walk = path_costs if model.is_expectation else nested_values
     states = np.take_along_axis(second.leaving, outcomes[..., None], axis=1).reshape(outcomes.size, -1)
     nodes = model.stages[1].outcomes.node[outcomes.ravel()]
@@ -138,7 +135,7 @@ def _later_costs(
 def path_costs(worker: Worker, first: int, states: States, random: np.random.Generator) -> Floats:
     """The total of one path from each state that enters stage `first`; infinite if the policy fails."""
     totals = np.zeros(len(states))
-    for t, stage in enumerate(worker.kernel.model.stages[first:], first):
+    for t, stage in enumerate(worker.graph.model.stages[first:], first):
         outcomes = draw(stage.outcomes.probabilities, states.nodes, stratified(random, len(states)))
         solution = worker.decide(t, states.values, outcomes)
         totals += solution.costs()[0]

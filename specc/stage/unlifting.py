@@ -10,27 +10,25 @@ import numpy as np
 
 from specc.model.matrices import RandomMatrix, Rows
 from specc.model.stage import MINIMISED, Stage
-from specc.sddp.kernel import Kernel
-
-TAIL_ROW = "risk.tail["
+from specc.stage.graph import PolicyGraph
 
 
-def unlifted(kernel: Kernel) -> Kernel:
+def unlifted(graph: PolicyGraph) -> PolicyGraph:
     """With the same states, cuts and scales."""
-    model = kernel.model
+    model = graph.model
     if not any(stage.lifted_risk for stage in model.stages):
-        return kernel
+        return graph
     stages = tuple(_plain(stage) if stage.lifted_risk else stage for stage in model.stages)
-    plain = Kernel(
-        replace(model, stages=stages), "simplex" if kernel.compiled else "highs", kernel.cuts, kernel.scales
+    plain = PolicyGraph(
+        replace(model, stages=stages), "simplex" if graph.compiled else "highs", graph.cuts, graph.scales
     )
-    plain.ignores_outcomes = any((s.lifted_risk or s.risk).mean_weight == 0 for s in stages)
+    plain.ignores_outcomes = any(s.measure.mean_weight == 0 for s in stages)
     return plain
 
 
 def _plain(stage: Stage) -> Stage:
     rows, objective = stage.constraints, stage.objective
-    kept = np.array([not name.startswith(TAIL_ROW) for name in rows.names], bool)
+    kept = ~stage.roles.tail_rows
     emptied = (matrix.select(kept[matrix.rows]) for matrix in (rows.now, rows.before, rows.given))
     summed = map(_summed, (objective.now, objective.before, objective.given))
     return replace(stage, constraints=Rows(rows.names, *emptied), objective=Rows(objective.names, *summed))

@@ -7,31 +7,33 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Answers, StageLP
-from specc.sddp.kernel import Kernel, Solvers
+from specc.stage.graph import PolicyGraph, Solvers
 
 
-def myopic_answers(kernel: Kernel, t: int, node: int, inputs: Floats) -> Answers:
+def myopic_answers(graph: PolicyGraph, t: int, node: int, inputs: Floats) -> Answers:
     """As if the future cost nothing."""
-    pool = kernel.cuts[t][node]
+    pool = graph.cuts[t][node]
     floored = Cuts(len(pool.table))
     floored.extend(np.hstack([pool.columns, np.eye(len(pool.table), 1)]))
-    return kernel.solvers(t).new(floored).solve(inputs[None])
+    return graph.solvers(t).new(floored).solve(inputs[None])
 
 
-def boxed_answers(kernel: Kernel, t: int, node: int, inputs: Floats, radius: float) -> tuple[Answers, bytes]:
+def boxed_answers(
+    graph: PolicyGraph, t: int, node: int, inputs: Floats, radius: float
+) -> tuple[Answers, bytes]:
     """A feasible LP that is kept within `radius` units, and the sides of the box that its state is near.
 
     The box holds only the state, around 0. If that gives no optimum, it holds all, around a feasible point.
     """
-    lp = kernel.subproblems[t].lp.fixed_at(inputs)
+    lp = graph.subproblems[t].lp.fixed_at(inputs)
     future, states = lp.cut_columns[:1], lp.cut_columns[1:]
 
     def solve(variant: StageLP) -> Answers:
-        return Solvers(variant, False).new(kernel.cuts[t][node]).solve(inputs[None, : lp.parameters])
+        return Solvers(variant, False).new(graph.cuts[t][node]).solve(inputs[None, : lp.parameters])
 
     for others in (np.inf, 1000 * radius):
         reach = lp.scales.columns * np.where(np.isin(np.arange(len(lp.cost)), states), radius, others)
-        reach[future] = np.inf if kernel.has_floor(t, node) else radius * lp.scales.columns[future]
+        reach[future] = np.inf if graph.has_floor(t, node) else radius * lp.scales.columns[future]
         centre = (
             np.clip(0, lp.lower, lp.upper) if others == np.inf else solve(replace(lp, cost=0 * lp.cost)).x[0]
         )

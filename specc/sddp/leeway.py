@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.floors import floors
+from specc.stage import PolicyGraph
+from specc.stage.floors import floors
 
 OF_BOUND, OF_CURVES = 0.1, 0.3
 """Shares of the gap: one for all solves alike, and one for those whose curves cost most."""
 
 
 class Slackening:
-    def __init__(self, kernel: Kernel, gap: float) -> None:
-        self._leeway, self._gap, self._floor = kernel.leeway, gap, -np.inf
-        self._stages = sum(map(kernel.model.visits, range(len(kernel.cuts))))
-        if kernel.model.has_curves:
-            for _, levels in floors(kernel.subproblems):
+    def __init__(self, graph: PolicyGraph, gap: float) -> None:
+        self._leeway, self._gap, self._floor = graph.leeway, gap, -np.inf
+        self._stages = sum(map(graph.model.visits, range(len(graph.cuts))))
+        if graph.model.has_curves:
+            for _, levels in floors(graph.subproblems):
                 self._floor = float(levels.min())
 
     def follow(self, bound: float, history: Sequence[tuple[float, float]]) -> None:

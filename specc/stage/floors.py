@@ -8,7 +8,7 @@ from specc.arrays import Floats
 from specc.lp.problem import COST, LOWER, UPPER
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import MINIMISED
-from specc.sddp.stages.subproblem import Subproblem
+from specc.stage.subproblem import Subproblem
 
 LOWEST = 1e9
 """A floor of more small costs than this says nothing, and would only cost the LPs their digits."""

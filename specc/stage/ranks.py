@@ -7,7 +7,7 @@ from typing import Any
 
 from specc.errors import InputError
 from specc.launch import launched_as
-from specc.sddp.workers.threads import Result, Threads
+from specc.stage.threads import Result, Threads
 
 
 def world() -> Any:

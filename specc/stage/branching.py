@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from specc.arrays import Flags, Floats
-from specc.sddp.states import States
-from specc.sddp.workers.worker import Worker
+from specc.stage.states import States
+from specc.stage.worker import Worker
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Branches:
 
 
 def branch(worker: Worker, t: int, states: States, checked: bool = False) -> Branches:
-    stage = worker.kernel.model.stages[t]
+    stage = worker.graph.model.stages[t]
     chances = stage.outcomes.probabilities[states.nodes]
     now, later = np.zeros(chances.shape), np.zeros(chances.shape)
     leaving = np.zeros((*chances.shape, len(stage.state)))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,13 +14,15 @@ from specc.lp.mip.problem import Found, Mip
 from specc.lp.mip.search import Search
 from specc.lp.problem import IN_DOUBT, UNBOUNDED, Answers, StageLP
 from specc.lp.stop import Stop, seconds_to_search
-from specc.model.domains import digit_of, state_domains
-from specc.sddp.kernel import Kernel, Solvers
-from specc.sddp.stages.subproblem import Posed, Solution, by_node
-from specc.sddp.stages.ties import TIE_BREAK, leaning
-from specc.sddp.states import groups
-from specc.sddp.workers.effort import CALL, solve_effort
-from specc.sddp.workers.worker import Worker
+from specc.model.domains import state_domains
+from specc.stage.effort import CALL, solve_effort
+from specc.stage.graph import PolicyGraph, Solvers
+from specc.stage.states import groups
+from specc.stage.subproblem import Posed, Solution, by_node
+from specc.stage.ties import TIE_BREAK, with_state_costs
+
+if TYPE_CHECKING:
+    from specc.stage.worker import Worker
 
 NEARLY = 1e-7
 REMEMBERED = 10_000_000
@@ -31,11 +34,11 @@ NODE, BRANCHING, HIGHS_MIP = 5.0, 8 * CALL, 100 * CALL
 class Mips:
     """A MIP, and what makes the solvers of its nodes."""
 
-    def __init__(self, kernel: Kernel, lp: StageLP, integer: Integers) -> None:
+    def __init__(self, graph: PolicyGraph, lp: StageLP, integer: Integers) -> None:
         self.mip = Mip(lp, integer)
-        self._solvers = Solvers(self.mip.relaxed, kernel.compiled, kernel.sparse)
+        self._solvers = Solvers(self.mip.relaxed, graph.compiled, graph.sparse)
         self._elastic = (
-            Solvers(elastic(self.mip.relaxed), True, kernel.sparse).form if self._solvers.form else None
+            Solvers(elastic(self.mip.relaxed), True, graph.sparse).form if self._solvers.form else None
         )
 
     def new(self, cuts: Cuts) -> Search:
@@ -44,67 +47,67 @@ class Mips:
         return Search(self.mip, self._solvers.new(cuts))
 
 
-def stage_mips(kernel: Kernel, t: int, deciding: bool = False) -> Mips:
+def stage_mips(graph: PolicyGraph, t: int, deciding: bool = False) -> Mips:
     """If `deciding`, ties between states are broken."""
-    lp, stage = kernel.subproblems[t].lp, kernel.model.stages[t]
+    lp, stage = graph.subproblems[t].lp, graph.model.stages[t]
 
     def make() -> Mips:
         # No whole multiples of these cancel, as those of the golden ratio would.
         amounts = 1 + np.sqrt(np.pi + np.arange(len(stage.state_columns))) % 1
-        amounts *= [not digit_of(name) for name in stage.state[: len(amounts)]]
-        return Mips(kernel, leaning(lp, TIE_BREAK * amounts) if deciding else lp, stage.integer)
+        amounts *= ~stage.roles.digit_columns[stage.state_columns]
+        return Mips(graph, with_state_costs(lp, TIE_BREAK * amounts) if deciding else lp, stage.integer)
 
-    return kernel.memo.once("deciding mips" if deciding else "mips", make, lp)
+    return graph.memo.once("deciding mips" if deciding else "mips", make, lp)
 
 
 class Searcher:
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: "Worker") -> None:
         self.worker, self._searches = worker, dict[tuple[int, int, Mips], Search]()
         self._decided: dict[tuple[int, int], tuple[int, dict[bytes, tuple[int, float, Floats]]]] = {}
 
     def decide(self, t: int, posed: Posed, nodes: Integers) -> Solution:
-        kernel, tally = self.worker.kernel, self.worker.tally
-        subproblem, before = kernel.subproblems[t], tally.effort
-        repeats = not t or state_domains(kernel.model)[t - 1].whole.all()
+        graph, tally = self.worker.graph, self.worker.tally
+        subproblem, before = graph.subproblems[t], tally.effort
+        repeats = not t or state_domains(graph.model)[t - 1].whole.all()
         answers = by_node(
             subproblem.lp, posed.inputs, nodes, partial(self._recall if repeats else self._decide, t)
         )
         tally.searching += tally.effort - before
-        tally.relaxing += len(nodes) * solve_effort(kernel, t, True) / kernel.branching
+        tally.relaxing += len(nodes) * solve_effort(graph, t, True) / graph.branching
         return Solution(subproblem, posed, answers)
 
     def _recall(self, t: int, node: int, inputs: Floats) -> Answers:
         """Whole states are met again and again, and a decision stands until the node gets another cut."""
-        kernel, keys = self.worker.kernel, [row.tobytes() for row in inputs]
+        graph, keys = self.worker.graph, [row.tobytes() for row in inputs]
         cuts, known = self._decided.get((t, node), (-1, {}))
         room = REMEMBERED / (
-            len(kernel.cuts) * len(kernel.cuts[t]) * (inputs.shape[1] + len(kernel.subproblems[t].lp.cost))
+            len(graph.cuts) * len(graph.cuts[t]) * (inputs.shape[1] + len(graph.subproblems[t].lp.cost))
         )
-        if cuts != len(kernel.cuts[t][node]) or len(known) > room:
-            _, known = self._decided[t, node] = len(kernel.cuts[t][node]), {}
+        if cuts != len(graph.cuts[t][node]) or len(known) > room:
+            _, known = self._decided[t, node] = len(graph.cuts[t][node]), {}
         if new := {key: row for row, key in enumerate(keys) if key not in known}:
             found = self._decide(t, node, inputs[list(new.values())])
             known |= zip(new, zip(found.status, found.values, found.x, strict=True), strict=True)
         status, values, x = map(np.array, zip(*map(known.__getitem__, keys), strict=True))
         self.worker.tally.effort += CALL + NODE * len(keys)
-        return Answers(status, values, np.zeros((len(keys), kernel.subproblems[t].lp.parameters)), x)
+        return Answers(status, values, np.zeros((len(keys), graph.subproblems[t].lp.parameters)), x)
 
     def _decide(self, t: int, node: int, inputs: Floats) -> Answers:
-        kernel, nodes = self.worker.kernel, np.full(len(inputs), node)
-        answers = self.search(t, stage_mips(kernel, t, deciding=True), nodes, inputs).answers
+        graph, nodes = self.worker.graph, np.full(len(inputs), node)
+        answers = self.search(t, stage_mips(graph, t, deciding=True), nodes, inputs).answers
         if len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
             # A free state may tie along a whole ray; that tie stays unbroken.
-            answers.put(flat, self.search(t, stage_mips(kernel, t), nodes[flat], inputs[flat]).answers)
+            answers.put(flat, self.search(t, stage_mips(graph, t), nodes[flat], inputs[flat]).answers)
         # So that paths meet again where the constraints make a state whole.
-        columns = kernel.model.stages[t].state_columns
-        columns = columns[state_domains(kernel.model)[t].whole[: len(columns)]]
+        columns = graph.model.stages[t].state_columns
+        columns = columns[state_domains(graph.model)[t].whole[: len(columns)]]
         x = answers.x[:, columns]
         answers.x[:, columns] = np.where(abs(x - x.round()) < NEARLY, x.round() + 0.0, x)
         return answers
 
     def priced(self, t: int, decided: Solution, nodes: Integers) -> Solution:
         """The LP that is left once the whole numbers are those of the decision. It has duals."""
-        mips = stage_mips(self.worker.kernel, t)
+        mips = stage_mips(self.worker.graph, t)
         inputs = mips.mip.fixed(decided.posed.inputs, np.nan_to_num(decided.answers.x))
 
         def solve(node: int, inputs: Floats) -> Answers:
@@ -115,7 +118,7 @@ class Searcher:
     def search(self, t: int, mips: Mips, nodes: Integers, inputs: Floats, gap: float = 0.0) -> Found:
         """Each row of inputs under the cuts of its node of stage t, to within `gap` of its optimum."""
         found = Found(Answers.empty(len(nodes), mips.mip.lp), np.full(len(nodes), np.inf))
-        tally, each = self.worker.tally, solve_effort(self.worker.kernel, t)
+        tally, each = self.worker.tally, solve_effort(self.worker.graph, t)
         for node, places in groups(nodes):
             search, rows = self._search(t, node, mips), np.arange(len(nodes))[places]
             with Stop(self.worker.deadline):
@@ -132,5 +135,5 @@ class Searcher:
 
     def _search(self, t: int, node: int, mips: Mips) -> Search:
         if (t, node, mips) not in self._searches:
-            self._searches[t, node, mips] = mips.new(self.worker.kernel.cuts[t][node])
+            self._searches[t, node, mips] = mips.new(self.worker.graph.cuts[t][node])
         return self._searches[t, node, mips]

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from specc.arrays import Integers
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.stored_duals import StoredDuals
-from specc.sddp.workers.effort import Tally
-from specc.sddp.workers.threads import Result, Threads
-from specc.sddp.workers.worker import Worker
+from specc.stage.effort import Tally
+from specc.stage.graph import PolicyGraph
+from specc.stage.stored_duals import StoredDuals
+from specc.stage.threads import Result, Threads
+from specc.stage.worker import Worker
 
 PIECES = 8
 LEAST_PIECE = 8
@@ -22,20 +22,20 @@ class Team:
     """`shared` is a worker that does the same on every rank, so that its results need not travel."""
 
     def __init__(
-        self, kernel: Kernel, threads: Threads, seed: list[int], least: int = 1, sample: int | None = None
+        self, graph: PolicyGraph, threads: Threads, seed: list[int], least: int = 1, sample: int | None = None
     ) -> None:
-        entries = sum(s.lp.matrix.nnz * s.stage.outcomes.nodes for s in kernel.subproblems)
+        entries = sum(s.lp.matrix.nnz * s.stage.outcomes.nodes for s in graph.subproblems)
         affordable = 2 ** int(np.log2(np.clip(ENTRIES / max(entries, 1), 2, PIECES)))
-        self.kernel, self.threads, self.shared = kernel, threads, Worker(kernel)
+        self.graph, self.threads, self.shared = graph, threads, Worker(graph)
         self.tally, self.deadline = self.shared.tally, np.inf
         self._workers = [
-            Worker(kernel, StoredDuals(sample, np.random.default_rng([*seed, k])) if sample else None)
+            Worker(graph, StoredDuals(sample, np.random.default_rng([*seed, k])) if sample else None)
             for k in range(max(affordable, least))
         ]
 
     def keep(self, t: int, node: int, places: Integers) -> None:
         """Drop all other cuts of a node."""
-        self.kernel.cuts[t][node].keep(places)
+        self.graph.cuts[t][node].keep(places)
         for worker in (self.shared, *self._workers):
             worker.forget(t, node)
 

@@ -1,4 +1,4 @@
-"""What all workers share: the stages as LPs, and the cuts."""
+"""The policy graph: each stage as an LP, and the cuts of each of its nodes. All workers share it."""
 
 import copy
 import time
@@ -8,19 +8,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from specc.arrays import Flags, Integers
-from specc.lp.choice import BackEnd as BackEnd
-from specc.lp.choice import choose, is_sparse
+from specc.arrays import Flags, Floats, Integers
+from specc.lp.choice import BackEnd, choose, is_sparse
 from specc.lp.curved.solver import CurvedLP, CurvedSolver, Leeway
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
 from specc.model.compiled import CompiledModel
-from specc.sddp.stages.faint import Faint, faintest
-from specc.sddp.stages.penalties import impatient, penalised_columns, spending
-from specc.sddp.stages.scaling import choose_scales, typical_histories
-from specc.sddp.stages.subproblem import Memo, Subproblem
-from specc.sddp.stages.ties import disposable, tie_broken
+from specc.stage.scaling import choose_scales, typical_histories
+from specc.stage.small_amounts import SmallestAmount, smallest_amount
+from specc.stage.subproblem import Memo, Subproblem
+from specc.stage.ties import (
+    disposable,
+    penalised_columns,
+    postponing_penalties,
+    tie_broken,
+    using_whole_budgets,
+)
 
 if TYPE_CHECKING:
     from specc.lp.simplex.form import Form
@@ -80,7 +84,7 @@ class Solvers:
         return CurvedSolver(self._curved, cuts) if self._curved else Solver(self.lp, cuts, self.form)
 
 
-class Kernel:
+class PolicyGraph:
     """`cuts[t][node]` bound the cost of the stages after t, as a function of the state that leaves t.
 
     A policy is always run in the `scales` that it was trained with, as they decide how ties are broken.
@@ -99,10 +103,7 @@ class Kernel:
         self.model, self.cuts = model, cuts or first_cuts(model)
         self.compiled, self.sparse = lp != "highs", is_sparse(_size(model))
         self.histories = typical_histories(model)
-        # Cuts that are already trained are never refused.
-        self.scales, self.warnings = (
-            (list(scales), []) if scales else choose_scales(model, self.histories, not cuts)
-        )
+        self.scales, self.warnings = (list(scales), []) if scales else choose_scales(model, self.histories)
         lifted, memo = any(stage.lifted_risk for stage in model.stages), Memo()
         self.subproblems = [
             Subproblem(*parts, lifted, model.after(t) is None, memo)
@@ -111,7 +112,7 @@ class Kernel:
         self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
         self.leeway = Leeway()
         self._solvers: dict[tuple[int, bool, bool], Solvers] = {}
-        self.holds_cycle = False
+        self.cycle_is_open = False
         """Whether new cuts wait to be copied to the end of the cycle."""
         self.memo = Memo()
         """What plug-ins make once for all workers."""
@@ -124,10 +125,10 @@ class Kernel:
         return self.scales[0].money
 
     @cached_property
-    def faint(self) -> Faint:
-        return faintest(self.model, self.subproblems, self.histories)
+    def smallest_amount(self) -> SmallestAmount:
+        return smallest_amount(self.model, self.subproblems, self.histories)
 
-    def on(self, lp: BackEnd) -> "Kernel":
+    def on(self, lp: BackEnd) -> "PolicyGraph":
         """The same stages and cuts on another back end."""
         twin = copy.copy(self)
         twin.compiled, twin._solvers, twin.memo = lp != "highs", {}, Memo()
@@ -141,7 +142,7 @@ class Kernel:
         if (t, deciding, flat) not in self._solvers:
             lp = self.subproblems[t].lp
             if deciding and self.penalised and not flat:
-                lp = spending(impatient(lp), self.model.stages[t])
+                lp = using_whole_budgets(postponing_penalties(lp), self.model.stages[t])
             lp = tie_broken(lp, self._kept(t), flat) if deciding else lp
             self._solvers[t, deciding, flat] = Solvers(lp, self.compiled, self.sparse, self.leeway)
         return self._solvers[t, deciding, flat]
@@ -159,6 +160,33 @@ class Kernel:
         found = map(penalised_columns, self.model.stages, self.scales)
         return {t: columns for t, columns in enumerate(found) if len(columns)}
 
+    def copy(self) -> "PolicyGraph":
+        """One that can get more cuts while this one stays as it is."""
+        twin = copy.copy(self)
+        twin.cuts, twin.memo = copy.deepcopy(self.cuts), Memo()
+        return twin
+
+    def count_cuts(self) -> int:
+        return sum(len(pool) for pools in self.cuts for pool in pools)
+
+    def add_cuts(self, t: int, node: int, table: Floats) -> None:
+        """Each row of the table is a cut, as in `Cuts`."""
+        self.cuts[t][node].extend(table.T)
+        if self.model.repeat and t == self.model.restart - 1 and not self.cycle_is_open:
+            self._close_cycle_at(node)
+
+    def close_cycle(self) -> None:
+        for node in range(len(self.cuts[-1])):
+            self._close_cycle_at(node)
+
+    def _close_cycle_at(self, node: int) -> None:
+        """The future after a lap is the future before it, discounted. So the last stage gets each new cut."""
+        first = self.model.restart - 1
+        # A feasibility cut keeps its size in units. Discounted each lap, it would sink under the tolerance.
+        factors = self.model.lap_discount, self.scales[-1].money / self.scales[first].money
+        new = self.cuts[first][node].columns[:, len(self.cuts[-1][node]) :]
+        self.cuts[-1][node].extend(np.vstack([new[:1], np.where(new[0], *factors) * new[1:]]))
+
     def has_floor(self, t: int, node: int) -> bool:
         """Whether the node's cost-to-go has an optimality cut, or needs none."""
         pool = self.cuts[t][node]
@@ -171,5 +199,5 @@ class Kernel:
         began = time.perf_counter()
         t = next((t for t, subproblem in enumerate(self.subproblems) if len(subproblem.lp.cost)), 0)
         self.solvers(t).new(self.cuts[t][0]).solve(self.subproblems[t].typical[:0])
-        Kernel.seconds_loading += (seconds := time.perf_counter() - began)
+        PolicyGraph.seconds_loading += (seconds := time.perf_counter() - began)
         return seconds

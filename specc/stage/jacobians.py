@@ -8,7 +8,7 @@ from specc.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
-class Gains:
+class Jacobians:
     """Under outcome j, output `rows[k]` moves by `values[j, k]` per unit of the state's `columns[k]`.
 
     `to_rows` and `to_columns` add up those terms.
@@ -21,7 +21,7 @@ class Gains:
     to_columns: Floats
 
     @classmethod
-    def of(cls, jacobians: Floats) -> "Gains":
+    def of(cls, jacobians: Floats) -> "Jacobians":
         """From an array of outcome × output × component of the state."""
         rows, columns = np.nonzero(jacobians.any(axis=0))
         _, height, width = jacobians.shape

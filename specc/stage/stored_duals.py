@@ -10,7 +10,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL, Answers
-from specc.sddp.stages.subproblem import Subproblem
+from specc.stage.subproblem import Subproblem
 
 KEPT = 400
 """Planes per node. Old ones were made under few cuts, and are seldom the highest."""

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.model.telling import located
 
 WIDE, WIDEST = 1e12, 1e14
-"""Coefficients that are further apart earn a warning, and a refusal."""
+"""Coefficients that are further apart than the first earn a warning. Past the second, rounding hides one."""
 DUST = 1e-9
 """A number below this that fits none of the others is taken for rounding, such as sin(π)."""
 
@@ -25,9 +24,7 @@ class Terms(NamedTuple):
     scaled: Floats
 
 
-def check_range(
-    model: CompiledModel, names: Sequence[str], usual: Terms, largest: Terms, refusing: bool
-) -> list[str]:
+def check_range(model: CompiledModel, names: Sequence[str], usual: Terms, largest: Terms) -> list[str]:
     """A warning, or none. A coefficient may be tiny at one stage by chance, so only `usual` ones count."""
     if not len(usual.scaled):
         return []
@@ -40,16 +37,10 @@ def check_range(
             place = located(model, "constraint", [names[terms.rows[k]]])
         return f"{2 ** terms.sizes[k]:.3g} on {column} in {place}"
 
-    def apart(small: int) -> str:
-        both = f"{told(usual, small)}, and {told(largest, large)}"
-        return f"Coefficients lie very far apart, in any units: {both}."
-
-    meant = np.where(usual.sizes < np.log2(DUST), 0.0, ratios)
-    if refusing and meant.max() > np.log2(WIDEST):
-        raise InputError(
-            f"{apart(int(meant.argmax()))} Past a ratio of {WIDEST:.0e}, rounding hides the smaller.",
-            "Lower the larger, or drop the smaller. A penalty that is never to be paid can be a constraint.",
-        )
-    if ratios.max() > np.log2(WIDE):
-        return [f"{apart(int(ratios.argmax()))} The smaller may count as 0; drop it, or lower the larger."]
-    return []
+    if ratios.max() <= np.log2(WIDE):
+        return []
+    return [
+        f"Coefficients lie very far apart, in any units: {told(usual, int(ratios.argmax()))}, and "
+        f"{told(largest, large)}. The smaller may count as 0; drop it, or lower the larger. "
+        "A penalty that is never to be paid can be a constraint."
+    ]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from specc.sddp.kernel import Kernel
+from specc.stage.graph import PolicyGraph
 
 CALL = 60.0
 """Of going through Python for one node, however many LPs it solves."""
@@ -31,17 +31,17 @@ class Tally:
         self.relaxing += other.relaxing
 
 
-def solve_effort(kernel: Kernel, t: int, deciding: bool = False) -> float:
+def solve_effort(graph: PolicyGraph, t: int, deciding: bool = False) -> float:
     """Of one LP of a batch. A decision starts further from its optimum, and prices every cut."""
-    lp, cuts = kernel.subproblems[t].lp, len(kernel.cuts[t][0])
+    lp, cuts = graph.subproblems[t].lp, len(graph.cuts[t][0])
     size = 1 + len(lp.equality) + len(lp.cut_columns)
-    pivoting = size * min(0.12 + size / 500, 1.5) if kernel.compiled else 100 + 4.0 * size
+    pivoting = size * min(0.12 + size / 500, 1.5) if graph.compiled else 100 + 4.0 * size
     effort = pivoting * (1 + deciding) + lp.cut_width * (cuts if deciding else cuts**0.5 * 10) / 3000
-    return float(effort * kernel.branching if deciding else effort)
+    return float(effort * graph.branching if deciding else effort)
 
 
-def cut_effort(kernel: Kernel, t: int) -> tuple[float, float]:
+def cut_effort(graph: PolicyGraph, t: int) -> tuple[float, float]:
     """Of cutting at one more state, and of a visit to the stage with any number of them."""
-    subproblem = kernel.subproblems[t]
+    subproblem = graph.subproblems[t]
     outcomes = len(subproblem.order) if subproblem.shares_outcomes else subproblem.possible[0].sum()
-    return float(outcomes * solve_effort(kernel, t)), CALL * (3 + min(outcomes, len(kernel.cuts[t])))
+    return float(outcomes * solve_effort(graph, t)), CALL * (3 + min(outcomes, len(graph.cuts[t])))

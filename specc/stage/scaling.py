@@ -11,11 +11,9 @@ from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import COST, Stage
-from specc.sddp.stages.magnitudes import DUST, WIDEST, Terms, check_range
+from specc.stage.magnitudes import DUST, WIDEST, Terms, check_range
 
 INFINITE = 1e20
-IN_MONEY = ("risk.", "stage.cost", "future.cost")
-"""How the names begin of the rows and columns that lift a risk measure."""
 SAMPLED = 24
 """Of the stages that have the same rows and columns, about so many are looked at."""
 SHORT_HORIZON = 128
@@ -61,10 +59,8 @@ def typical_histories(model: CompiledModel) -> list[Floats]:
     return histories
 
 
-def choose_scales(
-    model: CompiledModel, histories: Sequence[Floats], refusing: bool = True
-) -> tuple[list[Scales], list[str]]:
-    """The scales of each stage, and warnings. If no units bring the coefficients within range, it refuses."""
+def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[list[Scales], list[str]]:
+    """The scales of each stage, and a warning if no units bring the coefficients near each other."""
     kinds: dict[tuple[tuple[str, ...], tuple[str, ...]], list[int]] = {}
     for t, stage in enumerate(model.stages):
         kinds.setdefault((stage.constraints.names, stage.columns), []).append(t)
@@ -78,7 +74,11 @@ def choose_scales(
     for (row_names, column_names), alike in kinds.items():
         rows |= dict.fromkeys(alike, number("row", row_names))
         columns |= dict.fromkeys(alike, number("column", column_names))
-    in_money = np.array([label.startswith(IN_MONEY) for _, label in names], bool)
+    in_money = np.zeros(len(names), bool)
+    for t, *_ in kinds.values():
+        stage = model.stages[t]
+        in_money[rows[t][stage.roles.risk_rows]] = in_money[columns[t][stage.roles.risk_columns]] = True
+        in_money[columns[t][[] if stage.future is None else stage.future]] = True
     discounts = np.cumsum(np.log2([1.0, *(max(model.factor(t), 1e-300) for t in range(len(rows) - 1))]))
 
     own, inherited, amounts, costs, constants = [], [], [], [], [-np.inf]
@@ -121,7 +121,6 @@ def choose_scales(
             [label for _, label in names],
             told(parts, 0.5, parts is costs),
             told(parts, 0, parts is costs),
-            refusing,
         )
     ]
     # The cost-to-go of a long horizon must not be so many units that its rounding passes the tolerance.

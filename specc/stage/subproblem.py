@@ -22,14 +22,14 @@ from specc.lp.problem import (
 from specc.model import stage as objective
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import MINIMISED, Stage
-from specc.sddp.stages.gains import Gains
-from specc.sddp.stages.order import nearest_first
-from specc.sddp.stages.scaling import INFINITE
-from specc.sddp.states import groups
+from specc.stage.jacobians import Jacobians
+from specc.stage.order import nearest_first
+from specc.stage.scaling import INFINITE
+from specc.stage.states import groups
 
 Made = TypeVar("Made")
 
-LARGEST_GAINS = 200_000
+LARGEST_JACOBIANS = 200_000
 """Outcomes × inputs × states. A larger stage spends its time in the LP, and needs no shortcut."""
 SHARED = 5
 """Nodes that can each meet a fifth of the outcomes solve them all, and so give each other cuts."""
@@ -102,8 +102,8 @@ class Subproblem:
 
         read = [rows.before, stage.objective.before, stage.dynamics, known, len(changes)]
         read += [rows.given, stage.objective.given] if stage.dynamics.incoming else []
-        self._gains = memo.once("gains", self._find_gains, *read)
-        self._at_zero = self.pose(np.zeros(stage.incoming), known.data) if self._gains else None
+        self._jacobians = memo.once("jacobians", self._find_jacobians, *read)
+        self._at_zero = self.pose(np.zeros(stage.incoming), known.data) if self._jacobians else None
         typical = np.concatenate([np.ones(stage.incoming - len(history)), history])
         self.typical = self.pose_trained(
             typical[None].repeat(len(known), axis=0), np.arange(len(known))
@@ -127,9 +127,9 @@ class Subproblem:
     def pose_trained(self, states: Floats, outcomes: Integers) -> Posed:
         """`pose`, for outcomes that were trained on."""
         data = self.stage.outcomes.data.take(outcomes, 0)
-        if self._gains is None or self._at_zero is None:
+        if self._jacobians is None or self._at_zero is None:
             return self.pose(states, data)
-        at_zero, (of_inputs, of_constants) = self._at_zero, self._gains
+        at_zero, (of_inputs, of_constants) = self._at_zero, self._jacobians
         inputs, constants = at_zero.inputs.take(outcomes, 0), at_zero.constants.take(outcomes, 0)
         inputs += of_inputs.times(states, outcomes)
         if moves_constants := len(of_constants.rows):
@@ -157,17 +157,17 @@ class Subproblem:
         kept = wanted[states, outcomes]
         return states[kept], outcomes[kept]
 
-    def _find_gains(self) -> tuple[Gains, Gains] | None:
+    def _find_jacobians(self) -> tuple[Jacobians, Jacobians] | None:
         """The chain rule, once for each outcome and each input."""
         stage, data, inputs = self.stage, self.stage.outcomes.data, self.lp.parameters
         width, zero = inputs + len(stage.objective.names), np.zeros(stage.incoming)
-        if stage.dynamics.atoms or max(len(data), width) * width * (1 + stage.incoming) > LARGEST_GAINS:
+        if stage.dynamics.atoms or max(len(data), width) * width * (1 + stage.incoming) > LARGEST_JACOBIANS:
             return None
         units = np.tile(np.eye(width), (len(data), 1))
         slopes = self.pose(zero, data.repeat(width, axis=0)).chain(units[:, :inputs], units[:, inputs:])
         jacobians = np.split(slopes.reshape(len(data), width, stage.incoming), [inputs], axis=1)
         unmoved = np.zeros((len(data), len(self.lp.changes), stage.incoming))
-        return Gains.of(np.hstack([jacobians[0], unmoved])), Gains.of(jacobians[1])
+        return Jacobians.of(np.hstack([jacobians[0], unmoved])), Jacobians.of(jacobians[1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,10 @@ from specc.errors import InfeasibleError
 from specc.lp.conflict import Conflict, find_conflict
 from specc.lp.problem import INFEASIBLE
 from specc.model.compiled import CompiledModel
-from specc.model.domains import digit_of
 from specc.model.telling import listed, located
-from specc.sddp.kernel import Kernel
-from specc.sddp.stages.subproblem import Posed
-from specc.sddp.workers.worker import Worker
+from specc.stage.graph import PolicyGraph
+from specc.stage.subproblem import Posed
+from specc.stage.worker import Worker
 
 MOST_STEPS = 2000
 """So far is a clash followed around a cycle."""
@@ -22,7 +21,7 @@ MOST_STEPS = 2000
 
 def explain_infeasibility(worker: Worker) -> InfeasibleError:
     """From an infeasible first stage, follow the decisions that come closest until constraints clash."""
-    model, state, node = worker.kernel.model, np.zeros(0), 0
+    model, state, node = worker.graph.model, np.zeros(0), 0
     outcomes, earlier, clash = [], [], ""
     for step, (t, _) in enumerate(islice(model.walk(), len(model.stages) + MOST_STEPS)):
         stage, number = model.stages[t], model.number(step)
@@ -34,7 +33,7 @@ def explain_infeasibility(worker: Worker) -> InfeasibleError:
         outcome = int(possible[violations.argmax()])
         node = int(stage.outcomes.node[outcome])
         posed = solution.subproblem.pose(state, stage.outcomes.data[outcome, None])
-        conflict = find_conflict(solution.subproblem.lp, worker.kernel.cuts[t][node], posed.inputs[0])
+        conflict = find_conflict(solution.subproblem.lp, worker.graph.cuts[t][node], posed.inputs[0])
         if told := stage.describe_outcome(outcome):
             outcomes.append(f"stage {number}: {told}")
         clash = _clash(model, number, conflict, posed)
@@ -55,16 +54,16 @@ def explain_infeasibility(worker: Worker) -> InfeasibleError:
     return InfeasibleError("\n".join(lines))
 
 
-def explain_step(kernel: Kernel, number: int, node: int, posed: Posed, row: int = 0) -> str:
+def explain_step(graph: PolicyGraph, number: int, node: int, posed: Posed, row: int = 0) -> str:
     """Why the policy has no decision for one row of the posed stage of that number."""
-    t = kernel.model.index(number)
-    lp, cuts, integer = kernel.subproblems[t].lp, kernel.cuts[t][node], kernel.model.stages[t].integer
-    if len(integer) and kernel.solvers(t).new(cuts).solve(posed.inputs[row, None]).status[0] != INFEASIBLE:
+    t = graph.model.index(number)
+    lp, cuts, integer = graph.subproblems[t].lp, graph.cuts[t][node], graph.model.stages[t].integer
+    if len(integer) and graph.solvers(t).new(cuts).solve(posed.inputs[row, None]).status[0] != INFEASIBLE:
         from specc.lp.mip.conflict import whole_conflict
 
         conflict = whole_conflict(lp, integer, cuts, posed.inputs[row])
-        return _clash(kernel.model, number, conflict, posed, row, is_whole=True)
-    return _clash(kernel.model, number, find_conflict(lp, cuts, posed.inputs[row]), posed, row)
+        return _clash(graph.model, number, conflict, posed, row, is_whole=True)
+    return _clash(graph.model, number, find_conflict(lp, cuts, posed.inputs[row]), posed, row)
 
 
 def _clash(
@@ -80,8 +79,9 @@ def _clash(
     if is_whole:
         now = stage.constraints.now
         read = np.intersect1d(now.columns[np.isin(now.rows, conflict.rows)], stage.integer)
-        whole = [stage.columns[j] for j in (read if len(read) else stage.integer)]
-        whole_numbers = f" with whole numbers for {listed([n for n in whole if not digit_of(n)])}"
+        integers = read if len(read) else stage.integer
+        own = [stage.columns[j] for j in integers[~stage.roles.digit_columns[integers]]]
+        whole_numbers = f" with whole numbers for {listed(own)}"
     if conflict.keeps_rows:
         lines = [f"At stage {number}, no decision{whole_numbers} keeps the later stages feasible"]
         lines[0] += f", given {' and '.join(parts)}." if parts else "."

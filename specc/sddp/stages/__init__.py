@@ -1,1 +1,0 @@
-"""A stage as an LP: from states and outcomes to its inputs, and from its answers back."""
