@@ -1,14 +1,16 @@
 """Checks of the arguments of public functions. Each passes None through."""
 
 import math
+import os
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from specc.errors import InputError, Location
+from specc.errors import InputError
 from specc.exchange.smps.stems import LIST, is_smps, three_files, written_files
-from specc.files import PathLike, check_writable
+from specc.files import PathLike, about_to_write, check_input, check_writable, is_same_file
 
 
 def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> Any:
@@ -37,14 +39,23 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> Any:
 def check_output(output: PathLike, *inputs: object) -> None:
     """Fail before the work if `output` cannot be written, or would replace one of the inputs."""
     check_writable(output)
-    targets = [Path(output), *(written_files(Path(output)) if Path(output).suffix.lower() == LIST else ())]
-    sources = [Path(source) for source in inputs if isinstance(source, str | Path) and Path(source).exists()]
-    sources += [file for source in sources if is_smps(source) for file in three_files(source)]
-    for target in targets:
-        if target.exists() and any(map(target.samefile, sources)):
-            raise InputError(
-                "the output would replace the input", "Give another name.", Location(str(target))
-            )
+    sources = [Path(one) for one in inputs if isinstance(one, str | os.PathLike) and Path(one).exists()]
+    with sparing_inputs(output):
+        for source in sources:
+            for file in source, *(three_files(source) if is_smps(source) else ()):
+                check_input(file)
+
+
+def sparing_inputs(output: PathLike | None, *replaceable: object) -> AbstractContextManager[None]:
+    """Within the block, it is an error to read a file that `output` would replace.
+
+    The exception is an output that is among the `replaceable` files, such as the policy that is resumed.
+    """
+    paths = [one for one in replaceable if isinstance(one, str | os.PathLike)]
+    if output is None or any(is_same_file(output, path) for path in paths):
+        return nullcontext()
+    is_list = Path(output).suffix.lower() == LIST
+    return about_to_write([output, *(written_files(Path(output)) if is_list else ())])
 
 
 def for_json(value: Any) -> Any:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from specc import exchange
-from specc.api.arguments import check_output
+from specc.api.arguments import check_output, sparing_inputs
 from specc.api.sources import Source, compile
 from specc.errors import InputError, Location
 from specc.files import PathLike
@@ -43,7 +43,9 @@ def export(
         remedy = "End the name in .mps, .lp, .smps, .sof.json, .tex or .md."
         raise InputError("the suffix names no format that specc writes", remedy, Location(str(output)))
     check_output(output, source)
-    return write(compile(source, set, samples=samples, seed=seed)._compiled, output) or ()
+    with sparing_inputs(output):
+        model = compile(source, set, samples=samples, seed=seed)
+    return write(model._compiled, output) or ()
 
 
 def schema() -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from specc.api.arguments import amount, check_output, one_of, whole
+from specc.api.arguments import amount, check_output, one_of, sparing_inputs, whole
 from specc.api.clock import Clock
 from specc.api.policy import Gap, Policy, gap_of
 from specc.api.sources import Source, as_policy, compile
@@ -87,7 +87,10 @@ def solve(
     `callback` runs after each iteration and each round of a proof, and stops the run by returning True.
     """
     clock = Clock(time_limit)
-    model = with_digits(compile(source, set, samples=samples, seed=seed)._compiled)
+    is_stored = isinstance(source, str | os.PathLike) and is_archive(source)
+    with sparing_inputs(output, resume, is_stored and source):
+        model = with_digits(compile(source, set, samples=samples, seed=seed)._compiled)
+        weights_from = None if weights_from is None else as_policy(weights_from)
     clock.adopt(model.settings)
     given = {
         "iterations": whole("iterations", iterations),
@@ -105,7 +108,7 @@ def solve(
     chosen = {name: value for name, value in [*model.settings.items(), *given.items()] if value is not None}
     threads, certify = chosen.pop("threads", 1), chosen.pop("certify", False)
     if weights_from is not None:
-        chosen |= {"frequencies": _frequencies(as_policy(weights_from), model, sampler), "sampler": "biased"}
+        chosen |= {"frequencies": _frequencies(weights_from, model, sampler), "sampler": "biased"}
     options, earlier = Options(**chosen), None if resume is None else _resumable(as_policy(resume), model)
     aim = default_gap(model, options.gap)
     # On a small tree, training's own test is the proof.
@@ -120,9 +123,7 @@ def solve(
     with _threads(threads, mpi) as pool:
         output = output if pool.leads else None
         if output is not None:
-            check_output(
-                output, None if isinstance(source, str | os.PathLike) and is_archive(source) else source
-            )
+            check_output(output)
         pool.check_same("model", lambda: _digest(model, earlier, options.frequencies))
         pool.check_same("options", lambda: _described(options, certify, threads))
         training = _training(model)(model, options, pool, earlier)

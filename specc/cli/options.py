@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol, TypeVar
+from functools import wraps
+from typing import Any, Protocol, TypeVar, cast
 
 import click
 
@@ -90,7 +91,20 @@ def sample_options(command: Command) -> Command:
 
 
 def output_option(metavar: str, text: str, required: bool = True) -> Callable[[Command], Command]:
-    return click.option("-o", "--output", metavar=metavar, required=required, help=text)
+    """The command fails if it would replace a file that it reads, other than the policy that it resumes."""
+
+    def with_output(command: Command) -> Command:
+        @wraps(command)
+        def sparing(*arguments: Any, **options: Any) -> Any:
+            from specc.api.arguments import sparing_inputs
+
+            with sparing_inputs(options["output"], options.get("resume")):
+                return command(*arguments, **options)
+
+        option = click.option("-o", "--output", metavar=metavar, required=required, help=text)
+        return option(cast(Command, sparing))
+
+    return with_output
 
 
 def show(result: Told, as_json: bool) -> None:

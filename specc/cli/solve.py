@@ -49,7 +49,7 @@ def solve(
     launcher.join()
     output = options["output"]
     if output is not None and launcher.leads:
-        check_output(output, None if source == options["resume"] else source)
+        check_output(output)
     model = specc.compile(source, set, samples=options.pop("samples"), seed=options["seed"])
     clock.adopt(model._compiled.settings)
     warn(model.warnings * launcher.leads)

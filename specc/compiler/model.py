@@ -19,6 +19,7 @@ from specc.compiler.horizon.cycle import Cycle, closed, find_cycle, refusals
 from specc.compiler.horizon.discount import Discount
 from specc.compiler.horizon.future import ReadPolicy, future_of, no_reader
 from specc.compiler.lattice.levels import lattice_of, lattice_warnings
+from specc.compiler.lattice.sizes import built_within_limits
 from specc.compiler.names.declarations import Catalog, catalog_of
 from specc.compiler.names.formulas import formulas_of
 from specc.compiler.names.overview import initial_values, table_ranges
@@ -115,11 +116,12 @@ def _compile(
     cycle = _cycle(scope, draft, discount)
     count = cycle.last if cycle else catalog.stages
     noise = written.noise if written else noise_by_stage(scope, count)
-    held, lattice = ([], []) if cycle else lattice_of(scope, noise)
+    held, levels = ([], []) if cycle else lattice_of(scope, noise)
     if held:
         scope = Scope(catalog, scope.formulas, scope.tables, problems, on_lattice=frozenset(held))
         scope.evaluate_processes(count)
         draft = Expansion(scope, discount.weight).draft
+    lattice = built_within_limits(levels, scope, draft, noise)
     form = "lifted" if spec.risk.form == "nested" and spec.risk.lift and not cycle else spec.risk.form
     plan = Plan(form, count, later_risks(scope, count), every_threshold)
     setting = Setting(scope, draft, noise, reachable_labels(noise), plan, lattice)

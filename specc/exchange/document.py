@@ -1,19 +1,17 @@
 """A JSON file being read: its content, and the problems found in it, each with its line."""
 
-import gzip
 import json
 import re
-import zlib
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError
 
 from specc.errors import InputError, Location, Problem
+from specc.exchange.unpacking import read_unpacked
 from specc.files import PathLike
 
 Place = tuple[str | int, ...]
@@ -41,14 +39,7 @@ class Document:
     def __init__(self, path: PathLike, format_name: str, shared: str = "") -> None:
         self.file, self._format = str(path), format_name
         self._found: dict[tuple[Place, str], str] = {}
-        try:
-            self._bytes = Path(path).read_bytes()
-            if self._bytes.startswith(b"\x1f\x8b"):
-                self._bytes = gzip.decompress(self._bytes)
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise self._unreadable(f"this gzip file is damaged: {error}", "Copy or pack it again.") from error
-        except OSError as error:
-            raise self._unreadable(f"cannot read this file: {error.strerror}", "Check its path.") from error
+        self._bytes = read_unpacked(path)
         self.content = self._parse(shared)
 
     def complain(self, place: Place, message: str, remedy: str = "") -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from specc.errors import UPGRADE, InputError, Location
-from specc.files import PathLike, replacing
+from specc.files import PathLike, check_input, check_unpacked_size, replacing
 from specc.model.header import decoded, encoded
 
 Kind = Literal["model", "policy"]
@@ -70,16 +70,21 @@ def is_archive(path: PathLike) -> bool:
 def read_archive(path: PathLike) -> Archive:
     """Read a whole file, checking every checksum."""
     name = os.fspath(path)
+    check_input(name)
     _check_signature(name)
     try:
         with zipfile.ZipFile(name) as file:
             if HEADER not in file.namelist():
                 raise _foreign(name)
-            header = decoded(file.read(HEADER))
+            packed = sum(
+                each.file_size for each in file.infolist() if each.compress_type != zipfile.ZIP_STORED
+            )
+            check_unpacked_size(packed, name, "give the file as specc wrote it, which is not compressed")
+            header = decoded(_contents(file, HEADER))
             kind, version = _open_envelope(header, name)
             arrays = {
                 member.removesuffix(".npy"): np.lib.format.read_array(
-                    io.BytesIO(file.read(member)), allow_pickle=False
+                    io.BytesIO(_contents(file, member)), allow_pickle=False
                 )
                 for member in file.namelist()
                 if member != HEADER
@@ -88,6 +93,12 @@ def read_archive(path: PathLike) -> Archive:
         reason = str(error) if zipfile.is_zipfile(name) else "its end is missing, so it was truncated"
         raise _damaged(name, reason) from error
     return Archive(kind, version, header, arrays, name)
+
+
+def _contents(file: zipfile.ZipFile, name: str) -> bytes:
+    """No more is unpacked than the stated size, which has been checked."""
+    with file.open(name) as member:
+        return member.read(file.getinfo(name).file_size)
 
 
 def _member(name: str) -> zipfile.ZipInfo:

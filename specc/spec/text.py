@@ -6,6 +6,7 @@ import stat
 from pathlib import Path
 
 from specc.errors import InputError, Location
+from specc.files import check_input
 from specc.spec.wording import did_you_mean, shown
 
 _MARKS = (
@@ -26,6 +27,7 @@ _NOT_WESTERN = re.compile(
 
 def read_bytes(path: Path, limit: int, named_at: Location | None = None) -> bytes:
     """The contents of an ordinary file. A device or a pipe could block, or never end."""
+    check_input(path, named_at)
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):

@@ -41,7 +41,7 @@ def test_damage_to_any_member(sample, read, tmp_path):
         (b"[]", "should be an object"),
         (b'{"a": 1, "a": 2}', "'a' is repeated"),
         (b'{\n"name": "caf\xe9"}', "json:2: this is not text in UTF-8"),
-        (b"\x1f\x8b\x08 cut", "gzip file is damaged"),
+        (b"\x1f\x8b\x08 cut", "packed file is damaged"),
         pytest.param(b"[" * 200_000, "nested too deeply|not JSON", id="deep"),
     ],
 )

@@ -10,6 +10,7 @@ from jsonschema import Draft7Validator
 from referencing import Registry
 from referencing.jsonschema import DRAFT7
 
+import specc
 from specc.errors import InputError
 from specc.exchange import read_sof, write_sof
 from tests import oracle
@@ -66,7 +67,7 @@ def check(model, optimum, folder):
 
 def check_what_sddp_jl_needs(file):
     """Its reader asks for more than the schema, and sets each random cost from a single term."""
-    assert "validation_scenarios" in file
+    assert "validation_scenarios" not in file
     for entry in file["subproblems"].values():
         model, states = entry["subproblem"], entry["state_variables"]
         assert states.keys() == file["root"]["state_variables"].keys()
@@ -148,3 +149,11 @@ def test_nested_risk_is_refused(row, tmp_path):
 def test_a_convex_process_is_refused_by_name(spec, tmp_path):
     with pytest.raises(InputError, match=r"convex process.*demand"):
         written(compiled(spec), tmp_path)
+
+
+@pytest.mark.parametrize(("row", "warned"), [("share * x >= 1", True), ("x >= share", False)])
+def test_a_random_coefficient_gets_a_warning_and_a_random_cost_does_not(tmp_path, row, warned):
+    spec = {"stages": 2, "noise": {"share": {"values": [1, 2]}}, "variables": {"x": {}}}
+    spec |= {"constraints": {"need": row}, "minimize": "share * x"}
+    warnings = specc.export(spec, tmp_path / "a.sof.json")
+    assert ["SDDP.jl cannot solve" in text and "need" in text for text in warnings] == [True] * warned

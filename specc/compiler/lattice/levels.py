@@ -1,6 +1,6 @@
 """The lattice, stage by stage from the first: all the points that a stage can reach, or some for them all."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress, product
@@ -15,7 +15,6 @@ from specc.compiler.lattice.quantising import distinct
 from specc.compiler.lattice.recurrence import Element, Recurrence, declared_elements, recurrences
 from specc.compiler.lattice.strata import Cloud, Stratum
 from specc.compiler.names.scope import Scope
-from specc.formula.term import FormulaError
 from specc.model.compiled import CompiledModel
 from specc.model.noise import LATTICE_NODE, Chain, Lattice, Noise
 from specc.spec.wording import listed
@@ -70,8 +69,8 @@ class Level:
         return Noise((*compress(recurrence.forms, shown), LATTICE_NODE), law, trained)
 
 
-def lattice_of(scope: Scope, noise: Sequence[Sequence[Noise]]) -> tuple[list[Element], list[Level]]:
-    """The elements that the lattice holds, and its stages. After a fault there are no stages."""
+def lattice_of(scope: Scope, noise: Sequence[Sequence[Noise]]) -> tuple[list[Element], Iterable[Level]]:
+    """The elements that the lattice holds, and its stages, which are built as they are asked for."""
     if not (declared := declared_elements(scope)):
         return [], []
     held, stages = recurrences(declared, scope)
@@ -80,13 +79,8 @@ def lattice_of(scope: Scope, noise: Sequence[Sequence[Noise]]) -> tuple[list[Ele
     chains = tuple(s.names[0] for s in noise[0] if isinstance(s.law, Chain) and s.names[0] in read)
     if stages and read.issubset(chains) and not any(stage.past for stage in stages):
         return [], []  # a function of Markov chains is on a lattice already
-    size, levels = max(process.body.lattice for process, _ in declared), list[Level]()
-    try:
-        levels.extend(_levels(stages, noise, chains, size, scope.catalog.document.spec.sampling.seed))
-    except FormulaError as error:
-        scope.problems.add(error, len(levels) + 1)
-        return held, []
-    return held, levels
+    size = max(process.body.lattice for process, _ in declared)
+    return held, _levels(stages, noise, chains, size, scope.catalog.document.spec.sampling.seed)
 
 
 @dataclass(frozen=True, eq=False)

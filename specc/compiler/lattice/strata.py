@@ -86,8 +86,10 @@ class Stratum:
 def following(recurrence: Recurrence, states: Floats, draws: Draws) -> Floats:
     """State × draw × coordinate."""
     count = len(draws.weights)
-    if len(states) * count * len(recurrence.forms) > limits.STAGE_NUMBERS:
-        reason = f"needs a table for its lattice that is over the limit of {limits.STAGE_NUMBERS:,} numbers"
+    if (size := len(states) * count * len(recurrence.forms)) > limits.STAGE_NUMBERS:
+        reason = (
+            f"needs a table of {size:,} numbers for its lattice, over the limit of {limits.STAGE_NUMBERS:,}"
+        )
         raise LimitError.at(recurrence.term, reason, "Use a smaller `lattice`, or fewer values of its noise.")
     noise = {name: np.tile(values, len(states)) for name, values in draws.values.items()}
     points = recurrence.points(states.repeat(count, axis=0), noise).reshape(len(states), count, -1)
@@ -241,6 +243,9 @@ def _stratum(cloud: Cloud, points: Floats, weights: Floats, chances: Floats) -> 
 
 
 def _check_size(cloud: Cloud, count: int) -> None:
-    if len(cloud.parents) * count * len(cloud.recurrence.forms) > limits.STAGE_NUMBERS:
-        reason = f"has more transitions on its lattice than the limit of {limits.STAGE_NUMBERS:,} a stage"
+    if (size := len(cloud.parents) * count * len(cloud.recurrence.forms)) > limits.STAGE_NUMBERS:
+        reason = (
+            f"has a lattice of {count:,} nodes a stage. Its transitions take {size:,} numbers, "
+            f"and the limit is {limits.STAGE_NUMBERS:,}"
+        )
         raise LimitError.at(cloud.recurrence.term, reason, "Use a smaller `lattice`.")

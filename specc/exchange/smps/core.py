@@ -218,6 +218,9 @@ class _Reader:
 
     def _put(self, element: Element, value: float, record: Record) -> None:
         if element in self.core.values:
+            # Some solvers add up a coefficient that is given twice, so only other numbers may be repeated.
+            if element.kind != "entry" and self.core.values[element] == value:
+                return
             first = self.core.places[element].line
             raise record.error(f"{element} was already given on line {first}", "Keep one of the two.")
         self.core.values[element], self.core.places[element] = value, record.location

@@ -18,8 +18,8 @@ from specc.model.noise import Chain, Discrete, Noise
 from specc.model.staged import CERTAIN, Period
 from specc.model.telling import listed
 
-ROUNDED = 0.01 + 1e-9
-"""Probabilities whose sum is this close to 1 are scaled: three times 0.33."""
+ROUNDED = 0.025 + 1e-9
+"""Probabilities whose sum is this close to 1 are scaled: six times 0.17, as in some classic files."""
 MOST_NUMBERS = 50_000_000
 
 

@@ -1,12 +1,9 @@
 """The sections and records that all three files consist of, in the free layout or the fixed one."""
 
-import bz2
-import gzip
-import lzma
+import io
 import math
 import re
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -14,13 +11,9 @@ from typing import NamedTuple, TypeVar
 from specc.errors import InputError, Location, Problem
 from specc.exchange.document import MOST_PROBLEMS
 from specc.exchange.graph.subproblem import INFINITE
+from specc.exchange.unpacking import read_unpacked
 
 T = TypeVar("T")
-_UNPACKERS: Mapping[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
-}
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12}) *")
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf|infinity)", re.IGNORECASE | re.ASCII)
 _UNSUPPORTED = {
@@ -35,6 +28,12 @@ _UNSUPPORTED = {
     "ARCS": "networks",
     "DISTRIB": "named distributions",
 }
+_HEADERS = {
+    **dict.fromkeys(("ROWS", "COLUMNS", "ENDATA"), 0),
+    **dict.fromkeys(("OBJSENSE", "OBJNAME", "RHS", "RANGES", "BOUNDS", "PERIODS", *_UNSUPPORTED), 1),
+    **dict.fromkeys(("INDEP", "BLOCKS", "SCENARIOS"), 2),
+}
+"""The most words that follow each header on its line. The first line, with the title, is not among them."""
 
 
 class Record(NamedTuple):
@@ -129,8 +128,9 @@ def read_file(path: Path, parse: Callable[[list[Section]], T], warnings: list[st
 
     A file may lack ENDATA only if there are `warnings` to add that to.
     """
-    lines = [(n, line.rstrip()) for n, line in enumerate(read_text(path).split("\n"), 1)]
-    lines = [(n, line) for n, line in lines if line and line[0] != "*" and not line.lstrip().startswith("* ")]
+    numbered = enumerate(map(str.rstrip, io.StringIO(read_text(path))), 1)
+    lines = [(n, text) for n, text in numbered if text and text[0] != "*" and text.lstrip()[:2] != "* "]
+    lines = _with_headers_unindented(lines)
     if not any(line.upper().startswith("ENDATA") for _, line in lines):
         if warnings is None or not lines:
             place = Location(str(path), lines[-1][0] if lines else None)
@@ -148,16 +148,7 @@ def read_file(path: Path, parse: Callable[[list[Section]], T], warnings: list[st
 
 
 def read_text(path: Path) -> str:
-    place = Location(str(path))
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read this file: {error.strerror}", "Check its path.", place) from error
-    for mark, unpack in _UNPACKERS.items():
-        try:
-            content = unpack(content) if content.startswith(mark) else content
-        except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
-            raise InputError(f"this packed file is damaged: {error}", "Copy it again.", place) from error
+    place, content = Location(str(path)), read_unpacked(path)
     try:
         text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
     except UnicodeDecodeError:
@@ -165,6 +156,21 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError("this is not a text file", "Give it plain, or packed by gzip, bzip2 or xz.", place)
     return re.sub(r"\r\n?", "\n", text).replace("\x1a", "")  # the last is how DOS ended a file
+
+
+def _with_headers_unindented(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Some public files indent their headers. In any other file, a record may begin with a header's name."""
+
+    def is_header(position: int, line: str) -> bool:
+        name, *words = line.upper().split()
+        if not position and name in ("NAME", "TIME", "STOCH"):
+            return True
+        return len(words) <= _HEADERS.get(name, -1) and not any(map(is_number, words))
+
+    indented = (line.lstrip().upper() for _, line in lines if line[0].isspace())
+    if not (lines and lines[0][1][0].isspace()) and _HEADERS.keys().isdisjoint(indented):
+        return lines
+    return [(n, line.lstrip() if is_header(k, line) else line) for k, (n, line) in enumerate(lines)]
 
 
 def _free_fields(line: str) -> list[str]:

@@ -21,7 +21,10 @@ from specc.model.ending import with_ending_as_rows
 
 MOST_ALLOWANCES = 1_000
 """Of one stage. Each outcome lists them all."""
-DEEP_TREE = "the Markov chain is written as SCENARIOS, which SCIP reads for two stages only."
+DEEP_TREE = (
+    "the Markov chain is written as SCENARIOS, which SCIP reads for two stages only. With more, it ignores "
+    "all randomness, and its optimum is that of a single path. For SCIP, export the tree to .mps or .lp."
+)
 
 
 def write_smps(model: CompiledModel, path: PathLike, minimize: bool = False) -> tuple[str, ...]:

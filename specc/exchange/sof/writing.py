@@ -16,12 +16,13 @@ from specc.files import PathLike, replacing
 from specc.model.compiled import CompiledModel
 from specc.model.ending import with_ending_as_rows
 from specc.model.stage import Outcomes
+from specc.model.telling import listed
 
 
-def write_sof(model: CompiledModel, path: PathLike) -> None:
-    """Write a `.sof.json` file whose optimum is the model's. The costs in it are already discounted.
+def write_sof(model: CompiledModel, path: PathLike) -> tuple[str, ...]:
+    """Write a `.sof.json` file whose optimum is the model's, and return warnings.
 
-    The edges that close a cycle sum to the discount of a lap.
+    The costs in it are already discounted. The edges that close a cycle sum to the discount of a lap.
     """
     model = with_ending_as_rows(model)
     if problems := list(_obstacles(model)):
@@ -39,8 +40,6 @@ def write_sof(model: CompiledModel, path: PathLike) -> None:
         "root": {"state_variables": written[0].feasible_state, "successors": root},
         "nodes": nodes,
         "subproblems": {f"stage_{t}": stage.entry for t, stage in enumerate(written, model.number(0))},
-        # Optional in the schema, but SDDP.jl asks for it.
-        "validation_scenarios": [],
     }
     try:
         text = "".join(_lines(content))
@@ -48,6 +47,16 @@ def write_sof(model: CompiledModel, path: PathLike) -> None:
         raise InputError("a number of the model overflows", "Use smaller units.") from error
     with replacing(path) as scratch:
         scratch.write_text(text + "\n", encoding="ascii", newline="\n")
+    return tuple(_random_coefficients(written))
+
+
+def _random_coefficients(written: list[Written]) -> Iterator[str]:
+    rows = (row for stage in written for row in stage.entry["subproblem"]["constraints"])
+    if names := list(dict.fromkeys(row["name"] for row in rows if "quadratic_terms" in row["function"])):
+        yield (
+            f"SDDP.jl cannot solve this file, because it reads a random coefficient as a quadratic "
+            f"constraint. These constraints have one: {listed(names)}."
+        )
 
 
 def _obstacles(model: CompiledModel) -> Iterator[Problem]:

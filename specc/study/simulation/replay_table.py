@@ -11,7 +11,7 @@ import numpy as np
 
 from specc.calendars import written
 from specc.errors import InputError, Location, Problem
-from specc.files import PathLike
+from specc.files import PathLike, check_unpacked_size
 from specc.model.compiled import CompiledModel
 from specc.model.noise import Label
 from specc.spec.tables import Cell, Row, Table, is_missing, label_matcher, read_file, words
@@ -50,7 +50,12 @@ def _parquet(path: PathLike) -> Table:
 
     try:
         with Path(path).open("rb") as file:
-            found = pyarrow.parquet.ParquetFile(file).read()
+            parquet = pyarrow.parquet.ParquetFile(file)
+            about = parquet.metadata
+            # A column of equal numbers is stored in a few bytes, so the cells are counted too.
+            stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+            check_unpacked_size(max(stored, 8 * about.num_rows * about.num_columns), path, "split its paths")
+            found = parquet.read()
     except (OSError, pyarrow.ArrowException) as error:
         remedy = "Give the path of a Parquet or CSV file."
         raise InputError(f"cannot read this as Parquet: {error}", remedy, Location(str(path))) from None

@@ -29,3 +29,8 @@ def test_training_reaches_it(file):
 def test_sslp_keeps_its_integers():
     stages = specc.compile(FOLDER / "sslp.cor")._compiled.stages
     assert [len(stage.integer) for stage in stages] == [5, 125]
+
+
+@pytest.mark.parametrize("file", ["indented.cor", "repeated.cor"])
+def test_files_that_bend_the_format(file):
+    assert optimum(FOLDER / "bent" / file) == pytest.approx(OPTIMA["lands.cor"], rel=1e-9)

@@ -196,3 +196,27 @@ def test_a_missing_file_and_a_key_of_specs_are_named(tmp_path):
     path.with_suffix(".tim").unlink()
     with pytest.raises(InputError, match=r"a\.tim is missing"):
         specc.compile(path)
+
+
+def test_headers_may_be_indented_as_far_as_the_records(tmp_path):
+    source = write(tmp_path, core=CORE.replace("\nRHS\n", "\nRHS RHS\n"))
+    for file in tmp_path.iterdir():
+        file.write_text("".join(f" {line.strip()}\n" for line in file.read_text().splitlines()))
+    assert optimum(source) == pytest.approx(-15.5)
+
+
+def test_a_column_may_have_the_name_of_a_header(tmp_path):
+    source = write(tmp_path, core=CORE.replace("SELL", "BLOCKS"), time=TIME.replace("SELL", "BLOCKS"))
+    assert optimum(source) == pytest.approx(-15.5)
+
+
+def test_a_right_hand_side_may_be_repeated_but_a_coefficient_may_not(tmp_path):
+    assert optimum(write(tmp_path, more=" RHS SPACE 20\n")) == pytest.approx(-15.5)
+    with pytest.raises(InputError, match="already given"):
+        optimum(write(tmp_path, core=CORE.replace("\nRHS\n", "\n SELL DEMAND 1.0\nRHS\n")))
+
+
+def test_probabilities_that_miss_1_by_two_percent_are_scaled(tmp_path):
+    source = write(tmp_path, DEMAND.replace("0.25", "0.255").replace("0.75", "0.765"))
+    assert optimum(source) == pytest.approx(-15.5)
+    assert "sum 1.02" in specc.compile(source).warnings[0]
