@@ -63,6 +63,13 @@ class Calendar:
         t = months // MONTHS[self.step] + 1
         return t - 1 if months % MONTHS[self.step] == 0 and moment < self.date(t) else t
 
+    def stage_at(self, moment: int | datetime, stages: int) -> int:
+        """A number is a stage's own; but among years, one like 2027 that is past all the `stages` is a year."""
+        if isinstance(moment, datetime):
+            return self.stage(moment)
+        is_year = self.step == "year" and moment > max(stages, 999) and self.start.year > stages
+        return moment - self.start.year + 1 if is_year else moment
+
     def label(self, t: int) -> str:
         """Stage `t` by name: `2027`, `2027 Q1`, `Jan 2027`, `2027-01-04`, `2027-01-04 06:00`."""
         moment = self.date(t)

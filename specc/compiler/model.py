@@ -18,10 +18,12 @@ from specc.compiler.expansion.writing import Expansion
 from specc.compiler.horizon.cycle import Cycle, closed, find_cycle, refusals
 from specc.compiler.horizon.discount import Discount
 from specc.compiler.horizon.future import ReadPolicy, future_of, no_reader
+from specc.compiler.horizon.now import check_nothing_lacks, note_lacking, now_warnings
 from specc.compiler.lattice.levels import lattice_of, lattice_warnings
 from specc.compiler.lattice.sizes import built_within_limits
 from specc.compiler.names.declarations import Catalog, catalog_of
 from specc.compiler.names.formulas import formulas_of
+from specc.compiler.names.known import known_of
 from specc.compiler.names.overview import initial_values, table_ranges
 from specc.compiler.names.scope import Scope
 from specc.compiler.names.tables import tables_of
@@ -37,7 +39,6 @@ from specc.compiler.warnings import warnings_of
 from specc.errors import InputError
 from specc.formula.term import LimitError
 from specc.model.compiled import CompiledModel, Quantity, Sense
-from specc.model.display import Display
 from specc.model.noise import Noise
 from specc.model.sharing import with_shared_parts
 from specc.model.stage import Stage
@@ -108,22 +109,23 @@ def _compile(
     read_policy: ReadPolicy,
 ) -> CompiledModel:
     spec, catalog = document.spec, catalog_of(document, problems)
-    scope = Scope(catalog, formulas_of(catalog, problems), tables_of(catalog, problems), problems)
+    first, known = catalog.first, known_of(catalog, problems)
+    scope = Scope(catalog, formulas_of(catalog, problems), tables_of(catalog, problems), problems, known)
     check_random_values(scope)
     scope.evaluate_processes(catalog.stages)
     discount = Discount(scope)
     draft = written.draft if written else Expansion(scope, discount.weight).draft
     cycle = _cycle(scope, draft, discount)
-    count = cycle.last if cycle else catalog.stages
+    count = cycle.last if cycle else catalog.last
     noise = written.noise if written else noise_by_stage(scope, count)
     held, levels = ([], []) if cycle else lattice_of(scope, noise)
     if held:
-        scope = Scope(catalog, scope.formulas, scope.tables, problems, on_lattice=frozenset(held))
+        scope = Scope(catalog, scope.formulas, scope.tables, problems, known, on_lattice=frozenset(held))
         scope.evaluate_processes(count)
         draft = Expansion(scope, discount.weight).draft
     lattice = built_within_limits(levels, scope, draft, noise)
     form = "lifted" if spec.risk.form == "nested" and spec.risk.lift and not cycle else spec.risk.form
-    plan = Plan(form, count, later_risks(scope, count), every_threshold)
+    plan = Plan(form, first, count, later_risks(scope, count), every_threshold)
     setting = Setting(scope, draft, noise, reachable_labels(noise), plan, lattice)
     needs, future = Needs(), None
     if cycle:
@@ -133,14 +135,15 @@ def _compile(
             future = future_of(scope, read_policy, draft, discount.weight(count + 1))
             setting, needs = setting.going_on(future.thresholds), future.needs
     stages = [*with_shared_parts(within_limit(_backward(setting, needs), scope))][::-1]
+    check_nothing_lacks(scope)
     if future and not problems.all():
         stages[-1] = future.with_digits(stages[-1])
     ending = future.ending(stages[-1], scope) if future and not problems.all() else ()
 
     sense: Sense = "minimize" if spec.maximize is None else "maximize"
-    risks, opening = list(plan.risks.items()), len(stages) > count
+    risks, opening = list(plan.risks.items()), len(stages) > count - first + 1
     if stages and len(stages[opening].outcomes) > 1 and not problems.all():
-        risks.insert(0, (1, risk_at(1, scope)))
+        risks.insert(0, (first, risk_at(first, scope)))
     is_plain = spec.risk.form == "nested" and not any(risk.tails or risk.further for _, risk in risks)
     risk_form: Any = "expectation" if is_plain else spec.risk.form
     plain, repeat = document.plain(), cycle.length if cycle else 0
@@ -148,9 +151,10 @@ def _compile(
         stages=tuple(stages if problems.all() or future else with_floors(stages, repeat)),
         sense=sense,
         discount=discount.constant or 1.0,
-        factors=() if discount.constant else tuple(map(discount.factor, range(1, count + 1))),
+        factors=() if discount.constant else tuple(map(discount.factor, range(first, count + 1))),
         repeat=repeat,
-        unrolled=count - catalog.stages,
+        first=first,
+        unrolled=count - catalog.last if cycle else 0,
         ending=ending,
         name=document.name,
         description=(spec.description or "").strip(),
@@ -162,16 +166,16 @@ def _compile(
         opening=opening,
         initial=initial_values(scope, stages),
         ranges=table_ranges(scope),
-        display=Display(spec.units, spec.titles, tuple(spec.seasons or ()), document.calendar),
+        display=catalog.display,
     )
     if future and not problems.all():
         future.check_whole(model, scope)
     if problems.all():
         return model
-    risks = [(t, risk) for t, risk in risks if t <= catalog.stages] or risks[:1]
+    risks = [(t, risk) for t, risk in risks if t <= catalog.last] or risks[:1]
     return replace(
         model,
-        objective_in_words=wording.in_words(model, catalog.repeat, risks),
+        objective_in_words=wording.in_words(model, catalog.stages, catalog.repeat, risks),
         objective_as_formula=wording.as_formula(model, risks),
         warnings=(*model.warnings, *lattice_warnings(model, lattice)),
     )
@@ -188,15 +192,19 @@ def _cycle(scope: Scope, draft: Callable[[int], Draft], discount: Discount) -> C
 
 
 def _backward(setting: Setting, needs: Needs) -> Iterator[Stage]:
-    for t in range(setting.plan.stages, 0, -1):
-        check_bounds(setting.scope, t)
+    scope, first = setting.scope, setting.plan.first
+    for t in range(setting.plan.stages, first - 1, -1):
+        check_bounds(scope, t)
         stage, asked = build_stage(setting, t, needs)
-        if t == 1 and stage and needs_opening(stage, setting.scope):
+        if t == first and scope.catalog.document.spec.now:
+            note_lacking((*asked.decisions, *asked.history), scope)
+            scope.problems.warnings.update((text, text) for text in now_warnings(asked.memory, scope))
+        if t == first and stage and not scope.known.lacking and needs_opening(stage, scope):
             stage, asked = build_stage(setting, t, needs, opening=True)
         if stage:
             yield stage
         needs = asked
-    if needs.early and (stage := build_stage(setting, 0, needs)[0]):
+    if needs.early and (stage := build_stage(setting, first - 1, needs)[0]):
         yield stage
 
 

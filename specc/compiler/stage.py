@@ -24,7 +24,7 @@ from specc.compiler.names.declarations import normal
 from specc.compiler.names.inputs import Input, in_order
 from specc.compiler.names.scope import Scope
 from specc.compiler.noise.outcomes import Branches, Reachable, branches_of
-from specc.compiler.risk.allowances import OUTCOME, with_allowances, with_budgets
+from specc.compiler.risk.allowances import OUTCOME, certain_by, with_allowances, with_budgets
 from specc.compiler.risk.distances import distances_of
 from specc.compiler.risk.lifting import Plan, Threshold, with_risk
 from specc.compiler.risk.measures import StageRisk, risk_at
@@ -39,7 +39,7 @@ from specc.spec.wording import listed
 
 @dataclass(frozen=True)
 class Setting:
-    """What all stages share. `noise` and `lattice` count from 0, and `reachable` from before the first."""
+    """What all stages share. `noise` and `lattice` begin at the first stage, and `reachable` before it."""
 
     scope: Scope
     draft: Callable[[int], Draft]
@@ -57,13 +57,14 @@ class Setting:
 def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -> tuple[Stage | None, Needs]:
     """The stage, and what it needs in turn. After a fault there is no stage, but the checks go on.
 
-    With `opening`, stage 1 leaves its `before_noise` choices to a stage 0, which has nothing else.
+    With `opening`, the first stage leaves its `before_noise` choices to a stage before it, which has nothing else.
     """
-    scope, plan = setting.scope, setting.plan if t else replace(setting.plan, form="nested")
-    draft, early = setting.draft(t) if t else Draft((), (), Form({})), None
-    if t > 1 or opening:
+    scope, first = setting.scope, setting.plan.first
+    plan = setting.plan if t >= first else replace(setting.plan, form="nested")
+    draft, early = setting.draft(t) if t >= first else Draft((), (), Form({})), None
+    if t > first or opening:
         draft, early = without_early_choices(draft, t, scope)
-    draft = with_carriers(with_early_choices(draft, needs.early, t, scope), needs)
+    draft = with_carriers(with_early_choices(draft, needs.early, t, scope), needs, t, scope)
     kept = _kept(needs, t, scope)
     forms = [*[row.form for row in draft.all_rows], draft.cost, *kept.values(), *draft.random_bounds]
     nodes = nodes_under(forms, besides=scope.column_inputs)  # most nodes are columns, and need no pass
@@ -78,7 +79,7 @@ def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -
     draft = with_epigraphs(without_crossed_bounds(draft, program), names)
     draft, curves = with_curves(draft, names)
     draft = with_budgets(draft, needs.budgets, branches)
-    draft, budgets = with_allowances(draft, branches, t, scope.problems)
+    draft, budgets = with_allowances(draft, branches, t if t == first else None, scope.problems)
     risk = _over_outcomes(_risk(setting, t, branches), branches, t, scope)
     objective = with_risk(draft, plan, t, risk, is_random, needs.is_random)
 
@@ -108,20 +109,22 @@ def _branch(setting: Setting, t: int, nodes: list[Node], needs: Needs) -> tuple[
     """The stage's outcomes, and an empty program that evaluates known forms in them."""
     read = {node.name for node in nodes if isinstance(node, Input) and node.known}
     sampling, term = setting.scope.catalog.document.spec.sampling, setting.scope.term(("noise",))
-    sources = setting.noise[t - 1] if t else ()
-    level = setting.lattice[t - 1] if t and setting.lattice else None
+    k = t - setting.plan.first
+    sources = setting.noise[k] if k >= 0 else ()
+    level = setting.lattice[k] if k >= 0 and setting.lattice else None
+    left, entered = setting.reachable[k : k + 2] if k >= 0 else ({}, {})
     on_lattice = level is not None and joining.matters(level, read, needs.chains)
     read.update(level.chains if level and on_lattice else ())
-    reached = [labels.tobytes() for stage in setting.reachable[t - 1 : t + 1] for labels in stage.values()]
+    reached = [labels.tobytes() for stage in (left, entered) for labels in stage.values()]
     key = (*sources, frozenset(read), needs.chains, *reached)
     if (branches := setting.last_branches.get(key)) is None:
         stream = setting.scope.catalog.clock(t)
-        branches = branches_of(sources, read, needs.chains, setting.reachable, sampling, t, stream, term)
+        branches = branches_of(sources, read, needs.chains, left, entered, sampling, t, stream, term)
         setting.last_branches.clear()
         if not any(source.is_continuous for source in sources):  # each stage has a sample of its own
             setting.last_branches[key] = branches
     if level and on_lattice:
-        branches = joining.joined(branches, level, setting.reachable[t - 1], needs.chains, t)
+        branches = joining.joined(branches, level, left, needs.chains, t)
     elif level:
         branches = joining.beside(branches, level)
     inputs = branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}
@@ -182,17 +185,17 @@ def _over_outcomes(risk: StageRisk, branches: Branches, t: int, scope: Scope) ->
 
 
 def _risk(setting: Setting, t: int, branches: Branches) -> StageRisk:
-    if t > 1:
+    if t > setting.plan.first:
         return setting.plan.risks[t]
     scope, form = setting.scope, setting.plan.form
     if len(branches) > 1 and form in ("nested", "lifted"):
-        return risk_at(1, scope)
+        return risk_at(t, scope)
     if len(branches) > 1:
         varying = [
             name for name, values in branches.values.items() if np.ptp(values) and name != LATTICE_NODE
         ]
         names = listed(varying)
         reason = f"is `{form}`, which needs a first stage that is not random"
-        remedy = f"Give {names} a `first` value, or use the form `nested`."
+        remedy = f"Give {names} {certain_by(t)}, or use the form `nested`."
         scope.problems.add(FormulaError(scope.term(("risk", "form")), reason, remedy))
     return StageRisk()

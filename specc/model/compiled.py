@@ -64,8 +64,8 @@ class CompiledModel:
     the options of `solve`. `warnings` are for the user to read, and change nothing. So are the `initial`
     values, such as `volume[t-1]`, and the `ranges` of the parameters' tables.
 
-    With `opening`, `stages[0]` is a stage 0 of the compiler's: it only makes the choices that come before the
-    noise of a random stage 1.
+    `first` is the user's number for the first stage, which `now` can move. With `opening`, `stages[0]` is the
+    compiler's, and comes before that: it only makes the choices that precede a random first stage's noise.
 
     The last `repeat` stages come again for ever, each lap worth `lap_discount` times the one before. Some
     stage precedes them, and leaves the same state and nodes as the last. To that end the compiler may have
@@ -93,23 +93,34 @@ class CompiledModel:
     repeat: int = 0
     unrolled: int = 0
     ending: tuple[Floats, ...] = ()
+    first: int = 1
 
     @property
     def own_stages(self) -> tuple[Stage, ...]:
-        """Those that the user wrote, from stage 1."""
+        """Those that the user wrote, from the `first`."""
         return self.stages[self.opening : len(self.stages) - self.unrolled]
 
     @property
     def horizon(self) -> int:
+        """How many `own_stages` there are."""
         return len(self.stages) - self.opening - self.unrolled
+
+    @property
+    def last(self) -> int:
+        """The number of the last of the `own_stages`."""
+        return self.first + self.horizon - 1
+
+    def numbers(self, count: int | None = None) -> range:
+        """The user's numbers for the `own_stages`, or for a path of `count` stages."""
+        return range(self.first, self.first + (self.horizon if count is None else count))
 
     def number(self, t: int) -> int:
         """What the user calls `stages[t]`."""
-        return t + 1 - self.opening
+        return t + self.first - self.opening
 
     def index(self, number: int) -> int:
         """Where the user's stage of that number is in `stages`, in whichever lap."""
-        t = number - 1 + self.opening
+        t = number - self.first + self.opening
         return self.restart + (t - self.restart) % self.repeat if self.repeat and t > self.restart else t
 
     @property
@@ -139,7 +150,7 @@ class CompiledModel:
 
     @property
     def last_number(self) -> float:
-        return np.inf if self.repeat else self.horizon
+        return np.inf if self.repeat else self.last
 
     def visits(self, t: int) -> float:
         """How often a path meets `stages[t]`, with each lap counted by its worth."""

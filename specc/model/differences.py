@@ -34,10 +34,12 @@ def differences(a: CompiledModel, b: CompiledModel) -> list[str]:
     found = []
     if a.sense != b.sense:
         found.append(f"the sense differs: {a.sense}, then {b.sense}")
+    if a.first != b.first:
+        return [*found, f"the first stage differs: {a.first}, then {b.first}"]
     if a.horizon != b.horizon:
         return [*found, f"the number of stages differs: {a.horizon}, then {b.horizon}"]
     if a.opening != b.opening:
-        return [*found, "only one of them makes choices before the noise of stage 1"]
+        return [*found, "only one of them makes choices before the noise of the first stage"]
     if (a.repeat, a.unrolled, len(a.ending)) != (b.repeat, b.unrolled, len(b.ending)):
         return [*found, f"what follows the last stage differs: {_sequel(a)}, then {_sequel(b)}"]
     if a.repeat and abs(a.lap_discount - b.lap_discount) > _ROUNDING * (1 - a.lap_discount):

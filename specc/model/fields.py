@@ -162,6 +162,7 @@ MODEL: Fields = {
     "quantities": c.many(_QUANTITY),
     "settings": c.plain(dict),
     "warnings": c.TEXTS,
+    "first": c.or_default(c.WHOLE),
     "opening": c.or_default(c.FLAG),
     "initial": c.or_default(c.by_name(c.NUMBER)),
     "ranges": c.or_default(c.by_name(c.NUMBERS)),

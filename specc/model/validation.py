@@ -41,6 +41,8 @@ def faults(model: CompiledModel) -> Faults:
     """What is wrong with the model; nothing, if it is whole."""
     if not model.own_stages:
         yield "it has no stages"
+    if not 1 <= model.first < 2**31:
+        yield f"its first stage is {model.first}"
     if model.opening and len(model.stages[0].outcomes) > 1:
         yield "its stage 0 is random"
     if model.sense not in ("minimize", "maximize"):

@@ -9,8 +9,9 @@ from functools import cache, cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
-from specc.calendars import Calendar
+from specc.calendars import Calendar, read_start
 from specc.errors import InputError, Location
+from specc.spec import limits
 from specc.spec.declarations import ParameterFile, SetFile, TableFile
 from specc.spec.draft import Draft
 from specc.spec.keys import parse_key
@@ -37,6 +38,35 @@ class Document:
         dates = self.spec.calendar
         return Calendar.of(dates.start, dates.step) if dates else None
 
+    @cached_property
+    def first(self) -> int:
+        """The stage at which the plan starts."""
+        if not self.spec.now:
+            return 1
+        place, moment = self.locate("now", "stage"), self.spec.now.stage
+        stage, last = self.stage_at(moment, place), limits.STAGES if self.spec.repeat else self.stages
+        if not 1 <= stage <= last:
+            span = f"Give a stage from 1 to {last}"
+            with suppress(OverflowError):
+                span += f": {self.calendar.label(1)} to {self.calendar.label(last)}" if self.calendar else ""
+            side = "before the first" if stage < 1 else "after the last"
+            raise InputError(f"`now.stage` is {moment}, which is {side} stage", f"{span}.", place)
+        return stage
+
+    def stage_at(self, moment: int | str, place: Location) -> int:
+        """The stage of that number, or the one in which that date falls."""
+        if calendar := self.calendar:
+            return calendar.stage_at(moment if isinstance(moment, int) else read_start(moment), self.stages)
+        if isinstance(moment, str):
+            remedy = "Give the stage's number, or give the spec a `calendar`."
+            raise InputError(f"{moment} is a date, and the stages have none", remedy, place)
+        return moment
+
+    def read_known(self) -> Table:
+        """The table that `now.known` names."""
+        assert self.spec.now and isinstance(self.spec.now.known, TableFile)
+        return self._table("now", "known", self.spec.now.known)
+
     def locate(self, *path: str | int) -> Location:
         """Where the value at `path` of the spec was written, or else its nearest ancestor."""
         return self._draft.place(path).location
@@ -54,6 +84,8 @@ class Document:
                     data[section][key]["file"] = PurePath(source.file).name
         if self.spec.future and PurePath(self.spec.future.policy).is_absolute():
             data["future"]["policy"] = PurePath(self.spec.future.policy).name
+        if self.spec.now and isinstance(known := self.spec.now.known, TableFile):
+            data["now"]["known"]["file"] = PurePath(known.file).name
         return {key: _for_json(value) for key, value in data.items()}
 
     def read_set(self, key: str) -> tuple[Label, ...]:

@@ -11,6 +11,7 @@ from specc.errors import InputError
 from specc.spec import limits
 from specc.spec.declarations import Constraint, Noise, Parameter, Process, SetSource, Variable
 from specc.spec.keys import bare_name, parse_key
+from specc.spec.now import Now
 from specc.spec.settings import Dates, Future, Risk, Sampling, SolveDefaults
 from specc.spec.values import (
     LABELS,
@@ -109,6 +110,7 @@ class Spec(Part):
         default=None, ge=1, le=limits.STAGES, description="So many of the last stages repeat for ever."
     )
     future: Future | None = Field(default=None, description="The policy whose cuts follow the last stage.")
+    now: Now | None = Field(default=None, description="The stage from which to plan, and what is known there.")
     sets: dict[_Key, SetSource] = _section("Sets of labels: a list, a range such as 1..12, or {file: ...}.")
     parameters: dict[_Key, Parameter] = _section(
         "Known data: a number, a formula, a list, a mapping by label, or {file: ...}."

@@ -14,6 +14,7 @@ from specc.spec import declarations, limits, settings
 from specc.spec.draft import Draft
 from specc.spec.keys import bare_name
 from specc.spec.language import SECTIONS, VERSION, WORDS, Spec
+from specc.spec.now import Now
 from specc.spec.values import RANGE, Part
 from specc.spec.wording import did_you_mean, listed, shown
 
@@ -30,6 +31,8 @@ _PARTS: dict[tuple[str, ...], type[Part]] = {
     ("constraints",): declarations.Constraint,
     ("calendar",): settings.Dates,
     ("future",): settings.Future,
+    ("now",): Now,
+    ("now", "known", "<file>"): declarations.TableFile,
     ("risk",): settings.Risk,
     ("risk", "cvar"): settings.CVaR,
     ("risk", "spectrum"): settings.Spectrum,

@@ -26,7 +26,7 @@ class Reports:
 
 def reports_of(scope: Scope, t: int, needs: Needs, program: Program, cost: Form) -> Reports:
     """`cost` is given where the LP may not care for it, and leave the column of a `max` above its value."""
-    if t == 0:
+    if t < scope.catalog.first:
         return Reports({}, {}, ())
     is_lifted = any(symbol and symbol.decided and symbol.curved for symbol, _ in cost.terms)
     forms = {EXACT_COST: cost} if is_lifted else {}

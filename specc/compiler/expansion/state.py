@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from specc.compiler.convexity.proof import Pressures
 from specc.compiler.expansion.draft import Column, Draft, Row
 from specc.compiler.names.inputs import Input, column
+from specc.compiler.names.scope import Scope
 from specc.compiler.risk.allowances import Budget
 
 
@@ -42,13 +43,15 @@ def column_of(past: Input) -> str:
     return past.state_name if past.lag == 1 else f"past.{past.state_name}"
 
 
-def with_carriers(draft: Draft, needs: Needs) -> Draft:
+def with_carriers(draft: Draft, needs: Needs, t: int, scope: Scope) -> Draft:
     """A decision that is older than this stage, and read after it, passes through a column."""
     columns, rows = [], []
     for past in needs.decisions:
         if past.lag > 1:
             name, reason = column_of(past), f"carries {past.state_name} on to a later stage"
             columns.append(Column(name, reason=reason))
-            earlier = Input("variables", past.stem, past.labels, past.lag - 1, past.rank).form
+            is_measured = t == scope.catalog.first and scope.catalog.document.spec.now
+            carried = Input("variables", past.stem, past.labels, past.lag - 1, past.rank).form
+            earlier = scope.earlier(past, t) if is_measured else carried
             rows.append(Row(f"carry.{past.state_name}", column(name) - earlier, True, reason))
     return draft.plus(columns, rows)

@@ -61,7 +61,7 @@ class Expansion:
         if owner not in self._steady_after:
             paths = [(*owner.path, field) for field in ("lower", "upper", "holds")]
             self._steady_after[owner] = scope.steady_after(paths)
-        if t <= self._steady_after[owner]:
+        if t <= self._steady_after[owner] or (t == scope.catalog.first and self._steady_after[owner]):
             return write(owner, elements, t, scope)
         known, written = self._kept.get(owner, (None, None))
         if known is not elements and known != elements:

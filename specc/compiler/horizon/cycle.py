@@ -49,7 +49,7 @@ def refusals(scope: Scope, discount: Discount) -> Iterator[FormulaError]:
             ("repeat",), f"is {spec.repeat}, and `stages` only {stages}", "Repeat at most all of them."
         )
     first = stages - scope.catalog.repeat + 1
-    if (product := math.prod(discount.factors[first - 1 :])) > 1 - _ROUNDING:
+    if (product := math.prod(map(discount.factor, range(first, stages + 1)))) > 1 - _ROUNDING:
         span = f"stages {first} to {stages}" if first < stages else f"stage {stages}"
         yield refusal(
             ("repeat",),
@@ -81,7 +81,7 @@ def refusals(scope: Scope, discount: Discount) -> Iterator[FormulaError]:
 def find_cycle(scope: Scope, draft: Callable[[int], Draft]) -> Cycle:
     """The earliest and shortest cycle whose laps are all alike."""
     period = scope.catalog.repeat
-    first = t = max(2, scope.catalog.stages - period + 1)
+    first = t = max(scope.catalog.first, scope.catalog.stages - period, *scope.known.stages_of()) + 1
     while t < first + period and not scope.problems.all():
         if _reads_an_unlike_past(scope, draft, t):
             first = t + 1
@@ -127,18 +127,17 @@ def _with_settled_chains(cycle: Cycle, noise: Sequence[Sequence[Noise]], scope: 
     """A lap must end on the labels that it began with. Those of a periodic chain take several laps to."""
     transitions = [{s.names[0]: s.law.transition for s in now if isinstance(s.law, Chain)} for now in noise]
     possible, seen = {name: np.ones(1, bool) for name in transitions[0]}, dict[tuple[object, ...], int]()
-    for t in count(1):
+    for t in count(scope.catalog.first):
         same = t if t < cycle.first else cycle.first + (t - cycle.first) % cycle.length
         if (first := seen.setdefault((same, *map(np.ndarray.tobytes, possible.values())), t)) < t:
             break
-        possible = {
-            name: transitions[same - 1][name][left].sum(axis=0) > 0 for name, left in possible.items()
-        }
+        entering = transitions[same - scope.catalog.first]
+        possible = {name: entering[name][left].sum(axis=0) > 0 for name, left in possible.items()}
         _check_length(t, scope)
     return Cycle(first, t - first)
 
 
 def _check_length(t: int, scope: Scope) -> None:
-    if t > 2 * scope.catalog.stages + _MOST_UNROLLED:
+    if t > 2 * scope.catalog.last + _MOST_UNROLLED:
         reason = f"gives laps that still differ after the limit of {_MOST_UNROLLED:,} more stages"
         raise LimitError.at(scope.term(("repeat",)), reason, "Use shorter lags, and chains that mix sooner.")

@@ -10,29 +10,31 @@ _PATH = ("discount",)
 
 
 class Discount:
-    """`factors` lead from each stage to the next, as far as anything follows. Stages count from 1."""
+    """`factors` lead from each stage to the next, as far as anything follows. Money is the first stage's."""
 
     def __init__(self, scope: Scope) -> None:
         spec, self._scope = scope.catalog.document.spec, scope
-        count = max(1, scope.catalog.stages - (not spec.repeat and not spec.future))
+        earliest = scope.catalog.earliest
+        stages = range(earliest, max(earliest, scope.catalog.stages - (not spec.repeat and not spec.future)) + 1)
         if isinstance(spec.discount, str):
-            self.factors = [self._evaluate(t) for t in range(1, count + 1)]
+            self.factors = list(map(self._evaluate, stages))
         else:
-            self.factors = [float(spec.discount)] * count
+            self.factors = [float(spec.discount)] * len(stages)
         self.constant = self.factors[0] if len(set(self.factors)) == 1 else None
         self._weights = [1.0]
 
     def factor(self, t: int) -> float:
-        return self.factors[min(self._scope.catalog.clock(t), len(self.factors)) - 1]
+        catalog = self._scope.catalog
+        return self.factors[min(catalog.clock(t) - catalog.earliest, len(self.factors) - 1)]
 
     def weight(self, t: int) -> float:
-        """The product of the factors before stage t."""
-        term = self._scope.term(_PATH)
+        """The product of the factors from the first stage up to stage t."""
+        term, first = self._scope.term(_PATH), self._scope.catalog.first
         if self.constant is not None:
-            return number(power(self.constant, t - 1, term), term)
-        while len(self._weights) < t:
-            self._weights.append(self._weights[-1] * self.factor(len(self._weights)))
-        return self._weights[t - 1]
+            return number(power(self.constant, t - first, term), term)
+        while len(self._weights) <= t - first:
+            self._weights.append(self._weights[-1] * self.factor(first + len(self._weights) - 1))
+        return self._weights[t - first]
 
     def _evaluate(self, t: int) -> float:
         scope = self._scope

@@ -162,12 +162,15 @@ def no_reader(path: Path, place: Location) -> OtherPolicy:
 
 
 def _stage_of(model: CompiledModel, number: int, scope: Scope) -> int:
-    most = model.horizon - (not model.ending)
+    most = model.last - (not model.ending)
+    if number < model.first:
+        reason = f"is {number}, and the policy starts at stage {model.first}"
+        raise FormulaError(scope.term(_STAGE), reason, "Give a stage from there on.")
     if number > most and not model.repeat:
         raise FormulaError(
             scope.term(_STAGE),
-            f"is {number}, and nothing follows that: the policy has {model.horizon} stages",
-            f"Give a stage up to {most}." if most else "Give a policy with more stages.",
+            f"is {number}, and nothing follows that: the policy has {model.last} stages",
+            f"Give a stage up to {most}." if most >= model.first else "Give a policy with more stages.",
         )
     stage = model.stages[model.index(number)]
     if model.risk_form in ("marginal", "cumulative"):

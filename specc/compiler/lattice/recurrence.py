@@ -9,6 +9,7 @@ import numpy as np
 
 from specc.arrays import Flags, Floats
 from specc.compiler.assembly.steps import Program
+from specc.compiler.horizon.now import note_lacking
 from specc.compiler.names.declarations import Declaration, Labels, normal
 from specc.compiler.names.inputs import Input, in_order
 from specc.compiler.names.scope import Scope
@@ -74,7 +75,7 @@ def recurrences(declared: list[Element], scope: Scope) -> tuple[list[Element], l
         count, stages = len(held), list[Recurrence]()
         later: tuple[Input, ...] = ()
         shown = {element_name(p.name, labels) for p, labels in (*declared, *_read_elsewhere([*held], scope))}
-        for t in range(scope.catalog.stages, 0, -1):
+        for t in range(scope.catalog.stages, scope.catalog.first - 1, -1):
             try:
                 stage, later = _at(t, [*held][:count], len(declared), shown, later, scope)
             except FormulaError as error:
@@ -85,7 +86,8 @@ def recurrences(declared: list[Element], scope: Scope) -> tuple[list[Element], l
                 (scope.catalog.declared[normal(p.stem)], p.labels): None for p in later if p.kind != "noise"
             }
         if len(held) == count:
-            return [*held], _linked(stages[::-1])
+            note_lacking(later, scope)
+            return [*held], [] if later else _linked(stages[::-1])
 
 
 def _at(

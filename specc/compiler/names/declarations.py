@@ -14,6 +14,7 @@ from specc.formula.forms import Label
 from specc.formula.loops import REPEATS, Bindings
 from specc.formula.term import FormulaError, LimitError, Term
 from specc.model.compiled import element_name
+from specc.model.display import Display
 from specc.spec import Document, Index, parse_key
 from specc.spec.wording import did_you_mean, listed, shown
 
@@ -109,6 +110,26 @@ class Catalog:
     @property
     def stages(self) -> int:
         return self.document.stages
+
+    @property
+    def first(self) -> int:
+        """The stage at which the plan starts: 1, or that of `now`."""
+        return self.document.first
+
+    @property
+    def last(self) -> int:
+        """The last stage that results show unasked. Under `repeat`, they show at least one whole lap."""
+        return max(self.stages, self.first + self.repeat - 1)
+
+    @property
+    def earliest(self) -> int:
+        """The first value of `t` that a planned stage has."""
+        return min(self.first, self.stages - self.repeat + 1)
+
+    @cached_property
+    def display(self) -> Display:
+        spec = self.document.spec
+        return Display(spec.units, spec.titles, tuple(spec.seasons or ()), self.document.calendar)
 
     @cached_property
     def repeat(self) -> int:

@@ -13,7 +13,7 @@ MOST_INITIAL = 20_000
 
 
 def initial_values(scope: Scope, stages: Sequence[Stage]) -> dict[str, float]:
-    """Named as stage 1 reads them, such as `volume[t-1]`, and as far back as any state goes."""
+    """Named as the first stage reads them, such as `volume[t-1]`, and as far back as any state goes."""
     depths: dict[str, int] = {}
     for name in {name for stage in stages for name in stage.state}:
         element, lag = split_lag(name)
@@ -23,16 +23,17 @@ def initial_values(scope: Scope, stages: Sequence[Stage]) -> dict[str, float]:
 
 
 def _initial(scope: Scope, depths: dict[str, int]) -> Iterator[tuple[str, float]]:
+    first = scope.catalog.first
     for section in "variables", "processes", "noise":
         for owner in scope.catalog.section(section):
             depth = depths.get(owner.name, 1)
-            if owner.body.initial is None or owner.size * depth > MOST_INITIAL:
+            if (owner.body.initial is None and not scope.known.values) or owner.size * depth > MOST_INITIAL:
                 continue
             read = scope.reader(normal(owner.name), owner.term)
             for labels in owner.elements():
                 for lag in range(1, depth + 1):
                     with suppress(FormulaError):  # had a stage read it, that would have been told
-                        if isinstance(value := read(1, (*labels, 1 - lag)), int | float):
+                        if isinstance(value := read(first, (*labels, first - lag)), int | float):
                             yield element_name(owner.name, labels, lag), float(value)
 
 

@@ -19,6 +19,7 @@ from specc.compiler.names.declarations import (
 )
 from specc.compiler.names.formulas import Formulas
 from specc.compiler.names.inputs import Input, Kind
+from specc.compiler.names.known import Known
 from specc.compiler.names.memo import Memo
 from specc.compiler.names.tables import Table
 from specc.compiler.names.tabulation import Tabulation
@@ -45,6 +46,7 @@ class Scope:
 
     A process that is `on_lattice` comes with the stage's outcome, as noise does. In a cycle, stages are
     numbered on past the last, and `past_reads` has what each of them was found to read of earlier ones.
+    What is `known` replaces a process's formula, and is the past that the first stage reads.
     """
 
     def __init__(
@@ -53,10 +55,11 @@ class Scope:
         formulas: Formulas,
         tables: Mapping[Declaration, Table],
         problems: Problems,
+        known: Known,
         on_lattice: frozenset[tuple[Declaration, Labels]] = frozenset(),
     ) -> None:
         self.catalog, self.formulas, self.tables, self.problems = catalog, formulas, tables, problems
-        self._on_lattice = on_lattice
+        self.known, self._on_lattice = known, on_lattice
         self._memo = Memo(self._define, limits.CHAIN + catalog.stages)
         self._inputs: dict[tuple[Declaration, Labels, int, bool], Form] = {}
         self._draws: dict[tuple[Declaration, Labels], Drawn] = {}
@@ -69,7 +72,7 @@ class Scope:
             for parameter in catalog.section("parameters")
             if isinstance(parameter.body, str)
         }
-        self._evaluated = 0
+        self._evaluated = catalog.first - 1
         self.past_reads: dict[int, set[tuple[Declaration, Labels, int]]] = {}
         self.column_inputs: set[Node] = set()
         self.closures: dict[Path, Closure] = {}
@@ -189,9 +192,17 @@ class Scope:
     def earlier(self, past: Input, t: int) -> Form:
         """What stage `t + 1` reads as `past`, as stage `t` has it."""
         declaration = self.catalog.declared[normal(past.stem)]
-        if past.lag > 1:
+        if past.lag == 1:
+            return as_form(numeric(self.present(declaration, past.labels, t), declaration.term))
+        if (value := self._measured(declaration, past.labels, t + 1 - past.lag, t)) is None:
             return self._input(declaration, past.labels, past.lag - 1, past.curved)
-        return as_form(numeric(self.present(declaration, past.labels, t), declaration.term))
+        if past.decided:
+            return as_form(value)
+        return Node("linear", (as_form(value),), declaration.term, name=past.state_name).form
+
+    def _measured(self, owner: Declaration, labels: Labels, stage: int, t: int) -> float | None:
+        """A past value that the first stage reads. Later stages read theirs from the state."""
+        return self.known.get(owner, labels, stage) if t == self.catalog.first else None
 
     def columns(self, variable: Declaration, t: int) -> dict[Labels, Form]:
         """The elements of a variable that exist at stage `t`."""
@@ -332,9 +343,13 @@ class Scope:
             return self.present(owner, labels, t)
         if owner.section == "variables" and labels not in self.columns(owner, stage):
             return 0
+        if (value := self._measured(owner, labels, stage, t)) is not None:
+            return value
         return self._input(owner, labels, t - stage, (owner, labels, stage) in self._curved)
 
     def _initial(self, owner: Declaration, labels: Labels, stage: int, term: Term) -> float:
+        if (value := self.known.get(owner, labels, stage)) is not None:
+            return value
         for path in ((*owner.path, "initial"), (*owner.path, "initial", stage)):
             if path in self.closures:
                 return self.number(path, stage, labels)
@@ -374,7 +389,8 @@ class Scope:
         if (owner, labels) in self._on_lattice:
             return Input("noise", owner.name, labels).form
         field = "first" if t == 1 and owner.body.first is not None else "equals"
-        value = self.evaluate((*owner.path, field), t, labels)
+        given = self.known.get(owner, labels, t)
+        value = self.evaluate((*owner.path, field), t, labels) if given is None else given
         is_label = isinstance(value, str) or (isinstance(value, Drawn) and str in map(type, value.labels))
         if is_label or normal(owner.name) not in self.formulas.random:
             return value

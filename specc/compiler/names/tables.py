@@ -23,6 +23,8 @@ def tables_of(catalog: Catalog, problems: Problems) -> dict[Declaration, Table]:
         with problems.collecting():
             if isinstance(parameter.body, ParameterFile):
                 labels = [labels for _, labels in _axes(parameter, catalog)]
+                if parameter.clock and parameter.clock.set == "stage":
+                    labels[-1] = labels[-1][catalog.earliest - 1 :]
                 tables[parameter] = catalog.document.read_table(parameter.key, labels)
             elif isinstance(parameter.body, list | dict):
                 found = entries(parameter.body, parameter, parameter.path, catalog)

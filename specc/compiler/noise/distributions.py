@@ -20,10 +20,9 @@ _ROUNDING = 1e-6
 
 
 def continuous(
-    noise: Declaration, scope: Scope
+    noise: Declaration, elements: list[Labels], scope: Scope
 ) -> Iterator[tuple[list[Labels], Callable[[Case], Independent]]]:
     """The elements and the law of each source: one per component, or one for all if they are correlated."""
-    elements = list(noise.elements())
     _check_arguments(noise, scope)
     if noise.body.covariance is None:
         yield from (([labels], partial(_alone, noise, labels)) for labels in elements)

@@ -25,10 +25,10 @@ from specc.spec.wording import did_you_mean, listed, shown
 _ROUNDING = 1e-6 * (1 + 1e-9)
 
 
-def noise_by_stage(scope: Scope, stages: int) -> list[tuple[Noise, ...]]:
-    """Each stage's sources. In a chain's `transition`, the rows of labels that cannot be reached may be 0."""
+def noise_by_stage(scope: Scope, last: int) -> list[tuple[Noise, ...]]:
+    """Each stage's sources, from the first. A chain's rows of labels that cannot be reached may be 0."""
     declared = scope.catalog.section("noise")
-    chains: list[dict[str, Possible]] = [{} for _ in range(stages)]
+    chains: list[dict[str, Possible]] = [{} for _ in range(scope.catalog.first, last + 1)]
     chains_first = sorted(declared, key=lambda noise: not _is_chain(noise))
     each = {noise: _at_every_stage(noise, chains, scope) for noise in chains_first}
     return [tuple(source for noise in declared for source in each[noise][t]) for t in range(len(chains))]
@@ -47,9 +47,12 @@ def _at_every_stage(noise: Declaration, chains: list[dict[str, Possible]], scope
     reads_noise = any(
         m.name in scope.formulas.random for path in paths for m in scope.formulas.mentions[path]
     )
+    first = scope.catalog.first
+    unlike = {first, *scope.known.stages_of(noise)}
     try:
-        for t, now in enumerate(chains, 1):
-            repeats = is_steady and t > 2 and not (reads_noise and now != chains[t - 2])
+        for t, now in enumerate(chains, first):
+            repeats = is_steady and unlike.isdisjoint((t - 1, t))
+            repeats &= not (reads_noise and now != chains[t - first - 1])
             stages.append(stages[-1] if repeats else list(_sources(noise, t, now, scope)))
             for source in stages[-1]:
                 if isinstance(source.law, Chain):
@@ -102,13 +105,25 @@ def _sources(noise: Declaration, t: int, chains: Mapping[str, Possible], scope: 
 
     if isinstance(body, DrawNoise):
         yield from _draws(noise, t, chains, scope)
-    elif t == 1 and body.first is not None:
-        for labels, path, _ in entries(body.first, noise, (*noise.path, "first"), scope.catalog):
-            yield Noise((element_name(noise.name, labels),), _certain(scope.number(path, t, labels)))
-    elif isinstance(body, DistributionNoise):
-        yield from starmap(source, continuous(noise, scope))
+        return
+    certain = {}
+    if t == 1 and body.first is not None:
+        firsts = entries(body.first, noise, (*noise.path, "first"), scope.catalog)
+        certain = {labels: scope.number(path, t, labels) for labels, path, _ in firsts}
+    certain |= _given(noise, t, scope)
+    yield from (Noise((element_name(noise.name, k),), _certain(value)) for k, value in certain.items())
+    if not (random := [labels for labels in noise.elements() if labels not in certain]):
+        return
+    if isinstance(body, DistributionNoise):
+        yield from starmap(source, continuous(noise, random, scope))
     else:
-        yield from (source([labels], partial(_listed, noise, labels)) for labels in noise.elements())
+        yield from (source([labels], partial(_listed, noise, labels)) for labels in random)
+
+
+def _given(noise: Declaration, t: int, scope: Scope) -> dict[Labels, float]:
+    """The elements that `now.known` makes certain."""
+    elements = noise.elements() if scope.known.values else ()
+    return {labels: value for labels in elements if (value := scope.known.get(noise, labels, t)) is not None}
 
 
 def _listed(noise: Declaration, labels: Labels, case: Case) -> Discrete:
@@ -162,20 +177,38 @@ def _draws(noise: Declaration, t: int, chains: Mapping[str, Possible], scope: Sc
     if not members:
         raise FormulaError(noise.term, f"draws from `{body.draw}`, which is empty", "Give the set a label.")
     firsts = _first_positions(noise, members, scope) if t == 1 and body.first is not None else {}
+    firsts |= {labels: int(position) for labels, position in _given(noise, t, scope).items()}
     alone = Case(scope, t, {}, {})
     for labels in noise.elements():
         law: Law
-        if body.transition and t > 1:
+        if body.transition and labels in firsts:
+            rows = 1 if t == scope.catalog.first else len(members)
+            law = Chain(np.tile(np.arange(len(members)) == firsts[labels], (rows, 1)).astype(float))
+        elif body.transition and t > scope.catalog.first:
             law = Chain(_transition(noise, labels, members, alone))
-        elif body.transition and firsts:
-            law = Chain((np.arange(len(members)) == firsts[labels]).astype(float)[None])
         elif body.transition:
-            law = Chain(_chances(noise, labels, len(members), members, alone)[None])
-        elif firsts:
+            law = Chain(_first_chances(noise, labels, members, alone)[None])
+        elif labels in firsts:
             law = _certain(firsts[labels])
         else:
             law = by_cases(partial(_drawn, noise, labels, members), scope, t, chains, noise.term)
         yield Noise((element_name(noise.name, labels),), law, labels=members)
+
+
+def _first_chances(noise: Declaration, labels: Labels, members: Labels, case: Case) -> Floats:
+    """A chain's law at the first stage. After stage 1, that follows from the label that it had before."""
+    scope, before = case.scope, (noise, labels, case.t - 1)
+    left = scope.known.get(*before)
+    if left is None and case.t == 1:
+        return _chances(noise, labels, len(members), members, case)
+    transition = _transition(noise, labels, members, case)
+    if left is None:
+        scope.known.lacking.add(before)
+        left = transition.any(axis=1).argmax()  # This stands in, so that all else that lacks is found.
+    if not transition[int(left)].any():
+        reason = f"has no transition from {shown(members[int(left)])}, which `now.known` gives"
+        raise FormulaError(noise.term, reason, "Make that row of the transition sum to 1.")
+    return np.asarray(transition[int(left)])
 
 
 def _first_positions(noise: Declaration, members: Labels, scope: Scope) -> dict[Labels, int]:

@@ -52,7 +52,7 @@ class _Factor(NamedTuple):
 
 
 def reachable_labels(stages: Sequence[Sequence[Noise]]) -> list[Reachable]:
-    """Entry t is for stage t. Before stage 1, every chain stands in the one row of its first law."""
+    """Before the first stage, and then after each. Before it, every chain stands in the one row of its first law."""
     reached: list[Reachable] = [{source.names[0]: np.zeros(1, np.int64) for source in stages[0]}]
     for sources in stages:
         chains = {source.names[0]: source.law for source in sources if isinstance(source.law, Chain)}
@@ -65,7 +65,8 @@ def branches_of(
     sources: Sequence[Noise],
     read: Collection[str],
     carried: Collection[str],
-    reachable: Sequence[Reachable],
+    left: Reachable,
+    entered: Reachable,
     sampling: Sampling,
     t: int,
     stream: int,
@@ -79,7 +80,7 @@ def branches_of(
     wanted.update(*(source.conditions for source in sources if not wanted.isdisjoint(source.names)))
     chosen = [source for source in sources if not wanted.isdisjoint(source.names)]
     factors = [
-        _listed(source, reachable[t - 1], reachable[t]) for source in chosen if not source.is_continuous
+        _listed(source, left, entered) for source in chosen if not source.is_continuous
     ]
     sampled = tuple(source for source in chosen if source.is_continuous)
     shapes = [factor.chances.shape for factor in factors] + [(1, sampling.outcomes)] * bool(sampled)

@@ -34,16 +34,21 @@ class Budget(NamedTuple):
     term: Term
 
 
+def certain_by(first: int) -> str:
+    """How the user makes a noise of the first stage certain."""
+    return "a `first` value" if first == 1 else "its value in `now.known`"
+
+
 def with_allowances(
-    draft: Draft, branches: Branches, t: int, problems: Problems
+    draft: Draft, branches: Branches, first: int | None, problems: Problems
 ) -> tuple[Draft, tuple[Budget, ...]]:
-    """Turn the stage's tail rows into rows that read their allowances."""
+    """Turn the stage's tail rows into rows that read their allowances. `first` is its number if it is the first."""
     if not draft.tail_rows:
         return draft, ()
     rows, budgets = [], []
     for stem, labels, row, tail in draft.tail_rows:
-        if len(branches) > 1 and t == 1:
-            remedy = "Add `where: t > 1`, or make stage 1 certain by giving each noise a `first` value."
+        if len(branches) > 1 and first:
+            remedy = f"Add `where: t > {first}`, or make stage {first} certain by giving each noise {certain_by(first)}."
             problems.add(FormulaError(row.term, "has a `cvar` at a first stage that is random", remedy))
         elif len(branches) > 1 and tail > 0:
             if len(branches) > limits.CVAR_OUTCOMES:

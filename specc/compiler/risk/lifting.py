@@ -40,6 +40,7 @@ class Plan:
     """
 
     form: str
+    first: int
     stages: int
     risks: Mapping[int, StageRisk]
     every_threshold: bool = False
@@ -52,12 +53,13 @@ class Plan:
         return [(s, term, risk.weight * term.weight) for s, risk in self.risks.items() for term in risk.tails]
 
     @cached_property
-    def mean_shares(self) -> list[float]:
+    def mean_shares(self) -> dict[int, float]:
         """Under `cumulative`, the weight that the expectation of stage t's cost has."""
-        risks = [self.risks[s] for s in range(self.stages, 1, -1)]
+        stages = range(self.stages, self.first, -1)
+        risks = [self.risks[s] for s in stages]
         rest = max(0.0, 1 - sum(risk.weight for risk in risks))
         later = accumulate(risk.weight * risk.measure.mean_weight for risk in risks)
-        return [1.0, 1.0, *reversed([rest + share for share in later])]
+        return {s: rest + share for s, share in zip(stages, later, strict=True)}
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ def with_risk(
     if plan.form == "nested":
         return Objective(draft.plus(added.columns), draft.cost + future, future, risk.measure)
     # Given the last stage, a single outcome is its own CVaR.
-    tails = risk.tails if (is_random or plan.every_threshold) and t > 1 else ()
+    tails = risk.tails if (is_random or plan.every_threshold) and t > plan.first else ()
     if (
         plan.form in ("lifted", "conditional")
         and t < plan.stages
@@ -130,10 +132,10 @@ def with_risk(
         measured = "the next stage's cost" + " and all after it" * (plan.form == "lifted")
         prices = [(later.weight * k.weight, added.threshold((k.number,), k, measured)) for k in later.tails]
         future += combine(prices)
-    elif plan.form in ("marginal", "cumulative") and t == 1:
-        what = "the cost of stage {}" if plan.form == "marginal" else "the cost of stages 2 to {}"
+    elif plan.form in ("marginal", "cumulative") and t == plan.first:
+        what = "the cost of stage {}" if plan.form == "marginal" else f"the cost of stages {t + 1} to {{}}"
         future += combine((w, added.threshold((s, k.number), k, what.format(s))) for s, k, w in plan.measured)
-    if t == 1:
+    if t == plan.first:
         minimised = draft.cost + future
     elif plan.form == "lifted":  # Shapiro (4.23) to (4.29)
         minimised = _given_threshold(added.shared(draft.cost, len(tails)) + future, tails, added)
@@ -150,7 +152,7 @@ def with_risk(
         draft.plus(added.columns, added.rows),
         minimised,
         future,
-        risk.measure if is_lifted and t == 1 else EXPECTATION,
+        risk.measure if is_lifted and t == plan.first else EXPECTATION,
         as_mixture(risk.measure) if is_lifted and tails else None,
     )
 
@@ -186,10 +188,10 @@ def _cumulative(cost: Form, plan: Plan, t: int, added: _Additions) -> Form:
     parts = [(plan.mean_shares[t], cost)]
     for s, term, weight in waiting:
         labels = s, term.number
-        overrun = cost + (column(_OVERRUN, labels, 1) if t > 2 else -1 * column(THRESHOLD, labels, 1))
+        overrun = cost + (column(_OVERRUN, labels, 1) if t > plan.first + 1 else -1 * column(THRESHOLD, labels, 1))
         if s > t:
             added.define(
-                _OVERRUN, labels, overrun, f"the cost since stage 2, less the threshold of stage {s}"
+                _OVERRUN, labels, overrun, f"the cost since stage {plan.first + 1}, less the threshold of stage {s}"
             )
         else:
             parts.append((1, added.excess(term, overrun, weight)))

@@ -43,15 +43,15 @@ class StageRisk:
 
 
 def later_risks(scope: Scope, stages: int) -> dict[int, StageRisk]:
-    """By stage, from 2 on. Stage 1 has a measure only if it turns out to be random."""
-    spec = scope.catalog.document.spec
-    risks = {t: risk_at(t, scope) for t in range(2, stages + 1)}
+    """By stage, from the second on. The first has a measure only if it turns out to be random."""
+    spec, first = scope.catalog.document.spec, scope.catalog.first
+    risks = {t: risk_at(t, scope) for t in range(first + 1, stages + 1)}
     total = sum(risk.weight for risk in risks.values())
     if spec.risk.form == "cumulative" and total > 1 + _ROUNDING:
-        reason = f"sums to {total:.9g} over stages 2 to {stages}"
+        reason = f"sums to {total:.9g} over stages {first + 1} to {stages}"
         remedy = "Under `cumulative` the stage weights share the objective: make them sum to at most 1."
         scope.problems.add(FormulaError(scope.term(("risk", "stage_weight")), reason, remedy))
-    carried = sum(t * len(risk.tails) for t, risk in risks.items())
+    carried = sum((t - first + 1) * len(risk.tails) for t, risk in risks.items())
     if spec.risk.form in ("marginal", "cumulative") and carried > limits.THRESHOLDS:
         reason = (
             f"carries {carried:,} thresholds from stage to stage, over the limit of {limits.THRESHOLDS:,}"

@@ -64,12 +64,14 @@ def as_formula(model: CompiledModel, risks: Risks) -> str:
         )
     if form not in ("expectation", "nested"):
         parts.append("w_t = " + _by_stage([(t, f"{risk.weight:g}") for t, risk in risks], "0"))
+    if model.first > 1:  # The symbols of the formula count the planned stages.
+        parts.insert(2, f"c_1 is that of stage {model.first}, where the plan and its discounting start")
     return "; ".join(parts)
 
 
-def in_words(model: CompiledModel, repeat: int, risks: Risks) -> str:
-    """`repeat` is the spec's."""
-    sense, form, stages = model.sense, model.risk_form, model.horizon
+def in_words(model: CompiledModel, stages: int, repeat: int, risks: Risks) -> str:
+    """`stages` and `repeat` are the spec's."""
+    sense, form = model.sense, model.risk_form
     noun, worst = ("cost", "dearest") if sense == "minimize" else ("gain", "lowest")
     span = f"{stages} stage{'s' * (stages > 1)}"
     if repeat:
@@ -82,6 +84,7 @@ def in_words(model: CompiledModel, repeat: int, risks: Risks) -> str:
         span += f", discounted by {lap:g} a cycle" if repeat else ", discounted stage by stage"
     elif model.is_discounted:
         span += f", discounted by {model.discount:g} a stage"
+    span += f", and from {model.display.stage(model.first)} on" * (model.first > 1)
     text = f"Over {span}, {sense} {_WORDS[form].format(noun=noun)}."
     if form != "expectation":
         measures = [(t, _words(risk.measure, worst)) for t, risk in risks if risk.weight]

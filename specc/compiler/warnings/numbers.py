@@ -81,7 +81,7 @@ def initials(scope: Scope) -> Iterator[str]:
         paths = [
             p for p in ((*variable.path, "initial"), (*variable.path, "initial", 0)) if p in scope.closures
         ]
-        for labels in scope.columns(variable, 1) if paths else ():
+        for labels in scope.columns(variable, 1) if paths and scope.catalog.first == 1 else ():
 
             def value(path: Path, t: int, labels: tuple[str | int, ...] = labels) -> float | None:
                 with suppress(FormulaError):  # a random bound, or a value that the model never needs

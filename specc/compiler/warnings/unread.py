@@ -15,13 +15,15 @@ from specc.formula.term import FormulaError
 from specc.spec import ParameterFile
 from specc.spec.keys import bare_name
 
-_NOT_FORMULAS = ("name", "description", "units", "titles", "calendar", "seasons", "sets", "future")
+_NOT_FORMULAS = ("name", "description", "units", "titles", "calendar", "seasons", "sets", "future", "now")
 _WORD = re.compile(r"[^\W\d]\w*")
 
 
 def never_holding(scope: Scope) -> Iterator[str]:
     """A condition on nothing but single parameters is a switch that is off."""
-    last = scope.catalog.stages
+    first, last = scope.catalog.earliest, scope.catalog.stages
+    if first > 1:  # The condition may have held at a stage that is over.
+        return
     for owner in (*scope.catalog.section("variables"), *scope.catalog.constraints):
         is_steady = scope.formulas.are_steady(path := (*owner.path, "where"))
         if owner.body.where is None or not owner.size or (is_steady and not owner.indexes):
