@@ -64,7 +64,7 @@ class Calendar:
         return t - 1 if months % MONTHS[self.step] == 0 and moment < self.date(t) else t
 
     def stage_at(self, moment: int | datetime, stages: int) -> int:
-        """A number is a stage's own; but among years, one like 2027 that is past all the `stages` is a year."""
+        """A number is a stage's own. But among years, one like 2027, past all the `stages`, is a year."""
         if isinstance(moment, datetime):
             return self.stage(moment)
         is_year = self.step == "year" and moment > max(stages, 999) and self.start.year > stages

@@ -67,3 +67,17 @@ def for_json(value: Any) -> Any:
     if isinstance(value, float):
         return float(value) + 0.0 if math.isfinite(value) else None
     return value
+
+
+def now_keys(now: object, known: Any) -> dict[str, Any]:
+    """`now` and `known` are short for two keys of the spec."""
+    if isinstance(known, str | os.PathLike):
+        known = {"file": os.fspath(known)}
+    elif hasattr(known, "columns") and hasattr(known, "set_index"):
+        key = next((name for name in ("stage", "date") if name in known.columns), None)
+        frame = known.set_index(key) if key else known
+        if not frame.index.is_unique or (key is None and type(frame.index).__name__ == "RangeIndex"):
+            remedy = "Give it a column `stage` or `date`, with one row for each stage."
+            raise InputError("the rows of `known` do not tell their stages", remedy)
+        known = {name: frame[name].dropna().to_dict() for name in frame.columns}
+    return {key: value for key, value in (("now.stage", now), ("now.known", known)) if value is not None}

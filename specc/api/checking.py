@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from itertools import groupby
 from typing import Any
 
@@ -15,7 +16,7 @@ from specc.stage.scaling import choose_scales, typical_histories
 
 @dataclass(frozen=True)
 class Check:
-    """The lists have an entry per stage. `state` has the names that leave it."""
+    """The lists have an entry per stage, from stage `start` on. `state` has the names that leave it."""
 
     name: str
     stages: int
@@ -26,6 +27,7 @@ class Check:
     objective: str
     objective_in_words: str
     warnings: list[str]
+    start: int = 1
     _display: Display = field(default_factory=Display, repr=False, compare=False)
     _repeats: bool = field(default=False, repr=False, compare=False)
 
@@ -43,7 +45,10 @@ class Check:
         lines += [self.objective, self.objective_in_words, ""]
         lines.append(f"{'stages':<10}{'outcomes':>9}{'rows':>7}{'columns':>9}  state that leaves")
         sizes = zip(self.outcomes, self.rows, self.columns, self.state, strict=True)
-        runs = [(key, [t for t, _ in run]) for key, run in groupby(enumerate(sizes, 1), lambda item: item[1])]
+        runs = [
+            (key, [t for t, _ in run])
+            for key, run in groupby(enumerate(sizes, self.start), lambda item: item[1])
+        ]
         table = [
             f"{f'{run[0]} to {run[-1]}' if len(run) > 1 else run[0]:<10}{outcomes:>9}{rows:>7}{columns:>9}"
             f"  {listed(state, 12) or '(none)'}"
@@ -55,10 +60,9 @@ class Check:
     def _legend(self) -> list[str]:
         """The planner's words for the stages and the states."""
         display, lines = self._display, []
-        if display.date(self.stages) and (self._repeats or self.stages == 1):
-            lines.append(f"Stage 1 is {display.label(1)}.")
-        elif display.date(self.stages):
-            lines.append(f"Stage 1 is {display.label(1)}, and the last is {display.label(self.stages)}.")
+        if display.date(last := self.start + self.stages - 1):
+            end = "" if self._repeats or self.stages == 1 else f", and the last is {display.label(last)}"
+            lines.append(f"Stage {self.start} is {display.label(self.start)}{end}.")
         for name in dict.fromkeys(name.partition("[")[0] for state in self.state for name in state):
             if words := ", in ".join(filter(None, [display.titles.get(name), display.unit(name)])):
                 lines.append(f"{name}: {words}")
@@ -71,12 +75,15 @@ def check(
     *,
     samples: int | None = None,
     seed: int | None = None,
+    now: int | str | date | None = None,
+    known: Any = None,
 ) -> Check:
     """Compile, and tell the sizes, the state and the objective."""
-    model = compile(source, set, samples=samples, seed=seed)._compiled
+    model = compile(source, set, samples=samples, seed=seed, now=now, known=known)._compiled
     return Check(
         name=model.name,
         stages=model.horizon,
+        start=model.first,
         state=[list(stage.state) for stage in model.own_stages],
         outcomes=[len(stage.outcomes) for stage in model.own_stages],
         rows=[len(stage.equality) for stage in model.own_stages],

@@ -45,7 +45,7 @@ class Step:
 
     @property
     def stage(self) -> int:
-        """From 1."""
+        """Its number."""
         return self._stage
 
     @property
@@ -162,8 +162,8 @@ class Decider:
 
     def decide(self, stage: int, state: Mapping[str, Any] | None, noise: Mapping[str, Any] | None) -> Step:
         model = self._graph.model
-        stage = numbered(stage, "this policy", "stage", 1, model.last_number)
-        if stage == 1 and state and model.repeat >= model.horizon:  # as it comes round again
+        stage = numbered(stage, "this policy", "stage", model.first, model.last_number)
+        if stage == model.first and state and model.repeat >= model.horizon:  # as it comes round again
             stage += model.horizon
         t = model.index(stage)
         states, memory = self._entering(model, t, state)
@@ -187,8 +187,9 @@ class Decider:
     def _entering(self, model: CompiledModel, t: int, state: Any) -> tuple[Floats, dict[str, Floats]]:
         given = self._states.flatten(state, "state")
         if t == model.opening and given:
+            past = "`initial` values" if model.first == 1 else "values in `now.known`"
             raise InputError(
-                "no state enters stage 1: the spec's `initial` values are part of the model",
+                f"no state enters stage {model.first}: the spec's {past} are part of the model",
                 "Leave the state out; to start from other values, change them and solve again.",
             )
         if t == model.opening:

@@ -34,7 +34,7 @@ class CostToGo:
 
 def cuts(trained: Trained, stage: int, node: Any) -> Cuts:
     model = trained.model
-    t = model.index(numbered(stage, "this policy", "stage", 1, model.last_number))
+    t = model.index(numbered(stage, "this policy", "stage", model.first, model.last_number))
     names = _node_names(model, t)
     if node is not None and not isinstance(node, Mapping):
         lattice = model.stages[t].lattice
@@ -53,7 +53,7 @@ def cuts(trained: Trained, stage: int, node: Any) -> Cuts:
 
 def cost_to_go(trained: Trained, stage: int, state: Mapping[str, Any] | None) -> CostToGo:
     model = trained.model
-    t = model.index(numbered(stage, "this policy", "stage", 1, model.last_number))
+    t = model.index(numbered(stage, "this policy", "stage", model.first, model.last_number))
     given = Vocabulary.of_state(model).flatten(state, "state")
     x = state_of(model.stages[t], stage, given)
     found = users_cuts(model, t, trained.cuts[t][_node(model, t, given)])

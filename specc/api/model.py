@@ -50,12 +50,12 @@ class Model:
 
     @property
     def stages(self) -> int:
-        """The number of stages, T."""
-        return self._compiled.horizon
+        """The last stage's number, T. Under `repeat` and `now`, that of one whole lap, if it is later."""
+        return self._compiled.last
 
     @property
     def start(self) -> int:
-        """The first stage's number: 1, or 0 if choices come before the noise of a random stage 1."""
+        """The first stage's number: 1, or that of `now`; one less if choices precede its noise."""
         return self._compiled.number(0)
 
     @property

@@ -156,7 +156,7 @@ class Results:
         self._load(*self.names)
         table = np.stack([self._held[place] for place in range(len(self._layout.columns))], axis=2)
         block = Block(range(self.paths), self._totals, table)
-        whole = arrow_table(self._graph.model.display, self._layout.columns, self.path_labels, block)
+        whole = arrow_table(self._graph.model, self._layout.columns, self.path_labels, block)
         return whole.select(self.columns).to_pandas()
 
     def save(self, path: PathLike) -> None:
@@ -246,7 +246,7 @@ class Results:
 
     def _write(self, path: PathLike) -> Totals:
         columns, parts = self._layout.columns, []
-        with writing(path, self._graph.model.display, columns, self._world) as append:
+        with writing(path, self._graph.model, columns, self._world) as append:
             for block in self._walk(columns):
                 append(block)
                 parts.append(block.totals)

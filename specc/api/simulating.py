@@ -61,7 +61,7 @@ def simulate(
         check_output(output, policy, replay)
     policy = as_policy(policy)
     model = policy._trained.model
-    if (stages := whole("stages", stages, 1, MOST_STAGES)) and stages > model.last_number:
+    if (stages := whole("stages", stages, 1, MOST_STAGES)) and stages > model.horizon and not model.repeat:
         remedy = "Only a model with `repeat` goes on after its last stage."
         raise InputError(f"{stages:,} stages are asked for, and the model has {model.horizon:,}", remedy)
     if stages and replay is not None:
@@ -72,7 +72,7 @@ def simulate(
         warnings = [NOTHING_FRESH] * (bool(fresh) and not drawn.fresh)
         warnings += [CHANGED_MEASURE] * (is_reweighted(model) and not fresh)
         if model.repeat and not stages:
-            warnings.append(CUT_SHORT.format(model.horizon, whole_length(model)))
+            warnings.append(CUT_SHORT.format(model.last, whole_length(model)))
         graph = policy._graph(drawn.paths * drawn.stages, lp)
         return Results(graph, drawn, threads, output, warnings, lattice_bound=bound)
     try:

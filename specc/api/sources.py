@@ -3,10 +3,11 @@
 import math
 import os
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
-from specc.api.arguments import whole
+from specc.api.arguments import now_keys, whole
 from specc.api.model import Model
 from specc.api.policy import Policy
 from specc.api.summaries import percent
@@ -35,22 +36,28 @@ def compile(
     *,
     samples: int | None = None,
     seed: int | None = None,
+    now: int | str | date | None = None,
+    known: Any = None,
 ) -> Model:
     """Compile a spec, given as a path, a dict or a `Spec`.
 
     `set` changes the spec as `--set` does: `{"stages": 24, "risk.cvar.weight": 0.5}`. A path may also name
     a saved model or policy, a `.sof.json`, an MSPFormat `.problem.json`, or an SMPS file.
     `samples` is the number of outcomes to draw, with `seed`, where a stage has too many to list.
+
+    `now` is the stage or the date from which to plan. `known` gives the measured past and certain forecasts:
+    a table's file, a pandas DataFrame, or a mapping by name and stage.
     """
-    set = with_samples(set, samples, seed)
+    set = with_samples(set, samples, seed) | now_keys(now, known)
     ready = ready_made(source)
     if ready is None:
         return Model(compile_written(source, set))
     if samples is not None:
         raise InputError("--samples is for a spec or an SMPS file, and this is neither", "Leave it out.")
     if set:
+        option = "--now" if all(str(key).startswith("now.") for key in set) else "--set"
         raise InputError(
-            "--set changes a spec, and this is not one", "Give the spec itself, or leave --set out."
+            f"{option} changes a spec, and this is not one", f"Give the spec itself, or leave {option} out."
         )
     return ready.model if isinstance(ready, Policy) else ready
 

@@ -39,7 +39,7 @@ class Stage:
 
     @property
     def t(self) -> int:
-        """The stage's number, from 1."""
+        """The stage's number."""
         return self._t
 
     @property

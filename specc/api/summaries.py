@@ -76,7 +76,7 @@ def _gap(trained: Trained) -> str:
 
 
 def _now(graph: PolicyGraph, first_stage: Mapping[str, float] | None) -> list[str]:
-    model, stage = graph.model, graph.model.display.stage(1)
+    model, stage = graph.model, graph.model.display.stage(graph.model.first)
     if first_stage is None and len(model.stages[0].outcomes) == 1:
         return [f"The policy has no feasible decision at {stage} yet."]
     if first_stage is None:

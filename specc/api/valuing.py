@@ -42,7 +42,7 @@ class Values:
 
     @property
     def stages(self) -> list[int]:
-        """From 1. The last is among them only if something follows it, by `repeat` or `future`."""
+        """By number. The last is among them only if something follows it, by `repeat` or `future`."""
         return list(self._stages)
 
     @property
@@ -166,23 +166,26 @@ def values(
     model = policy._trained.model
     names, held = _chosen(model, state), _held(model, at)
     if stage is not None:
-        t = numbered(stage, "this policy", "stage", 1, model.last_number)
+        t = numbered(stage, "this policy", "stage", model.first, model.last_number)
         if not set(names) & set(model.stage(t).state):
-            having = [k for k, each in enumerate(model.own_stages, 1) if set(names) & set(each.state)]
+            having = [
+                k for k, each in enumerate(model.own_stages, model.first) if set(names) & set(each.state)
+            ]
             raise InputError(
                 f"no later stage reads the {listed(names)} that stage {t} leaves, so it has no worth there",
                 f"Ask for a stage from {having[0]} to {having[-1]}.",
             )
     found = values_of(policy, names, count, held, bool(refine))
-    reached = range(1, model.number(len(found.held)))
+    reached = range(model.first, model.number(len(found.held)))
     stages = [t for t in reached if set(found.profiles) & set(model.stage(t).state)]
     if not stages or (stage is not None and model.number(model.index(stage)) not in stages):
         raise InputError(
-            f"the policy has no feasible decision at stage {max(reached.stop, 1)} on any of {PATHS} paths",
+            f"the policy has no feasible decision at stage {max(reached.stop, model.first)} "
+            f"on any of {PATHS} paths",
             "Train it longer, with --resume.",
         )
     result = Values(
-        model, found, (stages[: bisect(stages, model.horizon)] or stages) if stage is None else [stage]
+        model, found, (stages[: bisect(stages, model.last)] or stages) if stage is None else [stage]
     )
     if output is not None:
         result.save(output)

@@ -19,20 +19,34 @@ class Told(Protocol):
 def _overrides(
     context: click.Context, option: click.Parameter, texts: Sequence[str]
 ) -> dict[str, Any] | None:
-    if not texts:
+    now, known = context.meta.get("now"), context.meta.get("known")
+    if not texts and now is None and known is None:
         return None
+    from specc.api.arguments import now_keys
     from specc.spec import parse_overrides
 
-    return parse_overrides(texts)
+    return parse_overrides(texts) | now_keys(now, known)
 
 
-set_option = click.option(
-    "--set",
-    multiple=True,
-    metavar="KEY=VALUE",
-    callback=_overrides,
-    help="Change the spec: risk.cvar.weight=0.5.",
-)
+def _short_form(name: str, metavar: str, text: str) -> Callable[[Command], Command]:
+    """An option that stands for a `--set`. It is read before that one, which takes it in."""
+
+    def keep(context: click.Context, option: click.Parameter, value: str | None) -> None:
+        context.meta[name] = value
+
+    return click.option(
+        f"--{name}", metavar=metavar, help=text, is_eager=True, expose_value=False, callback=keep
+    )
+
+
+def set_option(command: Command) -> Command:
+    """The options that change a spec. The command gets them all as `set`."""
+    command = _short_form("known", "TABLE", "The measured past, and certain forecasts, for --now.")(command)
+    command = _short_form("now", "STAGE", "Plan from this stage, or from this date.")(command)
+    text = "Change the spec: risk.cvar.weight=0.5."
+    return click.option("--set", multiple=True, metavar="KEY=VALUE", callback=_overrides, help=text)(command)
+
+
 samples_option = click.option(
     "--samples", type=int, metavar="N", help="Draw N outcomes, with --seed, where there are too many to list."
 )

@@ -57,7 +57,7 @@ class Setting:
 def build_stage(setting: Setting, t: int, needs: Needs, opening: bool = False) -> tuple[Stage | None, Needs]:
     """The stage, and what it needs in turn. After a fault there is no stage, but the checks go on.
 
-    With `opening`, the first stage leaves its `before_noise` choices to a stage before it, which has nothing else.
+    With `opening`, the first stage leaves its `before_noise` choices to an empty stage before it.
     """
     scope, first = setting.scope, setting.plan.first
     plan = setting.plan if t >= first else replace(setting.plan, form="nested")

@@ -18,7 +18,7 @@ from specc.files import PathLike, check_input, check_unpacked_size, replacing
 from specc.model.header import decoded, encoded
 
 Kind = Literal["model", "policy"]
-VERSION = 2
+VERSION = 3
 HEADER = "header.json"
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _UNZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)

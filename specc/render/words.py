@@ -41,7 +41,10 @@ def stages_in_words(model: CompiledModel, count: int) -> str:
     """Such as `4 stages, 2027 Q1 to 2027 Q4`, for the first so many."""
     is_part = count < model.horizon and not model.repeat
     told = f"{count:,} of the {model.horizon:,} stages" if is_part else counted(count, "stage")
-    dates = dict.fromkeys(model.display.label(t) for t in (1, count) if model.display.date(t))
+    dates = dict.fromkeys(
+        model.display.label(t) for t in (model.first, model.first + count - 1) if model.display.date(t)
+    )
+    told += f" from stage {model.first}" * (model.first > 1 and not dates)
     return f"{told}, {' to '.join(dates)}" if dates else told
 
 
@@ -49,7 +52,9 @@ def horizon_in_words(model: CompiledModel) -> str:
     """All that the bound covers."""
     if not model.repeat:
         return stages_in_words(model, model.horizon) + ", and the future after that" * bool(model.ending)
-    return "an endless horizon" + f" from {model.display.label(1)}" * bool(model.display.date(1))
+    return "an endless horizon" + f" from {model.display.label(model.first)}" * bool(
+        model.display.date(model.first)
+    )
 
 
 def actions(model: CompiledModel, variables: Iterable[str]) -> list[str]:

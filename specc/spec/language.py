@@ -110,7 +110,9 @@ class Spec(Part):
         default=None, ge=1, le=limits.STAGES, description="So many of the last stages repeat for ever."
     )
     future: Future | None = Field(default=None, description="The policy whose cuts follow the last stage.")
-    now: Now | None = Field(default=None, description="The stage from which to plan, and what is known there.")
+    now: Now | None = Field(
+        default=None, description="The stage from which to plan, and what is known there."
+    )
     sets: dict[_Key, SetSource] = _section("Sets of labels: a list, a range such as 1..12, or {file: ...}.")
     parameters: dict[_Key, Parameter] = _section(
         "Known data: a number, a formula, a list, a mapping by label, or {file: ...}."

@@ -15,6 +15,7 @@ from specc.spec.wording import did_you_mean, shown
 from specc.spec.yaml_text import parse_yaml
 
 _SHORT_FORMS = {"processes": "equals", "constraints": "holds"}
+_OPTIONS = {"now.stage": "--now", "now.known": "--known"}
 
 
 def parse_overrides(texts: Iterable[str]) -> dict[str, Any]:
@@ -44,7 +45,7 @@ def apply_overrides(
 ) -> Draft:
     """A new draft with each override applied in turn."""
     for key, value in overrides.items():
-        location = Location(f"--set {key}")
+        location = Location(_OPTIONS.get(key, f"--set {key}"))
         path = [step.strip() for step in str(key).split(".")]
         try:
             if not all(path) or len(path) > limits.NESTING:

@@ -22,7 +22,9 @@ def within_limit(stages: Iterable[Stage], scope: Scope) -> Iterator[Stage]:
     for done, stage in enumerate(stages, 1):
         size = _numbers_in(stage)
         spent += size
-        if (total := spent + min(size, last) * (scope.catalog.last - scope.catalog.first + 1 - done)) > limits.MODEL_NUMBERS:
+        if (
+            total := spent + min(size, last) * (scope.catalog.last - scope.catalog.first + 1 - done)
+        ) > limits.MODEL_NUMBERS:
             reason = f"makes a model of about {total:,} numbers, over the limit of {limits.MODEL_NUMBERS:,}"
             raise LimitError.at(scope.term(("stages",)), reason, "Use fewer stages, outcomes or labels.")
         last = size

@@ -45,11 +45,13 @@ def check_bounds(scope: Scope, t: int) -> None:
 
 
 def needs_opening(first: Stage, scope: Scope) -> bool:
-    """Whether the first stage has choices to make before a noise, even one of which it has a single sample."""
+    """Whether the first stage has choices to make before a noise, even one with a single sample."""
     is_random = len(first.outcomes) > 1 or any(
         s.is_continuous and s.trained is not None for s in first.words.noise
     )
-    return is_random and any(scope.columns(variable, scope.catalog.first) for variable in early_variables(scope))
+    return is_random and any(
+        scope.columns(variable, scope.catalog.first) for variable in early_variables(scope)
+    )
 
 
 def without_early_choices(draft: Draft, t: int, scope: Scope) -> tuple[Draft, Draft | None]:

@@ -15,7 +15,9 @@ class Discount:
     def __init__(self, scope: Scope) -> None:
         spec, self._scope = scope.catalog.document.spec, scope
         earliest = scope.catalog.earliest
-        stages = range(earliest, max(earliest, scope.catalog.stages - (not spec.repeat and not spec.future)) + 1)
+        stages = range(
+            earliest, max(earliest, scope.catalog.stages - (not spec.repeat and not spec.future)) + 1
+        )
         if isinstance(spec.discount, str):
             self.factors = list(map(self._evaluate, stages))
         else:

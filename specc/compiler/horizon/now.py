@@ -31,14 +31,16 @@ def check_nothing_lacks(scope: Scope) -> None:
         scope.problems.add(known.faults[key])
     if not (lacking := known.lacking - known.faults.keys()):
         return
-    remedy = "Give them in `now.known`, or in the table of --known: a row for each stage, a column for each name."
+    remedy = (
+        "Give them in `now.known`, or in the table of --known: a row for each stage, a column for each name."
+    )
     names = {element_name(owner.name, labels) for owner, labels, _ in lacking}
     for heading in known.strays:
         if hint := did_you_mean(heading, names):
             remedy += f" The table has a column `{heading}`. {hint}"
     scope.problems.add(
         InputError(
-            f"to plan from {catalog.display.stage(catalog.first)}, these past values are needed and not given:"
+            f"to plan from {catalog.display.stage(catalog.first)}, these past values are missing:"
             + "".join(f"\n    {line}" for line in _by_stage(lacking, scope)),
             remedy,
             catalog.document.locate("now"),
@@ -62,8 +64,8 @@ def now_warnings(reported: Iterable[Input], scope: Scope) -> Iterator[str]:
                 if sign * (value - bound) > _ROUNDING * abs(bound):
                     yield (
                         f"{place}: the measured `{element_name(owner.name, labels)}` of "
-                        f"{scope.catalog.display.stage(stage)}, {value:g}, is {word} its `{side}`, {bound:g}. "
-                        "It is used as it is."
+                        f"{scope.catalog.display.stage(stage)}, {value:g}, is {word} its `{side}`, "
+                        f"{bound:g}. It is used as it is."
                     )
 
 

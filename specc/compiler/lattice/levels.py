@@ -198,5 +198,6 @@ def lattice_warnings(model: CompiledModel, levels: Sequence[Level]) -> Iterator[
     if max(missed) > _NOTICEABLE:
         yield (
             f"the lattice of {names} is too small to keep every conditional mean: at stage "
-            f"{model.first + np.argmax(missed)} one is off by {max(missed):.2g} standard deviations. Use more nodes."
+            f"{model.first + np.argmax(missed)} one is off by {max(missed):.2g} standard deviations. "
+            "Use more nodes."
         )

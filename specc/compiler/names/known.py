@@ -1,6 +1,6 @@
 """`now.known`: the values that are given, by declaration, labels and stage.
 
-A log may hold far more than the plan reads. So a past cell that cannot be read is a fault only if it is needed.
+A log may hold far more than the plan reads. So an unreadable past cell is a fault only if it is needed.
 """
 
 import math
@@ -171,8 +171,8 @@ class _Reader:
             self._problems.add(
                 InputError(
                     f"{name} is given at {catalog.display.stage(stage)}, which the plan has yet to decide",
-                    f"A level that is measured as the plan begins is that of {catalog.display.stage(catalog.first - 1)}. "
-                    "To fix a later decision, write a constraint.",
+                    f"A level that is measured as the plan begins is that of "
+                    f"{catalog.display.stage(catalog.first - 1)}. To fix a later decision, write a constraint.",
                     place,
                 )
             )
@@ -203,7 +203,8 @@ class _Reader:
         if min((value for value in values if value not in codes), default=0) >= 0:
             for key, (value, place) in given.items():
                 if value < 0 and value in codes:
-                    what = f"{value:.12g} for `{element_name(key[0].name, key[1])}` looks like a code for a missing value"
+                    name = element_name(key[0].name, key[1])
+                    what = f"{value:.12g} for `{name}` looks like a code for a missing value"
                     self._refuse(key, InputError(what, "Write an estimate, or leave the cell empty.", place))
 
     def _refuse(self, key: Key, error: InputError) -> None:

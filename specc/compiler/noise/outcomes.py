@@ -52,7 +52,7 @@ class _Factor(NamedTuple):
 
 
 def reachable_labels(stages: Sequence[Sequence[Noise]]) -> list[Reachable]:
-    """Before the first stage, and then after each. Before it, every chain stands in the one row of its first law."""
+    """Before the first stage, where a chain stands in the one row of its first law, and after each stage."""
     reached: list[Reachable] = [{source.names[0]: np.zeros(1, np.int64) for source in stages[0]}]
     for sources in stages:
         chains = {source.names[0]: source.law for source in sources if isinstance(source.law, Chain)}
@@ -79,9 +79,7 @@ def branches_of(
     wanted = {*read, *carried}
     wanted.update(*(source.conditions for source in sources if not wanted.isdisjoint(source.names)))
     chosen = [source for source in sources if not wanted.isdisjoint(source.names)]
-    factors = [
-        _listed(source, left, entered) for source in chosen if not source.is_continuous
-    ]
+    factors = [_listed(source, left, entered) for source in chosen if not source.is_continuous]
     sampled = tuple(source for source in chosen if source.is_continuous)
     shapes = [factor.chances.shape for factor in factors] + [(1, sampling.outcomes)] * bool(sampled)
     check_size(chosen, shapes, t, term)

@@ -42,13 +42,14 @@ def certain_by(first: int) -> str:
 def with_allowances(
     draft: Draft, branches: Branches, first: int | None, problems: Problems
 ) -> tuple[Draft, tuple[Budget, ...]]:
-    """Turn the stage's tail rows into rows that read their allowances. `first` is its number if it is the first."""
+    """Turn the stage's tail rows into rows that read allowances. Only the first stage gives its number."""
     if not draft.tail_rows:
         return draft, ()
     rows, budgets = [], []
     for stem, labels, row, tail in draft.tail_rows:
         if len(branches) > 1 and first:
-            remedy = f"Add `where: t > {first}`, or make stage {first} certain by giving each noise {certain_by(first)}."
+            certain = f"make stage {first} certain by giving each noise {certain_by(first)}"
+            remedy = f"Add `where: t > {first}`, or {certain}."
             problems.add(FormulaError(row.term, "has a `cvar` at a first stage that is random", remedy))
         elif len(branches) > 1 and tail > 0:
             if len(branches) > limits.CVAR_OUTCOMES:

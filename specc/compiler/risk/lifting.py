@@ -188,10 +188,15 @@ def _cumulative(cost: Form, plan: Plan, t: int, added: _Additions) -> Form:
     parts = [(plan.mean_shares[t], cost)]
     for s, term, weight in waiting:
         labels = s, term.number
-        overrun = cost + (column(_OVERRUN, labels, 1) if t > plan.first + 1 else -1 * column(THRESHOLD, labels, 1))
+        overrun = cost + (
+            column(_OVERRUN, labels, 1) if t > plan.first + 1 else -1 * column(THRESHOLD, labels, 1)
+        )
         if s > t:
             added.define(
-                _OVERRUN, labels, overrun, f"the cost since stage {plan.first + 1}, less the threshold of stage {s}"
+                _OVERRUN,
+                labels,
+                overrun,
+                f"the cost since stage {plan.first + 1}, less the threshold of stage {s}",
             )
         else:
             parts.append((1, added.excess(term, overrun, weight)))

@@ -88,12 +88,16 @@ def _listed(labels: Sequence[Any]) -> Math:
 
 
 def _time(model: CompiledModel, document: Document) -> Iterator[Entry]:
-    stages = name("t") + sign("=") + joined([number(1), sign("…"), name("T")])
-    dates = f", from {model.display.label(1)}" if model.display.calendar else ""
-    yield Entry(stages, ["The stages, with ", name("T") + sign("=") + number(model.horizon), dates, "."])
+    last = document.get("stages", model.last)
+    stages = name("t") + sign("=") + joined([number(min(model.first, last)), sign("…"), name("T")])
+    dates = f", from {model.display.label(model.first)}" if model.display.calendar else ""
+    yield Entry(stages, ["The stages, with ", name("T") + sign("=") + number(last), dates, "."])
     if repeat := document.get("repeat"):
-        again = name("T") + sign("+") + number(1), number(model.horizon - repeat + 1)
+        again = name("T") + sign("+") + number(1), number(last - repeat + 1)
         yield Entry(again[0], ["This is stage ", again[1], " again, and so on for ever."])
+    if document.get("now"):
+        told = "The plan starts here. The values of `now.known` replace the formulas of what they name."
+        yield Entry(name("t") + sign("=") + number(model.first), [told])
     if seasons := document.get("seasons"):
         yield Entry(name("season") + sign("=") + _listed(seasons), ["Stage 1 is the first, and they repeat."])
 

@@ -37,7 +37,7 @@ _NOW, _BEFORE = name("t"), name("t") + sign("−") + number(1)
 
 
 def matrix_sections(model: CompiledModel) -> list[Section]:
-    count = model.horizon
+    count = model.last
     shown = [t for t in range(model.number(0), count + 1) if t <= _FIRST_STAGES or t == count]
     words = f"{sentence(model.objective_in_words)} " if model.objective_in_words else ""
     opening: Prose = [

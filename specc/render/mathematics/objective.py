@@ -43,10 +43,16 @@ def objective_section(model: CompiledModel, document: Mapping[str, Any], typeset
     value = typeset(document.get(model.sense, 0), Binding.OPEN_ENDED if model.is_discounted else Binding.OR)
     factor = name(free_letter(typeset, "dbk"))
     if model.factors:
-        earlier = script(factor, _ONE) + sign("⋅") + _DOTS + sign("⋅") + script(factor, _NOW + _MINUS + _ONE)
+        earlier = (
+            script(factor, number(model.first))
+            + sign("⋅")
+            + _DOTS
+            + sign("⋅")
+            + script(factor, _NOW + _MINUS + _ONE)
+        )
         value = earlier + sign("⋅") + value
     elif model.is_discounted:
-        value = script(number(model.discount), above=_NOW + _MINUS + _ONE) + sign("⋅") + value
+        value = script(number(model.discount), above=_NOW + _MINUS + number(model.first)) + sign("⋅") + value
     kind = "discounted " * model.is_discounted + ("cost" if model.sign > 0 else "gain")
     left = name(free_letter(typeset, "VGH")) if model.ending else ()
     whole = _whole(form, lambda stage: script(letter, stage), weight, bool(model.repeat), left)
@@ -68,9 +74,10 @@ def objective_section(model: CompiledModel, document: Mapping[str, Any], typeset
     elif form != "expectation":
         entries += (_spectrum if risk.get("spectrum") else _cvar)(risk, typeset, model.sign > 0)
     given: Prose = ["Each ", _rho(_NOW, ()), " is taken given all that was seen before stage ", _NOW, "."]
+    shifted = [f" In the total, stage 1 stands for stage {model.first}."] * (model.first > 1)
     return Section(
         "Objective" if form == "expectation" else "Objective and risk",
-        [sentence(model.objective_in_words)] if model.objective_in_words else [],
+        [sentence(model.objective_in_words), *shifted] if model.objective_in_words else [],
         entries,
         closing=given if form in ("nested", "conditional") else [],
     )

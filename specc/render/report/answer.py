@@ -39,19 +39,19 @@ def says_all(opening: Opening) -> bool:
 
 
 def _now(run: Run, opening: Opening) -> Card:
-    label = run.model.display.label(1)
+    label = run.model.display.label(first := run.model.first)
     question = "What to do now" + f", {label}" * bool(label)
     if opening.infeasible:
         where = f" in {counted(opening.infeasible, 'outcome')}" * opening.is_random
         return Card(
-            question, "No decision", [f"The policy has none at stage 1{where}. Train it longer."], "bad"
+            question, "No decision", [f"The policy has none at stage {first}{where}. Train it longer."], "bad"
         )
     if not opening.values:
-        return Card(question, "Nothing to decide", ["Stage 1 has no variables."])
+        return Card(question, "Nothing to decide", [f"Stage {first} has no variables."])
     if opening.is_random:
         told = (
-            f"Stage 1 is random, with {len(opening.outcomes):,} outcomes. See which one comes, and then "
-            "decide. The decisions are below, for each outcome or as a range over them."
+            f"Stage {first} is random, with {len(opening.outcomes):,} outcomes. See which one comes, and "
+            "then decide. The decisions are below, for each outcome or as a range over them."
         )
         if early := opening.before_noise:
             more = f", with {len(early) - MOST_NAMED:,} more in the tables" * (len(early) > MOST_NAMED)
@@ -69,7 +69,7 @@ def _now(run: Run, opening: Opening) -> Card:
             return Card(question, "", [f"These are totals. {told}", *_left(run)], rows=sums)
         return Card(question, "Follow the tables below", [told, *_left(run)])
     if not active:
-        return Card(question, "Nothing yet", ["Every decision of stage 1 is 0.", *_left(run)])
+        return Card(question, "Nothing yet", [f"Every decision of stage {first} is 0.", *_left(run)])
     rest = ["Every other decision is 0."] * (len(active) < count)
     return Card(question, "", [*rest, *_left(run)], rows=opening.rows(active))
 

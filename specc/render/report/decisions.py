@@ -61,7 +61,7 @@ class Table:
 
 def opening(run: Run) -> Opening:
     stage, worker = run.model.own_stages[0], run.worker()
-    solution = worker.decide(run.model.index(1), start(worker, 1)[0][0], np.arange(len(stage.outcomes)))
+    solution = worker.decide(int(run.model.opening), start(worker, 1)[0][0], np.arange(len(stage.outcomes)))
     feasible = np.flatnonzero(solution.status == OPTIMAL)
     x = solution.answers.x[feasible]
     x = np.where(abs(x) > ROUNDING * solution.subproblem.lp.scales.columns, x, 0.0)

@@ -97,7 +97,7 @@ def limits(model: CompiledModel, names: Sequence[str], stages: int = 0) -> dict[
     """Each variable's lower and upper bound by stage: the widest of any outcome, or NaN."""
     stages = stages or model.horizon
     table, wanted = np.full((len(names), 2, stages), np.nan), positions(names)
-    for t, stage in enumerate(map(model.stage, range(1, stages + 1))):
+    for t, stage in enumerate(map(model.stage, model.numbers(stages))):
         columns = [j for j, name in enumerate(stage.columns) if name in wanted]
         for side, (bounds, widest) in enumerate([(stage.lower, np.min), (stage.upper, np.max)]):
             values = bounds.base.copy()

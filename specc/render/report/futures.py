@@ -29,7 +29,7 @@ def mapped_states(model: CompiledModel, policies: int) -> list[str]:
 
 
 def maps(run: Run) -> dict[str, Any]:
-    """`worth` is stage × level, from stage 1. Of many Markov nodes, some at even steps are shown."""
+    """`worth` is stage × level, from the first stage. Of many Markov nodes, some at even steps are shown."""
     model, found = run.model, run.subject.values
     stages, nodes = _stages(run)[:MOST_STAGES], _mapped_nodes(run)
     states = [
@@ -94,7 +94,7 @@ def futures(run: Run, policies: int) -> dict[str, Any]:
 
 def _stages(run: Run) -> list[int]:
     return list(
-        range(run.model.index(1), min(len(run.subject.values.held), run.model.opening + run.model.horizon))
+        range(run.model.opening, min(len(run.subject.values.held), run.model.opening + run.model.horizon))
     )
 
 

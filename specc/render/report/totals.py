@@ -27,7 +27,7 @@ def comparable(first: Run, other: Run) -> bool:
     return (
         len(
             {
-                (run.model.sense, run.model.discount, run.model.factors, run.world.stages)
+                (run.model.sense, run.model.discount, run.model.factors, run.model.first, run.world.stages)
                 for run in (first, other)
             }
         )

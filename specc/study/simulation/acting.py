@@ -131,7 +131,9 @@ def start(worker: Worker, paths: int) -> tuple[Floats, dict[str, Floats]]:
     if not worker.graph.model.opening:
         return np.zeros((paths, 0)), {}
     outcomes = worker.graph.model.stages[0].outcomes
-    done = act(worker, 0, np.zeros((1, 0)), {}, Scene({}, outcomes.data, outcomes.node))
+    done = act(
+        worker, worker.graph.model.number(0), np.zeros((1, 0)), {}, Scene({}, outcomes.data, outcomes.node)
+    )
     if done.solution.status[0] != OPTIMAL:
         raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")
     memory = {name: values.repeat(paths) for name, values in done.memory.items()}

@@ -155,7 +155,7 @@ class Drawn:
 
     def _uniforms(self, t: int, name: str, paths: range, width: int = 1) -> Floats:
         """Strictly between 0 and 1, a row per path."""
-        key = hashlib.sha256(f"{self.seed} {t - self.model.opening} {name}".encode()).digest()
+        key = hashlib.sha256(f"{self.seed} {self.model.number(t) - 1} {name}".encode()).digest()
         bits = np.random.PCG64(int.from_bytes(key[:16])).advance(paths.start * width)
         return np.asarray(((bits.random_raw((len(paths), width)) >> 12) + 0.5) / 2**52)
 

@@ -40,6 +40,8 @@ def other_differences(first: CompiledModel, second: CompiledModel) -> list[str]:
 
 
 def _obstacles(first: CompiledModel, second: CompiledModel) -> Iterator[str]:
+    if first.first != second.first:
+        yield f"the first starts at stage {first.first} and the second at stage {second.first}"
     if first.horizon != second.horizon:
         yield f"the first has {first.horizon} stages and the second {second.horizon}"
     if bool(first.repeat) != bool(second.repeat):
@@ -48,7 +50,7 @@ def _obstacles(first: CompiledModel, second: CompiledModel) -> Iterator[str]:
         yield f"the first is to {first.sense} and the second to {second.sense}"
     if first.discount != second.discount:
         yield f"the first discounts by {first.discount:g} and the second by {second.discount:g}"
-    for t in range(1, max(one.horizon + one.unrolled + one.repeat for one in (first, second)) + 1):
+    for t in first.numbers(max(one.horizon + one.unrolled + one.repeat for one in (first, second))):
         if len(factors := {one.factor(one.index(t)): None for one in (first, second)}) > 1:
             yield "at stage {}, the first discounts by {:g} and the second by {:g}".format(t, *factors)
         stages = first.stage(t), second.stage(t)

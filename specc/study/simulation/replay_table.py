@@ -76,7 +76,7 @@ def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
     table, stages, keys, notes = _staged(model, table)
     path_at = table.find("path")
     columns, ignored = _columns(model, table, {path_at, *keys}, notes)
-    paths = _paths(table, path_at, stages, MOST_STAGES if model.repeat else model.horizon)
+    paths = _paths(table, path_at, stages, model.first, MOST_STAGES if model.repeat else model.last)
     for finding in [] if path_at is None else suspects(table, path_at):
         is_kept = finding.action != "leave out"
         fate = "is replayed all the same" if is_kept else "is left out"
@@ -87,18 +87,19 @@ def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
             paths.pop(finding.label, None)
     first = next(iter(paths.values()))
     tables = {name: np.empty((len(paths), len(first))) for name in columns}
-    for t, stage in enumerate(map(model.stage, range(1, len(first) + 1))):
+    for t, stage in enumerate(map(model.stage, model.numbers(len(first)))):
         for name, column in columns.items():
             labels = labels_at(stage).get(name)
             read = _label_reader(table, labels) if labels else table.number
             for k, rows in enumerate(paths.values()):
-                value = read(rows[t + 1], column)
+                value = read(rows[model.first + t], column)
                 tables[name][k, t] = math.nan if value is None else value
             if (empty := np.isnan(tables[name][:, t])).any() and not empty.all():
                 raise InputError(
-                    f"{shown(name)} has no value here, though other paths have one at stage {t + 1}",
+                    f"{shown(name)} has no value here, though other paths have one "
+                    f"at stage {model.first + t}",
                     "At each stage, fill a column on all the paths or on none.",
-                    table.locate(list(paths.values())[empty.argmax()][t + 1]),
+                    table.locate(list(paths.values())[empty.argmax()][model.first + t]),
                 )
     for name, column in columns.items():
         notes.extend(_codes(table, column, tables[name].ravel().tolist()))
@@ -123,7 +124,7 @@ def _staged(model: CompiledModel, table: Table) -> tuple[Table, list[object], li
     stages = list(map(calendar.stage, moments))
     for row, moment, t in zip(table.rows, moments, stages, strict=True):
         if not 1 <= t <= model.last_number:
-            end = "or later" if model.repeat else f"to {calendar.label(model.horizon)}"
+            end = "or later" if model.repeat else f"to {calendar.label(model.last)}"
             raise InputError(
                 f"{written(moment)} is not within {calendar.label(1)} {end}",
                 "To replay another time, number its stages from 1 in a column `stage`.",
@@ -151,7 +152,7 @@ def _columns(
     match = label_matcher(layout.names)
     columns: dict[str, int] = {}
     ignored, problems = [], []
-    keys = keys | {table.find(name) for name in times(model.display, layout.columns, 0)}
+    keys = keys | {table.find(name) for name in times(model.display, layout.columns)}
     for place, heading in enumerate(table.header):
         if place in keys or not (heading or any(row.cell(place) != "" for row in table.rows)):
             continue
@@ -199,17 +200,19 @@ def _not_a_series(model: CompiledModel, table: Table, column: int) -> str:
 
 
 def _paths(
-    table: Table, path_at: int | None, stages: Sequence[object], horizon: int
+    table: Table, path_at: int | None, stages: Sequence[object], first: int, last: int
 ) -> dict[Label, dict[int, Row]]:
-    """Each path's rows by stage, in the order of first appearance."""
+    """Each path's rows by stage, in the order of first appearance. Stages before the `first` are over."""
     paths: dict[Label, dict[int, Row]] = {}
     for row, stage in zip(table.rows, stages, strict=True):
         path = 1 if path_at is None else table.label(row, path_at)
         if path is None:
             raise InputError("this row has no path", "Name the path in every row.", table.locate(row))
-        if not isinstance(stage, int | float) or stage not in range(1, horizon + 1):
-            remedy = f"The model's stages are numbered from 1 to {horizon}."
+        if not isinstance(stage, int | float) or stage not in range(1, last + 1):
+            remedy = f"The model's stages are numbered from 1 to {last}."
             raise InputError(f"there is no stage {shown(stage)}", remedy, table.locate(row))
+        if stage < first:
+            continue
         rows = paths.setdefault(_plain(path) if isinstance(path, str) else path, {})
         if (earlier := rows.setdefault(int(stage), row)) is not row:
             raise InputError(
@@ -218,13 +221,17 @@ def _paths(
                 table.locate(row),
             )
     if not paths:
-        raise InputError("the replay has no rows", "Give one per path and stage.", table.locate())
+        raise InputError(
+            "the replay has no rows" + f" from stage {first} on" * (first > 1),
+            "Give one per path and stage.",
+            table.locate(),
+        )
     length = max(map(max, paths.values()))
     for path, rows in paths.items():
-        if missing := [stage for stage in range(1, length + 1) if stage not in rows]:
+        if missing := [stage for stage in range(first, length + 1) if stage not in rows]:
             raise InputError(
                 f"path {path} has no row for stage {listed(missing)}",
-                f"Give every path each stage from 1 to {length}.",
+                f"Give every path each stage from {first} to {length}.",
                 table.locate(next(iter(rows.values()))),
             )
     return paths

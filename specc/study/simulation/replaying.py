@@ -33,11 +33,12 @@ class Recorded:
                     values[t][name] = column
                 elif not missing.all():
                     raise InputError(
-                        f"path {labels[missing.argmax()]} has no value for {shown(name)} at stage {t + 1}",
+                        f"path {labels[missing.argmax()]} has no value for {shown(name)} "
+                        f"at stage {model.first + t}",
                         "At each stage, give a name on all the paths or on none.",
                     )
-        for t, given in enumerate(values):
-            check_takes(model.stage(t + 1), t + 1, given)
+        for t, given in enumerate(values, model.first):
+            check_takes(model.stage(t), t, given)
         return cls(model, labels, values)
 
     @property
@@ -46,7 +47,7 @@ class Recorded:
 
     def scenes(self, paths: range) -> Iterator[Scene]:
         past: Mapping[str, Floats] = {}
-        for t, values in enumerate(self.values, 1):
+        for t, values in enumerate(self.values, self.model.first):
             given = {name: column[paths.start : paths.stop] for name, column in values.items()}
             yield (scene := scene_at(self.model, self.model.index(t), given, past, len(paths)))
             past = scene.history
@@ -65,7 +66,7 @@ def from_arrays(model: CompiledModel, arrays: Mapping[str, Any]) -> Recorded:
                 f"{table.shape[0]} of {table.shape[1]}",
                 "Give all of them the same paths and stages.",
             )
-    if stages > model.last_number:
+    if stages > model.horizon and not model.repeat:
         raise InputError(
             f"the replay has {stages} stages, and the model only {model.horizon}",
             "Give arrays of paths by stages, with no more stages than that.",
@@ -95,7 +96,7 @@ def _by_element(quantity: Quantity, given: Any) -> Iterator[tuple[str, Any]]:
 def _numbers(model: CompiledModel, name: str, table: Any) -> Floats:
     numbers = np.empty(table.shape)
     for t, cells in enumerate(table.T):
-        stage = model.stage(t + 1)
+        stage = model.stage(model.first + t)
         if cells.dtype == object or name in labels_at(stage):
             cells = [
                 np.nan

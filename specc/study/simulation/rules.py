@@ -57,8 +57,10 @@ class Seen:
     def _initial(self, element: str, lag: int, asked: str) -> float:
         stem, _, labels = element.removesuffix("]").partition("[")
         if (value := self._model.initial.get(element_name(stem, [labels] * bool(labels), lag))) is None:
+            first = self._model.first
             raise UnknownName(
-                f"at stage {len(self._rows)}, {shown(asked)} lies before stage 1, and is not on record",
+                f"at stage {first + len(self._rows) - 1}, {shown(asked)} lies before stage {first}, "
+                "and is not on record",
                 "Give it an `initial` value in the spec and solve again, or let the rule test `t` first.",
             )
         return value
@@ -84,8 +86,8 @@ def follow(graph: PolicyGraph, world: World, rule: Rule, columns: Sequence[Colum
         if model.opening:
             outcomes = model.stages[0].outcomes
             once = np.zeros(len(paths.alive), np.int64)
-            paths.advance(0, Scene({}, outcomes.data[once], once), completions[0])
-        for n, scene in enumerate(world.scenes(paths.paths), 1):
+            paths.advance(model.number(0), Scene({}, outcomes.data[once], once), completions[0])
+        for n, scene in enumerate(world.scenes(paths.paths), model.first):
             paths.advance(n, scene, completions[model.index(n)])
         for node, pool in enumerate(ending):
             if (here := scene.nodes[paths.alive] == node).any():
@@ -134,7 +136,9 @@ class _Paths:
 
     def advance(self, n: int, scene: Scene, completion: Completion) -> None:
         stage = self.model.stages[t := self.model.index(n)]
-        table = self.table[:, n - 1] if n else np.empty_like(self.table[:, 0])
+        table = (
+            self.table[:, n - self.model.first] if n >= self.model.first else np.empty_like(self.table[:, 0])
+        )
         for place, column in enumerate(self.layout.columns):
             if column.kind == "noise":
                 table[:, place] = noise_column(stage, scene, column)
@@ -180,7 +184,7 @@ class _Paths:
         stage = self.model.stage(n)
         x, places = np.zeros((len(self.alive), len(stage.columns))), positions(stage.columns)
         for k, row in enumerate(self.alive.tolist()):
-            chosen = self._ask(n, Seen(self.model, self.layout, self.table[row, :n]))
+            chosen = self._ask(n, Seen(self.model, self.layout, self.table[row, : n - self.model.first + 1]))
             absent = [name for name, value in chosen.items() if name not in places and value]
             found: Floats | str = f"the spec's `where` holds {listed(absent)} at 0"
             if not absent:

@@ -64,7 +64,7 @@ def walk(
 ) -> Iterator[Block]:
     """The blocks in order. The first `explained` failures of all are among theirs."""
     graph = unlifted(graph)
-    stages, count = map(graph.model.stage, range(1, world.stages + 1)), len(world.labels)
+    stages, count = map(graph.model.stage, graph.model.numbers(world.stages)), len(world.labels)
     cells = sum(len(stage.columns) + len(stage.equality) + len(stage.words.reports) + 1 for stage in stages)
     size = min(max(BLOCK_CELLS // cells, 1), MOST_PATHS)
     blocks = [range(first, min(first + size, count)) for first in range(0, count, size)]
@@ -100,12 +100,13 @@ def _block(worker: Worker, world: World, paths: range, columns: Sequence[Column]
     states, memory = start(worker, len(paths))
     failed = []
     for t, scene in enumerate(world.scenes(paths)):
+        number = model.first + t
         if len(alive):
-            done = act(worker, t + 1, states, memory, scene.select(alive))
+            done = act(worker, number, states, memory, scene.select(alive))
             solution, feasible = done.solution, done.solution.status == OPTIMAL
-            left = solution.objectives[:, FUTURE] if model.ending and t + 1 == model.horizon else 0.0
-            own[alive] += model.worth(t + 1) * np.where(feasible, done.cost + left, np.nan)
-            minimised[alive] += model.worth(t + 1) * np.where(feasible, solution.costs()[0], np.nan)
+            left = solution.objectives[:, FUTURE] if model.ending and number == model.last else 0.0
+            own[alive] += model.worth(number) * np.where(feasible, done.cost + left, np.nan)
+            minimised[alive] += model.worth(number) * np.where(feasible, solution.costs()[0], np.nan)
             failed += [(alive[row], done, row) for row in np.flatnonzero(~feasible)[:explained].tolist()]
             failed = sorted(failed, key=lambda failure: failure[0])[:explained]
             alive, states = alive[feasible], solution.leaving[feasible]
@@ -115,6 +116,6 @@ def _block(worker: Worker, world: World, paths: range, columns: Sequence[Column]
         if len(alive) < len(paths):
             for place, column in enumerate(columns):
                 if column.kind == "noise":
-                    table[:, t, place] = noise_column(model.stage(t + 1), scene, column)
+                    table[:, t, place] = noise_column(model.stage(number), scene, column)
     failures = (Failure(world.labels[paths[k]], done.number, done.explain(row)) for k, done, row in failed)
     return Block(paths, Totals(own, minimised, tuple(failures)), table)

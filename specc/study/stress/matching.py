@@ -75,7 +75,9 @@ def _nearness(other: Stage, stage: Stage) -> Floats:
 
 def _obstacles(model: CompiledModel, other: CompiledModel) -> Iterator[Problem]:
     same = "The two specs need the same stages, sense, risk, state and stage 1."
-    if model.horizon != other.horizon:
+    if model.first != other.first:
+        yield Problem(f"the specs start at stages {model.first} and {other.first}", same)
+    elif model.horizon != other.horizon:
         yield Problem(f"the specs have {model.horizon} and {other.horizon} stages", same)
     if model.opening != other.opening:
         yield Problem("only one spec makes choices before the noise of stage 1", same)

@@ -17,18 +17,18 @@ const titled = (title, unit) => (unit ? `${title}, ${unit}` : title);
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 const LETTER = 6.6; // pixels
 
-function stageName({ stages }, stage) {
-  return stages[stage - 1] ? `stage ${stage} (${stages[stage - 1]})` : `stage ${stage}`;
+function stageName({ stages, first }, stage) {
+  return stages[stage - first] ? `stage ${stage} (${stages[stage - first]})` : `stage ${stage}`;
 }
 
 // As many stages as there is room for have a tick, with their date or season under it.
-function stageTicks({ stages }, last, chart) {
+function stageTicks({ stages, first }, last, chart) {
   const longest = stages.slice(0, last).reduce((most, label) => Math.max(most, label.length), 0);
   if (!longest || longest > 20) return counting(last);
   const least = (last * (LETTER * longest + 12)) / Math.max(chart.clientWidth - 80, 1);
   const step = [1, 2, 3, 4, 6].find((size) => size >= least) ?? 12 * Math.ceil(least / 12);
-  const tickvals = Array.from({ length: Math.ceil(last / step) }, (_, k) => 1 + k * step);
-  return { tickvals, ticktext: tickvals.map((t) => `${t}<br>${literal(stages[t - 1])}`), tickangle: 0 };
+  const tickvals = Array.from({ length: Math.ceil(last / step) }, (_, k) => first + k * step);
+  return { tickvals, ticktext: tickvals.map((t) => `${t}<br>${literal(stages[t - first])}`), tickangle: 0 };
 }
 
 // Plotly cuts off a title that is longer than its axis.

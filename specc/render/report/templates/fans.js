@@ -7,7 +7,7 @@ function fanTraces(policy, fan, sign, colour) {
   const turned = (row) => row.map((value) => (value === null ? null : sign * value + 0));
   const mean = turned(fan.mean), bands = (fan.bands ?? Array(5).fill(fan.mean)).map(turned);
   const [lowest, low, median, high, highest] = sign > 0 ? bands : bands.reverse();
-  const x = mean.map((_, t) => t + 1);
+  const x = mean.map((_, t) => t + policy.first);
 
   // A polygon for each run of stages with values. A stage that stands alone is widened, to be seen.
   const band = (below, above, opacity) => {
@@ -16,7 +16,7 @@ function fanTraces(policy, fan, sign, colour) {
       if (below[t] !== null) (t && below[t - 1] !== null ? runs.at(-1) : runs[runs.push([]) - 1]).push(t);
     }
     const corners = runs.flatMap((run) => {
-      const places = run.length > 1 ? run.map((t) => [t + 1, t]) : [0.9, 1.1].map((d) => [run[0] + d, run[0]]);
+      const places = run.length > 1 ? run.map((t) => [x[t], t]) : [-0.1, 0.1].map((d) => [x[run[0]] + d, run[0]]);
       const top = places.map(([at, t]) => [at, above[t]]).reverse();
       return [...places.map(([at, t]) => [at, below[t]]), ...top, [null, null]];
     });
@@ -49,7 +49,8 @@ function limitsOf(one, k, last) {
     if (size && Math.abs(nearest) > 30 * size) {
       remarks.push(`The ${side} limit, ${told(nearest)}, lies beyond the chart.`);
     } else {
-      traces.push({ name: side, x: y.flatMap((_, t) => [t + 0.5, t + 1.5]), y: y.flatMap((value) => [value, value]),
+      traces.push({ name: side, x: y.flatMap((_, t) => [-0.5, 0.5].map((d) => policies[k].first + t + d)),
+        y: y.flatMap((value) => [value, value]),
         mode: "lines", hoverinfo: "skip", line: { color: style("bad"), width: 1.2, dash: "dash" } });
     }
   }
@@ -97,18 +98,18 @@ function fanSection(section, offered) {
       const shown = [one.fans.flatMap(rowsOf), limits.map(({ traces }) => traces.map((trace) => trace.y))];
       const range = rangeOf(shown)?.map((end) => sign * end).sort((a, b) => a - b);
       const failed = policy.feasible.findIndex((count) => count < policy.fan_paths) + 1;
-      const bad = failed > 0 && one.kind !== "noise", margin = Math.max(0.2, last / 200);
+      const bad = failed > 0 && one.kind !== "noise", margin = Math.max(0.2, last / 200), over = policy.first - 1;
       draw(chart, [...fanTraces(policy, one.fans[k], sign, colourOf(k)), ...limits[k].traces], {
-        x: axis("stage", { range: [1 - margin, last + margin], ...stageTicks(policy, last, chart) }),
+        x: axis("stage", { range: [1 + over - margin, last + over + margin], ...stageTicks(policy, last, chart) }),
         y: axis(title, { range }),
-        shapes: bad ? [shade(failed - 0.5, last + 1, style("bad"))] : [],
+        shapes: bad ? [shade(failed + over - 0.5, last + over + 1, style("bad"))] : [],
       });
       const remarks = [
         remark,
         ...limits[k].remarks,
         policy.fan_paths < policy.paths && `Drawn from the first ${policy.fan_paths} paths.`,
         !failed && policy.infeasible && `Of the others, ${policy.infeasible} are infeasible.`,
-        bad && `Paths fail from stage ${failed} on, ${policy.fan_paths - policy.feasible.at(-1)} of ` +
+        bad && `Paths fail from stage ${failed + over} on, ${policy.fan_paths - policy.feasible.at(-1)} of ` +
           `${policy.fan_paths} by the end. There the bands show only the others, and there is no mean.`,
       ];
       return { remarks, bad };

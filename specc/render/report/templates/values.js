@@ -14,12 +14,12 @@ function shading(numbers) {
 }
 
 function drawMap(chart, policy, state, worth, { scaled, ticks, zmin, zmax }) {
-  const { levels, usual } = state, x = worth.map((_, t) => t + 1), half = (levels[1] - levels[0]) / 2;
+  const { levels, usual } = state, x = worth.map((_, t) => t + policy.first), half = (levels[1] - levels[0]) / 2;
   const byLevel = (cell) => levels.map((level, k) => worth.map((row, t) => cell(row[k], t, level)));
   const map = {
-    type: "heatmap", x: [0.5, ...x.map((stage) => stage + 0.5)], y: levels, zmin, zmax, hoverongaps: false,
+    type: "heatmap", x: [x[0] - 0.5, ...x.map((stage) => stage + 0.5)], y: levels, zmin, zmax, hoverongaps: false,
     z: byLevel((value) => (value === null ? null : scaled(value))), hoverinfo: "text",
-    text: byLevel((value, t, level) => `<b>${literal(stageName(policy, t + 1))}</b><br>` +
+    text: byLevel((value, t, level) => `<b>${literal(stageName(policy, x[t]))}</b><br>` +
       `at ${told(level)} ${literal(state.unit)}<br>worth ${told(value)} ${literal(state.price)}`),
     colorscale: SHADES.map((colour, k) => [k / (SHADES.length - 1), colour]),
     colorbar: {
@@ -31,7 +31,7 @@ function drawMap(chart, policy, state, worth, { scaled, ticks, zmin, zmax }) {
   const line = (y, dash, width) => ({ x, y, mode: x.length > 1 ? "lines" : "markers", hoverinfo: "skip",
     line: { color: style("deep"), width, dash } });
   draw(chart, [map, line(usual[0], "dot", 1.2), line(usual[1], "solid", 2), line(usual[2], "dot", 1.2)], {
-    x: axis("end of stage", { range: [0.5, x.length + 0.5], ...stageTicks(policy, x.length, chart) }),
+    x: axis("end of stage", { range: [x[0] - 0.5, x.at(-1) + 0.5], ...stageTicks(policy, x.length, chart) }),
     y: axis(titled(state.title, state.unit), { range: [levels[0] - half, levels.at(-1) + half], showgrid: false,
       zeroline: false }),
     hovermode: "closest", plot_bgcolor: "#dfe4e9", height: 360,
@@ -48,11 +48,12 @@ function valuesSection(section) {
     const maps = states.flatMap((state) => state?.maps ?? []);
     offer(node, distinct(maps.map((map) => map.node).filter(Boolean)));
     const chosen = states.map((state) => state?.maps.find((map) => !map.node || map.node === node.value)?.worth);
-    const filled = chosen.flatMap((worth) => (worth ?? []).flatMap((row, t) => (row.some(known) ? [t + 1] : [])));
+    const filled = chosen.flatMap((worth, k) =>
+      (worth ?? []).flatMap((row, t) => (row.some(known) ? [t + policies[k].first] : [])));
     offer(stage, distinct(filled).sort((a, b) => a - b), (number) => stageName(policies[0], number));
     for (const select of [name, node]) select.parentElement.hidden = select.length < (select === name ? 2 : 1);
     eachPanel(section, (policy, k, mapChart, curveChart) => {
-      const state = states[k], { values } = policy, t = stage.value - 1;
+      const state = states[k], { values } = policy, t = stage.value - policy.first;
       if (!chosen[k]?.flat().some(known)) {
         return { empty: true, remarks: [values.states.length ? "There is no map of this." : "No state has a worth."] };
       }
@@ -62,8 +63,9 @@ function valuesSection(section) {
         line: { color: colourOf(k), width: 2 }, marker: { size: 5 }, hoverinfo: "x+y" };
       draw(curveChart, [curve], {
         x: axis(titled(state.title, state.unit), { range: rangeOf(state.levels) }),
-        y: axis(titled(`Worth after ${policy.stages[t] || `stage ${t + 1}`}`, state.price), {
-          range: rangeOf([0, peers.map((worth) => worth[t])]) }),
+        y: axis(titled(`Worth after ${policy.stages[t] || `stage ${stage.value}`}`, state.price), {
+          range: rangeOf([0, chosen.map((worth, j) =>
+            (peers.includes(worth) ? worth[stage.value - policies[j].first] : []))]) }),
         shapes: known(state.usual[0][t]) ? [shade(state.usual[0][t], state.usual[2][t], colourOf(k))] : [],
         height: mapChart.offsetTop === curveChart.offsetTop ? 360 : 270,
       });
