@@ -43,7 +43,7 @@ def test_a_header_keeps_what_strict_json_cannot_say(tmp_path):
     header = {"limits": [math.inf, -math.inf], "by_label": {1: "a", "1": "b"}, "odd": {"$number": "Ñ水"}}
     write_archive(tmp_path / "f", "policy", header, {"cuts": np.eye(2)})
     archive = read_archive(tmp_path / "f")
-    assert (archive.kind, archive.version, archive.header) == ("policy", 2, header)
+    assert (archive.kind, archive.version, archive.header) == ("policy", 3, header)
     assert archive.arrays["cuts"].tolist() == [[1, 0], [0, 1]]
     assert header_of(tmp_path / "f")["format"] == "specc"
 
@@ -98,8 +98,8 @@ def test_a_foreign_file_is_called_so(tmp_path, content):
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
-    replace_member(path, "header.json", json.dumps(header_of(path) | {"version": 3, "kind": "unheard of"}))
-    with pytest.raises(InputError, match=r"(?s)version 3, which is newer.*fetch its newest source"):
+    replace_member(path, "header.json", json.dumps(header_of(path) | {"version": 4, "kind": "unheard of"}))
+    with pytest.raises(InputError, match=r"(?s)version 4, which is newer.*fetch its newest source"):
         read(path)
 
 

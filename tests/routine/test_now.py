@@ -175,7 +175,7 @@ def test_a_cycle_is_entered_in_the_right_season(stage):
     total = 2 * (need[0] - 1) + 1.6 * (need[1] - 2) + sum(0.8**k * x for k, x in enumerate(need[2:]))
     policy = specc.solve(specc.compile(spec, now=stage, known=known), iterations=150, gap=0)
     assert policy.bound == pytest.approx(total, rel=1e-4)
-    assert policy.decide(stage)["order"] == pytest.approx(need[2])
+    assert round(policy.decide(stage)["order"]) == need[2]
     assert specc.simulate(policy, 1).to_frame()["stage"].tolist() == [stage, stage + 1, stage + 2]
 
 

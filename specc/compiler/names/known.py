@@ -172,7 +172,7 @@ class _Reader:
                 InputError(
                     f"{name} is given at {catalog.display.stage(stage)}, which the plan has yet to decide",
                     f"A level that is measured as the plan begins is that of "
-                    f"{catalog.display.stage(catalog.first - 1)}. To fix a later decision, write a constraint.",
+                    f"{catalog.display.stage(catalog.first - 1)}. To fix a decision, write a constraint.",
                     place,
                 )
             )

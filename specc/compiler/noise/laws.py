@@ -204,7 +204,7 @@ def _first_chances(noise: Declaration, labels: Labels, members: Labels, case: Ca
     transition = _transition(noise, labels, members, case)
     if left is None:
         scope.known.lacking.add(before)
-        left = transition.any(axis=1).argmax()  # This stands in, so that all else that lacks is found.
+        left = int(transition.any(axis=1).argmax())  # This stands in, so that all else that lacks is found.
     if not transition[int(left)].any():
         reason = f"has no transition from {shown(members[int(left)])}, which `now.known` gives"
         raise FormulaError(noise.term, reason, "Make that row of the transition sum to 1.")

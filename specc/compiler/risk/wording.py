@@ -1,5 +1,6 @@
 """The whole objective, as a formula and in words."""
 
+import re
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -48,13 +49,15 @@ Risks = Sequence[tuple[int, StageRisk]]
 
 def as_formula(model: CompiledModel, risks: Risks) -> str:
     form, formula = model.risk_form, _FORMULAS[model.risk_form]
-    discounted = "d_1 ⋯ d_(t−1) × " if model.factors else f"{model.discount:g}^(t−1) × " * model.is_discounted
+    discounted = f"{model.discount:g}^(t−{model.first}) × " * model.is_discounted
+    discounted = f"d_{model.first} ⋯ d_(t−1) × " if model.factors else discounted
     if model.repeat:
         formula = formula.replace("… + c_T", "c_2 + …").replace(" + ρ_T(c_T)", "")
     elif model.ending:
         formula = (
             formula.replace("c_T", "c_T + F") if form in ("expectation", "nested") else f"{formula} + E[F]"
         )
+    formula = re.sub(r"_([12])\b", lambda stage: f"_{model.first + int(stage[1]) - 1}", formula)
     parts = [f"{model.sense} {formula}", f"c_t = {discounted}the objective of stage t"]
     parts += ["d_t = the discount factor of stage t"] * bool(model.factors)
     parts += ["F = the discounted value of what is left, by `future`"] * bool(model.ending)
@@ -64,8 +67,6 @@ def as_formula(model: CompiledModel, risks: Risks) -> str:
         )
     if form not in ("expectation", "nested"):
         parts.append("w_t = " + _by_stage([(t, f"{risk.weight:g}") for t, risk in risks], "0"))
-    if model.first > 1:  # The symbols of the formula count the planned stages.
-        parts.insert(2, f"c_1 is that of stage {model.first}, where the plan and its discounting start")
     return "; ".join(parts)
 
 

@@ -96,7 +96,7 @@ def _time(model: CompiledModel, document: Document) -> Iterator[Entry]:
         again = name("T") + sign("+") + number(1), number(last - repeat + 1)
         yield Entry(again[0], ["This is stage ", again[1], " again, and so on for ever."])
     if document.get("now"):
-        told = "The plan starts here. The values of `now.known` replace the formulas of what they name."
+        told = "The plan starts here. A value that is known by then replaces its formula."
         yield Entry(name("t") + sign("=") + number(model.first), [told])
     if seasons := document.get("seasons"):
         yield Entry(name("season") + sign("=") + _listed(seasons), ["Stage 1 is the first, and they repeat."])
