@@ -20,12 +20,12 @@ def built_within_limits(
     built: list[Level] = []
     spent = last = 0
     try:
-        for t, level in enumerate(levels, 1):
+        for t, level in enumerate(levels, scope.catalog.first):
             built.append(level)
-            others = _other_outcomes(level, draft(t), noise[t - 1], scope)
+            others = _other_outcomes(level, draft(t), noise[len(built) - 1], scope)
             size = len(level.left) * len(level.points) * others
             spent += size
-            total = spent + min(size, last) * (len(noise) - t)
+            total = spent + min(size, last) * (len(noise) - len(built))
             if size > limits.STAGE_NUMBERS:
                 raise _too_large(level, others, f"{size:,} transitions at stage {t}", limits.STAGE_NUMBERS)
             if total > limits.MODEL_NUMBERS:
@@ -33,7 +33,7 @@ def built_within_limits(
                 raise _too_large(level, others, amount, limits.MODEL_NUMBERS)
             last = size
     except FormulaError as error:
-        scope.problems.add(error, len(built) + 1)
+        scope.problems.add(error, scope.catalog.first + len(built))
         return []
     return built
 
