@@ -11,6 +11,7 @@ from specc.api.stage import numbered
 from specc.arrays import Floats
 from specc.errors import InfeasibleError, InputError
 from specc.lp.problem import OPTIMAL
+from specc.model.belief import hidden_chains
 from specc.model.compiled import CompiledModel
 from specc.model.domains import digit_of
 from specc.model.noise import Label
@@ -170,6 +171,11 @@ class Decider:
         given = self._world.flatten(noise, "noise")
         values = {name: np.array([number(model.stages[t], name, value)]) for name, value in given.items()}
         check_takes(model.stages[t], stage, values)
+        if hidden := [c.names[0] for c in hidden_chains(model.stages[t].words.noise) if c.names[0] in values]:
+            raise InputError(
+                f"{listed(hidden)} is hidden, so the policy cannot be told its label",
+                "Leave it out. To start from another belief, change that in the `state`.",
+            )
         try:
             done = act(Worker(self._graph), stage, states, memory, scene_at(model, t, values, memory, 1))
         except InputError as lacking:

@@ -13,6 +13,7 @@ from specc.api.arguments import check_output, for_json
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.files import PathLike
+from specc.model.belief import hidden_chains
 from specc.model.noise import Label
 from specc.render.words import money, on_lattice, stages_in_words, total_in_words, weighs_risk
 from specc.stage import PolicyGraph
@@ -179,6 +180,8 @@ class Results:
         kind = "recorded"
         if isinstance(world, Drawn):
             drawn = "fresh draws" if world.fresh else on_lattice(model).strip() or "on the training outcomes"
+            if hidden_chains(model.stages[-1].words.noise) and not world.fresh:
+                drawn = "with the true hidden labels and beliefs"
             kind = f"{drawn}, seed {world.seed}"
         total, unit = total_in_words(model), money(model, "")
         lines = [f"paths      {self.paths:,}, {kind}; {stages_in_words(model, self.stages)}"]

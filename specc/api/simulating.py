@@ -10,6 +10,7 @@ from specc.api.results import Results
 from specc.api.sources import as_policy
 from specc.errors import InputError, Location
 from specc.files import PathLike
+from specc.model.belief import hidden_chains
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.drawing import MOST_STAGES, Drawn, has_fresh_draws, whole_length
 from specc.study.simulation.replay_table import located, read_replay
@@ -66,7 +67,8 @@ def simulate(
         raise InputError(f"{stages:,} stages are asked for, and the model has {model.horizon:,}", remedy)
     if stages and replay is not None:
         raise InputError("a replay has its own number of stages", "Leave `stages` out.")
-    bound = policy.bound if model.approximated and (fresh or replay is not None) else None
+    is_true = fresh or replay is not None or hidden_chains(model.stages[-1].words.noise)
+    bound = policy.bound if model.approximated and is_true else None
     if replay is None:
         drawn = Drawn(model, paths or PATHS, seed, bool(fresh) and has_fresh_draws(model), stages)
         warnings = [NOTHING_FRESH] * (bool(fresh) and not drawn.fresh)

@@ -7,6 +7,7 @@ OUTCOMES = 1_000_000  # of one stage
 STAGE_NUMBERS = 50_000_000  # in one of a stage's tables
 MODEL_NUMBERS = 400_000_000
 LATTICE_NODES = 1_000  # of a stage that is not exact; a larger `lattice` gets so many
+HIDDEN_LABELS = 256  # combinations, over all hidden chains
 CASES = 10_000  # laws of one noise that reads Markov chains
 CORRELATED = 2_000  # components of one noise
 CVAR_OUTCOMES = 2_000  # of a stage that has a CVaR constraint

@@ -19,6 +19,7 @@ from specc.compiler.expansion.state import Needs, with_carriers
 from specc.compiler.expansion.timing import with_early_choices, without_early_choices
 from specc.compiler.expansion.writing import check_finite
 from specc.compiler.lattice import joining
+from specc.compiler.lattice.dependence import stand_in
 from specc.compiler.lattice.levels import Level
 from specc.compiler.names.declarations import normal
 from specc.compiler.names.inputs import Input, in_order
@@ -110,7 +111,7 @@ def _branch(setting: Setting, t: int, nodes: list[Node], needs: Needs) -> tuple[
     read = {node.name for node in nodes if isinstance(node, Input) and node.known}
     sampling, term = setting.scope.catalog.document.spec.sampling, setting.scope.term(("noise",))
     k = t - setting.plan.first
-    sources = setting.noise[k] if k >= 0 else ()
+    sources = [*map(stand_in, setting.noise[k] if k >= 0 else ())]
     level = setting.lattice[k] if k >= 0 and setting.lattice else None
     left, entered = setting.reachable[k : k + 2] if k >= 0 else ({}, {})
     on_lattice = level is not None and joining.matters(level, read, needs.chains)
@@ -124,7 +125,7 @@ def _branch(setting: Setting, t: int, nodes: list[Node], needs: Needs) -> tuple[
         if not any(source.is_continuous for source in sources):  # each stage has a sample of its own
             setting.last_branches[key] = branches
     if level and on_lattice:
-        branches = joining.joined(branches, level, left, needs.chains, t)
+        branches = joining.joined(branches, level, left, read, needs.chains, t)
     elif level:
         branches = joining.beside(branches, level)
     inputs = branches.values | {OUTCOME.name: np.arange(len(branches), dtype=float)}

@@ -17,7 +17,18 @@ from specc.model.display import Display
 from specc.model.dynamics import Atom, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
 from specc.model.measures import FURTHER
-from specc.model.noise import Chain, Conditional, Discrete, Gaussian, Lattice, Named, Noise, Sampled
+from specc.model.noise import (
+    Chain,
+    Conditional,
+    Dependent,
+    Discrete,
+    Gaussian,
+    Hidden,
+    Lattice,
+    Named,
+    Noise,
+    Sampled,
+)
 from specc.model.packing import Packer, Unpacker
 from specc.model.program import Step
 from specc.model.risk import Measure
@@ -90,7 +101,13 @@ _LAWS = {
     "chain": c.record(Chain, transition=c.TABLE),
     "gaussian": c.record(Gaussian, mean=c.VECTOR, factor=c.TABLE, exponential=c.FLAG),
     "named": c.record(Named, distribution=c.TEXT, arguments=c.by_name(c.floats(None))),
-    "conditional": c.record(Conditional, chains=c.TEXTS, cases=c.TABLE, laws=c.many(_LAW)),
+    "hidden": c.record(Hidden, transition=c.TABLE),
+    "dependent": c.record(
+        Dependent, distribution=c.TEXT, program=_PROGRAM, arguments=c.by_name(c.WHOLES), factor=c.TABLE
+    ),
+    "conditional": c.record(
+        Conditional, chains=c.TEXTS, cases=c.TABLE, laws=c.many(_LAW), reads_hidden=c.or_default(c.FLAG)
+    ),
     "lattice": c.record(
         Lattice,
         program=_PROGRAM,
@@ -103,6 +120,8 @@ _LAWS = {
 _KINDS: dict[type, str] = {
     Discrete: "discrete",
     Chain: "chain",
+    Hidden: "hidden",
+    Dependent: "dependent",
     Gaussian: "gaussian",
     Named: "named",
     Sampled: "sampled",

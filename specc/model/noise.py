@@ -1,6 +1,6 @@
 """A stage's sources of noise: their true laws, and their values in the trained outcomes."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from specc.model.program import Step
 
 Label = str | int
 LATTICE_NODE = "lattice.node"
+LISTED = "listed"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,13 @@ class Chain:
 
 
 @dataclass(frozen=True, eq=False)
+class Hidden:
+    """As `Chain`, but nobody sees its label. No stage branches on it: the lattice carries the belief."""
+
+    transition: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Gaussian:
     """`mean + factor @ z` for independent standard normals z, or the exponential of that."""
 
@@ -77,25 +85,31 @@ Independent = Discrete | Sampled | Gaussian | Named
 
 
 @dataclass(frozen=True, eq=False)
+class Dependent:
+    """A law whose `arguments` are steps of a `program`, which reads the `past:` values of a lattice.
+
+    `listed` has `values` and `probabilities`, with a step for each possibility. `normal` is
+    `mean + sd * factor @ z`, and `lognormal` its exponential. Any other `distribution` is scipy's.
+    """
+
+    distribution: str
+    program: tuple[Step, ...]
+    arguments: Mapping[str, tuple[int, ...]]
+    factor: Floats
+
+    @property
+    def is_gaussian(self) -> bool:
+        return self.distribution in ("normal", "lognormal")
+
+
+@dataclass(frozen=True, eq=False)
 class Conditional:
     """A law for each row of `cases`, which gives a label's position for each of this stage's `chains`."""
 
     chains: tuple[str, ...]
     cases: Floats
-    laws: tuple[Independent, ...]
-
-    def split(self, values: Mapping[str, Floats]) -> Iterator[tuple[Independent, Flags]]:
-        """Each law, with the rows of the chains' values in which it holds."""
-        labels = np.column_stack([values[name] for name in self.chains])
-        for case, law in zip(self.cases, self.laws, strict=True):
-            if (rows := (labels == case).all(axis=1)).any():
-                yield law, rows
-
-    def quantiles(self, uniforms: Floats, values: Mapping[str, Floats]) -> Floats:
-        found = np.full(uniforms.shape, np.nan)
-        for law, rows in self.split(values):
-            found[rows] = law.quantiles(uniforms[rows])
-        return found
+    laws: tuple[Independent | Dependent, ...]
+    reads_hidden: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +117,7 @@ class Lattice:
     """A Markov chain that stands for some processes. Its source names them, and last of all its node.
 
     `program` gives the true `processes`, and the `memory` that they leave, from the noise and `past:` values.
+    It takes the belief about hidden chains as an input.
     `states` has that memory at each node. `is_exact` says that up to this stage the chain loses nothing.
     """
 
@@ -113,12 +128,12 @@ class Lattice:
     is_exact: bool
 
 
-Law = Independent | Chain | Conditional | Lattice
+Law = Independent | Dependent | Chain | Hidden | Conditional | Lattice
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """One source, with one or more named components. Given the chains, it is independent of the others.
+    """One source, with one or more named components. Given chains and past, it is independent of the others.
 
     A source that draws a label has one component, whose value is the label's position in `labels`.
     `trained` has a row per outcome of the stage; it is None if the stage does not branch on this source.
@@ -136,7 +151,23 @@ class Noise:
         if isinstance(self.law, Lattice):
             return not self.law.is_exact
         laws = self.law.laws if isinstance(self.law, Conditional) else (self.law,)
-        return any(isinstance(law, Gaussian | Named | Sampled) for law in laws)
+        return any(
+            law.distribution != LISTED
+            if isinstance(law, Dependent)
+            else isinstance(law, Gaussian | Named | Sampled)
+            for law in laws
+        )
+
+    @property
+    def is_clue(self) -> bool:
+        """Whether its law reads a hidden chain."""
+        return isinstance(self.law, Conditional) and self.law.reads_hidden
+
+    @property
+    def is_dependent(self) -> bool:
+        """Whether the planner's odds for it depend on what the lattice carries: a past value, or a belief."""
+        laws = self.law.laws if isinstance(self.law, Conditional) else (self.law,)
+        return self.is_clue or any(isinstance(law, Dependent | Hidden) for law in laws)
 
     def select(self, outcomes: Integers | Flags) -> "Noise":
         return self if self.trained is None else replace(self, trained=self.trained[outcomes])

@@ -1,12 +1,16 @@
 """Names in messages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from specc.model.compiled import CompiledModel
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def quoted(names: Iterable[str]) -> str:
+    return listed([f"`{name}`" for name in names])
 
 
 def located(model: CompiledModel, kind: str, names: Sequence[str]) -> str:

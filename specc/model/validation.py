@@ -17,12 +17,16 @@ from specc.model.matrices import Bounds, RandomMatrix
 from specc.model.measures import FurtherMeasure, Wasserstein
 from specc.model.noise import (
     LATTICE_NODE,
+    LISTED,
     Chain,
     Conditional,
+    Dependent,
     Discrete,
     Gaussian,
+    Hidden,
     Independent,
     Lattice,
+    Named,
     Noise,
     Sampled,
 )
@@ -233,7 +237,9 @@ def _words(words: Words, shape: tuple[int, int], rows: int) -> Faults:
         yield "the program does not give every slot"
     if not _within([row for _, row, _ in words.duals], rows):
         yield "a dual reads a row that does not exist"
-    chains = {source.names[0] for source in words.noise if isinstance(source.law, Chain) and source.names}
+    chains = {
+        source.names[0] for source in words.noise if isinstance(source.law, Chain | Hidden) and source.names
+    }
     for source in words.noise:
         if not (_has_law(source) and chains.issuperset(source.conditions) and _has_values(source, outcomes)):
             yield f"the noise {', '.join(source.names[:1])} is malformed"
@@ -247,10 +253,16 @@ def _has_law(source: Noise) -> bool:
     if isinstance(law, Chain):
         fits = source.labels is None or law.transition.shape[1] == len(source.labels)
         return fits and bool((law.transition >= 0).all())
+    if isinstance(law, Hidden):
+        is_chain = _has_law(replace(source, law=Chain(law.transition))) and size == 1
+        return is_chain and len(law.transition) in (1, len(source.labels or ())) and bool(source.labels)
+    if isinstance(law, Dependent):
+        return _is_dependent_law(law, size)
     if isinstance(law, Conditional):
         fits = bool(law.laws and law.chains) and law.cases.shape == (len(law.laws), len(law.chains))
         return fits and all(
-            isinstance(one, Independent) and _has_law(replace(source, law=one)) for one in law.laws
+            isinstance(one, Independent | Dependent) and _has_law(replace(source, law=one))
+            for one in law.laws
         )
     if isinstance(law, Lattice):
         nodes = np.zeros(0) if source.trained is None else source.trained[:, -1:]
@@ -269,6 +281,18 @@ def _has_law(source: Noise) -> bool:
 
     known = hasattr(getattr(scipy.stats, law.distribution, None), "ppf")
     return known and all(np.size(values) in (1, size) for values in law.arguments.values())
+
+
+def _is_dependent_law(law: Dependent, size: int) -> bool:
+    counts = {name: len(steps) for name, steps in law.arguments.items()}
+    if any(_program(law.program)) or not all(_within(k, len(law.program)) for k in law.arguments.values()):
+        return False
+    if law.distribution == LISTED:
+        return size == 1 and counts == dict.fromkeys(("values", "probabilities"), counts.get("values") or 1)
+    if law.is_gaussian:
+        return counts == {"mean": size, "sd": 1} and law.factor.shape == (size, size)
+    named = Named(law.distribution, {name: np.zeros(count) for name, count in counts.items()})
+    return size == 1 and _has_law(Noise(("",), named))
 
 
 def _has_values(source: Noise, outcomes: int) -> bool:

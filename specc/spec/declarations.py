@@ -112,6 +112,31 @@ class DrawNoise(NoisePart):
         default=None,
         description="The parameter `switch[from, to]` of a Markov chain; it may have a time index.",
     )
+    hidden: StrictBool = Field(
+        default=False, description="Nobody sees the chain's label. Noise whose law reads it is a clue to it."
+    )
+    lattice: Whole | None = Field(
+        default=None,
+        ge=1,
+        description="For a hidden chain: the most beliefs about it that a stage tells apart.",
+    )
+
+    @model_validator(mode="after")
+    def _check_hidden(self) -> Self:
+        if self.hidden and self.transition is None:
+            raise ValueError(
+                "is hidden, and has no `transition`\nOnly a Markov chain can be hidden. For a label that "
+                "never changes, give a transition with 1 on the diagonal."
+            )
+        if self.hidden and self.lattice is None:
+            raise ValueError(
+                "is hidden, and has no `lattice`\nGive the most beliefs of a stage, such as `lattice: 30`."
+            )
+        if self.lattice is not None and not self.hidden:
+            raise ValueError(
+                "has a `lattice`, and is not hidden\nAdd `hidden: true`. A chain that is seen needs none."
+            )
+        return self
 
 
 class DistributionNoise(NoisePart):

@@ -16,6 +16,7 @@ from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs
 from specc.compiler.horizon.discount import Discount
 from specc.compiler.names.declarations import Path
+from specc.compiler.names.formulas import is_hidden
 from specc.compiler.names.scope import Scope
 from specc.compiler.noise.laws import noise_by_stage
 from specc.compiler.risk.lifting import Threshold
@@ -69,12 +70,14 @@ def refusals(scope: Scope, discount: Discount) -> Iterator[FormulaError]:
             "cannot go with `repeat`: it changes with the size of the costs, so no two laps would be alike",
             "Use `cvar`, or another measure that scales with the costs.",
         )
-    for process in scope.catalog.section("processes"):
-        if process.body.lattice:
+    for owner in (*scope.catalog.section("processes"), *scope.catalog.section("noise")):
+        if (owner.section == "processes" and owner.body.lattice) or is_hidden(owner):
             yield refusal(
-                (*process.path, "lattice"),
+                (*owner.path, "lattice"),
                 "cannot go with `repeat`: a lattice has other nodes at every stage",
-                "Write a Markov chain of your own: `draw` with `transition`.",
+                "Leave `repeat` out, and give enough `stages` that the last ones hardly count."
+                if is_hidden(owner)
+                else "Write a Markov chain of your own: `draw` with `transition`.",
             )
 
 

@@ -1,6 +1,6 @@
 """The lattice, stage by stage from the first: all the points that a stage can reach, or some for them all."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import compress, product
@@ -10,11 +10,16 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.compiler import limits
 from specc.compiler.lattice import strata
+from specc.compiler.lattice.dependence import Parents, sampled, wanted
 from specc.compiler.lattice.quadrature import draws_of
 from specc.compiler.lattice.quantising import distinct
 from specc.compiler.lattice.recurrence import Element, Recurrence, declared_elements, recurrences
 from specc.compiler.lattice.strata import Cloud, Stratum
+from specc.compiler.names.declarations import Declaration, normal
+from specc.compiler.names.formulas import is_hidden
 from specc.compiler.names.scope import Scope
+from specc.formula.term import FormulaError, LimitError
+from specc.model import laws
 from specc.model.compiled import CompiledModel
 from specc.model.noise import LATTICE_NODE, Chain, Lattice, Noise
 from specc.spec.wording import listed
@@ -71,16 +76,27 @@ class Level:
 
 def lattice_of(scope: Scope, noise: Sequence[Sequence[Noise]]) -> tuple[list[Element], Iterable[Level]]:
     """The elements that the lattice holds, and its stages, which are built as they are asked for."""
-    if not (declared := declared_elements(scope)):
+    declared, hidden = declared_elements(scope), [*filter(is_hidden, scope.catalog.section("noise"))]
+    if not (owners := [process for process, _ in declared] + hidden):
         return [], []
-    held, stages = recurrences(declared, scope)
+    _check_beliefs(hidden, scope)
+    held, stages = recurrences(declared, noise, owners[0].term, scope)
     read = {name for stage in stages for name in stage.noise}
+    read.update(*(s.names for sources in noise for s in sources if s.is_dependent))
     read.update(*(s.conditions for sources in noise for s in sources if not read.isdisjoint(s.names)))
     chains = tuple(s.names[0] for s in noise[0] if isinstance(s.law, Chain) and s.names[0] in read)
-    if stages and read.issubset(chains) and not any(stage.past for stage in stages):
+    if stages and read.issubset(chains) and not any(stage.carried.any() for stage in stages):
         return [], []  # a function of Markov chains is on a lattice already
-    size = max(process.body.lattice for process, _ in declared)
-    return held, _levels(stages, noise, chains, size, scope.catalog.document.spec.sampling.seed)
+    return held, _levels(stages, chains, max(owner.body.lattice for owner in owners), scope)
+
+
+def _check_beliefs(hidden: Sequence[Declaration], scope: Scope) -> None:
+    combinations = 1.0
+    for chain in hidden:
+        combinations *= float(len(scope.catalog.sets.get(normal(chain.body.draw), ()))) ** min(chain.size, 50)
+        if combinations > limits.HIDDEN_LABELS:
+            reason = f"makes more combinations of hidden labels than the limit of {limits.HIDDEN_LABELS:,}"
+            raise LimitError.at(chain.term, reason, "Use fewer hidden chains, or fewer labels.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,44 +112,49 @@ class _Walkers:
 
 
 def _levels(
-    stages: Sequence[Recurrence],
-    noise: Sequence[Sequence[Noise]],
-    chains: tuple[str, ...],
-    size: int,
-    seed: int,
+    stages: Sequence[Recurrence], chains: tuple[str, ...], size: int, scope: Scope
 ) -> Iterator[Level]:
     nodes, paths = (_Walkers(np.zeros((count, len(chains))), np.zeros((count, 0))) for count in (1, _PATHS))
     masses: Floats = np.ones(1)
-    is_exact, stream = True, np.random.default_rng([seed, _STREAM])
+    is_exact, stream = True, np.random.default_rng([scope.catalog.document.spec.sampling.seed, _STREAM])
     most = min(size, limits.LATTICE_NODES)
-    for recurrence, sources in zip(stages, noise, strict=False):
-        laws = {source.names[0]: source.law for source in sources}
-        transitions = [law.transition for name in chains if isinstance(law := laws[name], Chain)]
-        drivers = tuple(
-            s for s in sources if s.names[0] not in chains and not recurrence.noise.isdisjoint(s.names)
-        )
+    for recurrence in stages:
+        by_name = {source.names[0]: source.law for source in recurrence.sources}
+        transitions = [law.transition for name in chains if isinstance(law := by_name[name], Chain)]
+        drivers = tuple(s for s in wanted(recurrence.sources, recurrence.noise) if s.names[0] not in chains)
         clouds, entering = [], []
         for labels, chances in _entered(chains, nodes.moves(transitions), len(masses)):
-            parents = np.flatnonzero(chances)
-            draws = draws_of(drivers, labels, max(_DRAWS, _DRAWS_PER_POINT * most // len(parents)))
-            states = nodes.states[parents]
-            clouds.append(
-                Cloud(recurrence, labels, parents, states, draws, strata.following(recurrence, states, draws))
-            )
-            entering.append((masses * chances)[parents] + 1e-200)
-        paths, visits = _walk(paths, transitions, clouds, stream)
+            rows = np.flatnonzero(chances)
+            states = nodes.states[rows]
+            parents = recurrence.parents(states, labels)
+            if is_exact:
+                _check_laws(recurrence, parents, scope)
+            draws = draws_of(drivers, parents, max(_DRAWS, _DRAWS_PER_POINT * most // len(rows)))
+            points = strata.following(recurrence, states, labels, draws)
+            clouds.append(Cloud(recurrence, labels, rows, states, draws, points))
+            entering.append((masses * chances)[rows] + 1e-200)
+        paths, visits = _walk(paths, transitions, clouds, drivers, stream, scope)
         if _fits(clouds, size if all(cloud.draws.is_whole for cloud in clouds) else most):
             found = tuple(map(strata.listed, clouds))
         else:
             counts = _shared_out(most, np.array([part.sum() for part in entering]))
             found = tuple(map(_stratum, clouds, entering, visits, counts))
         is_exact &= all(cloud.draws.is_whole for cloud in clouds) and not any(one.moments for one in found)
+        is_exact &= not any(source.is_clue and source.is_continuous for source in drivers)
         yield (level := Level(recurrence, chains, drivers, found, nodes.labels, is_exact))
         reached = np.concatenate([part @ one.chances for part, one in zip(entering, found, strict=True)])
         nodes, masses = (
             _Walkers(level.labels[level.nodes[0]], level.states),
             np.bincount(level.nodes[1], reached).astype(float),
         )
+
+
+def _check_laws(recurrence: Recurrence, parents: Parents, scope: Scope) -> None:
+    """At values that the true process reaches."""
+    for source in recurrence.sources:
+        if reason := laws.fault(source.law, parents.known, parents.count):
+            term = scope.catalog.declared[normal(source.names[0].partition("[")[0])].term
+            raise FormulaError(term, reason, laws.KEEP_IN_RANGE)
 
 
 def _entered(
@@ -148,7 +169,12 @@ def _entered(
 
 
 def _walk(
-    paths: _Walkers, transitions: Sequence[Floats], clouds: Sequence[Cloud], stream: np.random.Generator
+    paths: _Walkers,
+    transitions: Sequence[Floats],
+    clouds: Sequence[Cloud],
+    drivers: Sequence[Noise],
+    stream: np.random.Generator,
+    scope: Scope,
 ) -> tuple[_Walkers, list[Floats]]:
     """One stage of the true process, and its points in each cloud. A path that loses its value drops out."""
     recurrence, labels = clouds[0].recurrence, np.zeros(paths.labels.shape)
@@ -158,13 +184,18 @@ def _walk(
     points, visits = np.full((len(labels), len(recurrence.forms)), np.nan), []
     for cloud in clouds:
         rows = np.flatnonzero((labels == [*cloud.labels.values()]).all(axis=1))
-        cumulative = cloud.draws.weights.cumsum()
+        parents = recurrence.parents(paths.states[rows], cloud.labels)
+        _check_laws(
+            recurrence, parents.select(np.flatnonzero(np.isfinite(paths.states[rows]).all(axis=1))), scope
+        )
+        cumulative = cloud.draws.weights[0].cumsum()
         draws = cumulative.searchsorted(
             (np.arange(len(rows)) + stream.random()) / max(len(rows), 1) * cumulative[-1]
         )
         draws = stream.permutation(draws)
-        noise: Mapping[str, Floats] = {name: values[draws] for name, values in cloud.draws.values.items()}
-        points[rows] = found = recurrence.points(paths.states[rows], noise)
+        noise = {name: values[0, draws] for name, values in cloud.draws.values.items()}
+        noise |= sampled([source for source in drivers if source.is_dependent], parents, stream)
+        points[rows] = found = recurrence.points(paths.states[rows], cloud.labels, noise)
         visits.append(found[np.isfinite(found).all(axis=1)])
     return _Walkers(labels, points[:, recurrence.carried]), visits
 

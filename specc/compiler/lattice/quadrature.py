@@ -5,13 +5,15 @@ A sample's own drift would be a gain that the real process does not offer, so me
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache, lru_cache
 
 import numpy as np
 
 from specc.arrays import Floats
-from specc.model.noise import Conditional, Discrete, Independent, Named, Noise
+from specc.compiler.lattice.dependence import UNIFORM, Draws, Parents, resolved
+from specc.model import laws
+from specc.model.noise import Discrete, Hidden, Independent, Noise
 
 MOST_LISTED = 20_000
 """Discrete possibilities that are multiplied out. More are sampled."""
@@ -20,32 +22,36 @@ _REACH = 6.0
 _FEWEST_ON_AXIS, _SAMPLE = 25, 512
 
 
-@dataclass(frozen=True, eq=False)
-class Draws:
-    """With `is_whole`, these are all the possibilities."""
+def draws_of(sources: Sequence[Noise], parents: Parents, count: int, shared: Draws | None = None) -> Draws:
+    """About `count` draws, if the noise is continuous. With `shared` draws, so many after each of those."""
+    dependent = [source for source in sources if source.is_dependent]
+    alike = [(s.names, _law_given(s, parents)) for s in sources if not s.is_dependent]
+    listed = 1
+    for source in (source for source in dependent if not isinstance(source.law, Hidden)):
+        found = laws.possibilities(source, parents.known, parents.count)
+        if found and listed * found[1].shape[1] <= MOST_LISTED:
+            listed *= found[1].shape[1]
+        else:
+            alike.append((source.names, UNIFORM))
+    values, weights, is_whole = _draws(tuple(alike), count // listed)
+    draws = Draws.alike(values, weights, is_whole, parents.count)
+    if shared:
+        draws = replace(shared, is_whole=is_whole).times(values, weights, parents.term)
+    return resolved(draws, dependent, parents)
 
-    values: Mapping[str, Floats]
-    weights: Floats
-    is_whole: bool
 
-
-def draws_of(sources: Sequence[Noise], labels: Mapping[str, float], count: int) -> Draws:
-    """About `count` draws, if the noise is continuous. `labels` are those of the chains, which come too."""
-    laws = tuple((source.names, _law_given(source, labels)) for source in sources)
-    draws = _draws(laws, count)
-    fixed = {name: np.full(len(draws.weights), label) for name, label in labels.items()}
-    return Draws(fixed | dict(draws.values), draws.weights, draws.is_whole)
-
-
-def _law_given(source: Noise, labels: Mapping[str, float]) -> Independent:
-    if isinstance(source.law, Conditional):
-        return next(source.law.split({name: np.array([label]) for name, label in labels.items()}))[0]
-    assert isinstance(source.law, Independent)
-    return source.law
+def _law_given(source: Noise, parents: Parents) -> Independent:
+    """The parents have the same labels of the chains."""
+    law = next(laws.cases(source.law, parents.known, parents.count))[0]
+    assert isinstance(law, Independent)
+    return law
 
 
 @lru_cache(64)
-def _draws(laws: tuple[tuple[tuple[str, ...], Independent], ...], count: int) -> Draws:
+def _draws(
+    sources: tuple[tuple[tuple[str, ...], Independent], ...], count: int
+) -> tuple[Mapping[str, Floats], Floats, bool]:
+    """The values, their weights, and whether they are all the possibilities."""
     values: dict[str, Floats] = {}
     weights, others = np.ones(1), []
 
@@ -54,8 +60,8 @@ def _draws(laws: tuple[tuple[tuple[str, ...], Independent], ...], count: int) ->
         values.update({name: np.tile(column, len(weights)) for name, column in more.items()})
         return np.outer(weights, chances).ravel()
 
-    for names, law in laws:
-        listed = _listed(law)
+    for names, law in sources:
+        listed = _listed(Noise(names, law))
         if listed and len(weights) * len(listed.probabilities) <= MOST_LISTED:
             weights = multiply(dict(zip(names, listed.values.T, strict=True)), listed.probabilities)
         else:
@@ -69,24 +75,14 @@ def _draws(laws: tuple[tuple[tuple[str, ...], Independent], ...], count: int) ->
         weights = multiply(
             dict(zip((n for names, _ in others for n in names), table.T, strict=True)), chances
         )
-    return Draws(values, weights, not others)
+    return values, weights, not others
 
 
-def _listed(law: Independent) -> Discrete | None:
-    """A discrete law of scipy's is listed too, but for a tail that no float could tell from nothing."""
-    if not isinstance(law, Named):
-        return law if isinstance(law, Discrete) else None
-    import scipy.stats
-
-    family = getattr(scipy.stats, law.distribution)
-    if not isinstance(family, scipy.stats.rv_discrete):
+def _listed(source: Noise) -> Discrete | None:
+    if (found := laws.possibilities(source, {}, 1)) is None:
         return None
-    low, high = law.quantiles(np.array([[1e-15], [1 - 1e-15]]))[:, 0]
-    if not high - low < _SAMPLE:
-        return None
-    values = np.arange(low, high + 0.5)
-    chances = family.pmf(values, **law.arguments)
-    return Discrete(values[chances > 0, None], chances[chances > 0] / chances.sum())
+    values, chances = found[0][0], found[1][0]
+    return Discrete(values[chances > 0], chances[chances > 0])
 
 
 @cache

@@ -1,6 +1,6 @@
 """The points of one stage that share their labels of the Markov chains, and the chances of reaching them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +8,12 @@ import numpy as np
 from specc.arrays import Flags, Floats, Integers
 from specc.compiler import limits
 from specc.compiler.lattice import tilting
-from specc.compiler.lattice.quadrature import Draws
+from specc.compiler.lattice.dependence import Draws, check_table
+from specc.compiler.lattice.quadrature import draws_of
 from specc.compiler.lattice.quantising import distinct, nearest, representatives
 from specc.compiler.lattice.recurrence import Recurrence
 from specc.formula.term import LimitError
+from specc.model.noise import Noise
 
 _NEGLIGIBLE = 1e-6
 """The chance of draws at which the process may have no value: the far tails of a continuous noise."""
@@ -36,6 +38,10 @@ class Cloud:
     def flat(self) -> Floats:
         return self.points.reshape(-1, self.points.shape[-1])
 
+    def mean(self, values: Floats) -> Floats:
+        """Parent × coordinate, from parent × draw × coordinate."""
+        return tilting.mean(self.draws.weights, values)
+
 
 @dataclass(frozen=True, eq=False)
 class Stratum:
@@ -58,49 +64,51 @@ class Stratum:
     def scaled(self, points: Floats) -> Floats:
         return (points[..., self.recurrence.counted] - self.centre) / self.spread
 
-    def given(self, shared: Mapping[str, Floats], shares: Floats, draws: Draws) -> Floats:
-        """Parent × class × point, where `shared` has some noise for each class, and `draws` the rest."""
-        count, nodes = len(draws.weights), self.scaled(self.points)
-        noise = {name: np.tile(values, len(shares)) for name, values in draws.values.items()}
-        noise |= {name: values.repeat(count) for name, values in shared.items()}
-        joint = Draws(noise, np.outer(shares, draws.weights).ravel(), False)
-        size, parts = max(1, _CELLS // (len(shares) * max(count, nodes.size))), []
-        for rows in (slice(first, first + size) for first in range(0, len(self.states), size)):
-            points = self.scaled(following(self.recurrence, self.states[rows], joint))
-            points = points.reshape(len(points), len(shares), count, -1)
+    def given(self, shared: Draws, own: Sequence[Noise], count: int) -> Floats:
+        """Parent × class × point: the chance of each point, given a class of the `shared` noise.
+
+        The rest of the noise, which is the lattice's `own`, gets about `count` draws in each class.
+        """
+        parents, nodes = self.recurrence.parents(self.states, self.labels), self.scaled(self.points)
+        kept, classes = self.recurrence.declared[self.recurrence.counted], shared.weights.shape[1]
+        certain = replace(shared, weights=np.ones(shared.weights.shape))
+        cells = draws_of(own, parents.select(slice(1)), count, certain.select(slice(1))).weights.size
+        size, parts = max(1, _CELLS // max(cells, classes * nodes.size)), []
+        for rows in (slice(first, first + size) for first in range(0, parents.count, size)):
+            draws, shares = (
+                draws_of(own, parents.select(rows), count, certain.select(rows)),
+                shared.weights[rows],
+            )
+            weights = draws.weights.reshape(*shares.shape, -1)
+            joint = Draws(draws.values, (shares[..., None] * weights).reshape(len(shares), -1), False)
+            points = self.scaled(following(self.recurrence, self.states[rows], self.labels, joint))
+            points = points.reshape(*weights.shape, nodes.shape[1])
             if self.moments:
-                kept = self.recurrence.declared[self.recurrence.counted]
-                parts.append(
-                    tilting.tilted(points, draws.weights, shares, nodes, self.moments.of(rows), kept)[0]
-                )
+                parts.append(tilting.tilted(points, weights, shares, nodes, self.moments.of(rows), kept)[0])
             else:
-                parts.append(tilting.by_nearest(points, draws.weights, nodes))
-        chances = np.concatenate(parts)
+                parts.append(tilting.by_nearest(points, weights, nodes))
+        chances = np.concatenate(parts) * (shared.weights > 0)[..., None]
         # The next stage has a row for every point, so one that this sample misses keeps a trace.
         for point in np.flatnonzero(~chances.any(axis=(0, 1))):
             parent = self.chances[:, point].argmax()
-            chances[parent, (chances[parent] @ abs(nodes - nodes[point]).sum(axis=1)).argmin(), point] = 1e-12
+            distances = chances[parent] @ abs(nodes - nodes[point]).sum(axis=1)
+            chances[parent, np.where(shared.weights[parent] > 0, distances, np.inf).argmin(), point] = 1e-12
         return chances
 
 
-def following(recurrence: Recurrence, states: Floats, draws: Draws) -> Floats:
-    """State × draw × coordinate."""
-    count = len(draws.weights)
-    if (size := len(states) * count * len(recurrence.forms)) > limits.STAGE_NUMBERS:
-        reason = (
-            f"needs a table of {size:,} numbers for its lattice, over the limit of {limits.STAGE_NUMBERS:,}"
-        )
-        raise LimitError.at(recurrence.term, reason, "Use a smaller `lattice`, or fewer values of its noise.")
-    noise = {name: np.tile(values, len(states)) for name, values in draws.values.items()}
-    points = recurrence.points(states.repeat(count, axis=0), noise).reshape(len(states), count, -1)
-    if np.isfinite(points).all():
+def following(recurrence: Recurrence, states: Floats, labels: Mapping[str, float], draws: Draws) -> Floats:
+    """State × draw × coordinate. A draw that has no chance, or no value, repeats its state's likeliest."""
+    count = draws.weights.shape[1]
+    check_table(len(states) * count * len(recurrence.forms), recurrence.term)
+    noise = {name: values.ravel() for name, values in draws.values.items()}
+    points = recurrence.points(states.repeat(count, axis=0), labels, noise).reshape(len(states), count, -1)
+    lost = np.asarray(~np.isfinite(points).all(axis=2)) | (draws.weights == 0)
+    if not lost.any():
         return points
-    lost = np.asarray(~np.isfinite(points).all(axis=2))
-    if (lost @ draws.weights).max() > (0 if draws.is_whole else _NEGLIGIBLE):
+    if not (lost * draws.weights).sum(axis=1).max() <= (0 if draws.is_whole else _NEGLIGIBLE):
         parent, draw = np.unravel_index((lost * draws.weights).argmax(), lost.shape)
-        raise recurrence.blame(
-            states[parent], {name: values[draw, None] for name, values in draws.values.items()}
-        )
+        noise = {name: values[parent, draw, None] for name, values in draws.values.items()}
+        raise recurrence.blame(states[parent], labels, noise)
     usual = points[np.arange(len(points)), (~lost * draws.weights).argmax(axis=1)]
     return np.where(lost[..., None], usual[:, None], points)
 
@@ -120,12 +128,14 @@ def quantised(cloud: Cloud, masses: Floats, paths: Floats, count: int) -> Stratu
     """At most `count` points, after the true process's `paths`. `masses` are the parents' probabilities."""
     _check_size(cloud, count)
     usual = masses >= masses.max() / 4
-    rare = np.outer(masses[usual] / masses[usual].sum(), cloud.draws.weights).ravel() * _CLOUD_WEIGHT
+    rare = (
+        (masses[usual] / masses[usual].sum())[:, None] * cloud.draws.weights[usual]
+    ).ravel() * _CLOUD_WEIGHT
     candidates = np.vstack([paths, *cloud.points[usual]])
     weights = np.append(np.full(len(paths), 1 / max(len(paths), 1)), rare)
     stratum = _stratum(cloud, candidates, weights, np.zeros((0, 0)))
     draws, kept = stratum.scaled(cloud.points), cloud.recurrence.declared[cloud.recurrence.counted]
-    means = cloud.draws.weights @ draws
+    means = cloud.mean(draws)
     points = candidates[
         representatives(stratum.scaled(candidates), weights, count, means[np.argsort(-masses)])
     ]
@@ -139,7 +149,7 @@ def quantised(cloud: Cloud, masses: Floats, paths: Floats, count: int) -> Stratu
         nodes = stratum.scaled(points)
         moments = tilting.moments_of(draws, cloud.draws.weights, nodes)
         chances, missed = tilting.tilted(
-            draws[:, None], cloud.draws.weights, np.ones(1), nodes, moments, kept
+            draws[:, None], cloud.draws.weights[:, None], np.ones((len(draws), 1)), nodes, moments, kept
         )
         if not missed.any() or pinned.sum() == count:
             break
@@ -175,8 +185,8 @@ def _held_back(points: Floats, cloud: Cloud, stratum: Stratum, masses: Floats) -
     if len(points) < 2:
         return points
     draws, nodes = stratum.scaled(cloud.points), stratum.scaled(points)
-    means = cloud.draws.weights @ draws
-    allowed = _SHARE_OF_VARIANCE * (cloud.draws.weights @ (draws - means[:, None]) ** 2).sum(axis=1)
+    means = cloud.mean(draws)
+    allowed = _SHARE_OF_VARIANCE * cloud.mean((draws - means[:, None]) ** 2).sum(axis=1)
     distances = np.linalg.norm(means[:, None] - nodes, axis=2)
     near, far = np.sort(distances, axis=1)[:, :2].T
     heaviest = np.argsort(-masses)
@@ -196,7 +206,7 @@ def _held_back(points: Floats, cloud: Cloud, stratum: Stratum, masses: Floats) -
 def _at_means(cloud: Cloud, stratum: Stratum, parents: Integers) -> Floats:
     """Points at which the declared processes have their mean after each parent; at worst, the mean point."""
     means, kept = (
-        cloud.draws.weights @ cloud.points[parents],
+        cloud.mean(cloud.points)[parents],
         cloud.recurrence.declared[cloud.recurrence.counted],
     )
     found, errors = _reaching(cloud, stratum, parents, stratum.scaled(means), kept)
@@ -214,11 +224,11 @@ def _reaching(
     states, width = cloud.states[parents], cloud.states.shape[1]
     nudges = 1e-6 * (abs(states) + np.ptp(cloud.states, axis=0)) + 1e-12
     offsets = np.eye(width + 1)[:, 1:] * nudges[:, None]
-    noise = {name: values[draws].repeat(width + 1) for name, values in cloud.draws.values.items()}
+    noise = {name: values[parents, draws].repeat(width + 1) for name, values in cloud.draws.values.items()}
     best, least = cloud.points[parents, draws], np.full(len(parents), np.inf)
     for _ in range(_ROUNDS):
         tried = (states[:, None] + offsets).reshape(len(parents) * (width + 1), width)
-        points = cloud.recurrence.points(tried, noise).reshape(len(parents), width + 1, -1)
+        points = cloud.recurrence.points(tried, cloud.labels, noise).reshape(len(parents), width + 1, -1)
         errors = (stratum.scaled(points) - targets[:, None])[..., wanted]
         is_finite = np.isfinite(points).all(axis=(1, 2))
         errors[~is_finite] = 0.0

@@ -5,7 +5,7 @@ probabilities are tilted, by the least relative entropy that restores it. The va
 history, are restored as far as the nodes allow.
 
 Arrays are parent × class × node. A class is a value of the noise that the rest of the model reads too: its
-probability stays as it is, and only the node that it leads to may change.
+probability stays as it is, and only the node that it leads to may change. Each parent has its own weights.
 """
 
 from typing import NamedTuple
@@ -35,20 +35,25 @@ class Moments(NamedTuple):
         return Moments(*(part[parents] for part in self))
 
 
+def mean(weights: Floats, values: Floats) -> Floats:
+    """Over the last axis of the weights. The values have one more axis, which stays."""
+    return np.asarray((weights[..., None, :] @ values)[..., 0, :])
+
+
 def moments_of(draws: Floats, weights: Floats, nodes: Floats) -> Moments:
     """From parent × draw × coordinate. A scale is never much finer than the nodes."""
-    means = weights @ draws
+    means = mean(weights, draws)
     deviations = draws - means[:, None]
     coarseness = (nodes[nearest(means, nodes)] - means) ** 2 + 1e-6
-    scales = np.sqrt(weights @ deviations**2 + coarseness)
-    return Moments(means, scales, weights @ _square(deviations / scales[:, None]))
+    scales = np.sqrt(mean(weights, deviations**2) + coarseness)
+    return Moments(means, scales, mean(weights, _square(deviations / scales[:, None])))
 
 
 def by_nearest(draws: Floats, weights: Floats, nodes: Floats) -> Floats:
     """From parent × class × draw × coordinate: the chance that each node is the nearest."""
     parents, classes, count, width = draws.shape
     cells = nearest(draws.reshape(-1, width), nodes) + np.arange(parents * classes).repeat(count) * len(nodes)
-    masses = np.bincount(cells, np.tile(weights, parents * classes), parents * classes * len(nodes))
+    masses = np.bincount(cells, weights.ravel(), parents * classes * len(nodes))
     return np.asarray(masses, float).reshape(parents, classes, len(nodes))
 
 
@@ -73,21 +78,23 @@ def tilted(
     is_inside = ((room > TOLERANCE) | (edges[1] - edges[0] < TOLERANCE)).all(axis=1)
     for logs in (np.where(prior > np.log(_RARE), prior, -np.inf), prior):
         if len(rows := np.flatnonzero(is_inside & (missed > TOLERANCE))):
-            found = _newton(logs[rows], shares, features[rows], softness)
+            found = _newton(logs[rows], shares[rows], features[rows], softness)
             chances[rows] = np.where(found > _NOTHING, found, 0.0)
-            missed[rows] = abs(shares @ chances[rows] @ nodes - moments.means[rows])[:, kept].max(axis=1)
+            missed[rows] = abs(mean(shares[rows], chances[rows]) @ nodes - moments.means[rows])[:, kept].max(
+                axis=1
+            )
     for parent in np.flatnonzero(missed > TOLERANCE):
         chances[parent], missed[parent] = mixture(nodes[:, kept], moments.means[parent, kept])
     return chances, np.where(missed > TOLERANCE, missed, 0.0)
 
 
-def mixture(nodes: Floats, mean: Floats) -> tuple[Floats, float]:
+def mixture(nodes: Floats, target: Floats) -> tuple[Floats, float]:
     """Probabilities of the nodes that come nearest to a mean, and by how much they miss it."""
     from scipy.optimize import nnls
 
-    offsets = (nodes - mean).T
+    offsets = (nodes - target).T
     weights = nnls(
-        np.vstack([offsets, np.ones(len(nodes))]), np.eye(len(mean) + 1)[-1], maxiter=50 * len(nodes)
+        np.vstack([offsets, np.ones(len(nodes))]), np.eye(len(target) + 1)[-1], maxiter=50 * len(nodes)
     )[0]
     weights = np.where(weights > _NOTHING * weights.max(), weights, 0.0)
     return weights / weights.sum(), float(abs(offsets @ weights).max() / weights.sum())
@@ -100,7 +107,7 @@ def _square(deviations: Floats) -> Floats:
 
 def _log_prior(draws: Floats, weights: Floats, nodes: Floats) -> Floats:
     """A little of each class spills to all nodes, the near ones most, so that a tilt has room."""
-    centres = weights @ draws
+    centres = mean(weights, draws)
     squares = sum((centres[..., k, None] - column) ** 2 for k, column in enumerate(nodes.T))
     two = np.sqrt(np.sort(squares, axis=2)[..., :2])
     spill = (two[..., :1] ** 2 - squares) / (two.mean(axis=2, keepdims=True) ** 2 + 1e-12)
@@ -116,20 +123,20 @@ def _newton(prior: Floats, shares: Floats, features: Floats, softness: Floats) -
         top = logs.max(axis=2, keepdims=True)
         odds = np.exp(logs - top)
         total = odds.sum(axis=2, keepdims=True)
-        return odds / total, (np.log(total) + top)[..., 0] @ shares + tilt**2 @ softness / 2
+        return odds / total, mean(shares[rows], np.log(total) + top)[:, 0] + tilt**2 @ softness / 2
 
     rows, tilts = np.arange(len(prior)), np.zeros((len(prior), len(softness)))
     chances, duals = at(rows, tilts)
     for _ in range(_NEWTON_STEPS):
         means = chances[rows] @ features[rows]
-        slopes = shares @ means + softness * tilts[rows]
+        slopes = mean(shares[rows], means) + softness * tilts[rows]
         going = (abs(slopes) > np.where(softness > 0, 1e-3, TOLERANCE / 10)).any(axis=1)
         if not going.any():
             break
         rows, means, slopes = rows[going], means[going], slopes[going]
-        weighted = (shares @ chances[rows])[..., None] * features[rows]
+        weighted = mean(shares[rows], chances[rows])[..., None] * features[rows]
         curvature = (
-            weighted.swapaxes(1, 2) @ features[rows] - (shares[:, None] * means).swapaxes(1, 2) @ means
+            weighted.swapaxes(1, 2) @ features[rows] - (shares[rows, :, None] * means).swapaxes(1, 2) @ means
         )
         ridge = np.diag(softness) + 1e-12 * (1 + abs(curvature).max(axis=(1, 2), keepdims=True)) * np.eye(
             len(softness)

@@ -91,7 +91,10 @@ def formulas_of(catalog: Catalog, problems: Problems) -> Formulas:
         name for name, d in catalog.declared.items() if d.clock or d.section in ("noise", "processes")
     ]
     for path, found in mentions.items():
-        for fault in filter(None, (_overreach(m, written[path], random, decided) for m in found)):
+        formula = written[path]
+        for fault in filter(
+            None, (_peek(m, formula, catalog) or _overreach(m, formula, random, decided) for m in found)
+        ):
             problems.add(fault)
             parsed.pop(path, None)
     return Formulas(written, parsed, mentions, random, decided, frozenset(_spread(clocked, readers)), catalog)
@@ -194,6 +197,24 @@ def _suggestion(name: str, formula: Written, catalog: Catalog) -> str:
     return near or f"Declare it, or use one of {listed(catalog.declared)}."
 
 
+def is_hidden(declaration: Declaration | None) -> bool:
+    return declaration is not None and isinstance(declaration.body, DrawNoise) and declaration.body.hidden
+
+
+def _peek(mention: Mention, formula: Written, catalog: Catalog) -> FormulaError | None:
+    """Whatever else read a hidden label would show it to the planner."""
+    if not is_hidden(catalog.declared.get(mention.name)):
+        return None
+    if formula.path[0] == "noise" and formula.path[2] not in ("values", "transition", "first", "initial"):
+        return None
+    reason = "is a hidden chain: nobody sees its label, and a decision that met it here could tell it"
+    remedy = (
+        "Only the probabilities and arguments of other noise may read it, as in "
+        f"`probabilities: chance[{mention.name}]`. Use that noise here, or remove `hidden`."
+    )
+    return FormulaError(mention.term, reason, remedy)
+
+
 def _overreach(
     mention: Mention, formula: Written, random: Mapping[str, str], decided: Mapping[str, str]
 ) -> FormulaError | None:
@@ -208,7 +229,9 @@ def _overreach(
     reason = f"is {kind}" if source == mention.name else f"depends on {shown(source)}, which is {kind}"
     remedy = "Only parameters, indexes and `t` may stand here."
     if formula.reach == "noise" and formula.path[0] == "noise":
-        remedy = "Noise comes whatever is decided: only parameters and Markov chains may stand here."
+        remedy = (
+            "Noise comes whatever is decided: only parameters, Markov chains and past prices may stand here."
+        )
     elif formula.reach == "noise":
         remedy = "A process happens whatever is decided. Use an expression, or a variable and a constraint."
     elif formula.path[0] == "parameters":

@@ -1,13 +1,17 @@
-"""Noise that reads this stage's Markov chains has a law for each case: a label of each such chain."""
+"""Noise that reads this stage's Markov chains has a law for each case: a label of each such chain.
+
+A law may also read the past of a process that has a lattice. Its numbers then stay formulas.
+"""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from specc.arrays import Floats
 from specc.compiler import limits
 from specc.compiler.assembly.steps import Program
 from specc.compiler.names.declarations import Declaration, Labels, Path, normal
@@ -15,10 +19,11 @@ from specc.compiler.names.inputs import Input
 from specc.compiler.names.scope import Scope
 from specc.compiler.problems import ToldError
 from specc.formula.arithmetic import numeric
-from specc.formula.forms import Form, Value, nodes_under
+from specc.formula.forms import Form, Numeric, Value, as_form, nodes_under
 from specc.formula.syntax import reference
 from specc.formula.term import FormulaError, LimitError, Term
-from specc.model.noise import Conditional, Independent
+from specc.model.noise import Conditional, Dependent, Independent
+from specc.model.program import Step
 from specc.spec.wording import did_you_mean, shown
 
 
@@ -27,6 +32,22 @@ class Possible(NamedTuple):
 
     labels: Labels
     positions: list[int]
+    is_hidden: bool = False
+
+
+CaseLaw = Independent | Dependent
+
+
+class LawScope(Scope):
+    """To a law, the past of a process on a lattice is known, so it may choose a label or a table's entry."""
+
+    def _input(self, owner: Declaration, labels: Labels, lag: int, curved: bool = False) -> Form:
+        form = super()._input(owner, labels, lag, curved)
+        if owner.section != "processes" or not owner.body.lattice:
+            return form
+        (past,) = nodes_under([form])
+        past.known = True
+        return past.form
 
 
 class _UnsetError(Exception):
@@ -42,12 +63,26 @@ class Case:
     chains: Mapping[str, Possible]
     given: Mapping[str, int]
 
-    def number(self, path: Path, labels: Labels) -> float:
+    def number(self, path: Path, labels: Labels) -> Numeric:
+        """A form, if it reads the past."""
         return self._number(self.scope.evaluate(path, self.t, labels), self.scope.term(path))
+
+    def dependent(
+        self, distribution: str, arguments: Mapping[str, Sequence[Numeric]], factor: Floats | None = None
+    ) -> Dependent:
+        program = Program({}, 1, Term(distribution))
+        wanted = {
+            name: tuple(program.step_of(as_form(x)) for x in values) for name, values in arguments.items()
+        }
+        steps = [
+            Step("linear", (), (float(self.given[step.name]),)) if step.name in self.given else step
+            for step in program.steps
+        ]
+        return Dependent(distribution, tuple(steps), wanted, np.ones((1, 1)) if factor is None else factor)
 
     def parameter(
         self, noise: Declaration, field: str, labels: Labels, indexes: int
-    ) -> tuple[Declaration, Callable[[Labels], float]]:
+    ) -> tuple[Declaration, Callable[[Labels], Numeric]]:
         """The parameter that a field names, and its entries by its last `indexes`.
 
         Any others are the subscripts that the field gives, as in `chance[sky]`, or else the noise's own.
@@ -75,27 +110,45 @@ class Case:
         read = scope.reader(normal(name), term)
         return parameter, lambda rest: self._number(read(self.t, first + rest), term)
 
-    def _number(self, value: Value, term: Term) -> float:
+    def _number(self, value: Value, term: Term) -> Numeric:
         if not isinstance(value := numeric(value, term), Form):
             return value
-        for node in nodes_under([value]):
-            if isinstance(node, Input) and node.name not in self.given:
-                if node.name in self.chains:
-                    raise _UnsetError(node.name)
-                remedy = (
-                    "A law may read parameters, and this stage's Markov chains unless it is a chain's own. "
-                    "Combine other noise, or the past, in a process."
-                )
-                raise FormulaError(term, f"depends on `{node.written}`, which is random", remedy)
+        unset = [n for n in nodes_under([value]) if isinstance(n, Input) and n.name not in self.given]
+        for node in unset:
+            if node.name in self.chains:
+                raise _UnsetError(node.name)
+            if not (node.lag and node.known):
+                raise FormulaError(term, f"depends on `{node.written}`, which is random", _remedy(node))
+        if unset:
+            return value
         program = Program({name: np.array([float(at)]) for name, at in self.given.items()}, 1, term)
         if math.isnan(found := program.values([program.step_of(value)]).item()):
             raise program.blame(value, 0, "")
         return found
 
 
+def _remedy(node: Input) -> str:
+    if node.lag and node.kind == "processes":
+        return (
+            f"A law may read the past of a process with a `lattice`. Give `{node.stem}` one: `lattice: 30`."
+        )
+    return (
+        "A law may read parameters, this stage's Markov chains unless it is a chain's own, and earlier "
+        "values of a process that has a `lattice`. Combine other noise in a process."
+    )
+
+
+def fixed(values: Sequence[Numeric], term: Term) -> Floats:
+    """For the numbers of a law that cannot depend on the past."""
+    if any(isinstance(value, Form) for value in values):
+        remedy = "Only `values`, `probabilities` and the arguments of a `distribution` may read it."
+        raise FormulaError(term, "depends on the past of a process", remedy)
+    return np.array(values, float)
+
+
 def by_cases(
-    law_in: Callable[[Case], Independent], scope: Scope, t: int, chains: Mapping[str, Possible], term: Term
-) -> Independent | Conditional:
+    law_in: Callable[[Case], CaseLaw], scope: Scope, t: int, chains: Mapping[str, Possible], term: Term
+) -> CaseLaw | Conditional:
     """The chains that matter are found by trying: each one that a formula meets splits the cases."""
     read: list[str] = []
     while True:
@@ -110,12 +163,13 @@ def by_cases(
             if not chains[read[-1]].positions:
                 raise ToldError from None
         else:
-            return (
-                laws[0] if len(laws) == 1 else Conditional(tuple(read), np.array(cases, float), tuple(laws))
-            )
+            if len(laws) == 1:
+                return laws[0]
+            reads_hidden = any(chains[name].is_hidden for name in read)
+            return Conditional(tuple(read), np.array(cases, float), tuple(laws), reads_hidden)
 
 
-def _told(law_in: Callable[[Case], Independent], case: Case) -> Independent:
+def _told(law_in: Callable[[Case], CaseLaw], case: Case) -> CaseLaw:
     try:
         return law_in(case)
     except FormulaError as error:

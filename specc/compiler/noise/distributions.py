@@ -10,9 +10,10 @@ from specc.arrays import Floats
 from specc.compiler import limits
 from specc.compiler.names.declarations import Declaration, Labels
 from specc.compiler.names.scope import Scope
-from specc.compiler.noise.cases import Case
+from specc.compiler.noise.cases import Case, CaseLaw, fixed
+from specc.formula.forms import Form, Numeric, as_form
 from specc.formula.term import FormulaError, LimitError, Term
-from specc.model.noise import Discrete, Gaussian, Independent, Named
+from specc.model.noise import Discrete, Gaussian, Named
 from specc.spec.wording import did_you_mean, listed, shown
 
 _GAUSSIAN = {"normal": ("mean", "sd"), "lognormal": ("mu", "sigma")}
@@ -21,7 +22,7 @@ _ROUNDING = 1e-6
 
 def continuous(
     noise: Declaration, elements: list[Labels], scope: Scope
-) -> Iterator[tuple[list[Labels], Callable[[Case], Independent]]]:
+) -> Iterator[tuple[list[Labels], Callable[[Case], CaseLaw]]]:
     """The elements and the law of each source: one per component, or one for all if they are correlated."""
     _check_arguments(noise, scope)
     if noise.body.covariance is None:
@@ -30,20 +31,32 @@ def continuous(
         yield elements, partial(_correlated, noise, elements)
 
 
-def _alone(noise: Declaration, labels: Labels, case: Case) -> Independent:
-    return _law(noise.body.distribution, _arguments(noise, labels, case), noise.term)
+def _alone(noise: Declaration, labels: Labels, case: Case) -> CaseLaw:
+    distribution, arguments = noise.body.distribution, _arguments(noise, labels, case)
+    numbers = {name: value for name, value in arguments.items() if not isinstance(value, Form)}
+    if len(numbers) == len(arguments):
+        return _law(distribution, numbers, noise.term)
+    if distribution in _GAUSSIAN:
+        centre, spread = _GAUSSIAN[distribution]
+        arguments = {"mean": arguments.get(centre, 0), "sd": arguments[spread]}
+    elif distribution == "uniform":
+        arguments = {"loc": arguments["low"], "scale": as_form(arguments["high"]) - as_form(arguments["low"])}
+    return case.dependent(distribution, {name: [value] for name, value in arguments.items()})
 
 
-def _correlated(noise: Declaration, elements: list[Labels], case: Case) -> Independent:
-    centre = _GAUSSIAN[noise.body.distribution][0]
-    mean = np.array([_arguments(noise, labels, case).get(centre, 0) for labels in elements], float)
-    return _gaussian(mean, _factor(noise, elements, case), noise.body.distribution)
+def _correlated(noise: Declaration, elements: list[Labels], case: Case) -> CaseLaw:
+    distribution = noise.body.distribution
+    mean = [_arguments(noise, labels, case).get(_GAUSSIAN[distribution][0], 0) for labels in elements]
+    factor = _factor(noise, elements, case)
+    if any(isinstance(value, Form) for value in mean):
+        return case.dependent(distribution, {"mean": mean, "sd": [1.0]}, factor)
+    return _gaussian(np.array(mean, float), factor, distribution)
 
 
-def _arguments(noise: Declaration, labels: Labels, case: Case) -> dict[str, float]:
+def _arguments(noise: Declaration, labels: Labels, case: Case) -> dict[str, Numeric]:
     arguments = {name: case.number((*noise.path, name), labels) for name in noise.body.arguments}
     for name, value in arguments.items():
-        if not math.isfinite(value):
+        if not (isinstance(value, Form) or math.isfinite(value)):
             raise FormulaError(case.scope.term((*noise.path, name)), "is infinite", "Give a finite number.")
     return arguments
 
@@ -126,7 +139,7 @@ def _factor(noise: Declaration, elements: list[Labels], case: Case) -> Floats:
         reason = f"correlates {noise.size:,} components, over the limit of {limits.CORRELATED:,}"
         raise LimitError.at(term, reason, "Use a few independent factors, and combine them in a process.")
     _, read = case.parameter(noise, "covariance", (), 2 * len(noise.indexes))
-    covariance = np.array([[read(one + other) for other in elements] for one in elements], float)
+    covariance = np.array([fixed([read(one + other) for other in elements], term) for one in elements])
     if not np.isfinite(covariance).all():
         raise FormulaError(term, "has an infinite entry", "Give finite numbers.")
     # Judged as correlations, so that the units of the components do not matter.

@@ -1,6 +1,6 @@
 """The law of every noise at every stage."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product, starmap
 
@@ -9,25 +9,27 @@ import numpy as np
 from specc.arrays import Floats
 from specc.compiler import limits
 from specc.compiler.names.declarations import Declaration, Labels, Path, normal, set_named
-from specc.compiler.names.formulas import NAMING
+from specc.compiler.names.formulas import NAMING, is_hidden
 from specc.compiler.names.scope import Scope
 from specc.compiler.names.tables import entries
-from specc.compiler.noise.cases import Case, Possible, by_cases
+from specc.compiler.noise.cases import Case, CaseLaw, LawScope, Possible, by_cases, fixed
 from specc.compiler.noise.distributions import continuous
 from specc.compiler.problems import ToldError
+from specc.formula.forms import Form, Numeric
 from specc.formula.syntax import reference
 from specc.formula.term import FormulaError, LimitError, Term
 from specc.model.compiled import element_name
-from specc.model.noise import Chain, Discrete, Independent, Law, Noise
+from specc.model.laws import SUM_TOLERANCE
+from specc.model.noise import LISTED, Chain, Discrete, Hidden, Law, Noise
 from specc.spec import DistributionNoise, DrawNoise
 from specc.spec.wording import did_you_mean, listed, shown
-
-_ROUNDING = 1e-6 * (1 + 1e-9)
 
 
 def noise_by_stage(scope: Scope, last: int) -> list[tuple[Noise, ...]]:
     """Each stage's sources, from the first. A chain's rows of labels that cannot be reached may be 0."""
     declared = scope.catalog.section("noise")
+    if any(process.body.lattice for process in scope.catalog.section("processes")):
+        scope = LawScope(scope.catalog, scope.formulas, scope.tables, scope.problems, scope.known)
     chains: list[dict[str, Possible]] = [{} for _ in range(scope.catalog.first, last + 1)]
     chains_first = sorted(declared, key=lambda noise: not _is_chain(noise))
     each = {noise: _at_every_stage(noise, chains, scope) for noise in chains_first}
@@ -55,10 +57,12 @@ def _at_every_stage(noise: Declaration, chains: list[dict[str, Possible]], scope
             repeats &= not (reads_noise and now != chains[t - first - 1])
             stages.append(stages[-1] if repeats else list(_sources(noise, t, now, scope)))
             for source in stages[-1]:
-                if isinstance(source.law, Chain):
+                if isinstance(source.law, Chain | Hidden):
                     name = source.names[0]
                     possible[name] = _step(possible.get(name, np.ones(1)), source, noise.term)
-                    now[name] = Possible(source.labels or (), np.flatnonzero(possible[name]).tolist())
+                    now[name] = Possible(
+                        source.labels or (), np.flatnonzero(possible[name]).tolist(), is_hidden(noise)
+                    )
     except FormulaError as error:
         scope.problems.add(error, 0 if is_steady else t)
         # NaN stands in, so that the rest of the spec can still be checked.
@@ -82,7 +86,7 @@ def _is_steady(noise: Declaration, paths: list[Path], scope: Scope) -> bool:
 
 def _step(possible: Floats, source: Noise, term: Term) -> Floats:
     """From the labels that a chain may leave to those that it may enter, as flags."""
-    assert isinstance(source.law, Chain) and source.labels
+    assert isinstance(source.law, Chain | Hidden) and source.labels
     stuck = (possible > 0) & ~source.law.transition.any(axis=1)
     if stuck.any():
         reason = (
@@ -99,7 +103,7 @@ def _certain(value: float) -> Discrete:
 def _sources(noise: Declaration, t: int, chains: Mapping[str, Possible], scope: Scope) -> Iterator[Noise]:
     body = noise.body
 
-    def source(elements: list[Labels], law_in: Callable[[Case], Independent]) -> Noise:
+    def source(elements: list[Labels], law_in: Callable[[Case], CaseLaw]) -> Noise:
         names = tuple(element_name(noise.name, labels) for labels in elements)
         return Noise(names, by_cases(law_in, scope, t, chains, noise.term))
 
@@ -126,16 +130,16 @@ def _given(noise: Declaration, t: int, scope: Scope) -> dict[Labels, float]:
     return {labels: value for labels in elements if (value := scope.known.get(noise, labels, t)) is not None}
 
 
-def _listed(noise: Declaration, labels: Labels, case: Case) -> Discrete:
+def _listed(noise: Declaration, labels: Labels, case: Case) -> CaseLaw:
     values = _numbers(noise, "values", labels, case)
-    return _discrete(np.array(values, float), _chances(noise, labels, len(values), None, case))
+    return _discrete(noise, values, _chances(noise, labels, len(values), None, case), case)
 
 
 def _has_rows(entries: object) -> bool:
     return isinstance(entries, list) and any(isinstance(entry, list) for entry in entries)
 
 
-def _numbers(noise: Declaration, field: str, labels: Labels, case: Case) -> list[float]:
+def _numbers(noise: Declaration, field: str, labels: Labels, case: Case) -> list[Numeric]:
     """A list's entries; or, if it has rows, those of this stage's or this season's."""
     path: Path = (*noise.path, field)
     if _has_rows(given := getattr(noise.body, field)):
@@ -153,14 +157,17 @@ def _numbers(noise: Declaration, field: str, labels: Labels, case: Case) -> list
     return [case.number((*path, k), labels) for k in range(len(given))]
 
 
-def _drawn(noise: Declaration, labels: Labels, members: Labels, case: Case) -> Discrete:
-    return _discrete(
-        np.arange(len(members), dtype=float), _chances(noise, labels, len(members), members, case)
-    )
+def _drawn(noise: Declaration, labels: Labels, members: Labels, case: Case) -> CaseLaw:
+    return _discrete(noise, range(len(members)), _chances(noise, labels, len(members), members, case), case)
 
 
-def _discrete(values: Floats, chances: Floats) -> Discrete:
-    return Discrete(values[chances > 0, None], chances[chances > 0])
+def _discrete(noise: Declaration, values: Sequence[Numeric], given: Sequence[Numeric], case: Case) -> CaseLaw:
+    if Form in map(type, (*values, *given)):
+        return case.dependent(LISTED, {"values": values, "probabilities": given})
+    chances = np.array(given, float)
+    if noise.body.probabilities is not None:
+        chances = _rescaled(chances, case.scope.term((*noise.path, "probabilities")), "")
+    return Discrete(np.array(values, float)[chances > 0, None], chances[chances > 0])
 
 
 def _draws(noise: Declaration, t: int, chains: Mapping[str, Possible], scope: Scope) -> Iterator[Noise]:
@@ -178,16 +185,16 @@ def _draws(noise: Declaration, t: int, chains: Mapping[str, Possible], scope: Sc
         raise FormulaError(noise.term, f"draws from `{body.draw}`, which is empty", "Give the set a label.")
     firsts = _first_positions(noise, members, scope) if t == 1 and body.first is not None else {}
     firsts |= {labels: int(position) for labels, position in _given(noise, t, scope).items()}
-    alone = Case(scope, t, {}, {})
+    alone, chain = Case(scope, t, {}, {}), Hidden if body.hidden else Chain
     for labels in noise.elements():
         law: Law
         if body.transition and labels in firsts:
             rows = 1 if t == scope.catalog.first else len(members)
-            law = Chain(np.tile(np.arange(len(members)) == firsts[labels], (rows, 1)).astype(float))
+            law = chain(np.tile(np.arange(len(members)) == firsts[labels], (rows, 1)).astype(float))
         elif body.transition and t > scope.catalog.first:
-            law = Chain(_transition(noise, labels, members, alone))
+            law = chain(_transition(noise, labels, members, alone))
         elif body.transition:
-            law = Chain(_first_chances(noise, labels, members, alone)[None])
+            law = chain(_first_chances(noise, labels, members, alone)[None])
         elif labels in firsts:
             law = _certain(firsts[labels])
         else:
@@ -200,7 +207,8 @@ def _first_chances(noise: Declaration, labels: Labels, members: Labels, case: Ca
     scope, before = case.scope, (noise, labels, case.t - 1)
     left = scope.known.get(*before)
     if left is None and case.t == 1:
-        return _chances(noise, labels, len(members), members, case)
+        term = scope.term((*noise.path, "probabilities"))
+        return _rescaled(fixed(_chances(noise, labels, len(members), members, case), term), term, "")
     transition = _transition(noise, labels, members, case)
     if left is None:
         scope.known.lacking.add(before)
@@ -225,11 +233,13 @@ def _first_positions(noise: Declaration, members: Labels, scope: Scope) -> dict[
     return positions
 
 
-def _chances(noise: Declaration, labels: Labels, count: int, members: Labels | None, case: Case) -> Floats:
+def _chances(
+    noise: Declaration, labels: Labels, count: int, members: Labels | None, case: Case
+) -> list[Numeric]:
     path: Path = (*noise.path, "probabilities")
     given, term = noise.body.probabilities, case.scope.term(path)
     if given is None:
-        return np.full(count, 1 / count)
+        return [1 / count] * count
     if isinstance(given, str):
         parameter, read = case.parameter(noise, "probabilities", labels, 1)
         chances = [read((label,)) for label in (parameter.labels[-1] if members is None else members)]
@@ -237,13 +247,13 @@ def _chances(noise: Declaration, labels: Labels, count: int, members: Labels | N
         chances = _numbers(noise, "probabilities", labels, case)
     if len(chances) != count:
         raise FormulaError(term, f"has {len(chances)} entries for {count} outcomes", "Give one for each.")
-    return _rescaled(np.array(chances, float), term, "")
+    return chances
 
 
 def _transition(noise: Declaration, labels: Labels, members: Labels, case: Case) -> Floats:
     term = case.scope.term((*noise.path, "transition"))
     parameter, read = case.parameter(noise, "transition", labels, 2)
-    rows = np.array([[read((left, entered)) for entered in members] for left in members], float)
+    rows = np.array([fixed([read((left, entered)) for entered in members], term) for left in members])
     for position in np.flatnonzero(rows.any(axis=1)):
         where = f" in the row {shown(members[position])} of `{parameter.name}`"
         rows[position] = _rescaled(rows[position], term, where)
@@ -254,7 +264,7 @@ def _rescaled(chances: Floats, term: Term, where: str) -> Floats:
     if (chances < 0).any():
         raise FormulaError(term, f"has the probability {chances.min():g}{where}", "Give none below 0.")
     total = sum(chances.tolist())
-    if not abs(total - 1) <= _ROUNDING:
+    if not abs(total - 1) <= SUM_TOLERANCE:
         reason = f"has entries{where} that sum to {total:.9g}, not 1"
         raise FormulaError(term, reason, "Make the probabilities sum to 1, within 1e-6.")
     return np.asarray(chances / total)

@@ -12,6 +12,7 @@ import numpy as np
 from specc.arrays import Floats, Integers
 from specc.compiler import limits
 from specc.formula.term import LimitError, Term
+from specc.model.laws import cases, quantiles
 from specc.model.noise import Chain, Conditional, Discrete, Independent, Noise, trained_values
 from specc.spec import Sampling
 from specc.spec.wording import listed
@@ -108,14 +109,14 @@ def _given_chains(branches: Branches) -> Branches:
     for source in branches.noise:
         if isinstance(source.law, Conditional) and source.trained is not None:
             values = np.zeros(source.trained.shape)
-            for law, rows in source.law.split(labels):
+            for law, rows, _ in cases(source.law, labels, len(branches)):
                 if isinstance(law, Discrete) and not source.is_continuous:
                     places = source.trained[rows, 0].astype(np.int64)
                     values[rows] = law.values.take(places, axis=0, mode="clip")
                     weights[rows] *= np.append(law.probabilities, 0.0).take(places, mode="clip")
                 else:
                     with np.errstate(all="ignore"):
-                        values[rows] = law.quantiles(source.trained[rows])
+                        values[rows] = quantiles(law, source.trained[rows], {})
             source = replace(source, trained=values)
         noise.append(source)
     weighted = replace(branches, noise=tuple(noise), probabilities=branches.probabilities * weights)

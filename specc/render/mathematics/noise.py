@@ -82,6 +82,9 @@ def _chain(declared: Declared, source: Source, scope: Math) -> Iterator[Entry]:
     event = declared.symbol + sign("=") + name(entered) + sign("∣") + before + sign("=") + name(left)
     chance = _named(declared, source["transition"], name(left), name(entered))
     remark: Prose = ["A Markov chain on ", symbol(source["draw"]), "."]
+    if source.get("hidden"):
+        nodes = f"a lattice of at most {source['lattice']:,} nodes a stage"
+        remark = [*remark, f" It is hidden: decisions depend only on the belief about it, which has {nodes}."]
     yield Entry(sign("ℙ") + fenced(event) + sign("=") + chance + scope, remark)
     if source.get("first") is None:
         start = declared.at(number(1)) + sign("∈") + symbol(source["draw"]) + declared.for_all()

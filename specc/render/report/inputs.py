@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 
 from specc.model.compiled import CompiledModel, split_lag
-from specc.model.noise import Chain, Conditional, Discrete, Gaussian, Lattice, Named, Noise, Sampled
+from specc.model.noise import (
+    Chain,
+    Conditional,
+    Dependent,
+    Discrete,
+    Gaussian,
+    Hidden,
+    Lattice,
+    Named,
+    Noise,
+    Sampled,
+)
 from specc.render.mathematics.page import some
 from specc.render.mathematics.symbols import is_file
 from specc.render.numbers import figure, percent, span, with_unit
@@ -86,13 +97,16 @@ def _law(model: CompiledModel, source: Noise, unit: str) -> str:
     met = np.unique(source.trained[:, 0])
     values = f"{len(met):,} values, {with_unit(span(*_ends(met)), unit)}"
     match law:
-        case Chain():
+        case Chain() | Hidden():
             return f"{some(labels, 6)}, with chances that depend on the stage before"
         case Lattice():
             return f"a lattice of {values}, with chances that depend on the stage before"
         case Conditional():
             told = some([labels[int(v)] for v in met], 6) if labels else f"one of {values}"
             return f"{told}, depending on {' and '.join(map(model.display.named, law.chains))}"
+        case Dependent():
+            told = some([labels[int(v)] for v in met], 6) if labels else f"one of {values}"
+            return f"{told}, with a law that depends on the stage before"
         case Discrete():
             return _listed(law, labels, unit)
         case Sampled():

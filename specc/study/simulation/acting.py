@@ -14,7 +14,7 @@ from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
 from specc.spec.wording import shown
 from specc.stage import INFINITE, Solution, Worker, explain_step
-from specc.study.simulation.layout import OBJECTIVE, Column, positions
+from specc.study.simulation.layout import OBJECTIVE, OF_THE_SCENE, Column, positions
 from specc.study.simulation.prices import DUAL, duals, duals_ahead, users_money
 from specc.study.simulation.scenes import Scene, describe
 from specc.study.simulation.soundness import check_sound
@@ -84,7 +84,7 @@ class Act:
                 values[:] = self._dual(column.element)
             elif column.kind == OBJECTIVE:
                 values[:] = self.cost * users_money(self.worker.graph.model, self.t)
-            elif column.kind == "noise":
+            elif column.kind in OF_THE_SCENE:
                 values[:] = noise_column(stage, self.scene, column)
             else:
                 values[:] = reports.get(column.element, np.nan)

@@ -12,12 +12,15 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.errors import InputError
+from specc.model import laws
+from specc.model.belief import hidden_chains
 from specc.model.compiled import CompiledModel
-from specc.model.noise import LATTICE_NODE, Chain, Conditional, Independent, Lattice, Noise
+from specc.model.nodes import history_at
+from specc.model.noise import LATTICE_NODE, Chain, Hidden, Lattice, Noise
+from specc.model.program import PAST
 from specc.model.stage import Stage
 from specc.sddp.sampling import pick
 from specc.study.reweight import is_reweighted
-from specc.study.simulation.lattice import history_at
 from specc.study.simulation.scenes import Scene, only_value, scene_at, stage_data
 
 MOST_STAGES = 1_000_000
@@ -88,7 +91,10 @@ class _Tree:
 @dataclass(frozen=True, eq=False)
 class Drawn:
     """Paths of the trained outcomes; if `fresh`, with continuous noise drawn from its true law, and with
-    the true process in place of a lattice. They have the spec's stages, unless they are given a `length`."""
+    the true process in place of a lattice. They have the spec's stages, unless they are given a `length`.
+
+    A hidden chain, its clues and the belief about it are always the true ones.
+    """
 
     model: CompiledModel
     paths: int
@@ -122,22 +128,40 @@ class Drawn:
         by_laws, lattice = self.fresh and is_reweighted(self.model), stage.lattice
         # An exact lattice is the true process, which can also tell the noise that drove it.
         is_true = self.fresh or (lattice and lattice.is_exact and not is_reweighted(self.model))
-        on_nodes = LATTICE_NODE in values and not is_true
-        hidden = {step.name for step in lattice.program} if lattice and on_nodes else set()
+        has_hidden = bool(hidden_chains(stage.words.noise))
+        on_nodes = LATTICE_NODE in values and not (is_true or has_hidden)
+        # A trained value is drawn by the odds of the last node, which need not be those of the path.
+        own_odds = self.fresh or (has_hidden and not (lattice and lattice.is_exact))
+        past = {PAST + name: history for name, history in last.history.items()}
+        is_new = self.fresh and is_sampled(stage)
+        replaced = {step.name for step in lattice.program} if lattice and on_nodes else set()
         for source in _chains_first(stage):
             if isinstance(source.law, Lattice):
                 values = values if on_nodes else {n: v for n, v in values.items() if n not in source.names}
             elif (
-                source.trained is None and not hidden.isdisjoint(source.names) and only_value(source) is None
+                source.trained is None
+                and not replaced.isdisjoint(source.names)
+                and only_value(source) is None
             ):
                 continue
-            elif source.trained is None or by_laws or (self.fresh and source.is_continuous):
+            elif (
+                source.trained is None
+                or by_laws
+                or source.is_clue
+                or (self.fresh and source.is_continuous)
+                or (own_odds and source.is_dependent)
+            ):
+                if (self.fresh or has_hidden) and (
+                    reason := laws.fault(source.law, values | past, len(paths))
+                ):
+                    where = f"at stage {self.model.number(t)}, `{source.names[0]}`"
+                    raise InputError(f"{where} {reason}", laws.KEEP_IN_RANGE)
+                is_new |= source.is_continuous and source.trained is not None
                 width = len(source.names) if source.is_continuous or source.conditions else 1
                 drawn = _from_law(
-                    source, self._uniforms(step, source.names[0], paths, width), values, last.values
+                    source, self._uniforms(step, source.names[0], paths, width), values | past, last.values
                 )
                 values.update(zip(source.names, drawn.T, strict=True))
-        is_new = self.fresh and is_sampled(stage)
         if is_new and (reason := stage.words.trained_only):
             raise InputError(
                 f"stage {self.model.number(t)} cannot take fresh draws: {reason}",
@@ -171,12 +195,9 @@ def _from_law(
 ) -> Floats:
     """In the order of `_Tree`, so that it makes no difference whether a stage branches on the noise."""
     law = source.law
-    if isinstance(law, Conditional):
-        return law.quantiles(uniforms, now)
-    if isinstance(law, Chain):
+    if isinstance(law, Chain | Hidden):
         left = last[source.names[0]] if len(law.transition) > 1 else np.zeros(len(uniforms))
         return pick(law.transition.cumsum(axis=1)[left.astype(np.int64)], uniforms[:, 0])[:, None].astype(
             float
         )
-    assert isinstance(law, Independent)
-    return law.quantiles(uniforms)
+    return laws.quantiles(law, uniforms, now)

@@ -18,7 +18,7 @@ from specc.model.noise import Label
 from specc.model.program import run
 from specc.model.stage import Stage
 from specc.spec.wording import did_you_mean, listed, shown
-from specc.study.simulation.layout import noise_quantities
+from specc.study.simulation.layout import belief_quantities, noise_quantities
 from specc.study.simulation.prices import DUAL, duals_ahead
 
 
@@ -42,7 +42,11 @@ class Vocabulary:
         carried = {name: None for stage in model.stages for name in (*stage.state, *stage.words.memory)}
         carried |= {name: None for stage in model.stages if stage.lattice for name in stage.lattice.memory}
         carried |= {DUAL + name: None for stage in model.stages for name in duals_ahead(stage)}
-        return cls("part of the state", [*declared, *noise_quantities(model)], list(carried))
+        return cls(
+            "part of the state",
+            [*declared, *noise_quantities(model), *belief_quantities(model)],
+            list(carried),
+        )
 
     @cached_property
     def elements(self) -> dict[str, None]:

@@ -6,22 +6,24 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.errors import InputError
-from specc.model.noise import LATTICE_NODE, Chain, Lattice
+from specc.model.clues import observed
+from specc.model.noise import Lattice
 from specc.model.program import PAST, needed, run
 from specc.model.stage import Stage
 from specc.spec.wording import listed, shown
 
 _ROUNDING = 1e-9
-_CELLS = 2_000_000
 
 
 def follow(
     stage: Stage, number: int, given: Mapping[str, Floats], past: Mapping[str, Floats], count: int
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """The lattice's processes and the history that they leave, as far as values and past tell them."""
+    """The lattice's processes and belief, and the history that they leave, as far as values and past tell."""
     if (lattice := stage.lattice) is None:
         return {}, {}
     known = {PAST + name: values for name, values in past.items()} | dict(given)
+    seen = observed(stage.words.noise, (lattice.program, stage.words.program), known, count, number)
+    known |= seen
     processes, history = (
         _told(lattice, steps, known, count) for steps in (lattice.processes, lattice.memory)
     )
@@ -38,47 +40,7 @@ def follow(
         processes |= {
             name: _snapped(processes[name], v) for name, v in stage.branching.items() if name in processes
         }
-    return processes, history
-
-
-def history_at(lattice: Lattice, nodes: Floats) -> dict[str, Floats]:
-    return dict(zip(lattice.memory, lattice.states[nodes.astype(np.int64)].T, strict=True))
-
-
-def nearest_nodes(stage: Stage, number: int, known: Mapping[str, Floats], count: int) -> Floats:
-    """Among the nodes with the same labels of the chains, the one whose history is most like each row's.
-
-    Where some of the history is not known, the processes' present values stand in for it.
-    """
-    lattice, trained = stage.lattice, stage.branching
-    assert lattice is not None
-    coordinates = history_at(lattice, trained[LATTICE_NODE])
-    if not coordinates.keys() <= known.keys():
-        coordinates |= {name: trained[name] for name in lattice.processes if name in trained}
-    names = [name for name in coordinates if name in known]
-    if not names and lattice.memory:
-        raise InputError(
-            f"the future after stage {number} depends on {listed(lattice.memory)}, which is not given",
-            f"Give {listed(coordinates)}.",
-        )
-    chains = (source.names[0] for source in stage.words.noise if isinstance(source.law, Chain))
-    labels = [name for name in chains if name in trained and name in known]
-    columns = [
-        trained[LATTICE_NODE],
-        *(trained[name] for name in labels),
-        *(coordinates[name] for name in names),
-    ]
-    nodes, *candidates = np.unique(np.column_stack(columns), axis=0).T
-    found = np.empty(count)
-    for rows in np.array_split(np.arange(count), 1 + count * len(nodes) // _CELLS):
-        squares = np.zeros((len(rows), len(nodes)))
-        for name, column in zip([*labels, *names], candidates, strict=True):
-            gaps = known[name][rows, None] - column
-            squares += (
-                np.where(gaps == 0, 0, np.inf) if name in labels else (gaps / (column.std() or 1.0)) ** 2
-            )
-        found[rows] = nodes[squares.argmin(axis=1)]
-    return found
+    return seen | processes, history
 
 
 def _told(

@@ -11,12 +11,15 @@ from numpy.typing import NDArray
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.assembly import quantities_of
+from specc.model.belief import hidden_chains, reported_names
 from specc.model.compiled import CompiledModel, Quantity
 from specc.model.noise import Label, Lattice
 from specc.spec.wording import did_you_mean, listed, shown
 
 OBJECTIVE = "objective"
 KEYS = ("path", "stage")
+OF_THE_SCENE = ("noise", "belief")
+"""The kinds of column that do not depend on any decision, and that a scene holds."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Layout:
         kinds = "variable", "expression", "process", "constraint"
         declared = [(str(kind), q) for kind in kinds for q in model.quantities if q.kind == kind]
         declared += [("noise", q) for q in noise_quantities(model)]
+        declared += [("belief", q) for q in belief_quantities(model)]
         columns, entries = [Column(OBJECTIVE, OBJECTIVE, OBJECTIVE)], {OBJECTIVE: Entry(range(1))}
         for kind, quantity in declared:
             prefix, start = "dual." if kind == "constraint" else "", len(columns)
@@ -98,6 +102,10 @@ def noise_quantities(model: CompiledModel) -> list[Quantity]:
     sources = (s for stage in model.stages for s in stage.words.noise if not isinstance(s.law, Lattice))
     names = (name for source in sources for name in source.names)
     return quantities_of(dict.fromkeys(names), "variable")
+
+
+def belief_quantities(model: CompiledModel) -> list[Quantity]:
+    return quantities_of(reported_names(hidden_chains(model.stages[-1].words.noise)), "variable")
 
 
 def _noise_labels(model: CompiledModel) -> dict[str, tuple[Label, ...]]:

@@ -8,7 +8,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
-from specc.model.noise import LATTICE_NODE, Conditional, Law, Named, Noise
+from specc.model.noise import LATTICE_NODE, Conditional, Dependent, Law, Named, Noise
 from specc.model.stage import Stage
 from specc.spec.wording import listed, shown
 from specc.study.reweight import is_reweighted
@@ -70,7 +70,9 @@ def _noise_that_matters(stage: Stage) -> dict[str, None]:
         return names
     read = {step.name for step in lattice.program}
     sources = (source for source in stage.words.noise if source.law is not lattice)
-    return {name: None for source in sources for name in source.names if name in names or name in read}
+    return {
+        name: None for s in sources for name in s.names if name in names or name in read or s.is_dependent
+    }
 
 
 def _same_law(one: Noise, other: Noise) -> bool:
@@ -87,6 +89,10 @@ def _parameters(law: Law) -> dict[str, Floats]:
     if isinstance(law, Conditional):
         each = {f"{k} {key}": v for k, one in enumerate(law.laws) for key, v in _parameters(one).items()}
         return each | {" ".join(law.chains): law.cases}
+    if isinstance(law, Dependent):
+        steps = [(step.operation, step.arguments, step.name) for step in law.program]
+        constants = np.array([constant for step in law.program for constant in step.constants])
+        return {f"{law.distribution} {law.arguments} {steps}": constants, "factor": law.factor}
     if isinstance(law, Named):
         return {f"{law.distribution} {key}": value for key, value in law.arguments.items()}
     return {field.name: getattr(law, field.name) for field in fields(law)}

@@ -8,8 +8,11 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.errors import InputError
+from specc.model.belief import hidden_chains
 from specc.model.compiled import CompiledModel, Quantity
 from specc.model.noise import Label
+from specc.model.program import PAST, run
+from specc.model.stage import Stage
 from specc.spec.wording import shown
 from specc.study.simulation.given import Vocabulary, check_takes, labels_at, number, once
 from specc.study.simulation.scenes import Scene, scene_at
@@ -50,7 +53,16 @@ class Recorded:
         for t, values in enumerate(self.values, self.model.first):
             given = {name: column[paths.start : paths.stop] for name, column in values.items()}
             yield (scene := scene_at(self.model, self.model.index(t), given, past, len(paths)))
-            past = scene.history
+            past = _remembered(self.model.stage(t), scene, past) | dict(scene.history)
+
+
+def _remembered(stage: Stage, scene: Scene, past: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The past of the processes, by which a clue to a hidden chain can be told from their next values."""
+    if not hidden_chains(stage.words.noise):
+        return {}
+    known = {PAST + name: values for name, values in past.items()} | dict(scene.values)
+    table = run(stage.words.program, list(stage.words.memory.values()), known, len(scene.nodes))
+    return {name: v for name, v in zip(stage.words.memory, table.T, strict=True) if not np.isnan(v).any()}
 
 
 def from_arrays(model: CompiledModel, arrays: Mapping[str, Any]) -> Recorded:

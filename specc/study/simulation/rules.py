@@ -13,6 +13,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.errors import InputError
+from specc.model.belief import hidden_chains
 from specc.model.compiled import CompiledModel, ahead, element_name, split_lag
 from specc.model.domains import digit_of
 from specc.model.program import PAST, run
@@ -22,13 +23,13 @@ from specc.stage import PolicyGraph
 from specc.study.simulation.acting import EXACT_COST, noise_column
 from specc.study.simulation.completing import RISK, Completion
 from specc.study.simulation.given import Vocabulary, number
-from specc.study.simulation.layout import Column, Layout, UnknownName, positions
+from specc.study.simulation.layout import OF_THE_SCENE, Column, Layout, UnknownName, positions
 from specc.study.simulation.prices import users_money
 from specc.study.simulation.scenes import Scene, World, describe
 from specc.study.simulation.walking import BLOCK_CELLS, EXPLAINED, MOST_PATHS, Block, Failure, Totals
 
 Rule = Callable[[int, Any], Mapping[str, Any]]
-_SEEN_FIRST = ("noise", "process")
+_SEEN_FIRST = (*OF_THE_SCENE, "process")
 
 
 class Seen:
@@ -39,6 +40,7 @@ class Seen:
 
     def __init__(self, model: CompiledModel, layout: Layout, rows: Floats) -> None:
         self._model, self._layout, self._rows = model, layout, rows
+        self._hidden = [chain.names[0] for chain in hidden_chains(model.stages[-1].words.noise)]
 
     def __getitem__(self, name: str) -> Any:
         element, lag = split_lag(str(name).replace(", ", ",").replace("t - ", "t-"))
@@ -47,6 +49,9 @@ class Seen:
         if lag < 0 or any(c.kind == "constraint" or not (lag or c.kind in _SEEN_FIRST) for c in columns):
             remedy = "It sees noise and processes, and earlier decisions, as in `volume[t-1]`."
             raise UnknownName(f"a rule cannot see {shown(name)} before it decides", remedy)
+        if any(c.kind == "noise" and c.element in self._hidden for c in columns):
+            remedy = f"It sees the belief about it: `belief.{element.partition('[')[0]}`."
+            raise UnknownName(f"a rule cannot see {shown(name)}, which is hidden", remedy)
         if lag < t:
             values = self._rows[t - 1 - lag, entry.places]
         else:
@@ -140,7 +145,7 @@ class _Paths:
             self.table[:, n - self.model.first] if n >= self.model.first else np.empty_like(self.table[:, 0])
         )
         for place, column in enumerate(self.layout.columns):
-            if column.kind == "noise":
+            if column.kind in OF_THE_SCENE:
                 table[:, place] = noise_column(stage, scene, column)
         if not len(self.alive):
             return
@@ -163,7 +168,7 @@ class _Paths:
         memory = run(stage.words.program, list(stage.words.memory.values()), known, len(x))
         going = np.array([self.paths[row] not in self.failed for row in self.alive.tolist()])
         self.costs[self.alive] += self.model.worth(n) * np.where(going, cost, np.nan)
-        table[np.ix_(self.alive[~going], [c.kind != "noise" for c in self.layout.columns])] = np.nan
+        table[np.ix_(self.alive[~going], [c.kind not in OF_THE_SCENE for c in self.layout.columns])] = np.nan
         self.alive, self.states = self.alive[going], np.hstack([x[:, stage.state_columns], history])[going]
         self.past = dict(
             zip((*stage.state, *stage.words.memory), (*self.states.T, *memory[going].T), strict=True)

@@ -9,11 +9,12 @@ import numpy as np
 from specc.arrays import Flags, Floats, Integers
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
+from specc.model.nodes import nearest_nodes
 from specc.model.noise import LATTICE_NODE, Chain, Discrete, Label, Noise
 from specc.model.program import run
 from specc.model.stage import Stage
 from specc.spec.wording import listed, shown
-from specc.study.simulation.lattice import follow, nearest_nodes
+from specc.study.simulation.lattice import follow
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +158,7 @@ def describe(stage: Stage, values: Mapping[str, Floats], row: int) -> str:
 def _trained_outcomes(stage: Stage, number: int, values: Mapping[str, Floats], count: int) -> Integers:
     trained = stage.branching
     noise = {name for source in stage.words.noise for name in source.names}
-    noise.update(stage.lattice.processes if stage.lattice else ())
+    noise.update((*stage.lattice.processes, *stage.lattice.memory) if stage.lattice else ())
     if trained.keys() <= values.keys() <= noise and (trained or len(stage.outcomes) == 1):
         outcomes, found = _find(list(trained.values()), [values[name] for name in trained], count)
         if found.all():

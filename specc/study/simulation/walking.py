@@ -15,7 +15,7 @@ from specc.model.stage import FUTURE
 from specc.stage import PolicyGraph, Threads, Worker, unlifted
 from specc.study.simulation.acting import act, noise_column, start
 from specc.study.simulation.drawing import Drawn
-from specc.study.simulation.layout import Column
+from specc.study.simulation.layout import OF_THE_SCENE, Column
 from specc.study.simulation.scenes import World
 
 BLOCK_CELLS = 5_000_000
@@ -115,7 +115,7 @@ def _block(worker: Worker, world: World, paths: range, columns: Sequence[Column]
                 memory = {name: values[feasible] for name, values in done.memory.items()}
         if len(alive) < len(paths):
             for place, column in enumerate(columns):
-                if column.kind == "noise":
+                if column.kind in OF_THE_SCENE:
                     table[:, t, place] = noise_column(model.stage(number), scene, column)
     failures = (Failure(world.labels[paths[k]], done.number, done.explain(row)) for k, done, row in failed)
     return Block(paths, Totals(own, minimised, tuple(failures)), table)
