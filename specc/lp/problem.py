@@ -133,6 +133,9 @@ class Answers:
     def select(self, rows: Flags | Integers) -> "Answers":
         return Answers(self.status[rows], self.values[rows], self.gradient[rows], self.x[rows])
 
+    def without_solutions(self) -> "Answers":
+        return Answers(self.status, self.values, self.gradient, self.x[:, :0])
+
     @property
     def all_optimal(self) -> bool:
         return not np.count_nonzero(self.status)

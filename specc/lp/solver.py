@@ -35,10 +35,11 @@ class Solver:
     def solve(self, inputs: Floats, exact: bool = True, primal: bool = True) -> Answers:
         """Solve once per row of inputs.
 
-        Unless `exact`, some cuts may be left out, which lowers values. Unless `primal`, `x` may be empty.
+        Unless `exact`, some cuts may be left out, which lowers values. Unless `primal`, `x` is empty.
         """
         if self.simplex is None:
-            return self._highs.solve(inputs)
+            answers = self._highs.solve(inputs)
+            return answers if primal else answers.without_solutions()
         answers = Answers.empty(len(inputs), self.lp, primal)
         results = answers.status, answers.values, answers.gradient, answers.x[: len(inputs) * primal]
         self.simplex.solve(np.ascontiguousarray(inputs), self.cuts.table, len(self.cuts), exact, *results)

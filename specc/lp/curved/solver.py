@@ -139,7 +139,7 @@ class CurvedSolver(Solver):
         if not answers.all_optimal and self._shared.in_rows.any():
             self._settle_unbounded(answers, inputs)
         self._put_on_curves(answers, inputs)
-        return answers
+        return answers if primal else answers.without_solutions()
 
     def _first_will_do(self, inputs: Floats) -> bool:
         """Judged by a sample, which then speaks for the next few batches too."""
