@@ -19,7 +19,8 @@ def optimum(spec):
 def cost_to_go(spec, t, past, thresholds=None, allowance=None):
     """The least discounted cost after stage t, or `inf` if the state is infeasible. A profit is negative.
 
-    `past` gives values and Markov labels by (name, labels, stage). `thresholds` gives the CVaR thresholds
+    `past` gives values and Markov labels by (name, labels, stage), and also what is already chosen for
+    stage t + 1 before its noise. `thresholds` gives the CVaR thresholds
     that are already chosen and paid for, by (stage measured, term). Under `cumulative` they are what
     is left of them after the cost so far. `allowance(noise)` says how far an outcome of stage t + 1 may pass
     the limit of a CVaR constraint, if stage t has already shared that out.
@@ -68,8 +69,11 @@ class Tree:
         children = [(node, p, node.build()) for node, (_, p) in zip(nodes, outcomes, strict=True)]
         for variable in meaning.section("variables"):
             for labels in meaning.elements(variable) if variable.body.get("before_noise") else ():
+                key = variable.name, labels, t
                 for node in nodes[1:]:
-                    self.program.equal(*(one.read(variable.name, labels, t) for one in (node, nodes[0])))
+                    self.program.equal(node.read(*key), nodes[0].read(*key))
+                if key in parent.values:
+                    self.program.equal(nodes[0].read(*key), parent.values[key])
         for siblings in zip(*(node.limits for node in nodes), strict=True):
             _, tail, limit = siblings[0]
             values = [(value, p) for (value, _, _), (_, p) in zip(siblings, outcomes, strict=True)]

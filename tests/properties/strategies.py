@@ -341,6 +341,9 @@ class Writer:
         terms += self.several(self.curve, 1, 2, 0) if self.has_curves else []
         if self.convex and self.chance(0.6):
             terms.append(self.at(self.convex[0], 0, 0, 1))
+        if self.further == "wasserstein":
+            # A noise counts in the distance only where it is read, so the cost reads them all.
+            terms += [f"{name}[{labels[0]}]" if labels else name for name, labels in self.noise] + self.levels
         return " + ".join(terms + self.penalties)
 
     def write_further(self, sets):

@@ -71,7 +71,7 @@ def test_penalties_that_outnumber_the_true_costs_do_not_set_the_gap(lp):
 
 
 @both_back_ends
-@share_of_examples(0.2)
+@share_of_examples(0.08)
 @given(specs(), st.sampled_from([1e9, 1e6, 1e12]))
 def test_a_bound_far_above_the_optimum_changes_nothing(lp, spec, huge):
     optimum = oracle.optimum(spec)

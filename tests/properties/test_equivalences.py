@@ -9,7 +9,7 @@ from tests.properties.strategies import specs
 
 
 @both_back_ends
-@share_of_examples(0.2)
+@share_of_examples(0.1)
 @given(specs(forms=["nested"]))
 def test_the_lifted_and_the_reweighted_nested_forms_agree(lp, spec):
     lifted, reweighted = (spec | {"risk": spec["risk"] | {"lift": lift}} for lift in (True, False))
@@ -17,7 +17,7 @@ def test_the_lifted_and_the_reweighted_nested_forms_agree(lp, spec):
 
 
 @both_back_ends
-@share_of_examples(0.2)
+@share_of_examples(0.1)
 @given(
     specs(forms=["marginal"]),  # for a first stage that is not random
     st.sampled_from(

@@ -9,8 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from specc.sddp.passes import Passes
-from specc.stage import PolicyGraph, States, Threads
+from tests.properties.internals import first_cut_slopes
 from tests.properties.solving import both_back_ends, compiled, share_of_examples
 from tests.properties.strategies import SPECTRA
 
@@ -31,12 +30,9 @@ def first_cuts(lp, theta, demand, measure, all_in_tail):
         "minimize": "(1 + t % 2) * buy + 0.1 * stock + bill[t-1]",
         "risk": {"form": "cumulative", "stage_weight": "theta", **measure},
     }
-    graph = PolicyGraph(compiled(spec)._compiled, lp)
-    threshold = -1000 if all_in_tail else 1000
-    state = [threshold if name.startswith("risk.") else 1.0 for name in graph.model.stages[0].state]
-    Passes.plain(graph, Threads()).refine({1: States.one(np.array(state), 0)})
-    for t, (stage, (pool,)) in enumerate(zip(graph.model.stages[:-1], graph.cuts, strict=False), start=2):
-        slopes = dict(zip(stage.state, -pool.columns[1:-1, 0], strict=True))
+    model, threshold = compiled(spec), -1000 if all_in_tail else 1000
+    state = [threshold if name.startswith("risk.") else 1.0 for name in model.stage(1).state]
+    for t, slopes in enumerate(first_cut_slopes(model, lp, state), start=2):
         in_w = [-slopes[name] if t == 2 else slopes[name] for name in sorted(slopes) if "risk." in name]
         yield t, slopes["bill"], in_w
 

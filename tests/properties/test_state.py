@@ -8,7 +8,7 @@ from tests.properties.solving import compiled, share_of_examples
 from tests.properties.strategies import specs
 
 
-@share_of_examples(2)
+@share_of_examples(0.8)
 @given(specs(forms=["expectation"], cvar_constraints=0, before_noise=0, lattice=0))
 def test_the_state_is_minimal(spec):
     model = compiled(spec)

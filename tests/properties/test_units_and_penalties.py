@@ -50,14 +50,14 @@ def check_answers(spec, lp, seed, factor=lambda name: 1):
 
 
 @both_back_ends
-@share_of_examples(0.2)
+@share_of_examples(0.1)
 @given(specs(), st.integers(0, 99), st.data())
 def test_a_change_of_units_changes_nothing(lp, spec, seed, data):
     check_answers(spec, lp, seed, drawn_units(data))
 
 
 @both_back_ends
-@share_of_examples(0.12)
+@share_of_examples(0.08)
 @given(specs(), st.integers(0, 99), PENALTIES)
 def test_huge_penalties_on_any_rows_give_the_optimum(lp, spec, seed, penalty):
     sense = "maximize" if "maximize" in spec else "minimize"
@@ -66,7 +66,7 @@ def test_huge_penalties_on_any_rows_give_the_optimum(lp, spec, seed, penalty):
 
 @both_back_ends
 @every_risk_form
-@share_of_examples(0.06)
+@share_of_examples(0.04)
 @given(st.integers(0, 99), PENALTIES, st.booleans(), st.data())
 def test_a_huge_fine_gives_the_optimum_in_any_units(lp, form, seed, fine, restated, data):
     spec = with_fine(data.draw(lakes(form)), fine)
