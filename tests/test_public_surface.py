@@ -18,8 +18,8 @@ TRAINING_KEYWORDS = ", ".join(f"{name}=None" for name in TRAINING.split())
 
 SIGNATURES = {
     "init": "folder='.'",
-    "check": "source, set=None, *, samples=None, seed=None",
-    "compile": "source, set=None, *, samples=None, seed=None",
+    "check": "source, set=None, *, samples=None, seed=None, now=None, known=None",
+    "compile": "source, set=None, *, samples=None, seed=None, now=None, known=None",
     "load": "path",
     "solve": f"source, *, set=None, {TRAINING_KEYWORDS}, weights_from=None, resume=None, certify=None, "
     "output=None, mpi=False, callback=None, samples=None",
@@ -57,7 +57,8 @@ SIGNATURES = {
 
 ATTRIBUTES = {
     "Assessment": "lower upper confidence lower_note upper_note bounds sense warnings to_dict summary",
-    "Check": "name stages state outcomes rows columns objective objective_in_words warnings to_dict summary",
+    "Check": "name start stages state outcomes rows columns objective objective_in_words warnings "
+    "to_dict summary",
     "Comparison": "difference interval t p_value paths fresh sense first second warnings to_dict summary",
     "CostToGo": "value slopes",
     "Cuts": "state intercepts slopes feasibility_slopes feasibility_levels",
@@ -71,24 +72,25 @@ ATTRIBUTES = {
     "Progress": "iteration seconds bound gap lp_solves",
     "Results": "paths stages path_labels totals mean sd interval quantiles infeasible_paths failures "
     "lattice_bound lattice_gap warnings names columns to_dict summary __getitem__ __contains__ __iter__",
-    "Spec": "specc name description extends stages seasons discount repeat future sets parameters "
+    "Spec": "specc name description extends stages seasons discount repeat future now sets parameters "
     "noise processes "
     "variables expressions constraints minimize maximize risk sampling solve",
     "Stage": "t columns previous_columns inequalities equalities rows processes state state_columns future "
     "added A B b C D E c c_previous c_xi constant lower upper outcomes probabilities nodes risk noise "
     "integer measure weigh curves",
-    "Step": "stage state objective cost_to_go duals names to_dict __getitem__ __contains__ __iter__",
+    "Step": "stage state objective cost_to_go duals warnings names to_dict __getitem__ __contains__ __iter__",
     "Stress": "k lower upper kind confidence note sense warnings to_dict summary",
     "Values": "stages states nodes levels held settled to_dict summary __getitem__",
 }
 
 FLAGS = {
     "init": "",
-    "check": "--set --samples --seed",
+    "check": "--now --known --set --samples --seed",
     "compile": "-o --output --set --samples --seed",
     "export": "-o --output --minimize --set --samples --seed",
     "schema": "",
-    "solve": f"-o --output --set --samples {TRAINING_FLAGS} --weights-from --resume --certify --no-certify",
+    "solve": f"-o --output --now --known --set --samples {TRAINING_FLAGS} --weights-from "
+    "--resume --certify --no-certify",
     "simulate": "-o --output --paths --stages --fresh --replay --seed --threads --lp --sheet "
     "--encoding --decimal",
     "values": "-o --output --stage --state --levels --at --refine --no-refine",

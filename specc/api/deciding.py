@@ -1,13 +1,14 @@
 """Using a policy live: the decision of one stage."""
 
 from collections.abc import Iterator, Mapping
+from datetime import date
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from specc.api.arguments import for_json
-from specc.api.stage import numbered
+from specc.api.stage import stage_number
 from specc.arrays import Floats
 from specc.errors import InfeasibleError, InputError
 from specc.lp.problem import OPTIMAL
@@ -24,6 +25,10 @@ from specc.study.simulation.layout import OBJECTIVE, Entry, Layout
 from specc.study.simulation.prices import DUAL, duals_ahead, users_money
 from specc.study.simulation.scenes import chains, scene_at
 
+FAR = 0.1
+"""A value is far outside a range if it misses it by this share of the range."""
+PLAN_AGAIN = "Plan again from here, with `now`."
+
 
 class Step:
     """One stage's decision. `Policy.decide` makes one.
@@ -31,7 +36,10 @@ class Step:
     `step["hydro"]` is a number, or an array over the indexes. The names are those of `Results`.
     """
 
-    def __init__(self, done: Act, layout: Layout) -> None:
+    _warnings: tuple[str, ...] = ()
+
+    def __init__(self, done: Act, layout: Layout, warnings: tuple[str, ...] = ()) -> None:
+        self._warnings = warnings
         model, solution = done.worker.graph.model, done.solution
         self._stage, self._layout, self._values = done.number, layout, done.report(layout.columns)[0]
         self._cost_to_go = float(solution.objectives[0, FUTURE]) * users_money(model, done.t) + 0.0
@@ -71,6 +79,11 @@ class Step:
         return {column.element: value for column, value in pairs if column.kind == "constraint"}
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why this decision may be poor: it is far from what the policy was trained on."""
+        return self._warnings
+
+    @property
     def names(self) -> list[str]:
         """The declarations: `objective`, variables, expressions, processes, duals and noise."""
         return list(self._layout.declarations)
@@ -88,7 +101,7 @@ class Step:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for JSON. `values` has every element by name."""
-        found = {key: getattr(self, key) for key in ("stage", "objective", "cost_to_go", "state")}
+        found = {key: getattr(self, key) for key in ("stage", "objective", "cost_to_go", "state", "warnings")}
         return dict(for_json(found | {"values": {name: self[name] for name in self._layout.names}}))
 
     def __repr__(self) -> str:
@@ -105,6 +118,25 @@ def _place_on_lattice(done: Act) -> dict[str, Floats]:
     lattice, scene = done.stage.lattice, done.scene
     names = () if lattice is None or len(scene.history) == len(lattice.memory) else lattice.processes
     return {name: scene.values[name] for name in names if name in scene.values} | dict(scene.history)
+
+
+def _off_the_lattice(done: Act) -> Iterator[str]:
+    """The cuts are those of the nearest node, which says little of a price far beyond the last one."""
+    stage, values = done.stage, done.scene.values
+    if not (stage.lattice and stage.lattice.memory):
+        return
+    for name, points in stage.branching.items():
+        if name in stage.lattice.processes and name in values:
+            low, high, value = points.min(), points.max(), values[name][0]
+            if not low - (margin := FAR * ((high - low) or abs(high))) <= value <= high + margin:
+                yield (
+                    f"`{name}` is {value:.6g}, which is off its lattice: at stage {done.number} that has "
+                    f"{_span(low, high)}. The future is valued as at the nearest node. {PLAN_AGAIN}"
+                )
+
+
+def _span(low: float, high: float) -> str:
+    return f"only {low:.6g}" if f"{low:.6g}" == f"{high:.6g}" else f"{low:.6g} to {high:.6g}"
 
 
 class EarlyStep(Step):
@@ -161,9 +193,11 @@ class Decider:
         self._graph, model = graph, graph.model
         self._layout, self._world = Layout.of(model), Vocabulary.of_world(model)
 
-    def decide(self, stage: int, state: Mapping[str, Any] | None, noise: Mapping[str, Any] | None) -> Step:
+    def decide(
+        self, when: int | str | date, state: Mapping[str, Any] | None, noise: Mapping[str, Any] | None
+    ) -> Step:
         model = self._graph.model
-        stage = numbered(stage, "this policy", "stage", model.first, model.last_number)
+        stage = stage_number(model, when)
         if stage == model.first and state and model.repeat >= model.horizon:  # as it comes round again
             stage += model.horizon
         t = model.index(stage)
@@ -184,7 +218,7 @@ class Decider:
             return EarlyStep(stage, self._layout, chosen, lacking)
         if done.solution.status[0] != OPTIMAL:
             raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")
-        return Step(done, self._layout)
+        return Step(done, self._layout, tuple(_off_the_lattice(done)))
 
     @cached_property
     def _states(self) -> Vocabulary:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from specc.api.stage import numbered
+from specc.api.stage import stage_number
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
@@ -32,9 +32,9 @@ class CostToGo:
     slopes: dict[str, float]
 
 
-def cuts(trained: Trained, stage: int, node: Any) -> Cuts:
+def cuts(trained: Trained, when: object, node: Any) -> Cuts:
     model = trained.model
-    t = model.index(numbered(stage, "this policy", "stage", model.first, model.last_number))
+    t = model.index(stage := stage_number(model, when))
     names = _node_names(model, t)
     if node is not None and not isinstance(node, Mapping):
         lattice = model.stages[t].lattice
@@ -51,9 +51,9 @@ def cuts(trained: Trained, stage: int, node: Any) -> Cuts:
     return replace(users_cuts(model, t, trained.cuts[t][found]), _place=places(model, t)[found])
 
 
-def cost_to_go(trained: Trained, stage: int, state: Mapping[str, Any] | None) -> CostToGo:
+def cost_to_go(trained: Trained, when: object, state: Mapping[str, Any] | None) -> CostToGo:
     model = trained.model
-    t = model.index(numbered(stage, "this policy", "stage", model.first, model.last_number))
+    t = model.index(stage := stage_number(model, when))
     given = Vocabulary.of_state(model).flatten(state, "state")
     x = state_of(model.stages[t], stage, given)
     found = users_cuts(model, t, trained.cuts[t][_node(model, t, given)])

@@ -1,8 +1,10 @@
 """The public face of a trained policy."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from datetime import date
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -134,18 +136,26 @@ class Policy:
         return {name: values.get(name, 0.0) + 0.0 for name in names}
 
     def decide(
-        self, t: int, state: Mapping[str, Any] | None = None, noise: Mapping[str, Any] | None = None
+        self,
+        t: int | str | date,
+        state: Mapping[str, Any] | None = None,
+        noise: Mapping[str, Any] | None = None,
     ) -> "Step":
         """The decision at stage `t`, from the `state` that left the stage before, under any values.
 
+        With a `calendar`, `t` may be any date in the stage, as a text like `2027-04-15` or as a `date`.
         `noise` gives noise or processes, each as an element (`"inflow[SE]"`) or as a declaration with a list
         or a mapping by label. Raises `InfeasibleError`, with the reason, if there is no decision.
 
         Without the noise, the step has only the `before_noise` variables: ask again once the noise is known.
+        Values far from those of training give a `UserWarning`, which is also among the step's `warnings`.
         """
-        return self._decider.decide(t, state, noise)
+        step = self._decider.decide(t, state, noise)
+        for text in step.warnings:
+            warnings.warn(text, stacklevel=2)
+        return step
 
-    def cost_to_go(self, t: int, state: Mapping[str, Any] | None = None) -> "CostToGo":
+    def cost_to_go(self, t: int | str | date, state: Mapping[str, Any] | None = None) -> "CostToGo":
         """What the cuts expect of the stages after `t`, and its slopes, at any state that leaves `t`.
 
         It is in stage t's money: the stage after counts `discount` times, as it does in a dual of stage t.
@@ -154,7 +164,7 @@ class Policy:
 
         return cost_to_go(self._trained, t, state)
 
-    def cuts(self, t: int, node: int | str | Mapping[str, int | str] | None = None) -> "Cuts":
+    def cuts(self, t: int | str | date, node: int | str | Mapping[str, int | str] | None = None) -> "Cuts":
         """The cost-to-go of stage `t` as linear pieces. `node` is the label of the Markov chain, if any."""
         from specc.api.future import cuts
 

@@ -1,6 +1,7 @@
 """One stage of a model as matrices, for use in another tool."""
 
 from copy import deepcopy
+from datetime import date
 from numbers import Integral
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from specc.arrays import Flags, Floats, Integers
+from specc.calendars import read_start, written
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix
@@ -280,3 +282,22 @@ def numbered(number: object, owner: str, what: str, first: int, last: float) -> 
         end = f"to {last}" if np.isfinite(last) else "on"
         raise InputError(f"{owner} has no {what} {number!r}", f"Give a whole number from {first} {end}.")
     return int(number)
+
+
+def stage_number(model: CompiledModel, when: object) -> int:
+    """A stage of a policy, by its number or by a date that falls in it."""
+    calendar = model.display.calendar
+    if isinstance(when, date | np.datetime64) or (isinstance(when, str) and (calendar or "-" in when)):
+        if calendar is None:
+            remedy = "Give the stage's number, or give the spec a `calendar`."
+            raise InputError(f"{when} is a date, and this policy's stages have none", remedy)
+        try:
+            moment = read_start(str(when)[:16] if isinstance(when, np.datetime64) else when)
+        except ValueError:
+            remedy = "Give a stage's number, or a date with the year first: 2027-01-31."
+            raise InputError(f"this policy has no stage {when!r}", remedy) from None
+        if not model.first <= (when := calendar.stage(moment)) <= model.last_number:
+            end = "on" if model.repeat else f"to {calendar.label(model.last)}"
+            remedy = f"Give a date from {calendar.label(model.first)} {end}."
+            raise InputError(f"{written(moment)} falls in no stage of this policy", remedy)
+    return numbered(when, "this policy", "stage", model.first, model.last_number)
