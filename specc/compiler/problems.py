@@ -21,6 +21,7 @@ class Problems:
     def __init__(self) -> None:
         self._found: dict[object, tuple[int, Problem]] = {}
         self.warnings: dict[object, str] = {}
+        self._follow_on = False
         self.met = 0  # how often a fault was met, told or not
 
     def add(self, error: InputError, t: int = 0, element: str = "") -> None:
@@ -29,6 +30,9 @@ class Problems:
         self.met += 1
         if isinstance(error, ToldError) and self._found:
             return
+        if self._follow_on:  # The fault that they follow from has now come to light.
+            self._found.clear()
+        self._follow_on = isinstance(error, ToldError)
         places = [f"`{element}`"] * ("[" in element) + [f"stage {t}"] * (t > 0)
         context = f" ({', '.join(places)})" if places else ""
         for problem in error.problems:

@@ -125,6 +125,7 @@ def test_a_lattice_starts_from_the_measured_price():
     past = {(name, (), t): value for name, values in known.items() for t, value in values.items()}
     assert bound(PRICES | {"now": {"stage": 3, "known": known}}) == -oracle.cost_to_go(PRICES, 2, past)
     assert "`price` at stage 1\n    `price`, `stock` at stage 2" in refusal(PRICES, now=3)
+    assert "no value" not in refusal(PRICES, now=3)
 
 
 def test_a_forecast_replaces_the_formula_and_the_rest_stays_random():
@@ -275,6 +276,15 @@ def test_what_is_odd_gets_a_warning(tmp_path):
     policy = specc.solve(APRIL, set={"expressions.change": "oil - oil[t-1]"})
     assert "`oil` at stage 3" in policy.warnings[1]
     assert np.isnan(specc.simulate(policy, 1)["change"]).tolist() == [[True, False, False, False]]
+
+
+def test_a_forecast_that_later_stages_cannot_see_gets_a_warning():
+    spec = oracle.load(LAKE)
+    spec["processes"]["river"] = "2 * inflow"
+    spec["constraints"]["water"] = "level <= level[t-1] + river - hydro"
+    [warning] = specc.compile(spec, now=4, known=PAST | {"river": {4: 9}}).warnings
+    assert "give `inflow` instead" in warning
+    assert not specc.compile(spec, now=4, known=PAST | {"inflow": {4: 9}}).warnings
 
 
 def test_a_table_by_stage_need_not_have_the_past(tmp_path):

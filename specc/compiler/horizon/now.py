@@ -55,6 +55,7 @@ def now_warnings(reported: Iterable[Input], scope: Scope) -> Iterator[str]:
             f"{scope.catalog.document.locate('now')}: some results have no value at first, as they read "
             f"what is not given: {'; '.join(_by_stage(lacking, scope))}."
         )
+    yield from _given_in_vain(scope)
     for (owner, labels, stage), (value, place) in list(scope.known.read.items()):
         if owner.section != "variables":
             continue
@@ -67,6 +68,23 @@ def now_warnings(reported: Iterable[Input], scope: Scope) -> Iterator[str]:
                         f"{scope.catalog.display.stage(stage)}, {value:g}, is {word} its `{side}`, "
                         f"{bound:g}. It is used as it is."
                     )
+
+
+def _given_in_vain(scope: Scope) -> Iterator[str]:
+    """With `price: x['price']`, a forecast of `price` tells later stages nothing, since they build on `x`."""
+    first, declared, mentions = scope.catalog.first, scope.catalog.declared, scope.formulas.mentions
+    remembered = {mention.name for found in mentions.values() for mention in found if mention.lag}
+    for process in scope.catalog.section("processes"):
+        stages = {t for t in scope.known.stages_of(process) if t >= first}
+        read = dict.fromkeys(mention.name for mention in mentions.get((*process.path, "equals"), ()))
+        for name in read if stages and normal(process.name) not in remembered else ():
+            is_built_on = name in remembered and name in scope.formulas.random
+            if is_built_on and (left := stages - scope.known.stages_of(declared[name])):
+                yield (
+                    f"{scope.catalog.document.locate('now')}: `{process.name}` is given at stage "
+                    f"{min(left)}, but later stages build on `{name}`, which stays random there. "
+                    f"To let them learn from it, give `{name}` instead."
+                )
 
 
 def _keys(past: Iterable[Input], scope: Scope) -> set[Key]:
