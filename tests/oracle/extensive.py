@@ -41,6 +41,16 @@ def process_ranges(spec):
     return {key: (min(values), max(values)) for key, values in seen.items()}
 
 
+_KEYS_READ = {}
+
+
+def _keys_read(meaning):
+    """Finding them takes longer than solving a tree, and a property solves many trees of one spec."""
+    if (text := repr(meaning.spec)) not in _KEYS_READ:
+        _KEYS_READ[text] = set().union(*reads_by_stage(meaning).values())
+    return _KEYS_READ[text]
+
+
 class Tree:
     def __init__(self, meaning, thresholds=None, allowance=None):
         self.meaning, self.program, self.nodes = meaning, Program(), []
@@ -48,7 +58,7 @@ class Tree:
         self.thresholds, self.price_of_thresholds = dict(self.fixed), 0.0
         # A price's past cannot be probed as a symbol, so there all noise is taken to matter.
         has_prices = any("lattice" in process.body for process in meaning.section("processes"))
-        self.read = None if has_prices else set().union(*reads_by_stage(meaning).values())
+        self.read = None if has_prices else _keys_read(meaning)
 
     def total(self):
         root = Node(self.meaning, self.program, 0, {})
