@@ -70,6 +70,15 @@ class Calendar:
         is_year = self.step == "year" and moment > max(stages, 999) and self.start.year > stages
         return moment - self.start.year + 1 if is_year else moment
 
+    @property
+    def place_in_year(self) -> int:
+        """The number of stage 1's quarter, month, week, day or hour. A week goes by most of its days."""
+        if self.step in MONTHS:
+            return (self.start.month - 1) // MONTHS[self.step] + 1
+        if self.step == "week":
+            return (self.start + timedelta(days=3)).isocalendar().week
+        return (self.start - datetime(self.start.year, 1, 1)) // SPANS[self.step] + 1
+
     def label(self, t: int) -> str:
         """Stage `t` by name: `2027`, `2027 Q1`, `Jan 2027`, `2027-01-04`, `2027-01-04 06:00`."""
         moment = self.date(t)

@@ -187,7 +187,10 @@ def parse(text: str, subject: str = "", location: Location | None = None) -> Syn
     if "#" in bare:
         # YAML folds lines into one, so a comment would swallow the lines after it.
         raise FormulaError(whole, "holds a `#`", "Move the comment out of the formula.")
-    if percent := habits.PERCENT.search(bare):
+    # Before an operand, as in `24% t`, the sign gives a remainder.
+    for percent in habits.PERCENT.finditer(bare):
+        if re.match(r" +(?!(?:of|if|else|for|and|or)\b)[\w(]", bare[percent.end() :]):
+            continue
         raise FormulaError(
             whole, "has a percent sign", habits.hint(bare[percent.start() : percent.end() + 1])
         )

@@ -128,7 +128,8 @@ class Document:
             if isinstance(source, SetFile | ParameterFile)
         ]
         quoted = cache(lambda: set(_spelt_labels({**self._draft.data, "units": None, "titles": None})))
-        return Context(self.calendar, self.spec.units, names, quoted, self._all_sets, self.warnings)
+        defaults = {s.file for s in files.values() if isinstance(s, ParameterFile) and s.default is not None}
+        return Context(self.calendar, self.spec.units, names, quoted, self._all_sets, self.warnings, defaults)
 
     def _all_sets(self) -> list[Sequence[Label]]:
         sets: list[Sequence[Label]] = [self.spec.seasons or []]

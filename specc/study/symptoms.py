@@ -64,10 +64,10 @@ def _stocks(model: CompiledModel) -> dict[str, float]:
     for k, old in enumerate(before.state_columns):
         name = before.columns[old]
         if name in variables and name in columns and not prices[n := columns[name]]:
-            shared = np.intersect1d(
-                rows.now.rows[rows.now.columns == n], rows.before.rows[rows.before.columns == k]
-            )
-            if len(shared) and np.isfinite(lower := last.lower.base[n]) and lower == before.lower.base[old]:
+            own = rows.now.rows[rows.now.columns == n]
+            # Any row beside its balance may give it a worth, as that of a `max` in the objective does.
+            is_carried = len(own) and np.isin(own, rows.before.rows[rows.before.columns == k]).all()
+            if is_carried and np.isfinite(lower := last.lower.base[n]) and lower == before.lower.base[old]:
                 found[name] = float(lower)
     return found
 

@@ -125,6 +125,11 @@ def test_a_spreadsheet_habit_gets_its_hint(formula, words):
         specc.compile(DAM, {"minimize": formula})
 
 
+def test_a_percent_sign_before_an_operand_gives_a_remainder():
+    spec = {"stages": 1, "variables": {"x": {"lower": 1}}, "minimize": "(17% (t + 4)) * x"}
+    assert specc.compile(spec).stage(1).c[0] == 2
+
+
 def test_a_list_with_decimal_commas_or_percentages(tmp_path):
     (spec := tmp_path / "m.yaml").write_text(json.dumps(DAM).replace("[0, 40, 100]", "[0, 40,5]"))
     assert specc.compile(spec).warnings == ("m.yaml:1: `40,5` is two numbers. For one, write 40.5.",)

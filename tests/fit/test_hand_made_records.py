@@ -32,12 +32,10 @@ def moments(count, **step):
     ("heading", "cell"),
     [
         ("station", lambda t: 40712),
-        ("mittauspaikka", lambda t: 17),
         ("lat", lambda t: 59.9),
-        ("laatu", lambda t: t % 3),
         ("quality", lambda t: 10 * (t % 4)),
         ("n", lambda t: t + 1),
-        ("Iyonke", lambda t: FLOWS[t].sum().round(1)),
+        ("Total", lambda t: FLOWS[t].sum().round(1)),
         ("Mean", lambda t: FLOWS[t].mean().round()),
     ],
 )
@@ -49,10 +47,23 @@ def test_a_column_that_is_no_series_is_named_and_can_be_asked_for(record, headin
     assert record(f"date,{heading},a,b", rows, columns=["a", heading]).labels == ("a", heading)
 
 
-def test_a_constant_measurement_is_fitted(record):
-    found = record("date,a,canal", [(TIMES[t], FLOWS[t, 0], 2.5) for t in range(36)])
-    assert found.labels == ("a", "canal")
-    assert "never varies" in found.warnings[0]
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("canal", lambda t: 17),
+        ("Station B", lambda t: t % 3),
+        ("below the dam", lambda t: FLOWS[t].sum().round(1)),
+        ("day", lambda t: 40 + t / 2),
+    ],
+)
+def test_its_numbers_alone_do_not_take_a_series_out(record, heading, cell):
+    found = record(f"date,a,b,{heading}", [(TIMES[t], *FLOWS[t], cell(t)) for t in range(36)])
+    assert found.values[:, 2].tolist() == [cell(t) for t in range(36)]
+
+
+def test_a_misspelt_time_at_the_end_is_not_taken_for_a_note(record):
+    with pytest.raises(InputError, match="Dcember"):
+        record("year,month,a", [(2001, "Oct", 1), (2001, "Nov", 2), (2001, "Dcember", 3)])
 
 
 def test_stations_by_number_in_one_column(record):
@@ -127,5 +138,63 @@ def test_hours(record):
 def test_only_the_hour_that_the_clocks_repeat_may_be_there_twice(record):
     rows = [(f"2023-10-29 {hour}:00", hour) for hour in range(24)]
     assert "clocks go back" in record("time,q", [*rows, rows[2]]).warnings[1]
+    assert record("time,q", [*rows, (rows[2][0], 5)]).values[2, 0] == 3.5
     with pytest.raises(InputError, match="repeats the period"):
         record("time,q", [*rows, rows[12]])
+
+
+def _long(row, header, site=0):
+    return "\n".join([header, *(row.format(TIMES[t], *FLOWS[t, site:]) for t in range(36))])
+
+
+def _years(site, first):
+    rows = [f"{2001 + y},{','.join(map(str, FLOWS[12 * y : 12 * y + 12, site]))}" for y in range(3)]
+    return "\n".join(f"{first if y == 0 else ''},{row}" for y, row in enumerate([*rows, "MED" + ",100" * 12]))
+
+
+MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
+PUBLISHED = {
+    "comments": _long("{}-01;--:--;{};{}", '# Data; "set, 1; x\n# DATA\n' * 30 + "YYYY-MM-DD;hh:mm;a;b"),
+    "types": _long(
+        "USGS\t{}-01\t{}\t{}\tA", "# a\n#\nagency_cd\tdatetime\ta\tb\ta_cd\n5s\t20d\t14n\t14n\t10s"
+    ),
+    "names above": _long("{},{},{}", "% flows\nSITE,a,b\nREGION,N,N\ndate"),
+    "names between": _long("{},{},{}", ",flow,flow\n,a,b\ndate,,"),
+    "one heading twice": _long("{},{},{}", "Flows\n\n,a,b\ndate,flow,flow"),
+    "facts below": _long("{},{},{}", "Station,a,b\nRiver,Otra,Nid\nArea,1200,340"),
+    "two clocks": _long("{0}-01,{0}-01,{1},{2}", "Time (UTC),Time (local),a,b"),
+    "blocks of years": f",,{MONTHS}\n{_years(0, 'a')}\n{_years(1, 'b')}",
+    "names on their own rows": f"site,year,{MONTHS}\na\n{_years(0, '')}\nb\n{_years(1, '')}",
+    "blocks of rows": _long(",{},{}", "site,date,q").replace("\n", "\na", 1)
+    + _long(",{},{}", "", 1).replace("\n", "\nb", 1),
+    "blocks of times": _long("{},a,{}\n,b,{}", "date,site,q"),
+}
+
+
+@pytest.mark.parametrize("layout", PUBLISHED)
+def test_a_record_as_its_publisher_lays_it_out(record, layout):
+    found = record(PUBLISHED[layout], [])
+    assert (found.labels, found.values.tolist()) == (("a", "b"), FLOWS.tolist())
+
+
+def test_a_file_for_each_year_and_site(tmp_path):
+    """Each file ends with the first row of the next one."""
+    for site, name in enumerate(("101", "102")):
+        for y in range(3):
+            rows = (f"{TIMES[t]},{FLOWS[t, site]}" for t in range(12 * y, min(12 * y + 13, 36)))
+            (tmp_path / f"flow_{name}_{2001 + y}.csv").write_text("\n".join(["date,q", *rows]))
+    paths = sorted(tmp_path.iterdir())
+    found = read_record([read_file(path) for path in paths], Layout(), None)
+    assert (found.labels, found.values.tolist()) == ((101, 102), FLOWS.tolist())
+    paths[1].write_text(paths[1].read_text() + "\n2003-02,dry")
+    with pytest.raises(InputError, match=r"flow_101_2002\.csv:15"):
+        read_record([read_file(path) for path in paths], Layout(), None)
+
+
+def test_a_week_may_lie_in_two_files(tmp_path):
+    days = [datetime(2001, 12, 24) + timedelta(n) for n in range(21)]
+    for year in (2001, 2002):
+        rows = (f"{day.date()},{n}" for n, day in enumerate(days) if day.year == year)
+        (tmp_path / f"{year}.csv").write_text("\n".join(["date,q", *rows]))
+    values = read_record([read_file(path) for path in tmp_path.iterdir()], Layout(seasons=52), None).values
+    assert values[np.isfinite(values)] == pytest.approx([3, 10, 17])

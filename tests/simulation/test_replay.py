@@ -163,8 +163,24 @@ def test_what_is_not_a_path_or_a_series_is_named(tmp_path):
     )
     assert_array_equal(found.totals, clean.totals)
     assert all(f"`{name}`" in " ".join(found.warnings) for name in ("Summe", "Remark", "Mean", "Checked"))
-    with pytest.raises(specc.InputError, match=r"replay\.csv:3: -999 .* missing value"):
-        replay(tmp_path, HEADER + "1,1,1,1,0\n2,1,-999,1,0\n")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "path,stage,need|a,1,5|a,2,-99|Total,,-94",
+        "path,stage,need|a,1,5|,2,-99|Total,3,-94",
+        "path,stage,need|a,1,5|a,2,-99|a,Sum,-94||,,-94",
+        "stage,need|1,5|2,-99|Total,-94",
+    ],
+)
+def test_a_total_is_no_path_and_an_odd_number_is_replayed(tmp_path, rows):
+    spec = {"stages": 2, "noise": {"need": {"values": [1, 2]}}, "variables": {"x": {"lower": "need"}}}
+    (file := tmp_path / "replay.csv").write_text(rows.replace("|", "\n"))
+    found = simulate(specc.solve(spec | {"minimize": "t * x"}, lp="highs"), replay=file)
+    assert found.totals == pytest.approx([5 - 2 * 99])
+    assert "left out" in found.warnings[0]
+    assert "-99 under `need`" in found.warnings[0]
 
 
 def test_dates_stand_for_stages(tmp_path):

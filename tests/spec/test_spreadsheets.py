@@ -1,14 +1,19 @@
 """Hand-made tables: what is not data is named, what is data is kept, and a remedy gives the right answer."""
 
 import re
-from datetime import date, timedelta
+import zipfile
+from datetime import date, datetime, timedelta
 
 import openpyxl
 import pytest
 import yaml
+from hypothesis import HealthCheck, assume, given, settings
+from hypothesis import strategies as st
 
 import specc
 from specc.spec import load
+from specc.spec.tables.cells import clean, fold, label_of
+from specc.spec.tables.words import says_sum, says_summary
 
 MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 
@@ -46,14 +51,12 @@ def advice(message, key):
         ("a,10|b,20|Subtotal,30|c,5|Grand total,35", 35, "Subtotal"),
         ("a,10|b,20|Subtotal,30|c,5|Subtotal,5|Total,35", 35, "Subtotal"),
         ("Coal,10.2|Gas,20.4|Sum,31", 30.6, "Sum"),
-        ("Coal,10|Gas,20|Moyenne,15", 30, "Moyenne"),
-        ("Coal,10|Gas,20|Oil,60|Min,10|Max,60|Total,90", 90, "Max"),
-        ("Coal,1250.5|Gas,387.2|Iyonke,1637.7", 1637.7, "Iyonke"),
-        ("North,135|Coal,112|Gas,23|South,261|Oil,247|Peat,14", 396, "South"),
+        ("a,10|b,20|Total,", 30, "Total"),
+        ("1995,10|1996,20|1997,60|Moyenne,30|Max,60", 90, "Max"),
         ("a,10|b,20||Discount rate,0.05", 30, "Discount rate"),
         ("Coal,10|Gas,20||Stand:,2024|Zinssatz p.a.,0.05", 30, "Zinssatz"),
-        ("Coal,10|Gas,20||Fuel,Price|Lignite,12|Methane,25", 30, "Methane"),
-        ("Coal,10|Gas,20|Source: the grid,2024", 30, "Source"),
+        ("Thermal plants,|Coal,10|Gas,20||Checked,yes", 30, "Checked"),
+        ("Coal,10|Gas,20|Source: the grid", 30, "Source"),
         ("a,10|b,20|# c,5", 30, "# c"),
     ],
 )
@@ -67,21 +70,24 @@ def test_a_row_that_is_not_data_is_left_out_by_name(plants, rows, total, named):
 @pytest.mark.parametrize(
     ("rows", "named"),
     [
-        ("a,10|b,20|c,30", "`c` is the sum"),
-        ("Coal,100|Gas,150|Hydro,250", "`Hydro` is the sum"),
-        ("Shell,10|BP,20|Total,70", "`Total` is named like"),
-        ("Coal,10|Gas,20|Total capacity,70", "`Total capacity` is named like"),
-        ("Coal,10|Gas,20|Oil,25||Import,40", "`Import` stands apart"),
-        ("Unit 1,10|Unit 2,20|Unit 3,30", ""),
-        ("# 1,10|# 2,20|Unit 3,30", "`Unit 3` is the sum"),
+        ("a,10|b,20|c,30", "`c` looks like a total, and is kept"),
+        ("desk,249.5|chair,119.95|set,369.45", "`set` looks like a total, and is kept"),
+        ("Shell,10|BP,20|Total,70", "`Total` looks like a total, and is kept"),
+        ("Coal,10|Gas,20|Total capacity,33", "`Total capacity` looks like a total, and is kept"),
+        ("Coal,10|Gas,20||Interest group,15", "`Interest group` looks like a note, and is kept"),
+        ("Coal,10|Gas,20|Oil,25||Import from the north,4000", ""),
+        ("Peak,100|Base,60||Night rate,0.5", ""),
+        ("base,1122.8|low,812.5|high,1433.1", ""),
+        ("North,135|Coal,112|Gas,23|South,261|Oil,247|Peat,14", ""),
+        ("# 1,10|# 2,20|Unit 3,30", ""),
         ("Coal,10|Gas,20|Oil,30|Peat,45", ""),
         ("Coal,10|Gas,10|Oil,10", ""),
         ("dry,0.25|wet,0.25|usual,0.5", ""),
-        ("dry,50|wet,150|average,100", ""),
+        ("dry,50|wet,150|average,100", "`average` looks like a summary, and is kept"),
         ("Spring,10|Summer,30|Winter,20", ""),
         ("Coal,10|Gas,20||Oil,25|Peat,40", ""),
         ("Coal,10|Gas,25|Lost load,5000", ""),
-        ("Coal,10|Gas,25|TotalEnergies,25", ""),
+        ("Coal,10|Gas,25|TotalEnergies,25", "is kept"),
     ],
 )
 def test_honest_rows_are_kept(plants, rows, named):
@@ -91,14 +97,60 @@ def test_honest_rows_are_kept(plants, rows, named):
     assert bool(warnings) == bool(named)
 
 
-@pytest.mark.parametrize("last", ["Iyonke,30", "Total,33"])
-def test_a_likely_total_is_refused_and_either_remedy_works(plants, refusal, last):
+@pytest.mark.parametrize(("last", "key", "count"), [("Iyonke,30", "skip", 2), ("Total,30", "keep", 3)])
+def test_the_remedy_for_a_wrong_guess_works(plants, last, key, count):
     content = f"plant,cap|a,10|b,20|{last}"
-    message = refusal(plants, content)
-    assert "t.csv:4: " in message
-    assert plants(content, advice(message, "skip")) == ({"a": 10, "b": 20}, "")
-    entries, warnings = plants(content, advice(message, "keep"))
-    assert (len(entries), warnings) == (3, "")
+    entries, warnings = plants(content, advice(plants(content)[1], key))
+    assert (len(entries), warnings) == (count, "")
+
+
+def test_a_row_without_values_is_data_if_there_is_a_default(plants):
+    assert plants("plant,cap|a,10||Rio Grande do Sul,", None, {"default": 7})[0]["Rio Grande do Sul"] == 7
+
+
+def test_a_value_that_cannot_be_read_does_not_make_its_row_a_note(plants, refusal):
+    assert "`12 MW`" in refusal(plants, "plant,cap|a,10|b,20||New gas turbine,12 MW")
+
+
+NAMES = st.text("abcXYZéß 0123456789-/&()", min_size=1, max_size=12).filter(str.strip) | st.sampled_from(
+    ["base", "set", "System", "Net", "average", "Min", "Unit 1", "Flat rate", "NA", "Rio Grande do Sul"]
+)
+
+
+@settings(max_examples=60, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.data(), st.lists(NAMES, min_size=1, max_size=8, unique_by=lambda name: fold(label_of(clean(name)))))
+def test_any_table_is_read_whole(plants, data, names):
+    """Only a label that calls its row a total, or a statistic of numbered rows, can take it out."""
+    labels = [label_of(clean(name)) for name in names]
+    assume(not any(map(says_sum, labels)) and len(set(labels)) == len(labels))
+    assume(not any(map(says_summary, labels)) or not any(isinstance(label, int) for label in labels))
+    values = []
+    for _ in names:
+        odd = st.sampled_from([sum(values), sum(values) / (len(values) or 1), -999, 9999, 0.05])
+        values.append(data.draw(odd | st.integers(-99, 99) | st.floats(-1e9, 1e9)))
+    gaps = st.sampled_from(["", "", "|", ",|", "||"])
+    rows = "".join(f"{data.draw(gaps)}{name},{value!r}|" for name, value in zip(names, values, strict=True))
+    entries, _ = plants(f"{data.draw(gaps)}plant,cap|{rows}")
+    assert entries == dict(zip(map(str, labels), values, strict=True))
+
+
+def test_a_table_gets_one_short_warning(write):
+    header = ",".join(f"p{n}" for n in range(9))
+    rows = "".join(
+        f"{name},{f'{value},' * 9}1.5\n" for name, value in (("a", 1), ("b", -999), ("Total", -998))
+    )
+    source = {"file": write("t.csv", f"plant,{header},spare\n{rows}")}
+    spec = {"stages": 1, "sets": {"plant": source}, "parameters": {f"p{n}[plant]": source for n in range(9)}}
+    cost = f"sum({header.replace(',', '[k] + ')}[k] for k in plant) * x"
+    (warning,) = specc.compile(spec | {"variables": {"x": {"upper": 1}}, "minimize": cost}).warnings
+    assert all(part in warning for part in ("`Total`", "-999", "8 more like it", "`spare`"))
+    assert len(warning) < 450
+
+
+def test_one_number_in_two_spellings_is_one_label(write):
+    document = load({"stages": 1, "minimize": 0, "sets": {"k": {"file": write("t.csv", "k\n7\n007\n8\n")}}})
+    assert document.read_set("k") == (7, 8)
+    assert "the same number" in document.warnings[0]
 
 
 def test_a_label_that_the_spec_spells_is_meant(plants):
@@ -126,13 +178,44 @@ def test_totals_in_a_table_of_two_indexes(write):
 
 def test_a_workbooks_own_sum_and_zeros(plants, tmp_path):
     book = openpyxl.Workbook()
-    for row in (["plant", "Cap [MW]"], [7, 10], [10, 20], ["Us", "=SUM(B2:B3)"]):
+    for row in (["plant", "Cap [MW]"], [7, 10], [10, 20], ["Sum", "=SUM(B2:B3)"]):
         book.active.append(row)
     book.active["A2"].number_format = "000"
     book.save(tmp_path / "t.xlsx")
     entries, warnings = plants(tmp_path / "t.xlsx")
     assert entries == {"007": 10, "10": 20}
-    assert "`Us` is a formula" in warnings
+    assert "`Sum` looks like a total" in warnings
+
+
+@pytest.fixture
+def formulas(tmp_path):
+    """A workbook whose two formulas have these stored results, and that may ask to be computed."""
+
+    def formulas(results, is_stale):
+        book = openpyxl.Workbook()
+        for row in (["plant", "cap"], ["a", 10], ["b", "=B2*2"], ["c", "=B2-10"]):
+            book.active.append(row)
+        book.calculation.fullCalcOnLoad = is_stale
+        book.save(tmp_path / "plain.xlsx")
+        stored = iter(results)
+        with (
+            zipfile.ZipFile(tmp_path / "plain.xlsx") as old,
+            zipfile.ZipFile(tmp_path / "t.xlsx", "w") as new,
+        ):
+            for name in old.namelist():
+                new.writestr(
+                    name, re.sub(rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(stored), old.read(name))
+                )
+        return tmp_path / "t.xlsx"
+
+    return formulas
+
+
+def test_formulas_that_are_stored_as_zero(plants, refusal, formulas):
+    assert "cell B3 has never been computed" in refusal(plants, formulas([0, 0], True))
+    assert plants(formulas([20, 0], False)) == ({"a": 10, "b": 20, "c": 0}, "")
+    assert "t.xlsx:4: a formula is read as 0" in plants(formulas([20, 0], True))[1]
+    assert "t.xlsx:3: a formula is read as 0" in plants(formulas([0, 0], False))[1]
 
 
 @pytest.mark.parametrize("labels", ["{file: t.csv}", "[007, 010]"])
@@ -145,9 +228,11 @@ def test_labels_are_shown_as_written_and_stay_numbers(write, tmp_path, labels):
     assert policy.first_stage == pytest.approx({"x[007]": 7, "x[010]": 20})
 
 
-def test_codes_for_missing_values(plants, refusal):
+def test_codes_for_missing_values(plants):
     content = "plant,cap|a,10|b,-999|c,25"
-    remedy = advice(refusal(plants, content, None, {"default": 1}), "missing")
+    entries, warnings = plants(content)
+    assert entries["b"] == -999
+    remedy = advice(warnings, "missing")
     assert plants(content, None, remedy | {"default": 1}) == ({"a": 10, "b": 1, "c": 25}, "")
     assert plants(content, None, {"missing": []}) == ({"a": 10, "b": -999, "c": 25}, "")
     entries, warnings = plants(content.replace("-999", "9999"))
@@ -161,11 +246,13 @@ def test_a_heading_with_a_unit_comes_before_value(plants, heading):
     assert plants(f"Plant (name);{heading};value|a;10;5000|b;20;9000")[0] == {"a": 10, "b": 20}
 
 
-@pytest.mark.parametrize("header", ["Installed capacity,Value", "Cap (MW),Cap (GWh)", "Size,Value (EUR)"])
-def test_two_columns_that_could_be_meant(plants, refusal, header):
-    first, content = header.split(",")[0], f"plant,{header}|a,10,5000|b,20,9000"
-    assert f"`{first}`" in refusal(plants, content)
-    assert plants(content, None, {"column": first})[0] == {"a": 10, "b": 20}
+def test_two_columns_that_could_be_meant(plants, refusal):
+    content = "plant,Cap (MW),Cap (GWh)|a,10,5000|b,20,9000"
+    assert "`Cap (MW)`" in refusal(plants, content)
+    assert plants(content, None, {"column": "Cap (MW)"})[0] == {"a": 10, "b": 20}
+    entries, warnings = plants("plant,Installed capacity,value|a,10,5000")
+    assert entries == {"a": 5000}
+    assert "not from `Installed capacity`" in warnings
 
 
 def test_doubtful_columns_are_told(plants):
@@ -254,9 +341,127 @@ def test_numbered_months_are_stages_whatever_the_calendar(prices):
     assert "1 is Apr 2027" in prices("month,price|1,1|2,2|3,3", "price[month in stage]", calendar=calendar)[1]
 
 
-def test_a_default_does_not_hide_a_calendar_that_misses_the_table(prices, refusal):
-    message = refusal(prices, "date,price|2020-01,1|2020-02,2", source={"default": 0}, **MONTHLY)
-    assert "Stage 1 is Jan 2027. The table runs from 2020-01-01" in message
+@pytest.mark.parametrize(
+    ("rows", "told"),
+    [
+        ("2020-01,1|2020-02,2", "Jan 2020 to Feb 2020"),
+        ("2020-01-05,1|2020-01-06,2", "outside"),
+        ("", "no rows"),
+    ],
+)
+def test_a_list_of_outages_may_be_wholly_past(prices, rows, told):
+    values, warnings = prices(f"date,price|{rows}", source={"default": 7}, **MONTHLY)
+    assert values == [7, 7, 7]
+    assert told in warnings
+
+
+def test_the_last_day_of_an_outage_is_not_passed_over_in_silence(prices):
+    warnings = prices("from,to,price|2027-01-01,2027-02-28,0", source={"default": 1}, **MONTHLY)[1]
+    assert "`to` is not read" in warnings
+
+
+def test_numbered_rows_past_the_last_stage_need_no_calendar(prices):
+    content = "year,week,price|2030,20,0|2030,21,0"
+    assert prices(content, "price[week in stage]", {"default": 1})[0] == [1, 1, 1]
+
+
+@pytest.mark.parametrize("year", range(2025, 2032))  # they start on six different days of the week
+@pytest.mark.parametrize("row", ["year,week,price|{0},{1},{1}", "week,price|{0}-W0{1},{1}"])
+def test_week_1_is_the_stage_that_starts_on_new_years_day(prices, year, row):
+    header, row = row.split("|")
+    content = "|".join([header, *(row.format(year, week) for week in (1, 2, 3))])
+    values, warnings = prices(content, calendar={"start": f"{year}-01-01", "step": "week"})
+    assert values == [1, 2, 3]
+    assert (f"stage 1 has week 1 of {year}" in warnings) == bool(date(year, 1, 1).weekday())
+
+
+@pytest.mark.parametrize(
+    ("heading", "count", "start", "step", "first"),
+    [
+        ("week", 52, "2027-06-07", "week", 23),
+        ("month", 12, "2027-06-01", "month", 6),
+        ("quarter", 4, "2027-07-01", "quarter", 3),
+        ("day", 7, "2027-06-09", "day", 3),
+        ("hour", 24, "2027-06-09 06:00", "hour", 7),
+    ],
+)
+def test_a_calendar_that_starts_in_a_later_season(prices, heading, count, start, step, first):
+    content = f"{heading},price|" + "|".join(f"{n},{n}" for n in range(1, count + 1))
+    calendar = {"start": start, "step": step}
+    values, warnings = prices(content, "price[season]", seasons=count, calendar=calendar)
+    assert values[0] == 1
+    values, warnings = prices(content, "price[season]", calendar=calendar, **advice(warnings, "seasons"))
+    assert (values[0], warnings) == (first, "")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "time,price|2021-10-31 01:00,10|2021-10-31 02:00,15|2021-10-31 02:00,25|2021-10-31 03:00,30",
+        "date,hour,price|2021-10-31,2,10|,3A,15|,3B,25|,4,30",
+        "date,hour,price|2021-10-31,2,10|,3,15|,4,25|,5,30|,25,0",
+        "date,Hours,price|31.10.2021,00 - 01,0|,01 - 02,10|,02 - 03,15|,02 - 03,25|,03 - 04,30",
+    ],
+)
+def test_the_hour_that_comes_twice(prices, rows):
+    values, warnings = prices(rows, calendar={"start": "2021-10-31 01:00", "step": "hour"})
+    assert values == [10, 20, 30]
+    assert "clocks go back" in warnings
+
+
+def test_a_day_of_25_hours_is_added_up_and_no_other_time_may_repeat(prices, refusal):
+    day = "time,price|" + "|".join(f"2021-10-31 {hour}:00,1" for hour in [2, *range(24)])
+    options = {
+        "source": {"aggregate": "sum"},
+        "stages": 1,
+        "calendar": {"start": "2021-10-31", "step": "day"},
+    }
+    assert prices(day, **options)[0] == pytest.approx([25])
+    assert "is repeated" in refusal(prices, day + "|2021-10-31 12:00,1", **options)
+
+
+@pytest.mark.parametrize(
+    ("step", "drift"), [(timedelta(hours=1), -0.005), (timedelta(hours=1), -20), (timedelta(1), -0.3)]
+)
+def test_times_that_drift(prices, step, drift):
+    times = [datetime(2027, 1, 1) + n * (step + timedelta(seconds=drift)) for n in range(3)]
+    content = "time,price|" + "|".join(f"{time},{n}" for n, time in enumerate(times))
+    calendar = {"start": "2027-01-01", "step": "day" if step.days else "hour"}
+    assert prices(content, calendar=calendar) == ([0, 1, 2], "")
+
+
+def test_the_last_moment_of_a_month_is_no_drift(prices):
+    rows = (f"2027-{day} 23:59:59.999,{n}" for n, day in enumerate(["01-31", "02-28", "03-31"]))
+    assert prices("time,price|" + "|".join(rows), **MONTHLY) == ([0, 1, 2], "")
+
+
+@pytest.mark.parametrize("start", ["2021-06-01", "2021-01-06"])
+def test_the_calendar_settles_the_order_only_where_it_fits_one(prices, refusal, start):
+    content = "date,price|" + "|".join(f"01.06.2021 0{n}:00,{n}" for n in range(3))
+    assert prices(content, calendar={"start": start, "step": "hour"})[0] == [0, 1, 2]
+    elsewhere = {"start": "2021-03-03", "step": "hour"}
+    assert "ambiguous" in refusal(prices, content, source={"default": 0}, calendar=elsewhere)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "zone,date,price|a,2027-01,1|,2027-02,2|,2027-03,3|b,2027-01,10|,2027-02,20|,2027-03,30",
+        "date,zone,price|2027-01,a,1|,b,10|2027-02,a,2|,b,20|2027-03,a,3|,b,30",
+        "zone,year,month,price|a,2027,1,1|,,2,2|,,3,3|b,2027,1,10|,,2,20|,,3,30",
+        "% prices|ZONE,,a,b|REGION,,N,N|YEAR,MONTH|2027,1,1,10|2027,2,2,20|2027,3,3,30",
+    ],
+)
+def test_blocks_and_headers_of_several_rows(prices, content):
+    if "ZONE" in content:
+        options = {"source": {"column": "b"}, "reads": "1.1 * price"}
+    else:
+        options = {
+            "key": "price[zone, stage]",
+            "reads": "(price['a'] + price['b'])",
+            "sets": {"zone": ["a", "b"]},
+        }
+    assert prices(content, **options, **MONTHLY)[0] == pytest.approx([11, 22, 33])
 
 
 def test_rows_and_columns_that_nothing_reads(prices):

@@ -40,6 +40,8 @@ def table(write, read):
         "Costs, in euros\n\n" + CLEAN,
         "Plant costs,,\nAs of May,2024,\n" + CLEAN,
         "# exported, by hand, today\n" + CLEAN,
+        '% a; "b\n// plant, cost, size\n' * 30 + CLEAN,
+        "# about\n" * 50 + "# " + CLEAN,
         CLEAN + "\nSource: the annual report\n",
         CLEAN + "Total,1250.25,7\n",
         CLEAN.upper(),
@@ -118,9 +120,13 @@ def test_a_misspelt_label_among_the_values_is_told(table):
     assert warnings[0].endswith("t.csv:2: `Angra.` is in no set. Did you mean `Angra`?")
 
 
-def test_merged_label_cells_are_not_skipped(table, refusal):
-    content = "plant,season,cost\nTrês,Jan,1\n,Feb,2\n"
-    assert "only some of the labels" in refusal(table, content, "cost[plant, season]", "default: 0")
+def test_a_merged_label_cell_holds_for_its_block(table, refusal):
+    content, warnings = "plant,season,cost\nTrês,Jan,1\n,Feb,2\n", []
+    assert table(content, "cost[plant, season]", "default: 0", warnings)["Três", "Feb"] == 2
+    assert "t.csv:3: an empty label" in warnings[0]
+    assert "only some of the labels" in refusal(
+        table, content + "Angra,,3", "cost[plant, season]", "default: 0"
+    )
 
 
 def test_months_by_name_or_number(table, refusal):

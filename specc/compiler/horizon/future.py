@@ -12,6 +12,7 @@ from specc.compiler.convexity.proof import Cause
 from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs
 from specc.compiler.expansion.timing import without_early_choices
+from specc.compiler.horizon.handover import mismatches
 from specc.compiler.names.declarations import normal
 from specc.compiler.names.inputs import Input, column, in_order
 from specc.compiler.names.scope import Scope
@@ -105,6 +106,8 @@ def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], wei
             f"{document.locate(*_FILE)}: `future.policy` {unfinished}, so its cuts may make the future look "
             "far better than it is. Train it further, with --resume."
         )
+    if mismatch := mismatches(document, model, document.spec.future.stage):
+        scope.problems.warnings[_STAGE] = mismatch
 
     early, choices = None, {}
     if any(split_lag(name)[1] < 0 for name in stage.state):

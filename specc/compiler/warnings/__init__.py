@@ -6,6 +6,7 @@ from typing import Any
 
 from specc.compiler.names.scope import Scope
 from specc.compiler.warnings import labels, links, numbers, unread
+from specc.spec.wording import one_per_table
 
 _FOLDER = re.compile(r"^[^`]*?[/\\](?=[^/\\:]+(:\d+)?: )")
 
@@ -16,7 +17,7 @@ def warnings_of(scope: Scope, spec: Mapping[str, Any]) -> tuple[str, ...]:
         return ()
     document = scope.catalog.document
     found = (
-        *document.warnings,
+        *one_per_table([*document.warnings, *document.unread_columns()]),
         *scope.problems.warnings.values(),
         *labels.strays(scope),
         *numbers.discount(scope),
@@ -30,6 +31,5 @@ def warnings_of(scope: Scope, spec: Mapping[str, Any]) -> tuple[str, ...]:
         *unread.never_holding(scope),
         *unread.declarations(scope, spec),
         *unread.stages(scope),
-        *document.unread_columns(),
     )
     return tuple(dict.fromkeys(_FOLDER.sub("", warning) for warning in found))

@@ -1,18 +1,22 @@
 """Numbers that are legal, and stand for something other than what was surely meant."""
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
+from specc.calendars import Calendar
 from specc.compiler.names.declarations import Path
 from specc.compiler.names.scope import Scope
 from specc.formula.syntax import is_call
 from specc.formula.term import FormulaError
 from specc.model.compiled import element_name
+from specc.spec import Label
 from specc.spec.tables import month_of
+from specc.spec.tables.periods import numbered
 
 _HIGHEST_RATE = 0.25
 _LOWEST_LEVEL = 0.8
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 def discount(scope: Scope) -> Iterator[str]:
@@ -106,14 +110,44 @@ def seasons(scope: Scope) -> Iterator[str]:
     document = scope.catalog.document
     calendar, labels = document.calendar, document.spec.seasons or []
     months = list(map(month_of, labels))
-    if calendar is None or len(labels) != 12 or not all(months):
+    if calendar is None:
         return
     place = document.locate("calendar")
-    if calendar.step != "month":
+    if len(labels) != 12 or not all(months):
+        yield from (f"{place}: {fault}" for fault in _numbered_seasons(calendar, labels))
+    elif calendar.step != "month":
         yield f"{place}: a stage is one {calendar.step}, but each takes the next month of the `seasons`."
     elif months[0] != calendar.start.month:
         first = labels[months.index(calendar.start.month)] if calendar.start.month in months else "that month"
         yield (
             f"{place}: stage 1 is dated {calendar.label(1)}, but has the values of the season `{labels[0]}`. "
             f"List the `seasons`, and any list by season, from {first}; for a fitted file, use `--start`."
+        )
+
+
+def _numbered_seasons(calendar: Calendar, labels: Sequence[Label]) -> Iterator[str]:
+    """Seasons that count the steps of a year, a week or a day, or that name the days of the week."""
+    start, step = calendar.start, calendar.step
+    in_year = calendar.place_in_year - 1
+    if start.timetuple().tm_yday == 1 or (step == "week" and in_year == 52 == len(labels)):
+        in_year = 0  # the first of January may belong to the last week of the year before
+    cycles = {
+        "quarter": {4: in_year},
+        "month": {12: in_year},
+        "week": {52: in_year, 53: in_year},
+        "day": {7: start.weekday(), 365: min(in_year, 364)},
+        "hour": {24: start.hour, 168: 24 * start.weekday() + start.hour, 8760: in_year % 8760},
+    }
+    days = [str(label)[:3].lower() for label in labels]
+    found = list(map(_WEEKDAYS.index, days)) if sorted(days) == sorted(_WEEKDAYS) else map(numbered, labels)
+    numbers = [number for number in found if number is not None]
+    if (place := cycles.get(step, {}).get(len(labels))) is None or len(set(numbers)) < len(labels):
+        return
+    if at := numbers.index(sorted(numbers)[place]):
+        order = ", ".join(map(str, [*labels[at:], *labels[:at]]))
+        cure = f"`seasons: [{order}]`" if len(labels) <= 53 else f"the `seasons` from {labels[at]}"
+        yield (
+            f"stage 1 is dated {calendar.label(1)}, which is {step} {labels[at]}, but has the data of "
+            f"{step} {labels[0]}. Write {cure}, and any list by season in that order; "
+            f"for a fitted file, use `--start {labels[at]}`."
         )

@@ -111,19 +111,15 @@ def stages(scope: Scope) -> Iterator[str]:
             continue
         low, high = _reach(parameter, scope, set())
         before, after = sorted(t for t in given if t < low), sorted(t for t in given if t > high)
-        for unread, why in ((before, "The first stage is 1"), (after, f"The last stage is {last}")):
-            if unread:
-                ends = [
-                    document.calendar.label(t) if document.calendar else f"stage {t}"
-                    for t in (unread[0], unread[-1])
-                ]
-                hint = ", so a table that counts from 0 is read one row late" * (
-                    unread == [0] and not document.calendar
-                )
-                yield (
-                    f"{parameter.term.location}: `{parameter.name}` is never read for "
-                    f"{' to '.join(dict.fromkeys(ends))}, which its table has. {why}{hint}."
-                )
+        name = document.calendar.label if document.calendar else "stage {}".format
+        spans = [" to ".join(dict.fromkeys((name(ts[0]), name(ts[-1])))) for ts in (before, after) if ts]
+        is_late = before == [0] and not document.calendar
+        if spans:
+            yield (
+                f"{parameter.term.location}: `{parameter.name}` is never read for {' and '.join(spans)}, "
+                f"which its table has. The stages run from {name(1)} to {name(last)}"
+                + (", so a table that counts from 0 is read one row late." if is_late else ".")
+            )
 
 
 def _reach(read: Declaration, scope: Scope, seen: set[Declaration]) -> tuple[float, float]:

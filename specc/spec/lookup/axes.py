@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from specc.errors import InputError
 from specc.spec.keys import Index, Key
-from specc.spec.lookup.context import Context
 from specc.spec.tables import Cell, Table, fold, label_matcher, label_of, month_of, words
 from specc.spec.tables.periods import numbered
 from specc.spec.tables.table import TITLE_ROWS
@@ -56,13 +55,13 @@ def _season_matcher(table: Table, labels: Sequence[Label]) -> Match:
     match = label_matcher(labels)
     if list(map(month_of, labels)) == _TWELVE:
         return lambda cell: labels[int(n) - 1] if (n := label_of(cell)) in _TWELVE else match(cell)
-    early = (cell for row in table.lines[: TITLE_ROWS + 1] for cell in row.cells)
+    early = (cell for row in table.lines[: table.header_at + TITLE_ROWS + 1] for cell in row.cells)
     if list(labels) == _TWELVE and next(filter(None, map(month_of, early)), None) == 1:
         return lambda cell: match(cell) or month_of(cell)
     return match
 
 
-def with_columns(table: Table, axes: Sequence[Axis], context: Context) -> list[Axis]:
+def with_columns(table: Table, axes: Sequence[Axis]) -> list[Axis]:
     """Names given to indexes go first, since two indexes may share a set; tolerant spellings go last."""
     found = list(axes)
     for loosely, by_alias in ((False, True), (False, False), (True, False), (True, True)):
@@ -87,7 +86,7 @@ def with_columns(table: Table, axes: Sequence[Axis], context: Context) -> list[A
         and last.column is None
         and not last.runs_along(table)
     ):
-        found[-1] = _by_another_name(table, last, columns_of(found), context)
+        found[-1] = _by_another_name(table, last, columns_of(found))
     return found
 
 
@@ -95,7 +94,7 @@ def columns_of(axes: Sequence[Axis]) -> list[int]:
     return [axis.column for axis in axes if axis.column is not None]
 
 
-def _by_another_name(table: Table, axis: Axis, taken: Sequence[int], context: Context) -> Axis:
+def _by_another_name(table: Table, axis: Axis, taken: Sequence[int]) -> Axis:
     """`Month` serves `season` if it has the seasons' own names, or if there are twelve; and so on."""
     for names, counts in _SEASONS:
         if (column := table.find(*names, besides=taken)) is None:
@@ -106,12 +105,6 @@ def _by_another_name(table: Table, axis: Axis, taken: Sequence[int], context: Co
         ):
             return replace(axis, column=column)
         if len(axis.labels) in counts and (match := _counting(axis.labels, cells, names is words.MONTHS)):
-            start = context.calendar.start if context.calendar else None
-            if names is words.MONTHS and axis.labels[0] == 1 and start and start.month > 1:
-                context.warn(
-                    f"{table.locate()}: January is season 1, and so stage 1, though the calendar starts in "
-                    f"{start:%B}. To start there, list the `seasons` from it: [{start:%b}, ...]."
-                )
             return replace(axis, column=column, match=match)
     return axis
 

@@ -1,9 +1,7 @@
 """Which column holds a parameter's values, and whether its unit is the one meant."""
 
-import difflib
 from collections.abc import Sequence
 
-from specc.errors import InputError
 from specc.spec.declarations import ParameterFile
 from specc.spec.lookup.context import Context
 from specc.spec.tables import Table, fold, words
@@ -13,7 +11,7 @@ from specc.spec.wording import listed, shown
 def value_column(
     table: Table, name: str, source: ParameterFile, taken: Sequence[int], context: Context
 ) -> int:
-    """`column`, or the parameter's name; else `value`, unless another column could be meant."""
+    """`column`, or the parameter's name; else `value`, with a warning if another column could be meant."""
     if source.column:
         return table.column(source.column)
     if (column := table.find(name, besides=taken)) is not None:
@@ -28,35 +26,23 @@ def value_column(
         and claimed.isdisjoint(map(words.squeezed, (text, words.split_unit(text)[0])))
         and table.holds_numbers(n)
     ]
-    heading = table.header[column]
-    if likely := [text for text in rivals if _resembles(text, name) or fold(heading) != "value"]:
-        raise InputError(
-            f"`{name}` could be the column {listed(likely, 3)} or {shown(heading)}",
-            f'Choose one beside `file`: `column: "{likely[0]}"` or `column: "{heading}"`.',
-            table.locate(),
-        )
     if rivals:
         context.warn(
-            f"{table.locate()}: no column is named `{name}`, so it is read from {shown(heading)}, "
-            f"and not from {listed(rivals, 5)}. `column` beside `file` chooses."
+            f"{table.locate()}: no column is named `{name}`, so it is read from "
+            f"{shown(table.header[column])}, and not from {listed(rivals, 5)}. `column` chooses."
         )
     return column
-
-
-def _resembles(heading: str, name: str) -> bool:
-    """As `Installed capacity` does `cap`."""
-    theirs, ours = words.words(words.split_unit(heading)[0]), words.words(name)
-    shares_a_stem = any(
-        min(len(a), len(b)) > 2 and (a.startswith(b) or b.startswith(a)) for a in theirs for b in ours
-    )
-    return shares_a_stem or difflib.SequenceMatcher(None, "".join(theirs), "".join(ours)).ratio() >= 0.8
 
 
 def check_unit(table: Table, column: int, name: str, source: ParameterFile, context: Context) -> None:
     """A heading's unit is never applied, which is worth saying where it is not the declared one."""
     heading, declared = table.header[column], context.units.get(name, "")
     unit = words.split_unit(heading)[1] if fold(heading) != fold(name) else ""
-    if words.is_unit(unit) and words.is_unit(declared) and _spelt(unit) != _spelt(declared):
+    if (
+        words.is_unit(unit)
+        and words.is_unit(declared)
+        and words.plain_unit(unit) != words.plain_unit(declared)
+    ):
         context.warn(
             f"{table.locate()}: {shown(heading)} is in {unit}, and `units` has `{name}` in {declared}. "
             "The numbers are not converted."
@@ -70,16 +56,3 @@ def check_unit(table: Table, column: int, name: str, source: ParameterFile, cont
                 f"{table.locate()}: {shown(heading)} is read as it stands: {number}, and not {number}%. "
                 f'Divide by 100 in the formulas, and add `units: {{{name}: "%"}}`.'
             )
-
-
-def _spelt(unit: str) -> str:
-    for sign, code in (
-        ("R$", "BRL"),
-        ("€", "EUR"),
-        ("$", "USD"),
-        ("£", "GBP"),
-        (" per ", "/"),
-        ("_per_", "/"),
-    ):
-        unit = unit.replace(sign, code)
-    return fold(unit)

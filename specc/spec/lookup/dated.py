@@ -1,6 +1,6 @@
 """A parameter by stage, from a table that is keyed by dates or times."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -14,7 +14,16 @@ from specc.spec.lookup.context import Context
 from specc.spec.lookup.values import Entries
 from specc.spec.tables import Row, Table, label_of, month_of, words
 from specc.spec.tables.dates import is_clock, is_date
-from specc.spec.tables.periods import DAY, Pace, holds_dates, moments_in, time_columns, timed
+from specc.spec.tables.periods import (
+    DAY,
+    Pace,
+    clocks_may_change,
+    counts_weeks,
+    holds_dates,
+    moments_in,
+    time_columns,
+    timed,
+)
 from specc.spec.values import Label
 from specc.spec.wording import shown
 
@@ -22,6 +31,7 @@ _AGGREGATE = (
     "Add `aggregate: mean` beside `file` for a rate, such as a price or MW, "
     "or `aggregate: sum` for an amount, such as MWh."
 )
+_AGAIN = " (again)"  # marks the second of the hours that have one name when the clocks go back
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,8 @@ class Dated:
 
     def by_stage(self, entries: Entries, name: str, source: ParameterFile, context: Context) -> Entries:
         pace = Pace.of(list(self.moments.values()))
+        if source.default is not None and self.columns:
+            self._check_ends(name, context)
         stages = {label: self.calendar.stage(moment) for label, moment in self.moments.items()}
         if source.aggregate == "sum" and source.default == 0 and not self._is_even(pace):
             totals: dict[tuple[Label, ...], float] = defaultdict(float)
@@ -51,12 +63,36 @@ class Dated:
             return self._aggregated(entries, pace, name, source, context)
         apart = f"the rows are {pace} apart, and a stage is one {self.calendar.step}"
         is_longer = pace.span > 1.5 * (self.calendar.date(2) - self.calendar.start)
-        if len(set(stages.values())) < len(stages) or (is_longer and source.default is None):
-            if len(self.axis.labels) > 1 or not is_longer:
-                raise InputError(apart, _AGGREGATE, self.table.locate())
-        elif is_longer:
+        counts = Counter(t for label, t in stages.items() if not str(label).endswith(_AGAIN))
+        crowded, last = {t for t, count in counts.items() if count > 1}, len(self.axis.labels)
+        if any(1 <= t <= last for t in crowded) or (is_longer and source.default is None and last > 1):
+            raise InputError(apart, _AGGREGATE, self.table.locate())
+        if crowded:
+            context.warn(f"{self.table.locate()}: {apart}. Such rows outside the plan are not read.")
+        elif is_longer and source.default is not None:
             context.warn(f"{self.table.locate()}: {apart}, so other stages take the default. {_AGGREGATE}")
-        return {(*entry[:-1], stages[entry[-1]]): value for entry, value in entries.items()}
+        found: Entries = {}
+        for entry, cell in entries.items():
+            if (t := stages[entry[-1]]) not in crowded:
+                first = found.setdefault(key := (*entry[:-1], t), cell)
+                if first != cell and not isinstance(first, str) and not isinstance(cell, str):
+                    found[key] = (first + cell) / 2
+        for label in [label for label in self.moments if str(label).endswith(_AGAIN)][:1]:
+            context.warn(
+                f"{self.table.file}: {written(self.moments[label])} comes twice, as when the clocks go back. "
+                "Its stage has the mean of the two rows."
+            )
+        return found
+
+    def _check_ends(self, name: str, context: Context) -> None:
+        """A list of outages may give the first and the last day of each."""
+        table = self.table
+        for n in range(max(self.columns) + 1, len(table.header)):
+            if holds_dates(table, n):
+                context.warn(
+                    f"{table.locate()}: {shown(table.header[n])} is not read, so a row sets `{name}` for one "
+                    "stage only. For a longer time, give a row for each stage."
+                )
 
     def _is_even(self, pace: Pace) -> bool:
         pairs = pairwise(sorted(self.moments.values()))
@@ -80,7 +116,7 @@ class Dated:
                 totals[*entry[:-1], t] += value * (of_row if source.aggregate == "sum" else of_stage)
                 covered[*entry[:-1], t] += of_stage
         for entry, share in covered.items():
-            if abs(share - 1) > 1e-6 and 1 <= (t := int(entry[-1])) <= len(self.axis.labels):
+            if share < 1 - 1e-6 and 1 <= (t := int(entry[-1])) <= len(self.axis.labels):
                 fault = f"the rows cover {share:.1%} of stage {t}, {self.calendar.label(t)}"
                 if source.aggregate == "sum" and source.default == 0:
                     break
@@ -106,11 +142,11 @@ def dated(
     if axis.column is None and (along := _along_the_header(table, axis, taken, calendar)):
         keys, parts = along, {"date": 0}
     elif parts := _parts(table, axis, taken, calendar):
-        table, warnings = timed(table, list(parts.values()))
+        table, warnings = timed(context.filled_down(table, [*taken, *parts.values()]), list(parts.values()))
         context.warn(*warnings)
         keys = table
     else:
-        _check_numbered_months(table, axis, context)
+        _check_numbered_periods(table, axis, context)
         return None
     if not keys.rows:
         return None
@@ -118,10 +154,22 @@ def dated(
     if "date" in parts and all(map(month_of, cells)):
         moments = _months([month_of(cell) or 1 for cell in cells], calendar)
     else:
-        moments = moments_in(keys, parts, calendar=calendar)
+        moments = moments_in(keys, parts, calendar=calendar, stages=len(axis.labels))
     if calendar is None:
         raise _no_calendar(table, moments, len(axis.labels), location)
     labels = [moment.isoformat(" ").removesuffix(":00").removesuffix(" 00:00") for moment in moments]
+    if calendar.step == "week" and calendar.start.weekday() and counts_weeks(keys, parts):
+        year, week, _ = (calendar.start + 3 * DAY).isocalendar()
+        context.warn(
+            f"{table.locate()}: numbered weeks start on a Monday, and the stages on a {calendar.start:%A}. "
+            f"Each takes the week that it shares most days with, so stage 1 has week {week} of {year}."
+        )
+    if keys is table and Pace.of(moments).span < DAY:
+        seen: Counter[tuple[object, ...]] = Counter()
+        for n, (row, moment) in enumerate(zip(table.rows, moments, strict=True)):
+            if clocks_may_change(moment):
+                seen[key := (moment, *(row.cell(c) for c in taken if c not in parts.values()))] += 1
+                labels[n] += _AGAIN * (seen[key] > 1)
     by_label: dict[Label, datetime] = dict(zip(labels, moments, strict=True))
     if keys is table:
         axis = replace(axis, match=str, column=min(parts.values()), cells=labels)
@@ -131,15 +179,17 @@ def dated(
     )
 
 
-def _check_numbered_months(table: Table, axis: Axis, context: Context) -> None:
-    calendar, months = context.calendar, set(map(words.squeezed, words.MONTHS))
-    if calendar and calendar.step == "month" and calendar.start.month > 1 and axis.column is not None:
-        heading = table.header[axis.column]
-        if words.squeezed(heading) in months and len({row.cell(axis.column) for row in table.rows}) <= 12:
-            context.warn(
-                f"{table.locate()}: {shown(heading)} is read as the stage, so 1 is {calendar.label(1)}. "
-                "For months of the year, write their names."
-            )
+def _check_numbered_periods(table: Table, axis: Axis, context: Context) -> None:
+    """A column `week` that serves as the stage counts from the calendar's start, and not from January."""
+    calendar = context.calendar
+    if calendar is None or axis.column is None or calendar.place_in_year == 1:
+        return
+    names = {"month": words.MONTHS, "week": words.WEEKS, "quarter": words.QUARTERS}.get(calendar.step, ())
+    if words.squeezed(heading := table.header[axis.column]) in map(words.squeezed, names):
+        context.warn(
+            f"{table.locate()}: {shown(heading)} is read as the stage, so 1 is {calendar.label(1)}. "
+            f"For {calendar.step}s of the year, write them as dates."
+        )
 
 
 def _along_the_header(
@@ -168,7 +218,7 @@ def _parts(table: Table, axis: Axis, taken: Sequence[int], calendar: Calendar | 
         cells = {row.cell(column) for row in table.rows}
         numbers = [label for cell in cells if isinstance(label := label_of(cell), int)]
         is_hour = table.find(*words.HOURS, besides=set(range(len(table.header))) - {column}) is not None
-        is_counted = any(1 <= number <= len(axis.labels) for number in numbers)
+        is_counted = any(1 <= number <= max(len(axis.labels), 0 if calendar else 999) for number in numbers)
         if is_counted and not (calendar and (len(cells) < len(table.rows) or (is_hour and 0 in numbers))):
             return {}
     others = [n for n in taken if n != column]

@@ -15,7 +15,8 @@ from specc.spec.lookup.context import Context
 from specc.spec.lookup.dated import Dated, dated
 from specc.spec.lookup.values import Cells, Entries, check_codes, read_values
 from specc.spec.tables import Cell, Row, Table, label_of, read_moments, words
-from specc.spec.tables.periods import timed
+from specc.spec.tables.cells import is_number
+from specc.spec.tables.periods import clocks_may_change, timed
 from specc.spec.values import Label, check_entries
 from specc.spec.wording import did_you_mean, listed, shown
 
@@ -34,7 +35,10 @@ def read_entries(
         raise InputError(message, "Use smaller sets, or fewer indexes.", location)
     axes = [Axis.of(table, index, members) for index, members in zip(key.indexes, labels, strict=True)]
     table = _headed(table, key, source, axes)
-    axes, dates = with_columns(table, axes, context), None
+    axes, dates = with_columns(table, axes), None
+    if not table.rows and source.default is not None:
+        context.warn(f"{table.locate()}: the table has no rows, so `{key.name}` is its `default` throughout.")
+        return dict.fromkeys(product(*labels), check_entries(source.default))
     if axes and axes[-1].index.set == "stage":
         dates = dated(table, axes[-1], columns_of(axes), context, location)
     if dates:
@@ -42,6 +46,7 @@ def read_entries(
     elif source.aggregate:
         message = f"`{key.name}` has an `aggregate`, which is for a parameter by stage in a table of dates"
         raise InputError(message, "Remove it.", location)
+    table = context.filled_down(table, columns_of(axes))
 
     warnings: list[str] = []
     cells = _cells(table, key, source, axes, dates.columns if dates else (), context, warnings)
@@ -51,8 +56,7 @@ def read_entries(
     if dates:
         entries = dates.by_stage(entries, key.name, source, context)
     missing = (entry for entry in product(*labels) if entry not in entries)
-    is_unread = bool(dates and entries) and not any(entry[-1] in labels[-1] for entry in entries)
-    if source.default is not None and not is_unread:
+    if source.default is not None:
         return entries | dict.fromkeys(missing, check_entries(source.default))
     if first := list(islice(missing, 6)):
         names = listed((_entry_name(key, entry) for entry in first), 5)
@@ -77,7 +81,10 @@ def _remedy(
 ) -> str:
     """A default is offered only where it would not stand in for rows that are there and misread."""
     if dates and isinstance(t := entry[-1], int):
-        return f"Stage {t} is {dates.calendar.label(t)}. {dates.span}. Complete it, or correct `calendar`."
+        remedy = "Complete it, or correct `calendar`."
+        if dates.calendar.step == "hour" and clocks_may_change(dates.calendar.date(t)):
+            remedy += " For an hour that the clocks skip, give a `default`."
+        return f"Stage {t} is {dates.calendar.label(t)}. {dates.span}. {remedy}"
     if entry in cells and len(cells[entry][0].filled) == 1:
         return "Give it a value. If the row is a heading or a note, remove it, or `skip` it in its set."
     if key.indexes and key.indexes[-1].set == "stage" and (*entry[:-1], 0) in entries:
@@ -154,7 +161,7 @@ def _keyed_rows(
                 continue  # told with its set
             if "" in written and any(written) and not _is_aside(row, found):
                 message = f"this row has only some of the labels of `{key.name}`"
-                remedy = "Write the labels in every row; do not merge cells. If it is a subtotal, remove it."
+                remedy = "Write the labels that it lacks. If it is a subtotal, remove it."
                 problems.append(Problem(message, remedy, table.locate(row)))
             for axis, cell, stray in zip(keyed, written, strays, strict=True):
                 if axis.match(cell) is None and (cell != "" or len(found) + written.count("") == len(keyed)):
@@ -183,12 +190,16 @@ def _is_aside(row: Row, found: Sequence[Label]) -> bool:
 
 
 def _single_row(table: Table, context: Context) -> Sequence[Row]:
-    """A table with no column of labels has one row of values, and perhaps a total under it."""
-    rows = table.rows
-    if len(rows) == 2 and words.says_sum(rows[1].filled[0]):
-        context.warn(f"{table.locate(rows[1])}: {shown(rows[1].filled[0])} is left out as a total.")
-        return rows[:1]
-    return rows
+    """A table with no column of labels has one row of values, and perhaps a total or notes under it."""
+    aside = [
+        row
+        for row in table.rows[1:]
+        if not is_number(first := row.filled[0])
+        and (len(row.filled) == 1 or (len(table.rows) == 2 and words.says_sum(first)))
+    ]
+    for row in aside:
+        context.warn(f"{table.locate(row)}: {shown(row.filled[0])} is left out as a total or a note.")
+    return [row for row in table.rows if row not in aside]
 
 
 def _label_cells(table: Table, axis: Axis, column: int) -> Sequence[Cell]:

@@ -3,16 +3,14 @@
 import json
 from collections.abc import Sequence
 
-from specc.errors import InputError, Problem
+from specc.errors import InputError
 from specc.spec import limits
 from specc.spec.declarations import SetFile
 from specc.spec.lookup.context import Context
 from specc.spec.tables import Row, Table, fold, label_matcher
 from specc.spec.tables.summaries import suspects
 from specc.spec.values import Label
-from specc.spec.wording import did_you_mean, shown
-
-_MOST_TOLD = 10
+from specc.spec.wording import did_you_mean, listed, shown
 
 
 def read_labels(
@@ -23,7 +21,7 @@ def read_labels(
     table = table.headed_by([heading])
     column = table.column(heading)
     context.use(table, [column])
-    rows = _rows_by_label(table, column)
+    rows = _rows_by_label(table, column, context)
     skipped = _named(source.skip, "skip", rows, table)
     settled = skipped | _named(source.keep, "keep", rows, table)
     for label in skipped | _not_data(table, column, name, source, settled, context):
@@ -44,19 +42,15 @@ def read_labels(
     return tuple(respelt.get(label, label) for label in rows) if len(spellings) == len(rows) else tuple(rows)
 
 
-def _rows_by_label(table: Table, column: int) -> dict[Label, Row]:
+def _rows_by_label(table: Table, column: int, context: Context) -> dict[Label, Row]:
     rows: dict[Label, Row] = {}
     spelt: dict[Label, Label] = {}
-    doubled = []
     for row in table.rows:
         if (label := table.label(row, column)) is not None:
             rows[label] = row
             if str(first := spelt.setdefault(label, label)) != str(label):
-                doubled.append((first, label, row))
-    for first, label, row in doubled[:1]:
-        if len(doubled) == 1 and len(rows) == len(table.rows) - 1:  # a row each, so they are meant as two
-            message = f"{shown(first)} and {shown(label)} are the same number, and so one label"
-            raise InputError(message, "Give one of them a letter.", table.locate(row))
+                what = f"{shown(first)} and {shown(label)} are the same number, and so one label"
+                context.warn(f"{table.locate(row)}: {what}. If they are two, give one of them a letter.")
     return rows
 
 
@@ -74,33 +68,19 @@ def _not_data(
     table: Table, column: int, name: str, source: SetFile, settled: set[Label], context: Context
 ) -> set[Label]:
     """A label that the spec itself spells is meant, whatever its row holds."""
-    found = [f for f in suspects(table, column) if f.label not in settled]
-    found = [f for f in found if str(f.label) not in context.quoted()]
-    problems = []
-    for n, (label, row, action, reason) in enumerate(found):
-        what = f"{shown(label)} {reason}"
-        alike = [str(f.label) for f in found if f.action == action] if action == "refuse" else [str(label)]
-        skip, keep = (
-            f"put `{key}: {json.dumps([*old, *alike], ensure_ascii=False)}` beside the `file` of `{name}`"
-            for key, old in (("skip", source.skip), ("keep", source.keep))
-        )
-        if action == "refuse":
-            remedy = f"If it is not data, {skip}. If it is, {keep}."
-            problems.append(Problem(f"{what}, and may not be a `{name}`", remedy, table.locate(row)))
-        elif n >= _MOST_TOLD:
-            continue
-        elif action == "keep":
-            context.warn(f"{table.locate(row)}: {what}, and is kept. If it is not data, {skip}.")
-        else:
-            context.warn(f"{table.locate(row)}: {what}, and is left out. If it is data, {keep}.")
-    if problems:
-        raise InputError.of(problems[:_MOST_TOLD])
-    for action, fate in (("leave out", "left out"), ("keep", "kept")):
-        if more := [shown(f.label) for f in found[_MOST_TOLD:] if f.action == action]:
+    found = suspects(table, column, source.file in context.with_default)
+    found = [f for f in found if f.label not in settled and str(f.label) not in context.quoted()]
+    for is_data, fate, key in ((False, "left out", "keep"), (True, "kept", "skip")):
+        if alike := [finding for finding in found if finding.is_data == is_data]:
+            labels = [str(finding.label) for finding in alike]
+            kinds = " or ".join(dict.fromkeys(finding.kind for finding in alike))
+            what = f"looks like {kinds}, and is" if len(alike) == 1 else f"each look like {kinds}, and are"
+            option = json.dumps([*getattr(source, key), *labels[:5]], ensure_ascii=False)
             context.warn(
-                f"{table.file}: these look like totals or notes too, and are {fate}: {', '.join(more)}."
+                f"{table.locate(alike[0].row)}: {listed(labels, 5)} {what} {fate}. "
+                f"If that is wrong, put `{key}: {option}` beside the `file` of `{name}`."
             )
-    return {finding.label for finding in found if finding.action == "leave out"}
+    return {finding.label for finding in found if not finding.is_data}
 
 
 def respell(labels: Sequence[Label], sets: Sequence[Sequence[Label]]) -> dict[Label, Label]:

@@ -1,13 +1,12 @@
 """Cells as the values of a parameter, which may be labels too."""
 
 import re
-from collections import defaultdict
 
 from specc.errors import InputError, Problem
 from specc.spec.lookup.context import Context
 from specc.spec.lookup.sets import respell
 from specc.spec.tables import Row, Table, words
-from specc.spec.tables.codes import codes_among, is_code
+from specc.spec.tables.codes import codes_among
 from specc.spec.values import Label
 from specc.spec.wording import did_you_mean, shown
 
@@ -50,24 +49,14 @@ def read_values(table: Table, cells: Cells, context: Context) -> Entries:
 
 
 def check_codes(table: Table, parameter: str, cells: Cells, entries: Entries, context: Context) -> None:
-    """A negative code among positive values is refused. 9999 is only told, and not even that as a limit."""
+    """A number that looks like a code for a gap is told, unless it is a limit such as 9999."""
     numbers = {entry: value for entry, value in entries.items() if not isinstance(value, str)}
-    if table.missing is not None or not any(map(is_code, set(numbers.values()))):
-        return
-    # Each label has a scale of its own, so its entries are also judged apart.
-    groups: dict[object, dict[tuple[Label, ...], float]] = defaultdict(dict)
-    for entry, value in numbers.items():
-        for group in (None, *(enumerate(entry) if len(entry) > 1 else ())):
-            groups[group][entry] = value
-    told: set[float] = set()
-    for name, values in groups.items():
-        codes = codes_among(values.values()) - told if name is None or len(values) > 4 else set()
-        for code in sorted(codes):
-            told.add(code)
-            row, column = cells[next(entry for entry, value in values.items() if value == code)]
-            what = f"{code:.12g} under {shown(table.header[column])} looks like a code for a missing value"
-            remedy = f"If it is one, add `missing: {code:.12g}` beside `file`. If not, `missing: []`."
-            if code < 0 and all(value >= 0 or value in codes for value in numbers.values()):
-                raise InputError(what, remedy, table.locate(row))
-            if code < 0 or words.LIMITS.isdisjoint(words.words(f"{parameter} {table.header[column]}")):
-                context.warn(f"{table.locate(row)}: {what}, and is read as a number. {remedy}")
+    for code in sorted(codes_among(numbers.values())) if table.missing is None else ():
+        row, column = cells[next(entry for entry, value in numbers.items() if value == code)]
+        if code > 0 and words.LIMITS.intersection(words.words(f"{parameter} {table.header[column]}")):
+            continue
+        context.warn(
+            f"{table.locate(row)}: {code:.12g} under {shown(table.header[column])} looks like a code for a "
+            f"missing value, and is read as a number. If it is a code, add `missing: {code:.12g}` beside "
+            "`file`. If not, `missing: []`."
+        )

@@ -73,6 +73,10 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in _MISSING
 
 
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(readings(cell))
+
+
 def label_of(cell: Cell) -> Label:
     """An integer where the cell is one, as in YAML; else its text."""
     if isinstance(cell, str):

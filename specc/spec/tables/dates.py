@@ -1,12 +1,14 @@
 """A column of dates, in whichever spelling the whole column proves."""
 
 import datetime
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import pairwise
+from statistics import median
 from typing import TYPE_CHECKING
 
 from specc.errors import InputError
@@ -39,7 +41,7 @@ _MONTH_OF = {
     if name[:length] != "jui"
 }
 _CLOCK = (
-    r"(?P<hour>[0-9]{1,2})(?:[:h](?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:[.,][0-9]+)?)?|h|(?= ?[AP]M))"
+    r"(?P<hour>[0-9]{1,2})(?:[:h](?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2}(?:[.,][0-9]+)?))?|h|(?= ?[AP]M))"
     r" ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT|[A-Z]{1,2}[SDE]T|(?P<zone>[-+][0-9]{2}:?(?:[0-9]{2})?))?"
 )
 _TIME = re.compile(rf"(?:T|,? (?:at )?){_CLOCK}$", re.I)
@@ -72,17 +74,33 @@ def read_moments(
     table: "Table",
     column: int,
     day_first: bool | None = None,
-    fits: Callable[[list[datetime.datetime]], bool] | None = None,
+    fits: Sequence[Callable[[list[datetime.datetime]], bool]] = (),
 ) -> list[datetime.datetime]:
-    """The date and time in each row. `fits` settles the order of day and month where the dates do not.
+    """The date and time in each row. Where the dates leave their order open, the tests in `fits` settle it.
 
     Where the clocks change within a day's rows, times with an offset go by that of the first row.
     """
     split = [_split(row.cell(column)) for row in table.rows]
-    days = _days(table, column, [date for date, _, _ in split], day_first, fits)
+    times = [time for _, time, _ in split]
+
+    def at_times(days: list[datetime.datetime]) -> list[datetime.datetime]:
+        return _without_drift([day + time for day, time in zip(days, times, strict=True)])
+
+    tests = [lambda days, fit=fit: fit(at_times(days)) for fit in fits]
+    days = _days(table, column, [date for date, _, _ in split], day_first, tests)
     zones = [zone for _, _, zone in split if zone is not None] if len(set(days)) < len(days) else []
     shifts = cache(lambda zone: zones[0] - zone if zones and zone is not None else datetime.timedelta(0))
-    return [day + time + shifts(zone) for day, (_, time, zone) in zip(days, split, strict=True)]
+    return [moment + shifts(zone) for moment, (_, _, zone) in zip(at_times(days), split, strict=True)]
+
+
+def _without_drift(moments: list[datetime.datetime]) -> list[datetime.datetime]:
+    """A spreadsheet that adds 1/24 row by row drifts off the hour. The same seconds in all rows are meant."""
+    if len({(moment.second, moment.microsecond) for moment in moments}) < 2:
+        return moments
+    minutes = round(median((b - a).total_seconds() for a, b in pairwise(sorted(set(moments)))) / 60)
+    grid = datetime.timedelta(minutes=math.gcd(minutes, 60) if minutes else 1)
+    offsets = ((moment - datetime.datetime.min + grid / 2) % grid - grid / 2 for moment in moments)
+    return [at - off if abs(off) < grid / 20 else at for at, off in zip(moments, offsets, strict=True)]
 
 
 def _split(cell: Cell) -> tuple[str, datetime.timedelta, datetime.timedelta | None]:
@@ -93,7 +111,8 @@ def _split(cell: Cell) -> tuple[str, datetime.timedelta, datetime.timedelta | No
     if not (time := _TIME.search(text)):
         return text, datetime.timedelta(0), None
     hour = int(time["hour"]) % 12 + 12 * (time["half"].upper() == "PM") if time["half"] else int(time["hour"])
-    since = datetime.timedelta(hours=hour, minutes=int(time["minute"] or 0), seconds=int(time["second"] or 0))
+    seconds = float((time["second"] or "0").replace(",", "."))
+    since = datetime.timedelta(hours=hour, minutes=int(time["minute"] or 0), seconds=seconds)
     digits = (time["zone"] or "+00").replace(":", "")
     zone = datetime.timedelta(hours=int(digits[:3]), minutes=int(digits[0] + (digits[3:] or "0")))
     return text[: time.start()], since, zone if time["zone"] else None
@@ -104,7 +123,7 @@ def _days(
     column: int,
     texts: Sequence[str],
     day_first: bool | None,
-    fits: Callable[[list[datetime.datetime]], bool] | None,
+    fits: Sequence[Callable[[list[datetime.datetime]], bool]],
 ) -> list[datetime.datetime]:
     rows, parts = table.rows, list(map(cache(_parts), texts))
     options = list(map(cache(lambda found: _readings(found, day_first)), parts))
@@ -122,10 +141,9 @@ def _days(
             dates = [found.get(order) or next(iter(found.values())) for found in options]
             candidates.append(_settle_century(dates))
     candidates = [dates for n, dates in enumerate(candidates) if dates not in candidates[:n]]
-    if len(candidates) > 1:
-        candidates = [dates for dates in candidates if _is_regular(dates)] or candidates
-    if len(candidates) > 1 and fits:
-        candidates = [dates for dates in candidates if fits(dates)] or candidates
+    for test in (_is_regular, *fits):
+        if len(candidates) > 1:
+            candidates = list(filter(test, candidates)) or candidates
     if len(candidates) == 1 or not rows:
         return candidates[0] if rows else []
     if candidates:

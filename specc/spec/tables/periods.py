@@ -1,16 +1,16 @@
 """When each row of a table was recorded, for how long it holds, and which rows are of no time."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
 from statistics import median_low
 
 from specc.calendars import MONTHS, SPANS, Calendar, Step
+from specc.errors import InputError
 from specc.spec.tables import words
-from specc.spec.tables.cells import Cell, label_of
+from specc.spec.tables.cells import Cell, is_number, label_of
 from specc.spec.tables.dates import is_clock, is_date, month_of, read_moments
 from specc.spec.tables.table import Row, Table
 from specc.spec.wording import listed
@@ -24,6 +24,11 @@ def numbered(cell: Cell) -> int | None:
     """The number in `3`, `Q3`, `week 3` or `March`."""
     match = _NUMBERED.fullmatch("".join(str(label_of(cell)).lower().replace("_", "").split()))
     return int(match[1]) if match else month_of(cell)
+
+
+def clocks_may_change(moment: datetime) -> bool:
+    """Whether this is a weekend night in spring or autumn, when local time skips or repeats an hour."""
+    return moment.weekday() >= 5 and moment.month in (2, 3, 4, 9, 10, 11) and not 3 < moment.hour < 23
 
 
 @dataclass(frozen=True)
@@ -75,10 +80,24 @@ def holds_dates(table: Table, column: int) -> bool:
     """Whether most cells are dates or times that could not be counts."""
 
     def is_time(cell: Cell) -> bool:
-        return isinstance(cell, str) and not re.fullmatch(r"[-+0-9]*[.,]?[0-9]*", cell) and is_date(cell)
+        return (
+            isinstance(cell, str)
+            and not re.fullmatch(r"[-+]?[0-9]*[.,]?[0-9]*|..?-..?", cell)
+            and is_date(cell)
+        )
 
     cells = [row.cell(column) for row in table.rows[:60]]
     return _mostly(cells, is_time) or _mostly(cells, is_clock)
+
+
+def _spellings(heading: str) -> set[str]:
+    return {words.squeezed(heading), words.squeezed(words.split_unit(heading)[0])}
+
+
+def _hour(cell: Cell) -> int | None:
+    """The number in `3`, in `02 - 03`, and in the `3A` and `3B` of the night when the clocks go back."""
+    number = numbered(re.sub(r"(?<=[0-9])(?: ?[-–] ?[0-9]{2}|[ABab])$", "", str(cell)))
+    return number if number is not None and number <= 25 else None
 
 
 def time_columns(table: Table, besides: Sequence[int] = ()) -> dict[str, int]:
@@ -86,7 +105,14 @@ def time_columns(table: Table, besides: Sequence[int] = ()) -> dict[str, int]:
     found: dict[str, int] = {}
 
     def seek(part: str, names: Sequence[str]) -> bool:
-        if (column := table.find(*names, besides=[*besides, *found.values()])) is not None:
+        """Of columns such as `Time (UTC)` and `Time (CET)`, the first one serves."""
+        free = [n for n in range(len(table.header)) if n not in (*besides, *found.values())]
+        try:
+            column = table.find(*names, besides=[*besides, *found.values()])
+        except InputError:
+            plain = set(map(words.squeezed, names))
+            column = next(n for n in free if plain & _spellings(table.header[n]))
+        if column is not None:
             found[part] = column
         return column is not None
 
@@ -96,7 +122,10 @@ def time_columns(table: Table, besides: Sequence[int] = ()) -> dict[str, int]:
     free = [n for n in range(len(table.header)) if n not in besides]
     if seek("date", words.DATES) and (mostly(found["date"], is_clock) or not mostly(found["date"], is_date)):
         found.clear()
-    dated = (n for n in free if holds_dates(table, n) and not mostly(n, is_clock))
+    # After a year and the values, a date is more likely that of the last revision.
+    years = (n for n in free if _spellings(table.header[n]) & set(map(words.squeezed, words.YEARS)))
+    last = next(years, len(table.header)) + 2
+    dated = (n for n in free if n <= last and holds_dates(table, n) and not mostly(n, is_clock))
     if not found and (column := next(dated, None)) is not None:
         found["date"] = column
     if not found and seek("year", words.YEARS):
@@ -107,17 +136,32 @@ def time_columns(table: Table, besides: Sequence[int] = ()) -> dict[str, int]:
     if (clock := next((n for n in free if mostly(n, is_clock)), None)) is not None:
         found["hour"] = clock
     elif "date" in found or "day" in found:
-        seek("hour", words.HOURS)
+        seek("hour", (*words.HOURS, "hours"))
+        if "hour" in found and not mostly(found["hour"], lambda cell: _hour(cell) is not None):
+            del found["hour"]
     return found
 
 
+def counts_weeks(table: Table, parts: dict[str, int]) -> bool:
+    cells = (str(row.cell(parts["date"])) for row in table.rows[:1] if "date" in parts)
+    return "week" in parts or any(re.fullmatch(r"(?i)[0-9]{4}[- ]?W[0-9]+", cell) for cell in cells)
+
+
 def moments_in(
-    table: Table, parts: dict[str, int], day_first: bool | None = None, calendar: Calendar | None = None
+    table: Table,
+    parts: dict[str, int],
+    day_first: bool | None = None,
+    calendar: Calendar | None = None,
+    stages: int = 1,
 ) -> list[datetime]:
-    """When each row begins. Times without a date run on from the calendar's start."""
-    first = min(parts.values())
-    hours = [numbered(row.cell(parts["hour"])) for row in table.rows] if "hour" in parts else []
+    """When each row begins. Times without a date run on from the calendar's start.
+
+    A week that is given by its number is the weekly stage that holds most of its days.
+    """
+    hours = [_hour(row.cell(parts["hour"])) for row in table.rows] if "hour" in parts else []
     origin = int(0 not in hours)  # hours are counted from 0 to 23, or from 1 to 24
+    day = [column for part, column in parts.items() if part != "hour"]
+    long_days = {tuple(map(table.rows[n].cell, day)) for n, hour in enumerate(hours) if hour == 25}
     today = (calendar.start if calendar else datetime(2027, 1, 1)).date()
 
     def text(row: Row) -> Cell:
@@ -129,20 +173,26 @@ def moments_in(
                 date = f"{date}-{mark}{numbered(cell[part]) or cell[part]}" if part in cell else date
         if "hour" not in cell:
             return date
-        hour = numbered(cell["hour"])
-        return f"{label_of(date)!s} {cell['hour'] if hour is None else f'{hour - origin}:00'}"
+        if (hour := _hour(cell["hour"])) is None:
+            return f"{label_of(date)!s} {cell['hour']}"
+        is_after_change = hour > 3 and tuple(map(row.cell, day)) in long_days
+        return f"{label_of(date)!s} {hour - origin - is_after_change}:00"
 
-    lines = (
-        Row(table.locate().line or 0, ("", table.header[first])),
-        *(Row(r.line, ("", text(r))) for r in table.rows),
-    )
-    step = calendar.step if calendar else None
-    moments = read_moments(
-        Table(table.file, lines, 0, ""),
-        1,
-        day_first,
-        lambda found: bool(step) and Pace.of(found).step == step,
-    )
+    def has_the_step(found: list[datetime]) -> bool:
+        return calendar is not None and Pace.of(found).step == calendar.step
+
+    def covers_the_stages(found: list[datetime]) -> bool:
+        return calendar is not None and set(map(calendar.stage, found)) >= set(range(1, stages + 1))
+
+    def has_no_holes(found: list[datetime]) -> bool:
+        span = Pace.of(found).span
+        return calendar is not None and span < DAY and max(found) - min(found) < 2 * len(found) * span
+
+    lines = (row._replace(cells=("", text(row))) for row in table.rows)
+    times = Table(table.file, (Row(0, ("", "time")), *lines), 0, "")
+    moments = read_moments(times, 1, day_first, (has_the_step, covers_the_stages, has_no_holes))
+    if calendar and calendar.step == "week" and counts_weeks(table, parts):
+        return [calendar.date(calendar.stage(monday + 3.5 * DAY)) for monday in moments]
     if list(parts) == ["hour"]:
         for n in range(1, len(moments)):
             moments[n] += max(0, -((moments[n] - moments[n - 1]) // DAY)) * DAY
@@ -152,12 +202,13 @@ def moments_in(
 def timed(table: Table, columns: Sequence[int]) -> tuple[Table, list[str]]:
     """The table without the totals and notes that stand where a time belongs, and a warning that names them.
 
-    A lone misspelt time among the data stays, to be refused.
+    A misspelt time stays, to be refused. A year or a date may stand on the first row of its block alone.
     """
+    table = table.filled_down(columns)
 
     def is_time(cell: Cell) -> bool:
         is_text = isinstance(cell, str) and re.search(r"[^\W\d_]|^\W*$", cell)
-        return not is_text or numbered(cell) is not None or is_clock(cell) or is_date(cell)
+        return not is_text or (_hour(cell), numbered(cell)) != (None, None) or is_clock(cell) or is_date(cell)
 
     known = {cell: is_time(cell) for cell in {row.cell(n) for row in table.rows for n in columns}}
     odd = {
@@ -166,20 +217,24 @@ def timed(table: Table, columns: Sequence[int]) -> tuple[Table, list[str]]:
         if (cells := sorted((c for n in columns if not known[c := row.cell(n)]), key=lambda cell: cell == ""))
     }
     sound = [at for at in range(len(table.rows)) if at not in odd]
-    if not odd or len(sound) < len(odd):
+    if not odd or not sound:
         return table, []
-    counts = Counter(re.sub(r"[0-9]+", "", str(cell)) for cell in odd.values())
-    aside = {
-        table.rows[at].line: cell or table.rows[at].filled[0]
-        for at, cell in odd.items()
-        if not sound[0] < at < sound[-1]
-        or len(table.rows[at].filled) == 1
-        or words.says_summary(" ".join(map(str, table.rows[at].filled)))
-        or counts[re.sub(r"[0-9]+", "", str(cell))] > 2
-    }
+
+    def is_aside(at: int) -> bool:
+        row, cell = table.rows[at], odd[at]
+        usual = table.rows[sound[0]].cell(next(n for n in columns if row.cell(n) == cell))
+        # A word among dates or numbers is no time, but one among the names of months may be misspelt.
+        is_word = not re.search("[0-9]", str(cell)) and not month_of(usual)
+        return (
+            not any(is_number(value) for n, value in enumerate(row.cells) if n not in columns)
+            or any(words.says_summary(text) or words.says_note(text) for text in (cell, row.filled[0]))
+            or (is_word and (cell != "" or not sound[0] < at < sound[-1]))
+        )
+
+    aside = {at: odd[at] or table.rows[at].filled[0] for at in odd if is_aside(at)}
     if not aside:
         return table, []
     names = listed(dict.fromkeys(aside.values()), 5)
     rows = "this row is" if len(aside) == 1 else f"{len(aside)} rows are"
-    warning = f"{table.file}:{min(aside)}: {rows} left out, as of no one period: {names}."
-    return replace(table, lines=tuple(row for row in table.lines if row.line not in aside)), [warning]
+    warning = f"{table.locate(table.rows[min(aside)])}: {rows} left out, as of no one period: {names}."
+    return table.with_rows(row for at, row in enumerate(table.rows) if at not in aside), [warning]

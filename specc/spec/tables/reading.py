@@ -6,20 +6,21 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from specc.errors import InputError, Location
 from specc.files import PathLike
 from specc.spec import limits
-from specc.spec.tables.cells import Cell, clean, fold, readings
-from specc.spec.tables.table import TITLE_ROWS, Row, Table
-from specc.spec.tables.words import is_unit
+from specc.spec.tables.cells import Cell, clean, fold, is_number, readings
+from specc.spec.tables.table import COMMENT, TITLE_ROWS, Row, Table
+from specc.spec.tables.words import DATES, YEARS, is_unit, squeezed
 from specc.spec.tables.workbook import read_sheet
 from specc.spec.text import decode, read_bytes
 from specc.spec.wording import listed, shown
 
 _DELIMITERS = ("\t", ";", "|", ",")  # a tie goes to the one least likely inside a cell
+_PREAMBLE = re.compile(rf"(?:(?:(?:{COMMENT.pattern}).*)?\n)*+(?=.)")
 _ENCODING = "Save it as CSV UTF-8, or name its code page: `encoding: cp1250` beside `file`, or `--encoding`."
 
 
@@ -51,11 +52,8 @@ def read_file(
     header_at = _find_header(rows)
     if len(rows) > header_at + 2 and _holds_units(*rows[header_at + 1 : header_at + 3]):
         warnings.append(f"{file}:{rows.pop(header_at + 1).line}: this row is left out as one of units.")
-    while len(rows) > header_at + 2 and _ends_in_note(rows, header_at):
-        note = rows.pop()
-        warnings.append(f"{file}:{note.line}: {shown(note.filled[0])} is left out as a note under the table.")
     table = Table(file, tuple(rows), header_at, delimiter, decimal)
-    if disabled := [row for row in table.comments if any(readings(str(cell)) for cell in row.cells[1:])]:
+    if disabled := [row for row in table.comments if any(map(is_number, row.cells[1:]))]:
         names = listed((row.cells[0] for row in disabled), 5)
         warnings.append(f"{table.locate(disabled[0])}: rows that start with `# ` are left out: {names}.")
     return replace(table, warnings=tuple(warnings), missing=None if missing is None else _codes(missing))
@@ -67,16 +65,20 @@ def _codes(missing: Sequence[Cell]) -> frozenset[Cell]:
 
 
 def _split(text: str, file: str) -> tuple[list[Row], str]:
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
-        text, delimiter = text[declared.end() :], declared[1]
-    else:
-        delimiter = _find_delimiter(text[:100_000])
+    declared = re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    start = found.end() if (found := _PREAMBLE.match(text)) else 0
+    delimiter = declared[1] if declared else _find_delimiter(text[start : start + 100_000])
     if text.count(delimiter) + 4 * text.count("\n") > limits.TABLE_CELLS:
         message = f"the table passes the limit of {limits.TABLE_CELLS:,} cells"
         raise InputError(message, "Keep only the rows that the model reads.", Location(file))
+    # Comments above the table may hold stray quotes. One of them may be the header, so they are split too.
+    comments = (next(_records(line + "\n", delimiter, False))[1] for line in text[:start].split("\n")[:-1])
+    skipped = text.count("\n", 0, start)
+    records = ((skipped + line, cells) for line, cells in _records(text[start:], delimiter))
     rows, line = [], 1
     try:
-        for last_line, cells in _records(text, delimiter):
+        for last_line, cells in chain(enumerate(comments, 1), records):
             if any(cleaned := tuple(map(clean, cells))):
                 rows.append(Row(line, cleaned))
             line = last_line + 1
@@ -118,33 +120,25 @@ def _find_delimiter(sample: str) -> str:
 
 def _find_header(rows: Sequence[Row]) -> int:
     """The first row that is about as full as the data. Titles are shorter, or stand apart."""
-    early = rows[: TITLE_ROWS + 200]
-    counts = sorted(len(row.filled) for row in early)
+    start = next((n for n, row in enumerate(rows) if not COMMENT.match(str(row.cells[0]))), 0)
+    early = rows[: start + TITLE_ROWS + 200]
+    counts = sorted(len(row.filled) for row in early[start:])
     usual = counts[len(counts) * 3 // 4]
     enough = min(usual, max(2, usual - 1))  # the corner above the row labels may be empty
-    full = [n for n, row in enumerate(early[:TITLE_ROWS]) if len(row.filled) >= enough]
-    return full[0] if full else 0
+    full = [n for n, row in enumerate(early[: start + TITLE_ROWS]) if len(row.filled) >= enough]
+    first = next((n for n in full if n >= start), 0)
+    if any(map(is_number, rows[first].cells)):  # this may be data, under a header that is a comment
+        return max((n for n in full if n < start), default=first)
+    # Of a header's several rows, the one that names the time is the lowest.
+    texts = takewhile(lambda row: not any(map(is_number, row.cells)), early[first : first + 5])
+    times = set(map(squeezed, (*DATES, *YEARS)))
+    return first + next((n for n, row in enumerate(texts) if squeezed(row.cells[0]) in times), 0)
 
 
 def _holds_units(row: Row, below: Row) -> bool:
     """Whether a row has only dashes and texts such as (MW), one of them above a number."""
-
-    def is_number(cell: Cell) -> bool:
-        return not isinstance(cell, str) or bool(readings(cell))
-
-    bracketed = all(re.fullmatch(r"[(\[].*[)\]]|-", str(cell)) and not is_number(cell) for cell in row.filled)
+    bracketed = all(re.fullmatch(r"[(\[].*[)\]]|-", str(cell)) for cell in row.filled)
     # Bare units count only where the other cells are words too, such as `name`.
     bare = any(is_unit(cell) and is_number(below.cell(n)) for n, cell in enumerate(row.cells))
-    bracketed = bracketed or (bare and not any(map(is_number, row.cells)))
-    return bracketed and any(cell and is_number(below.cell(n)) for n, cell in enumerate(row.cells))
-
-
-def _ends_in_note(rows: Sequence[Row], header_at: int) -> bool:
-    """Whether the last row is plainly prose."""
-    last, width = rows[-1], len(rows[header_at].filled)
-    first = last.filled[0]
-    if not isinstance(first, str) or readings(first) or len(last.filled) > 1:
-        return False
-    apart = last.line > rows[-2].line + 1 and rows[header_at + 2].line == rows[header_at + 1].line + 1
-    prose = ": " in first or len(first.split()) > 3
-    return (width > 1 and prose) or (apart and (prose or (width > 1 and " " in first)))
+    is_text = (bracketed or bare) and not any(map(is_number, row.cells))
+    return is_text and any(cell and is_number(below.cell(n)) for n, cell in enumerate(row.cells))

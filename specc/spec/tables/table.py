@@ -8,13 +8,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from specc.errors import InputError, Location
-from specc.spec.tables.cells import UNCOMPUTED, Cell, fold, is_missing, label_of, readings
+from specc.spec.tables.cells import UNCOMPUTED, Cell, fold, is_missing, is_number, label_of, readings
 from specc.spec.tables.dates import month_of
-from specc.spec.tables.words import split_unit, squeezed
+from specc.spec.tables.words import says_summary, split_unit, squeezed
 from specc.spec.values import Label
 from specc.spec.wording import did_you_mean, listed, shown
 
 TITLE_ROWS = 40
+COMMENT = re.compile(r"[#%]|//")  # above the header
 # Ever more tolerant ways to compare a heading with a name.
 _SPELLINGS: tuple[tuple[Callable[[object], str], Callable[[object], str]], ...] = (
     (str, str),
@@ -27,7 +28,7 @@ _SPELLINGS: tuple[tuple[Callable[[object], str], Callable[[object], str]], ...] 
 class Row(NamedTuple):
     line: int
     cells: tuple[Cell, ...]
-    adds_up: bool = False  # a workbook has a formula here over other rows of its column
+    file: str = ""  # set where a table is joined from several files
 
     def cell(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
@@ -55,16 +56,38 @@ class Table:
 
     @cached_property
     def header(self) -> tuple[str, ...]:
-        return tuple(str(cell).removeprefix("# ") for cell in self.lines[self.header_at].cells)
+        """The headings. Where they are absent or alike, a row above may tell the columns apart."""
+        own, below = self.lines[self.header_at], self.lines[self.header_at + 1 : self.header_at + 21]
+        names = [re.sub("^[#%] ", "", str(cell)) for cell in own.cells]
+        width = max(len(names), min((len(row.cells) for row in below), default=0))
+        padded = names + [""] * (width - len(names))
+        used = [n for n in range(width) if any(row.cell(n) != "" for row in below)]
+        unclear = [n for n in used if not padded[n] or padded.count(padded[n]) > 1]
+        for row in self._rows_above() if unclear else ():
+            # A merged cell holds its text in the first of its columns.
+            spread = [next((c for c in row.cells[n::-1] if c != ""), "") for n in range(width)]
+            alone = {n: str(row.cell(n)) for n in unclear}
+            for found in (alone, {n: f"{spread[n]} {padded[n]}" * bool(padded[n]) for n in unclear}):
+                if all(found.values()) and len(set(found.values())) == len(found):
+                    return tuple(found.get(n, name) for n, name in enumerate(padded))
+        return tuple(names)
+
+    def _rows_above(self) -> list[Row]:
+        """The upper rows of a header that has several, from the top."""
+        first = self.header_at
+        while first and self.lines[first - 1].line == self.lines[first].line - 1:
+            first -= 1
+        above = (row for row in self.lines[first : self.header_at] if not COMMENT.match(str(row.cells[0])))
+        return [row for row in above if len(row.filled) > 1 or row.cells[0] == ""]
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
         """The rows of data, without comments or repeats of the header."""
         header = self.lines[self.header_at]
         repeated = header.cells if len(header.filled) > 1 else None
-        comments = {row.line for row in self.comments}
+        comments = set(self.comments)
         below = self.lines[self.header_at + 1 :]
-        rows = tuple(row for row in below if row.cells != repeated and row.line not in comments)
+        rows = tuple(row for row in below if row.cells != repeated and not (comments and row in comments))
         self._check_widths(rows)
         return rows
 
@@ -81,11 +104,32 @@ class Table:
 
     def locate(self, row: Row | None = None) -> Location:
         """The place of a row, or else of the header."""
-        return Location(self.file, (row or self.lines[self.header_at]).line)
+        row = row or self.lines[self.header_at]
+        return Location(row.file or self.file, row.line)
+
+    def with_rows(self, rows: Iterable[Row]) -> "Table":
+        return replace(self, lines=(*self.lines[: self.header_at + 1], *rows))
+
+    def filled_down(self, columns: Sequence[int]) -> "Table":
+        """This table, where a label that stands only on the first row of its block is on all of them.
+
+        `columns` identify a row, the finest last. That one is never filled, and neither is a total's row.
+        """
+        *outer, finest = columns
+        if all(row.cell(n) != "" for n in outer for row in self.rows):
+            return self
+        rows, above = [], dict[int, Cell]()
+        for row in self.rows:
+            above |= {n: row.cell(n) for n in outer if row.cell(n) != ""}
+            if row.cell(finest) != "" and not any(says_summary(row.cell(n)) for n in columns):
+                count = max(len(row.cells), max(outer) + 1)
+                row = row._replace(cells=tuple(above.get(n, row.cell(n)) for n in range(count)))
+            rows.append(row)
+        return self.with_rows(rows)
 
     def headed_by(self, names: Iterable[str]) -> "Table":
         """This table, with its header moved if that has none of `names` and another early row has one."""
-        early, names = self.lines[:TITLE_ROWS], list(names)
+        early, names = self.lines[: self.header_at + TITLE_ROWS], list(names)
         for heading, spelling in _SPELLINGS[1::2]:
             wanted = set(map(spelling, names))
             if wanted.intersection(map(heading, self.header)):
@@ -93,7 +137,11 @@ class Table:
             if found := [n for n, row in enumerate(early) if wanted.intersection(map(heading, row.cells))]:
                 best = max(found, key=lambda n: len(early[n].filled))
                 # A title may hold the name too, above a header that has it with a unit.
-                if len(early[best].filled) > 1 or self.find(*names) is None:
+                own, count = self.lines[self.header_at], len(early[best].filled)
+                is_title = best < self.header_at and count < len(own.filled) - (early[best].cells[0] == "")
+                if is_title and not any(map(is_number, own.cells)):
+                    break
+                if count > 1 or self.find(*names) is None:
                     return replace(self, header_at=best)
         return self
 
@@ -136,7 +184,7 @@ class Table:
 
     def label(self, row: Row, column: int) -> Label | None:
         """The cell as a label, or None if it is empty. `NA` is a label."""
-        return None if (cell := row.cell(column)) == "" else label_of(cell)
+        return None if (cell := self._computed(row, column)) == "" else label_of(cell)
 
     def value(self, row: Row, column: int) -> int | float | str | None:
         """The cell as a number if it is one, None if it is missing, and else its text."""
@@ -145,8 +193,19 @@ class Table:
         value = self._value(row, column)
         return None if self.missing and value in self.missing else value
 
+    def _computed(self, row: Row, column: int) -> Cell:
+        if (cell := row.cell(column)) == UNCOMPUTED:
+            from openpyxl.utils import get_column_letter
+
+            raise InputError(
+                f"the formula in the cell {get_column_letter(column + 1)}{row.line} has never been computed",
+                "Open the workbook, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it.",
+                self.locate(row),
+            )
+        return cell
+
     def _value(self, row: Row, column: int) -> int | float | str | None:
-        cell = row.cell(column)
+        cell = self._computed(row, column)
         if not isinstance(cell, str):
             return cell
         if is_missing(cell):
@@ -176,16 +235,13 @@ class Table:
     def holds_numbers(self, column: int) -> bool:
         """Whether most of a column's first cells that are not missing are numbers."""
         cells = [cell for row in self.rows[:200] if not is_missing(cell := row.cell(column))]
-        return 2 * sum(not isinstance(cell, str) or bool(readings(cell)) for cell in cells) > len(cells)
+        return 2 * sum(map(is_number, cells)) > len(cells)
 
     def counts_rows(self, column: int) -> bool:
         cells, count = [self.label(row, column) for row in self.rows], len(self.rows)
         return count > 2 and cells in (list(range(count)), list(range(1, count + 1)))
 
     def not_a_number(self, row: Row, column: int) -> InputError:
-        if row.cell(column) == UNCOMPUTED:
-            message = f"a formula in the column {shown(self.header[column])} has never been computed"
-            return InputError(message, "Open the workbook in a spreadsheet, and save it.", self.locate(row))
         message = f"{shown(row.cell(column))} in the column {shown(self.header[column])} is not a number"
         remedy = "Write the number alone. If the value is missing, leave the cell empty."
         return InputError(message, remedy, self.locate(row))

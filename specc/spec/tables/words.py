@@ -1,11 +1,13 @@
 """What people call totals, notes, times and units, in many languages.
 
-A word is only ever a sign: the numbers of a row or a column decide whether it is data.
+A word alone leaves out no number: the numbers of its row or column must agree.
 """
 
 import re
 import unicodedata
 from functools import lru_cache
+
+from specc.spec.tables.cells import fold
 
 
 @lru_cache(maxsize=4096)
@@ -41,15 +43,13 @@ MEANS = _vocabulary(
     μέσος среднее средняя середнє средно rata متوسط المتوسط ממוצע औसत 평균 平均 平均值 均值"""
 )
 STATISTICS = MEANS | _vocabulary(
-    "median mediana min max minimum maximum mínimo máximo mínima máxima massimo std stdev sd count"
+    "med median mediana min max minimum maximum mínimo máximo mínima máxima massimo std stdev sd count"
 )
-WHOLES = _vocabulary("system sistema fleet portfolio company group country national net annual yearly")
-LEVELS = _vocabulary("low high dry wet cold warm hot good bad best worst base normal")
-NOTES = _vocabulary(
+_NOTES = _vocabulary(
     """note notes nb remark remarks comment comments source sources updated version author assumption
-    assumptions rate unit units currency date legend see hinweis anmerkung quelle stand bron
-    opmerking kilde källa merknad lähde remarque taux nota notas fuente fonte obs tasa taxa
-    uwagi źródło zdroj примечание источник 注"""
+    assumptions legend hinweis anmerkung quelle bron opmerking kilde källa merknad lähde remarque nota
+    notas fuente fonte uwagi źródło zdroj примечание источник 注
+    discount interest inflation wacc zinssatz diskontsatz actualisation descuento desconto"""
 )
 LIMITS = _vocabulary("limit max maximum upper bound penalty voll")
 IDENTIFIERS = _vocabulary(
@@ -109,8 +109,21 @@ def says_summary(text: object) -> bool:
     return says_sum(text) or says_statistic(text)
 
 
+def says_note(text: object) -> bool:
+    """Whether a label is that of a remark, or of a setting such as the discount rate."""
+    return not _NOTES.isdisjoint(words(text)) or re.search(r"^[*†¹²]|[:=]$|: ", str(text)) is not None
+
+
 def is_unit(text: object) -> bool:
     return re.fullmatch(_UNIT, str(text)[:40], re.IGNORECASE) is not None
+
+
+def plain_unit(unit: str) -> str:
+    """One spelling for `€/MWh` and `EUR per MWh`."""
+    signs = {"R$": "BRL", "€": "EUR", "$": "USD", "£": "GBP", " per ": "/", "_per_": "/"}
+    for sign, code in signs.items():
+        unit = unit.replace(sign, code)
+    return fold(unit)
 
 
 def split_unit(heading: str) -> tuple[str, str]:

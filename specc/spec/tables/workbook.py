@@ -15,10 +15,8 @@ from specc.spec.tables.cells import UNCOMPUTED, Cell, clean, fold
 from specc.spec.tables.table import Row
 from specc.spec.wording import did_you_mean, listed, shown
 
-_SUMMARY = re.compile(
-    r"=(?:SUM\(|AVERAGE\(|SUBTOTAL\([0-9]+,)\$?(?P<column>[A-Z]+)\$?(?P<first>[0-9]+)"
-    r":\$?(?P=column)\$?(?P<last>[0-9]+)\)"
-)
+# A program that cannot compute formulas stores 0 for each, and asks the spreadsheet to compute them.
+_TO_BE_COMPUTED = re.compile(rb'(?:fullCalcOnLoad|forceFullCalc)="(?:1|true)"|calcOnSave="(?:0|false)"')
 
 
 def read_sheet(data: bytes, file: str, sheet: str | None) -> tuple[list[Row], list[str]]:
@@ -29,13 +27,17 @@ def read_sheet(data: bytes, file: str, sheet: str | None) -> tuple[list[Row], li
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > limits.TABLE_BYTES:
                 raise _too_large(file)
+            books = (archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+            is_stale = any(map(_TO_BE_COMPUTED.search, books))
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, never about values
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
                 for computed in (True, False)
             )
             title, notes = _choose(values.worksheets, file, sheet)
-            return list(_rows(values[title], formulas[title], file)), notes
+            found = list(_rows(values[title], formulas[title], file))
+        rows, doubts = _without_false_zeros(found, is_stale, file)
+        return rows, notes + doubts
     except InputError:
         raise
     except Exception as error:  # a damaged workbook fails anywhere in the zip and XML readers
@@ -76,7 +78,8 @@ def _width(sheet: Any) -> int:
     return max((sum(cell is not None for cell in row) for row in rows), default=0)
 
 
-def _rows(values: Any, formulas: Any, file: str) -> Iterator[Row]:
+def _rows(values: Any, formulas: Any, file: str) -> Iterator[tuple[Row, list[int]]]:
+    """Each row, with the columns of its formulas."""
     formulas.reset_dimensions()
     count = 0
     for line, (row, written) in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
@@ -84,15 +87,27 @@ def _rows(values: Any, formulas: Any, file: str) -> Iterator[Row]:
             raise _too_large(file)
         cells = tuple(_cell(cell, source) for cell, source in zip(row, written, strict=True))
         if any(cell != "" for cell in cells):
-            yield Row(line, cells, any(_adds_up(source) for source in written if source.data_type == "f"))
+            yield Row(line, cells), [n for n, source in enumerate(written) if source.data_type == "f"]
 
 
-def _adds_up(source: Any) -> bool:
-    """Whether a formula is a sum or a mean of rows above or below it, and nothing else."""
-    if not (match := _SUMMARY.fullmatch(str(source.value))):
-        return False
-    first, last = int(match["first"]), int(match["last"])
-    return bool(match["column"] == source.column_letter and first < last and not first <= source.row <= last)
+def _without_false_zeros(
+    found: list[tuple[Row, list[int]]], is_stale: bool, file: str
+) -> tuple[list[Row], list[str]]:
+    """Zeros are false if every formula has one and the workbook asks to be computed. One sign is a doubt."""
+    results = [(row.cells[n], row.line) for row, formulas in found for n in formulas]
+    zeros = [line for value, line in results if value == 0]
+    are_all_zero = all(value in (0, "", UNCOMPUTED) for value, _ in results)
+    if is_stale and are_all_zero:
+        return [
+            row._replace(cells=tuple(UNCOMPUTED if n in formulas else c for n, c in enumerate(row.cells)))
+            for row, formulas in found
+        ], []
+    doubts = [
+        f"{file}:{line}: a formula is read as 0, and may never have been computed. "
+        "If so, recalculate the workbook in a spreadsheet, and save it."
+        for line in zeros[: is_stale or are_all_zero]
+    ]
+    return [row for row, _ in found], doubts
 
 
 def _cell(cell: Any, source: Any) -> Cell:

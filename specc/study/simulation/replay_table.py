@@ -18,7 +18,7 @@ from specc.spec.tables import Cell, Row, Table, is_missing, label_matcher, read_
 from specc.spec.tables.codes import codes_among
 from specc.spec.tables.periods import holds_dates, moments_in, time_columns, timed
 from specc.spec.tables.summaries import suspects
-from specc.spec.wording import did_you_mean, listed, shown
+from specc.spec.wording import did_you_mean, listed, one_per_table, shown
 from specc.study.simulation.drawing import MOST_STAGES
 from specc.study.simulation.given import Vocabulary, labels_at, position
 from specc.study.simulation.layout import KEYS, Layout, positions
@@ -73,18 +73,10 @@ def _table(file: str, header: Iterable[object], rows: Iterable[Sequence[object]]
 
 
 def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
-    table, stages, keys, notes = _staged(model, table)
     path_at = table.find("path")
+    table, stages, keys, notes = _staged(model, table, path_at)
     columns, ignored = _columns(model, table, {path_at, *keys}, notes)
     paths = _paths(table, path_at, stages, model.first, MOST_STAGES if model.repeat else model.last)
-    for finding in [] if path_at is None else suspects(table, path_at):
-        is_kept = finding.action != "leave out"
-        fate = "is replayed all the same" if is_kept else "is left out"
-        notes.append(
-            f"{table.locate(finding.row)}: the path {shown(finding.label)} {finding.reason}, and {fate}."
-        )
-        if not is_kept:
-            paths.pop(finding.label, None)
     first = next(iter(paths.values()))
     tables = {name: np.empty((len(paths), len(first))) for name in columns}
     for t, stage in enumerate(map(model.stage, model.numbers(len(first)))):
@@ -101,20 +93,29 @@ def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
                     "At each stage, fill a column on all the paths or on none.",
                     table.locate(list(paths.values())[empty.argmax()][model.first + t]),
                 )
-    for name, column in columns.items():
+    for name, column in {} if ignored else columns.items():  # a simulation's own table has no codes
         notes.extend(_codes(table, column, tables[name].ravel().tolist()))
-    warnings = [f"{table.file}: the results {listed(ignored, 5)} are computed anew, not read."] * bool(
-        ignored
-    )
-    return Recorded.of(model, list(paths), tables), [*table.warnings, *notes, *warnings]
+    results = [f"{table.file}: the results {listed(ignored, 5)} are computed anew, not read."]
+    warnings = one_per_table([*results * bool(ignored), *table.warnings, *notes])
+    return Recorded.of(model, list(paths), tables), warnings
 
 
-def _staged(model: CompiledModel, table: Table) -> tuple[Table, list[object], list[int], list[str]]:
+def _staged(
+    model: CompiledModel, table: Table, path_at: int | None
+) -> tuple[Table, list[object], list[int], list[str]]:
     """The rows of data, the stage of each, the columns that tell it, and warnings."""
     calendar, column = model.display.calendar, table.find("stage")
     parts = time_columns(table) if column is None else {"date": column} if holds_dates(table, column) else {}
     keys = list(parts.values()) or [table.column("stage")]
     table, notes = timed(table, keys)
+    if path_at is not None:
+        table = table.filled_down([path_at, keys[-1]])
+        found = suspects(table, path_at)
+        aside = {finding.label for finding in found if not finding.is_data}
+        table = table.with_rows(row for row in table.rows if table.label(row, path_at) not in aside)
+        for label, row, kind, is_data in found:
+            fate = "replayed all the same" if is_data else "left out"
+            notes.append(f"{table.locate(row)}: the path {shown(label)} looks like {kind}, and is {fate}.")
     if not parts:
         return table, [table.value(row, keys[0]) for row in table.rows], keys, notes
     if calendar is None:
@@ -134,13 +135,9 @@ def _staged(model: CompiledModel, table: Table) -> tuple[Table, list[object], li
 
 
 def _codes(table: Table, column: int, values: Sequence[float]) -> Iterator[str]:
-    """A path can have no gap, so a code for one is refused; but 9999 may be a price at its cap."""
-    codes = codes_among(values)
-    for code in sorted(codes):
+    for code in sorted(codes_among(values)):
         row = next(row for row in table.rows if table.value(row, column) == code)
         what = f"{code:.12g} under {shown(table.header[column])} looks like a code for a missing value"
-        if code < 0 and all(value >= 0 or value in codes or math.isnan(value) for value in values):
-            raise InputError(what, "Write an estimate in its place, or remove the path.", table.locate(row))
         yield f"{table.locate(row)}: {what}, and is replayed as a number."
 
 

@@ -10,11 +10,18 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.spec import Label, limits
-from specc.spec.tables import Table, fold, label_of
-from specc.spec.wording import listed, shown
-from specc.study.fit.records.screening import summaries_among
+from specc.spec.tables import Row, Table, fold, label_of
+from specc.spec.tables.words import says_summary
+from specc.spec.wording import listed, one_per_table
+from specc.study.fit.records.screening import is_summary
 from specc.study.fit.records.series import Layout, Series, read_series, repeated
-from specc.study.fit.records.timeline import TIME_COLUMNS, Timeline
+from specc.study.fit.records.timeline import (
+    TIME_COLUMNS,
+    Timeline,
+    dating_columns,
+    season_columns,
+    year_column,
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +49,7 @@ def read_record(tables: Sequence[Table], layout: Layout, name: str | None) -> Re
     """Join the tables by time. A file's only series takes its label from the file's name."""
     series: dict[Label, Series] = {}
     warnings = [warning for table in tables for warning in table.warnings]
-    tables = [table.headed_by(TIME_COLUMNS) for table in tables]
+    tables = _joined([table.headed_by(TIME_COLUMNS) for table in tables], warnings)
     by_file = dict(zip((table.file for table in tables), file_labels(tables, name), strict=True))
     parts = [read_series(table, by_file[table.file], layout, warnings) for table in tables]
     headings = [set(found) for _, found in parts]
@@ -59,11 +66,46 @@ def read_record(tables: Sequence[Table], layout: Layout, name: str | None) -> Re
         raise InputError(message, "Spell each series in one way.", tables[0].locate())
     seasons = parts[0][0].seasons
     labels, values = list(series), _as_array(list(series.values()), len(seasons))
-    aside = {} if layout.columns else summaries_among(labels, values)
-    for n, reason in aside.items():
-        warnings.append(f"{shown(labels[n])} {reason}, and is not fitted. `--column` chooses the series.")
-    kept = [n for n in range(len(labels)) if n not in aside]
-    return Record(tuple(labels[n] for n in kept), seasons, values[:, kept], tuple(dict.fromkeys(warnings)))
+    plain = [n for n, label in enumerate(labels) if layout.columns or not says_summary(label)]
+    kept = [n for n in range(len(labels)) if n in plain or not is_summary(values, n, plain)]
+    if totals := [label for n, label in enumerate(labels) if n not in kept]:
+        warnings.append(
+            f"Sums or means of other series are not fitted: {listed(totals)}. `--column` chooses."
+        )
+    return Record(tuple(labels[n] for n in kept), seasons, values[:, kept], tuple(one_per_table(warnings)))
+
+
+def _joined(tables: Sequence[Table], warnings: list[str]) -> list[Table]:
+    """Files that differ only by a number in their names, and follow one another in time, as one table."""
+    for number in (r"[0-9]+(?:[-_. ][0-9]+)*", r"(?<![0-9])(?:19|20)[0-9]{2}(?:[-_.]?[0-9]{2})*(?![0-9])"):
+        groups: dict[tuple[Path, object, str], list[Table]] = {}
+        for table in tables:
+            pattern = Path(table.file).with_stem(re.sub(number, "*", Path(table.file).stem))
+            groups.setdefault((pattern, table.header, table.delimiter), []).append(table)
+        tables = []
+        for (pattern, *_), group in groups.items():
+            if len(group) == 1 or not (rows := _in_succession(group)):
+                tables += group
+                continue
+            first = group[0]
+            header = (row._replace(file=first.file) for row in first.lines[: first.header_at + 1])
+            tables.append(replace(first, file=str(pattern), lines=(*header, *rows)))
+            warnings.append(f"{pattern}: these {len(group)} files follow one another, and are read as one.")
+    return list(tables)
+
+
+def _in_succession(tables: Sequence[Table]) -> list[Row]:
+    """All the rows, or none if two files have the same times. A file may repeat the end of the one before."""
+    first = tables[0]
+    times = [year_column(first)] if season_columns(first, False) else list(dating_columns(first).values())
+    rows: list[Row] = []
+    for table in tables:
+        own, known = table.filled_down(times).rows, {row.cells for row in rows}
+        earlier = {tuple(map(row.cell, times)) for row in rows}
+        if 2 * sum(tuple(map(row.cell, times)) in earlier for row in own) >= len(own):
+            return []
+        rows += (row._replace(file=row.file or table.file) for row in own if row.cells not in known)
+    return rows
 
 
 def shared_words(tables: Sequence[Table]) -> list[str]:
@@ -78,7 +120,7 @@ def shared_words(tables: Sequence[Table]) -> list[str]:
 
 def file_labels(tables: Sequence[Table], name: str | None) -> list[Label]:
     """What tells the files' names apart: `inflow_SE.csv` and `inflow_S.csv` give SE and S."""
-    stems = [Path(table.file).stem for table in tables]
+    stems = [_stem(table) for table in tables]
     first = _words(tables[0])
     lead = len(shared_words(tables)) if len(tables) > 1 else int(fold(first[0]) == fold(name))
     stems = [re.sub(rf"^(?:[^_\-. ]*[_\-. ]+){{{lead}}}(?=.)", "", stem) for stem in stems]
@@ -90,7 +132,12 @@ def file_labels(tables: Sequence[Table], name: str | None) -> list[Label]:
 
 
 def _words(table: Table) -> list[str]:
-    return re.split(r"[_\-. ]+", Path(table.file).stem)
+    return re.split(r"[_\-. ]+", _stem(table))
+
+
+def _stem(table: Table) -> str:
+    """The file's name, without the `*` that stands for the numbers of joined files."""
+    return re.sub(r"[_\-. ]*\*", "", Path(table.file).stem).strip("_-. ") or "value"
 
 
 def _check_same_seasons(timeline: Timeline, first: Timeline, table: Table, other: Table) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Literal
@@ -14,7 +14,7 @@ from specc.spec import Label
 from specc.spec.tables import Row, Table, label_matcher, label_of, words
 from specc.spec.tables.periods import moments_in, time_columns, timed
 from specc.spec.wording import listed, shown
-from specc.study.fit.records.screening import identifiers, missing_codes, outlier
+from specc.study.fit.records.screening import identifies, missing_codes, outlier
 from specc.study.fit.records.timeline import (
     TIME_COLUMNS,
     Timeline,
@@ -52,11 +52,10 @@ def read_series(
         table = _by_the_hour(table, hours, label, layout, warnings)
     seasons = {} if layout.wide is False else season_columns(table, any_names=bool(layout.wide))
     parts = {"year": year_column(table)} if seasons else dating_columns(table)
-    table, left_out = timed(table, list(parts.values()))
+    table, left_out = timed(_filled_down(table, list(parts.values()), seasons), list(parts.values()))
     warnings.extend(left_out)
     if seasons:
-        timeline, cells = _wide(table, seasons, label, layout)
-        used = list(seasons)
+        timeline, used, cells = _wide(table, seasons, label, layout)
     else:
         timeline = long_timeline(table, parts, layout.seasons, layout.day_first)
         used, cells = _long(table, timeline, layout.columns, warnings)
@@ -80,6 +79,18 @@ def read_series(
     }
 
 
+def _filled_down(table: Table, times: Sequence[int], values: Container[int]) -> Table:
+    """A series' name may stand only on the first row of its block, and so may the time of several series."""
+    rows = table.rows
+    free = [n for n in range(len(table.header)) if n not in times and n not in values]
+    free = [n for n in free if rows[0].cell(n) != "" and (n < min(times) or not table.holds_numbers(n))]
+    if len({tuple(map(row.cell, times)) for row in rows}) >= 0.9 * len(rows):
+        return table
+    sparse = [n for n in (*free, *times) if 2 * sum(row.cell(n) != "" for row in rows) <= len(rows)]
+    finest = [n for n in (times[-1], *free) if n not in sparse]
+    return table.filled_down([*sparse, finest[0]]) if finest else table
+
+
 def _by_the_hour(
     table: Table, hours: Sequence[int], label: Label, layout: Layout, warnings: list[str]
 ) -> Table:
@@ -90,42 +101,49 @@ def _by_the_hour(
     if others := [text for n, text in enumerate(table.header) if text and n not in (date, *hours)]:
         warnings.append(f"{table.locate()}: these columns are not fitted: {listed(others)}.")
     rows = (
-        Row(row.line, (str(day + timedelta(hours=hour)), row.cell(column)))
+        row._replace(cells=(str(day + timedelta(hours=hour)), row.cell(column)))
         for row, day in zip(table.rows, moments_in(table, {"date": date}, layout.day_first), strict=True)
         for hour, column in enumerate(hours)
     )
-    return replace(
-        table, lines=(Row(table.lines[table.header_at].line, ("date", str(label))), *rows), header_at=0
-    )
+    header = table.lines[table.header_at]._replace(cells=("date", str(label)))
+    return replace(table, lines=(header, *rows), header_at=0)
 
 
-def _wide(table: Table, seasons: dict[int, Label], label: Label, layout: Layout) -> tuple[Timeline, _Cells]:
-    if layout.columns:
+def _wide(
+    table: Table, seasons: dict[int, Label], label: Label, layout: Layout
+) -> tuple[Timeline, list[int], _Cells]:
+    """A row per year; and where the years repeat, a column of labels."""
+    year, count = year_column(table), len(seasons)
+    cycles = whole_numbers(table, year)
+    key = _stacking(table, cycles, [n for n in range(len(table.header)) if n != year and n not in seasons])
+    cells: _Cells = defaultdict(list)
+    for k, row in enumerate(table.rows):
+        own = label if key is None else label_of(row.cell(key))
+        cells[own] += [(k * count + n, row, column) for n, column in enumerate(seasons)]
+    if layout.columns and key is None:
         message = "a wide table is one series, and has no columns to choose from"
         raise InputError(message, "Leave out `--column`.", table.locate())
-    year, count = year_column(table), len(seasons)
-    periods = [cycle * count + n for cycle in whole_numbers(table, year) for n in range(count)]
-    cells = [
-        (k * count + n, row, column) for k, row in enumerate(table.rows) for n, column in enumerate(seasons)
-    ]
+    chosen = {}
+    for name in layout.columns:
+        if (own_label := label_matcher(cells)(name)) is None:
+            raise InputError(
+                f"there is no series {shown(name)}", f"There are {listed(cells)}.", table.locate()
+            )
+        chosen[own_label] = cells[own_label]
+    periods = [cycle * count + n for cycle in cycles for n in range(count)]
     timeline = Timeline(tuple(seasons.values()), periods, (year,), "month" if count == 12 else "period")
     if count == 12 and layout.seasons == 4:
         shares = [[(period // 3, 1.0, 1 / 3)] for period in periods]
         timeline = Timeline((1, 2, 3, 4), periods, (year,), "quarter", shares)
-    return timeline, {label: cells}
+    return timeline, [*seasons, *([] if key is None else [key])], chosen or cells
 
 
 def _long(
     table: Table, timeline: Timeline, names: Sequence[str], warnings: list[str]
 ) -> tuple[list[int], _Cells]:
     """A column per series; or, where times repeat, a column of labels and one of values."""
-    times = set(map(words.squeezed, (*TIME_COLUMNS, *words.DAYS, *words.HOURS)))
-    free = [
-        n
-        for n, text in enumerate(table.header)
-        if n not in timeline.columns and words.squeezed(text) not in times
-    ]
-    key = _stacking(table, timeline, free)
+    free = [n for n in range(len(table.header)) if n not in timeline.columns and not _tells_time(table, n)]
+    key = _stacking(table, timeline.periods, free)
     labels = [] if key is None else list(dict.fromkeys(label_of(row.cell(key)) for row in table.rows))
     chosen = [label for name in names if (label := label_matcher(labels)(name)) is not None]
     numeric = [table.column(name) for name in names if label_matcher(labels)(name) is None]
@@ -144,13 +162,21 @@ def _long(
     return [*used, *numeric], {label: cells[label] for label in chosen or cells}
 
 
-def _stacking(table: Table, timeline: Timeline, free: Sequence[int]) -> int | None:
+def _tells_time(table: Table, column: int) -> bool:
+    """A column `day` beside `night` holds prices, and not days of the month."""
+    name = words.squeezed(table.header[column])
+    if name in map(words.squeezed, (*words.DAYS, *words.HOURS)) and table.holds_numbers(column):
+        return all(table.label(row, column) in range(32) for row in table.rows)
+    return name in map(words.squeezed, TIME_COLUMNS)
+
+
+def _stacking(table: Table, periods: Sequence[object], free: Sequence[int]) -> int | None:
     """The column of labels that tells apart the rows of one time."""
-    rows, periods = table.rows, timeline.periods
+    rows = table.rows
     if len(set(periods)) >= 0.9 * len(rows):
         return None
     keys = [n for n in free if all(row.cell(n) != "" for row in rows)]
-    keys = [n for n in keys if 1 < len({row.cell(n) for row in rows}) <= len(rows) / 4]
+    keys = [n for n in keys if 1 < len({row.cell(n) for row in rows}) <= len(rows) / 3]
 
     def repeats(column: int) -> int:
         return len(rows) - len(
@@ -173,24 +199,21 @@ def _measurements(table: Table, free: Sequence[int], warnings: list[str]) -> tup
     if not numbers:
         remedy = "Give a column of dates and a column of numbers per series, or a row per year."
         raise InputError("the table has no column of numbers to fit", remedy, table.locate())
-    aside = identifiers(numbers, table.header)
-    for n, column in numbers.items():
+    reasons = {n: identifies(column, table.header[n]) for n, column in numbers.items()}
+    aside = [n for n, (_, is_named) in reasons.items() if is_named]
+    aside *= len(aside) < len(numbers)
+    for n, (reason, _) in reasons.items():
         name = shown(table.header[n]) if table.header[n] else f"column {n + 1}"
-        if n in aside:
-            warnings.append(
-                f"{table.locate()}: {name} {aside[n]}, and is not fitted. `--column` chooses the series."
-            )
-        elif not table.header[n]:
+        if n not in aside and not table.header[n]:
             raise InputError(f"{name} has no name", "Name it, or remove it.", table.locate())
-        elif np.nanmin(column) == np.nanmax(column):
-            warnings.append(
-                f"{table.locate()}: {name} never varies, and is fitted. `--column` chooses the series."
-            )
-    return [n for n in numbers if n not in aside], list(aside)
+        if reason and (len(numbers) > 1 or np.nanmin(numbers[n]) == np.nanmax(numbers[n])):
+            fate = "is not fitted" if n in aside else "is fitted all the same"
+            warnings.append(f"{table.locate()}: {name} {reason}, and {fate}. `--column` chooses the series.")
+    return [n for n in numbers if n not in aside], aside
 
 
 def repeated(at: Location, first: Location) -> InputError:
-    remedy = "Keep one row per period. Where the clocks change, give the times in UTC, or with their offsets."
+    remedy = "Keep one row per period. If the rows are of several series, add a column with their names."
     return InputError(f"this row repeats the period of {first}", remedy, at)
 
 
@@ -202,9 +225,8 @@ def _series(
     layout: Layout,
     warnings: list[str],
 ) -> Series:
-    cells = _without_repeats(
-        table, [c for c in cells if timeline.periods[c[0]] is not None], timeline, warnings
-    )
+    cells = [cell for cell in cells if timeline.periods[cell[0]] is not None]
+    _check_repeats(table, cells, timeline, warnings)
     values = np.array([table.number(row, column) for _, row, column in cells], float)
     places = [table.locate(row) for _, row, _ in cells]
     for code in sorted(missing_codes(values)) if table.missing is None else ():
@@ -226,31 +248,26 @@ def _series(
     found = list(zip((at for at, _, _ in cells), values.tolist(), places, strict=True))
     if timeline.shares:
         return _aggregated(found, label, timeline, layout, warnings)
-    return {
-        period: (value, place)
-        for at, value, place in found
-        if isinstance(period := timeline.periods[at], int)
-    }
+    series: Series = {}
+    for at, value, place in found:
+        if isinstance(period := timeline.periods[at], int):
+            earlier = series.get(period, (math.nan,))[0]
+            both = [number for number in (earlier, value) if not math.isnan(number)]
+            series[period] = (sum(both) / len(both) if both else math.nan, place)
+    return series
 
 
-def _without_repeats(
-    table: Table, cells: list[tuple[int, Row, int]], timeline: Timeline, warnings: list[str]
-) -> list[tuple[int, Row, int]]:
-    """Local time has one hour twice each autumn, and the first stands for it. Any other repeat is refused."""
+def _check_repeats(
+    table: Table, cells: Sequence[tuple[int, Row, int]], timeline: Timeline, warnings: list[str]
+) -> None:
+    """Local time has one hour twice each autumn. Any other repeat is refused."""
     seen: dict[int | datetime | None, Row] = {}
-    kept, again = [], []
-    for at, row, column in cells:
+    for at, row, _ in cells:
         if (first := seen.setdefault(timeline.periods[at], row)) is row:
-            kept.append((at, row, column))
-        elif at in timeline.clock_changes:
-            again.append(row.line)
-        else:
+            continue
+        if at not in timeline.clock_changes:
             raise repeated(table.locate(row), table.locate(first))
-    if again:
-        warnings.append(
-            f"{table.file}:{min(again)}: {len(again)} rows are left out where the clocks go back."
-        )
-    return kept
+        warnings.append(f"{table.locate(row)}: the clocks go back here, and both rows of that time count.")
 
 
 def _aggregated(
@@ -282,6 +299,6 @@ def _aggregated(
             f"{places[short[0]]}: {shown(label)} lacks rows in {len(short)} of its {timeline.step}s. "
             f"Those with under {_ENOUGH:.0%} of their rows are gaps ({gaps} in all); others are scaled up."
         )
-    return {
-        p: (totals[p] / covered[p] if covered[p] >= _ENOUGH else math.nan, at) for p, at in places.items()
-    }
+    # The day on which the clocks go back has 25 hours in its sum.
+    shares = {p: min(covered[p], 1) if layout.aggregate == "sum" else covered[p] for p in places}
+    return {p: (totals[p] / shares[p] if shares[p] >= _ENOUGH else math.nan, at) for p, at in places.items()}

@@ -12,7 +12,7 @@ from specc.errors import InputError
 from specc.spec import Label
 from specc.spec.tables import Table, label_of, month_of, words
 from specc.spec.tables.dates import is_clock
-from specc.spec.tables.periods import DAY, Pace, moments_in, numbered, time_columns
+from specc.spec.tables.periods import DAY, Pace, clocks_may_change, moments_in, numbered, time_columns
 from specc.spec.wording import shown
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -90,8 +90,14 @@ def _in_order_of_time(table: Table, columns: dict[int, str]) -> dict[int, Label]
 
 
 def year_column(table: Table) -> int:
-    found = table.find(*words.YEARS)
-    return _first_column(table) if found is None else found
+    """The column of that name; or else the first one, unless that has names and the next one years."""
+    if (found := table.find(*words.YEARS)) is not None:
+        return found
+    first = _first_column(table)
+    heading = table.header[first + 1] if first + 1 < len(table.header) else ""
+    labels = [label_of(row.cell(first + 1)) for row in table.rows[:60]]
+    has_years = 2 * sum(isinstance(label, int) and 1800 < label < 2200 for label in labels) > len(labels)
+    return first + 1 if has_years and not heading else first
 
 
 def whole_numbers(table: Table, column: int) -> list[int]:
@@ -110,11 +116,11 @@ def whole_numbers(table: Table, column: int) -> list[int]:
 
 def dating_columns(table: Table) -> dict[str, int]:
     """The columns that tell the time of a long table, by their part."""
-    parts, season = time_columns(table), table.find(*_SEASONS)
-    if list(parts) == ["year"] and season is not None:
-        return parts | {"season": season}
-    if parts and list(parts) != ["hour"]:
+    if (parts := time_columns(table)) and list(parts) not in (["year"], ["hour"]):
         return parts
+    season = table.find(*_SEASONS)
+    if "year" in parts:
+        return parts if season is None else parts | {"season": season}
     named = (table.find(*words.DATES), season, table.find(*words.HOURS, *words.DAYS), _first_column(table))
     return {"count": next(n for n in named if n is not None)}
 
@@ -191,11 +197,6 @@ def _period(moment: datetime, step: Step | None, span: timedelta, count: int) ->
     return None if day is None else day * a_day + (moment - datetime.combine(moment, time())) // span
 
 
-def _may_repeat(moment: datetime) -> bool:
-    """A weekend night in the autumn of either hemisphere."""
-    return moment.weekday() >= 5 and moment.month in (2, 3, 4, 9, 10, 11) and not 3 < moment.hour < 23
-
-
 def _by_date(table: Table, parts: dict[str, int], count: int | None, day_first: bool | None) -> Timeline:
     moments = moments_in(table, parts, day_first)
     pace, notes = Pace.of(moments), []
@@ -217,7 +218,9 @@ def _by_date(table: Table, parts: dict[str, int], count: int | None, day_first: 
     count = count or _CYCLES[pace.step or "day"][0]
     step = next((name for name, counts in _CYCLES.items() if count in counts and count > 1), None)
     columns, name = tuple(parts.values()), pace.step or str(pace)
-    changes = frozenset(n for n, moment in enumerate(moments) if pace.span < DAY and _may_repeat(moment))
+    changes = frozenset(
+        n for n, moment in enumerate(moments) if pace.span < DAY and clocks_may_change(moment)
+    )
     if step and pace.span < _SHORTEST[step]:
         calendar = Calendar(datetime(1, 1, 1), step)  # a Monday
         period = cache(lambda t: _period(calendar.date(t), step, _SHORTEST[step], count))
