@@ -44,7 +44,6 @@ def test_a_spec_has_its_optimum(name, optimum, told):
     assert bool(told) == bool(warnings)
 
 
-@pytest.mark.xfail(raises=specc.InputError, reason="a ratio of costs over 1e14 is still refused")
 def test_a_huge_penalty(tmp_path):
     specc.compile(TABLES / "huge_penalty.yaml").save(tmp_path / "m.specc")
     for source in (TABLES / "huge_penalty.yaml", tmp_path / "m.specc"):

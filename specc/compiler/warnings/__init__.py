@@ -30,6 +30,6 @@ def warnings_of(scope: Scope, spec: Mapping[str, Any]) -> tuple[str, ...]:
         *links.unread_initials(scope, spec),
         *unread.never_holding(scope),
         *unread.declarations(scope, spec),
-        *unread.stages(scope),
+        *one_per_table(unread.stages(scope)),
     )
     return tuple(dict.fromkeys(_FOLDER.sub("", warning) for warning in found))
