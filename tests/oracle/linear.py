@@ -1,5 +1,6 @@
 """Linear expressions that Python's operators can build, and an LP made of them."""
 
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -147,4 +148,7 @@ class Program:
         tolerances = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
         options = {"presolve": presolve, "mip_rel_gap": 0.0, **tolerances}
         whole = self.whole if any(self.whole) and not ray else None
-        return linprog(costs, *arguments, bounds=bounds, options=options, integrality=whole)
+        solve = partial(linprog, costs, *arguments, bounds=bounds, options=options, integrality=whole)
+        result = solve()
+        # The simplex method can end without a verdict on an LP that is only just infeasible.
+        return solve(method="highs-ipm") if result.status == 4 and whole is None and not presolve else result

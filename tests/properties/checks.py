@@ -10,6 +10,9 @@ from tests.properties.states import claimed_cost_to_go, true_cost_to_go
 
 LINEAR, INTEGER = 1e-7, 5e-6
 """Relative tolerances. The oracle's MIP takes a number within 1e-6 of an integer for that integer."""
+CURVED_FALL = 0.01
+"""On a large tree, curves are followed only to a share of the gap. The first stage's value is then valid, but
+it can fall by that much. On a small tree they are followed exactly, and `test_bound.py` allows no fall."""
 
 
 class PropertyError(AssertionError):

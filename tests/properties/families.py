@@ -23,6 +23,7 @@ class Case:
     optimum: float
     options: dict
     reservoirs: Reservoirs | None = None
+    has_curves: bool = False
 
     @property
     def has_integers(self):
@@ -36,7 +37,7 @@ class Case:
         return watched_solve(self.spec, **self.options | options)
 
     def check(self, run):
-        checks.check_bound_never_falls(run, self.tolerance)
+        checks.check_bound_never_falls(run, checks.CURVED_FALL if self.has_curves else self.tolerance)
         self.check_cuts(run)
         checks.check_bounds_are_true(self.spec, run, self.optimum, self.tolerance)
 
@@ -73,7 +74,8 @@ def _small_tree(seed, wanted=lambda spec: True, integers=False, exact_test=False
         if is_suitable and isfinite(optimum := oracle.optimum(spec)):
             break
     options = _method(seed, random) | {"iterations": 24, "as_large_tree": not exact_test}
-    return Case(seed, spec, optimum, options | ({"gap": None} if exact_test else {}))
+    options |= {"gap": None} if exact_test else {}
+    return Case(seed, spec, optimum, options, has_curves="curves" in features)
 
 
 def _make_integer(spec, random):
