@@ -13,16 +13,19 @@ __version__ = "0.1.0"
 # Each name is imported when it is first used, so that `specc --help` loads no numerical library.
 _HOMES = {
     "Assessment": "api.assessing",
+    "Backtest": "api.backtesting",
     "Check": "api.checking",
     "Comparison": "api.comparing",
     "CostToGo": "api.future",
     "CutTable": "api.cutting",
     "Cuts": "study.future.cuts",
+    "Estimate": "api.backtesting",
     "Failure": "study.simulation.walking",
     "Fit": "api.fitting",
     "Gap": "api.policy",
     "Interrupted": "api.solving",
     "Model": "api.model",
+    "Plan": "api.backtesting",
     "Policy": "api.policy",
     "Progress": "api.solving",
     "Results": "api.results",
@@ -32,6 +35,7 @@ _HOMES = {
     "Stress": "api.stressing",
     "Values": "api.valuing",
     "assess": "api.assessing",
+    "backtest": "api.backtesting",
     "check": "api.checking",
     "compare": "api.comparing",
     "compile": "api.sources",
@@ -55,6 +59,10 @@ __all__ += _HOMES
 if TYPE_CHECKING:
     from specc.api.assessing import Assessment as Assessment
     from specc.api.assessing import assess as assess
+    from specc.api.backtesting import Backtest as Backtest
+    from specc.api.backtesting import Estimate as Estimate
+    from specc.api.backtesting import Plan as Plan
+    from specc.api.backtesting import backtest as backtest
     from specc.api.checking import Check as Check
     from specc.api.checking import check as check
     from specc.api.comparing import Comparison as Comparison

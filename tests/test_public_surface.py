@@ -26,10 +26,14 @@ SIGNATURES = {
     "simulate": "policy, paths=None, *, stages=None, seed=0, fresh=False, replay=None, output=None, "
     "threads=1, lp='auto', "
     "sheet=None, encoding=None, decimal=None",
-    "compare": "first, second, paths=1000, *, seed=0, fresh=False, threads=1",
+    "compare": "first, second, paths=1000, *, seed=0, fresh=False, threads=1, replay=None, sheet=None, "
+    "encoding=None, decimal=None",
+    "backtest": "policy, paths=None, *, replay=None, stages=None, seed=0, fresh=False, output=None, "
+    "sheet=None, encoding=None, decimal=None, callback=None",
     "values": "policy, stage=None, *, state=None, levels=None, at=None, refine=True, output=None",
     "cuts": "policy, output=None, *, stage=None",
-    "report": "policies, output, *, paths=None, seed=0, threads=1",
+    "report": "policies, output, *, paths=None, seed=0, threads=1, backtest=False, replay=None, "
+    "sheet=None, encoding=None, decimal=None, studies=(), callback=None",
     "fit": "files, output, *, name=None, index=None, order=None, form='auto', outcomes=200, start=None, "
     "first=None, seasons=None, layout='auto', columns=(), sheet=None, encoding=None, decimal=None, "
     "day_first=None, force=False, aggregate=None, missing=None",
@@ -57,6 +61,10 @@ SIGNATURES = {
 
 ATTRIBUTES = {
     "Assessment": "lower upper confidence lower_note upper_note bounds sense warnings to_dict summary",
+    "Backtest": "policy mean_plan foresight value_of_stochastic_solution value_of_perfect_information paths "
+    "stages path_labels warnings save to_frame to_dict summary",
+    "Estimate": "value interval",
+    "Plan": "mean totals infeasible_paths failures",
     "Check": "name start stages state outcomes rows columns objective objective_in_words warnings "
     "to_dict summary",
     "Comparison": "difference interval t p_value paths fresh sense first second warnings to_dict summary",
@@ -95,11 +103,12 @@ FLAGS = {
     "--encoding --decimal",
     "values": "-o --output --stage --state --levels --at --refine --no-refine",
     "cuts": "-o --output --stage",
-    "compare": "--paths --fresh --seed --threads",
+    "compare": "--paths --fresh --seed --threads --replay --sheet --encoding --decimal",
+    "backtest": "-o --output --paths --stages --fresh --seed --replay --sheet --encoding --decimal",
     "assess": f"--replications --paths --set --samples {TRAINING_FLAGS} --resume --certify --no-certify",
     "stress": f"--paths --set {TRAINING_FLAGS} --resume --certify --no-certify",
     "reweight": "-o --output",
-    "report": "-o --output --paths --seed --threads",
+    "report": "-o --output --paths --seed --threads --backtest --replay --sheet --encoding --decimal",
     "fit": "-o --output --name --index --order --form --outcomes --start --first --seasons --layout --column "
     "--sheet --encoding --decimal --day-first --month-first --force --aggregate --missing",
 }
@@ -126,6 +135,9 @@ KEYS = {
     "compare dam.policy dam.policy --paths 5": "difference interval t p_value paths fresh first/mean "
     "second/mean",
     "values dam.policy --levels 2": "stages held settled values",
+    "backtest dam.policy --paths 3": "paths stages path_labels sense warnings policy/mean policy/totals "
+    "policy/infeasible_paths policy/failures mean_plan/mean foresight/mean "
+    "value_of_stochastic_solution/value value_of_perfect_information/interval",
     "cuts dam.policy -o cuts.csv": "output sense stages states cuts feasibility_cuts warnings",
     "assess model.yaml": "lower upper confidence lower_note upper_note bounds sense",
     "stress model.yaml model.yaml": "k lower upper kind confidence note sense",

@@ -1,27 +1,26 @@
 """Two policies on the same paths: Shapiro's paired t-test (Remark 6)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
+from typing import Any, Literal
 
 from specc.api.arguments import for_json, whole
 from specc.api.policy import Policy
 from specc.api.results import Results
-from specc.api.simulating import MOST_PATHS, NOTHING_FRESH, PATHS
+from specc.api.simulating import MOST_PATHS, NOTHING_FRESH, PATHS, check_replay, recorded_paths, told_at
 from specc.api.sources import as_policy
 from specc.errors import InputError
 from specc.files import PathLike
 from specc.model.compiled import Sense
-from specc.render.words import money
+from specc.render.words import money, paths_in_words
 from specc.spec.wording import listed
-from specc.study.simulation.pairing import common_paths, other_differences
+from specc.study.simulation.drawing import Drawn
+from specc.study.simulation.pairing import check_same_horizon, common_paths, other_differences
 from specc.study.simulation.rules import Rule
-from specc.study.simulation.statistics import Sample
-
-ROUNDING = 1e-9
-"""Totals that are closer than this share of the largest are equal: the LPs know no better."""
+from specc.study.simulation.scenes import World
+from specc.study.simulation.statistics import differences
+from specc.study.simulation.windows import sample_on
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,8 @@ class Comparison:
     def summary(self) -> str:
         """What `specc compare` prints."""
         kind = "fresh draws" if self.fresh else "on the training outcomes"
+        if not isinstance(world := self.first._world, Drawn):
+            kind = paths_in_words(self.first._graph.model, world)
         unit = money(self.first._graph.model, "")
         lines = [f"paths       {self.paths:,} in common, {kind}"]
         both, tail = {"first": self.first, "second": self.second}, 0.95 if self.sense == "minimize" else 0.05
@@ -67,6 +68,8 @@ class Comparison:
             )
         lines.append(f"difference  {self.difference:.8g}{unit}: first minus second")
         low, high = self.interval
+        if math.isnan(low):
+            return "\n".join([*lines, "There are too few paths for an interval."])
         lines.append(f"interval    {low:.8g} to {high:.8g}{unit}, with 95% confidence")
         lines.append(f"test        t = {self.t:.4g}, p = {self.p_value:.3g}")
         return "\n".join([*lines, self._verdict()])
@@ -84,23 +87,29 @@ class Comparison:
 def compare(
     first: Policy | PathLike | Rule,
     second: Policy | PathLike | Rule,
-    paths: int = PATHS,
+    paths: int | None = PATHS,
     *,
     seed: int = 0,
     fresh: bool = False,
     threads: int = 1,
+    replay: Any = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
 ) -> Comparison:
     """Run two policies on the same paths, and test whether their mean totals differ.
 
     Continuous noise is drawn afresh if `fresh`, and whenever the two were trained on different samples of it.
-    A reweighted policy always meets the true probabilities.
+    A reweighted policy always meets the true probabilities. With `replay`, as in `simulate`, the paths are
+    recorded ones: all of them, unless `paths` is changed.
 
     One of the two may be a rule of thumb, which runs in the other's model: a function `rule(t, seen)` that
     returns some variables' values by name. `seen["inflow"]` is this stage's noise or process, and
     `seen["volume[t-1]"]` an earlier value. The other variables are the cheapest for that stage alone.
     A path on which the rule breaks a constraint is infeasible.
     """
-    paths, seed = whole("paths", paths, 2, MOST_PATHS) or PATHS, whole("seed", seed) or 0
+    reading = check_replay(replay, fresh, None, sheet=sheet, encoding=encoding, decimal=decimal)
+    paths, seed = whole("paths", paths, 2, MOST_PATHS), whole("seed", seed) or 0
     threads = whole("threads", threads, 1, 1024) or 1
     rules = [one if callable(one) else None for one in (first, second)]
     policies = [as_policy(one) for one in (first, second) if not callable(one)]
@@ -108,15 +117,29 @@ def compare(
         raise InputError("two rules have no model to run in", "Compare each of them with a policy.")
     policies = [policies[0], policies[-1]]
     models = [policy._trained.model for policy in policies]
-    worlds = common_paths(models[0], models[1], paths, seed, fresh)
-    one, other = (
-        Results(policy._graph(paths * world.stages), world, threads, None, (), rule)
-        for policy, world, rule in zip(policies, worlds, rules, strict=True)
-    )
-    differences = one.totals - other.totals
-    differences[abs(differences) <= ROUNDING * np.abs([one.totals, other.totals]).max()] = 0.0
-    sample, warnings = Sample.of(differences), [NOTHING_FRESH] * (bool(fresh) and not worlds[0].fresh)
+    worlds: Sequence[World]
+    with told_at(replay):
+        if replay is None:
+            worlds = drawn = common_paths(models[0], models[1], paths or PATHS, seed, fresh)
+            warnings, fresh = [NOTHING_FRESH] * (bool(fresh) and not drawn[0].fresh), drawn[0].fresh
+        else:
+            check_same_horizon(*models)
+            paths = None if paths == PATHS else paths
+            worlds, notes = zip(
+                *(recorded_paths(model, replay, paths, reading) for model in models), strict=True
+            )
+            warnings = list(dict.fromkeys(notes[0] + notes[1]))
+            if len({(tuple(world.labels), world.stages) for world in worlds}) > 1:
+                raise InputError(
+                    "the two models have different calendars, so they read other paths from these dates",
+                    "Number the paths and the stages, in the columns `path` and `stage`.",
+                )
+        one, other = (
+            Results(policy._graph(len(world.labels) * world.stages), world, threads, None, (), rule)
+            for policy, world, rule in zip(policies, worlds, rules, strict=True)
+        )
+    sample = sample_on(worlds[0], differences(one.totals, other.totals))
     if sections := other_differences(*models):
         warnings.append(f"the specs differ in {listed(sections)}, so each policy runs in a system of its own")
     numbers = sample.mean, sample.interval, sample.t, sample.p_value
-    return Comparison(*numbers, paths, worlds[0].fresh, models[0].sense, one, other, tuple(warnings))
+    return Comparison(*numbers, one.paths, bool(fresh), models[0].sense, one, other, tuple(warnings))

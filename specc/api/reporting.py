@@ -2,18 +2,22 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, Literal
 
+from specc.api import backtesting
 from specc.api.arguments import check_output, whole
 from specc.api.policy import Policy
-from specc.api.simulating import MOST_PATHS, PATHS
+from specc.api.simulating import MOST_PATHS, PATHS, check_replay
 from specc.api.sources import as_policy
 from specc.api.summaries import STATUSES
 from specc.api.valuing import values_of
 from specc.errors import InputError, Location
 from specc.files import PathLike
 from specc.render.report import Subject, mapped_states, write_report
+from specc.render.sections import Section, Study
 
 
 def report(
@@ -23,11 +27,21 @@ def report(
     paths: int | None = None,
     seed: int = 0,
     threads: int = 1,
+    backtest: bool = False,
+    replay: Any = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    studies: Iterable[Study] = (),
+    callback: Callable[[float], object] | None = None,
 ) -> None:
     """Write one HTML file, from `paths` simulated paths: 1,000 unless told.
 
     Several policies appear side by side, on common paths. Each is named after its file or its model, or by
     its key in a mapping.
+
+    With `backtest`, or with a `replay` to run it on, each policy gets a back-test, and `callback` is told its
+    progress. `studies` are results that you already have, such as a `Backtest`. Each gets a section.
     """
     paths, seed = whole("paths", paths, 1, MOST_PATHS) or PATHS, whole("seed", seed) or 0
     threads = whole("threads", threads, 1, 1024) or 1
@@ -39,9 +53,16 @@ def report(
         raise InputError("there is no policy to report on", "Give one or more.")
     if Path(output).suffix.lower() not in (".html", ".htm"):
         raise InputError("a report is an HTML file", "End the name in .html.", Location(str(output)))
-    check_output(output, *given)
+    check_output(output, *given, replay)
+    reading = check_replay(replay, False, None, sheet=sheet, encoding=encoding, decimal=decimal)
+    sections = _sections(studies)
     loaded = [as_policy(one) for one in given]
     labels = [*map(str, policies)] if isinstance(policies, Mapping) else _labels(given, loaded)
+    for label, policy in zip(labels, loaded, strict=True) if backtest or replay is not None else ():
+        count = min(paths, backtesting.PATHS) if replay is None else None
+        found = backtesting.backtest(policy, count, replay=replay, seed=seed, callback=callback, **reading)
+        section = found._section()
+        sections.append(replace(section, title=f"{section.title} ({label})") if loaded[1:] else section)
     subjects = [
         Subject(
             label,
@@ -52,7 +73,15 @@ def report(
         )
         for label, policy in zip(labels, loaded, strict=True)
     ]
-    write_report(subjects, output, paths, seed, threads)
+    write_report(subjects, output, paths, seed, threads, sections)
+
+
+def _sections(studies: Study | Iterable[Study]) -> list[Section]:
+    given = [*studies] if isinstance(studies, Iterable) and not isinstance(studies, str) else [studies]
+    if odd := [one for one in given if not isinstance(one, Study)]:
+        remedy = "Give what a study returns, such as the result of `specc.backtest`."
+        raise InputError(f"a report cannot show a {type(odd[0]).__name__} among its studies", remedy)
+    return [one._section() for one in given]
 
 
 def _labels(given: list[Policy | PathLike], loaded: list[Policy]) -> list[str]:

@@ -13,9 +13,8 @@ from specc.api.arguments import check_output, for_json
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.files import PathLike
-from specc.model.belief import hidden_chains
 from specc.model.noise import Label
-from specc.render.words import money, on_lattice, stages_in_words, total_in_words, weighs_risk
+from specc.render.words import money, paths_in_words, total_in_words, weighs_risk
 from specc.stage import PolicyGraph
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import Column, Layout
@@ -24,6 +23,7 @@ from specc.study.simulation.scenes import World
 from specc.study.simulation.statistics import Sample, quantiles
 from specc.study.simulation.table import arrow_table, header, writing
 from specc.study.simulation.walking import EXPLAINED, Block, Failure, Totals, gather, walk
+from specc.study.simulation.windows import sample_on
 from specc.study.table_files import check_format
 
 HELD_CELLS = 10_000_000
@@ -98,7 +98,7 @@ class Results:
 
     @property
     def lattice_bound(self) -> float | None:
-        """The policy's bound, if it is that of a lattice and these paths are of the true process."""
+        """The policy's bound, if it is that of a lattice and these paths are not on its nodes."""
         return self._lattice_bound
 
     @property
@@ -177,14 +177,8 @@ class Results:
     def summary(self) -> str:
         """What `specc simulate` prints."""
         model, world = self._graph.model, self._world
-        kind = "recorded"
-        if isinstance(world, Drawn):
-            drawn = "fresh draws" if world.fresh else on_lattice(model).strip() or "on the training outcomes"
-            if hidden_chains(model.stages[-1].words.noise) and not world.fresh:
-                drawn = "with the true hidden labels and beliefs"
-            kind = f"{drawn}, seed {world.seed}"
         total, unit = total_in_words(model), money(model, "")
-        lines = [f"paths      {self.paths:,}, {kind}; {stages_in_words(model, self.stages)}"]
+        lines = [f"paths      {self.paths:,}, {paths_in_words(model, world)}"]
         if self.infeasible_paths:
             lines.append(f"infeasible {self.infeasible_paths:,} of them, so the {total} has no mean")
         elif self.paths == 1:
@@ -218,7 +212,7 @@ class Results:
 
     @cached_property
     def _sample(self) -> Sample:
-        return Sample.of(self.totals)
+        return sample_on(self._world, self.totals)
 
     def _walk(self, columns: Sequence[Column] = (), explained: int = EXPLAINED) -> Iterator[Block]:
         if self._rule:
@@ -230,7 +224,8 @@ class Results:
             return ""
         bound, (low, high) = self._lattice_bound or 0.0, self.interval
         what = "mean" if self.paths > 1 else "total"
-        told = f"; on the true process the {what} is {abs(self.mean - bound):.4g}"
+        where = "the true process" if isinstance(self._world, Drawn) else "this record"
+        told = f"; on {where} the {what} is {abs(self.mean - bound):.4g}"
         told += f" {'more' if gap > 0 else 'less'}" + f" ({100 * abs(gap):.3g}%)" * (abs(gap) < 1)
         return told + ", which may be chance" * (low <= bound <= high)
 

@@ -1,6 +1,8 @@
 """Running a policy along many paths."""
 
 import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -11,9 +13,11 @@ from specc.api.sources import as_policy
 from specc.errors import InputError, Location
 from specc.files import PathLike
 from specc.model.belief import hidden_chains
+from specc.model.compiled import CompiledModel
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.drawing import MOST_STAGES, Drawn, has_fresh_draws, whole_length
 from specc.study.simulation.replay_table import located, read_replay
+from specc.study.simulation.scenes import World
 from specc.study.table_files import check_format
 
 PATHS, MOST_PATHS = 1000, 100_000_000
@@ -52,40 +56,66 @@ def simulate(
     paths, seed = whole("paths", paths, 1, MOST_PATHS), whole("seed", seed) or 0
     threads = whole("threads", threads, 1, 1024) or 1
     lp = one_of("lp", lp, ("auto", "simplex", "highs")) or "auto"
-    is_file = isinstance(replay, str | os.PathLike)
-    if fresh and replay is not None:
-        raise InputError("a replay draws nothing, so it cannot be fresh", "Give one or the other.")
-    if not is_file and (sheet, encoding, decimal) != (None, None, None):
-        raise InputError("sheet, encoding and decimal are for a replay's file", "Leave them out.")
+    reading = check_replay(replay, fresh, stages, sheet=sheet, encoding=encoding, decimal=decimal)
     if output is not None:
         check_format(output)
         check_output(output, policy, replay)
     policy = as_policy(policy)
     model = policy._trained.model
-    if (stages := whole("stages", stages, 1, MOST_STAGES)) and stages > model.horizon and not model.repeat:
-        remedy = "Only a model with `repeat` goes on after its last stage."
-        raise InputError(f"{stages:,} stages are asked for, and the model has {model.horizon:,}", remedy)
-    if stages and replay is not None:
-        raise InputError("a replay has its own number of stages", "Leave `stages` out.")
     is_true = fresh or replay is not None or hidden_chains(model.stages[-1].words.noise)
     bound = policy.bound if model.approximated and is_true else None
-    if replay is None:
-        drawn = Drawn(model, paths or PATHS, seed, bool(fresh) and has_fresh_draws(model), stages)
-        warnings = [NOTHING_FRESH] * (bool(fresh) and not drawn.fresh)
-        warnings += [CHANGED_MEASURE] * (is_reweighted(model) and not fresh)
-        if model.repeat and not stages:
-            warnings.append(CUT_SHORT.format(model.last, whole_length(model)))
-        graph = policy._graph(drawn.paths * drawn.stages, lp)
-        return Results(graph, drawn, threads, output, warnings, lattice_bound=bound)
+    with told_at(replay):
+        if replay is None:
+            world, warnings = drawn_paths(model, paths or PATHS, seed, fresh, stages)
+            if model.repeat and not stages:
+                warnings.append(CUT_SHORT.format(model.last, whole_length(model)))
+        else:
+            world, warnings = recorded_paths(model, replay, paths, reading)
+        graph = policy._graph(len(world.labels) * world.stages, lp)
+        return Results(graph, world, threads, output, warnings, lattice_bound=bound)
+
+
+def check_replay(replay: Any, fresh: bool, stages: int | None, **reading: Any) -> dict[str, Any]:
+    """Refuse options that do not go with a replay, or without one. Returns those for reading its file."""
+    if fresh and replay is not None:
+        raise InputError("a replay draws nothing, so it cannot be fresh", "Give one or the other.")
+    if not isinstance(replay, str | os.PathLike) and any(value is not None for value in reading.values()):
+        raise InputError("sheet, encoding and decimal are for a replay's file", "Leave them out.")
+    if whole("stages", stages, 1, MOST_STAGES) and replay is not None:
+        raise InputError("a replay has its own number of stages", "Leave `stages` out.")
+    return reading
+
+
+def drawn_paths(
+    model: CompiledModel, paths: int, seed: int, fresh: bool, stages: int | None
+) -> tuple[World, list[str]]:
+    """The paths, and warnings."""
+    if stages and stages > model.horizon and not model.repeat:
+        remedy = "Only a model with `repeat` goes on after its last stage."
+        raise InputError(f"{stages:,} stages are asked for, and the model has {model.horizon:,}", remedy)
+    drawn = Drawn(model, paths, seed, bool(fresh) and has_fresh_draws(model), stages and int(stages))
+    warnings = [NOTHING_FRESH] * (bool(fresh) and not drawn.fresh)
+    return drawn, warnings + [CHANGED_MEASURE] * (is_reweighted(model) and not fresh)
+
+
+def recorded_paths(
+    model: CompiledModel, replay: Any, paths: int | None, reading: Mapping[str, Any]
+) -> tuple[World, list[str]]:
+    """All the paths of a replay or the first few, and warnings."""
+    recorded, warnings = read_replay(model, replay, **reading)
+    if paths and paths > len(recorded.labels):
+        raise InputError(
+            f"{paths:,} paths are asked for, and the replay has {len(recorded.labels):,}",
+            "Leave `paths` out, to run them all.",
+        )
+    return replace(recorded, labels=recorded.labels[:paths], windows=recorded.windows[:paths]), warnings
+
+
+@contextmanager
+def told_at(replay: Any) -> Iterator[None]:
+    """Gives the replay's file as the place of an input error that has none."""
     try:
-        recorded, warnings = read_replay(model, replay, sheet=sheet, encoding=encoding, decimal=decimal)
-        if paths and paths > len(recorded.labels):
-            raise InputError(
-                f"{paths:,} paths are asked for, and the replay has {len(recorded.labels):,}",
-                "Leave `paths` out, to run them all.",
-            )
-        recorded = replace(recorded, labels=recorded.labels[:paths])
-        graph = policy._graph(len(recorded.labels) * recorded.stages, lp)
-        return Results(graph, recorded, threads, output, warnings, lattice_bound=bound)
+        yield
     except InputError as error:
+        is_file = isinstance(replay, str | os.PathLike)
         raise (located(error, Location(str(replay))) if is_file else error) from None

@@ -36,6 +36,7 @@ for command in (
     using.values,
     using.cuts,
     using.compare,
+    using.backtest,
     studies.assess,
     studies.stress,
     studies.reweight,

@@ -98,6 +98,26 @@ def training_options(command: Command) -> Command:
     return command
 
 
+_REPLAY = (
+    click.option(
+        "--replay",
+        metavar="TABLE",
+        help="Recorded noise or processes: by `path` and `stage`, or as one long dated record.",
+    ),
+    click.option("--sheet", help="The replay's sheet, in an .xlsx file that has several."),
+    click.option("--encoding", help="The replay's code page, if it is not in Unicode."),
+    click.option(
+        "--decimal", type=click.Choice([".", ","]), help="The replay's decimal mark, if it is ambiguous."
+    ),
+)
+
+
+def replay_options(command: Command) -> Command:
+    for option in reversed(_REPLAY):
+        command = option(command)
+    return command
+
+
 def sample_options(command: Command) -> Command:
     """For the commands that have no other use for a seed."""
     seed = click.option("--seed", type=int, metavar="N", help="Of --samples. Default 0.")

@@ -1,6 +1,7 @@
 """Progress on standard error: a live line on a terminal, and plain lines in a pipe."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -31,6 +32,28 @@ def progress_display(shown: bool = True) -> Iterator[Display]:
             yield lambda progress: status.update(_line(progress))
     else:
         yield _PlainLines()
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function of the share of the work that is done. A pipe gets a line every five seconds."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import Progress as Bar
+
+        with Bar(console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task(title, total=1.0)
+            yield lambda share: bar.update(task, completed=share)
+        return
+    last = time.monotonic()
+
+    def tell(share: float) -> None:
+        nonlocal last
+        if time.monotonic() >= last + 5:
+            last = time.monotonic()
+            click.echo(f"{title}: {share:.0%} done", err=True)
+
+    yield tell
 
 
 class _PlainLines:

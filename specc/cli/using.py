@@ -6,7 +6,17 @@ from typing import Any
 import click
 
 import specc
-from specc.cli.options import json_option, lp_option, output_option, seed_option, show, threads_option, warn
+from specc.cli.options import (
+    json_option,
+    lp_option,
+    output_option,
+    replay_options,
+    seed_option,
+    show,
+    threads_option,
+    warn,
+)
+from specc.cli.progress import progress_bar
 
 _fresh_option = click.option("--fresh", is_flag=True, help="Draw continuous noise from its true law.")
 
@@ -16,16 +26,11 @@ _fresh_option = click.option("--fresh", is_flag=True, help="Draw continuous nois
 @click.option("--paths", type=int, metavar="N", help="Default 1000, or all of a replay.")
 @click.option("--stages", type=int, metavar="N", help="The length of the paths, for a model that repeats.")
 @_fresh_option
-@click.option("--replay", metavar="CSV", help="Recorded paths: `path`, `stage`, and noise or processes.")
+@replay_options
 @output_option("TABLE", "Write every quantity, by path and stage: .csv, .xlsx or .parquet.", required=False)
 @seed_option
 @threads_option
 @lp_option
-@click.option("--sheet", help="The replay's sheet, in an .xlsx file that has several.")
-@click.option("--encoding", help="The replay's code page, if it is not in Unicode.")
-@click.option(
-    "--decimal", type=click.Choice([".", ","]), help="The replay's decimal mark, if it is ambiguous."
-)
 @json_option
 def simulate(policy: str, as_json: bool, **options: Any) -> None:
     """Run a policy on training outcomes, fresh draws or records."""
@@ -81,8 +86,9 @@ def cuts(policy: str, as_json: bool, **options: Any) -> None:
 @click.command()
 @click.argument("first", metavar="POLICY")
 @click.argument("second", metavar="POLICY")
-@click.option("--paths", type=int, metavar="N", help="Default 1000.")
+@click.option("--paths", type=int, metavar="N", help="Default 1000, or all of a replay.")
 @_fresh_option
+@replay_options
 @seed_option
 @threads_option
 @json_option
@@ -94,6 +100,25 @@ def compare(first: str, second: str, as_json: bool, **options: Any) -> None:
         _warn_of_failures(comparison.first, "the first policy")
         _warn_of_failures(comparison.second, "the second policy")
     show(comparison, as_json)
+
+
+@click.command()
+@click.argument("policy")
+@replay_options
+@click.option("--paths", type=int, metavar="N", help="Default 200, or all of a replay.")
+@click.option("--stages", type=int, metavar="N", help="The length of the paths. Default: the spec's.")
+@_fresh_option
+@output_option("TABLE", "Write the totals of each path: .csv, .xlsx or .parquet.", required=False)
+@seed_option
+@json_option
+def backtest(policy: str, as_json: bool, **options: Any) -> None:
+    """Set a policy beside the plan on the mean forecast, and perfect foresight."""
+    with progress_bar("back-test") as bar:
+        found = specc.backtest(policy, callback=bar, **options)
+    warn(found.warnings)
+    show(found, as_json)
+    if options["output"] is not None:
+        click.echo(f"Wrote {options['output']}", err=True)
 
 
 def _warn_of_failures(results: "specc.Results", who: str = "the policy") -> None:

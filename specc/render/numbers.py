@@ -11,6 +11,7 @@ from specc.arrays import Floats
 
 ROUNDING = 1e-10
 """A number below this share of its neighbours is what an LP leaves of 0."""
+_LARGE = ("trillion", 1e12), ("billion", 1e9), ("million", 1e6)
 
 
 def figure(value: float, digits: int = 6) -> str:
@@ -44,10 +45,24 @@ def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
 
 def roughly(value: float) -> str:
     """An estimate in a sentence: `9,241`, or `327 million`."""
-    for word, size in ("trillion", 1e12), ("billion", 1e9), ("million", 1e6):
+    for word, size in _LARGE:
         if size <= abs(value) < 1e15:
             return f"{figure(value / size, 4)} {word}"
     return figure(value, 4)
+
+
+def rounded(value: float, margin: float) -> str:
+    """An estimate with the digits that its margin supports, and at least two: `9,200` for 9,241 ± 300.
+
+    Rounding moves it by at most a quarter of the margin.
+    """
+    if not (0 < margin < math.inf and 0 < abs(value) < math.inf):
+        return figure(value)
+    place = math.floor(math.log10(min(margin / 2, abs(value) / 10)))
+    word, size = next(
+        ((w, s) for w, s in _LARGE if s <= abs(value) < 1e15 and s <= 10.0 ** (place + 3)), ("", 1)
+    )
+    return with_unit(figure(round(value, -place) / size, 8), word)
 
 
 def span(low: float, high: float, write: Callable[[float], str] = figure) -> str:

@@ -2,10 +2,15 @@
 
 from collections.abc import Iterable
 
+from specc.model.belief import hidden_chains
 from specc.model.compiled import CompiledModel, split_lag
 from specc.model.domains import stepped_states
 from specc.model.telling import listed
 from specc.render.numbers import counted, with_unit
+from specc.study.simulation.drawing import Drawn
+from specc.study.simulation.replaying import Recorded
+from specc.study.simulation.scenes import World
+from specc.study.simulation.windows import independent_paths
 
 
 def money(model: CompiledModel, amount: str) -> str:
@@ -46,6 +51,22 @@ def stages_in_words(model: CompiledModel, count: int) -> str:
     )
     told += f" from stage {model.first}" * (model.first > 1 and not dates)
     return f"{told}, {' to '.join(dates)}" if dates else told
+
+
+def paths_in_words(model: CompiledModel, world: World) -> str:
+    """Where some paths come from, and how long they are."""
+    stages = stages_in_words(model, world.stages)
+    if isinstance(world, Drawn):
+        drawn = "fresh draws" if world.fresh else on_lattice(model).strip() or "on the training outcomes"
+        if hidden_chains(model.stages[-1].words.noise) and not world.fresh:
+            drawn = "with the true hidden labels and beliefs"
+        return f"{drawn}, seed {world.seed}; {stages}"
+    if not isinstance(world, Recorded) or not world.windows:
+        return f"recorded; {stages}"
+    starts = " to ".join(dict.fromkeys(map(str, (world.labels[0], world.labels[-1]))))
+    told = f"windows of a record, which start from {starts}; {counted(world.stages, 'stage')}"
+    apart = independent_paths(world)
+    return told + f". They overlap, so an interval counts them as {apart:,}" * (apart < len(world.labels))
 
 
 def horizon_in_words(model: CompiledModel) -> str:

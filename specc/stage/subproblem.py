@@ -76,7 +76,7 @@ class Subproblem:
         known, rows, costs = stage.outcomes, stage.constraints, stage.objective.now
         slots, bounds = known.data.shape[1], (stage.lower, stage.upper)
         matrix, entries, entry_values = memo.once(
-            "rows", lambda: _split_rows(rows.now, slots), rows.now, slots
+            "rows", lambda: split_rows(rows.now, slots), rows.now, slots
         )
         fixed, cost_entries, cost_values = _split(costs.select(costs.rows == MINIMISED), slots)
         self._varying = [values for values in (entry_values, cost_values) if values is not None]
@@ -84,7 +84,7 @@ class Subproblem:
         changes = [(ENTRY, row, column) for row, column in entries]
         changes += [(COST, 0, column) for _, column in cost_entries]
         changes += [(LOWER, 0, j) for j in stage.lower.columns] + [(UPPER, 0, j) for j in stage.upper.columns]
-        lower, upper = memo.once("bounds", lambda: [_infinite_if_huge(side.base) for side in bounds], *bounds)
+        lower, upper = memo.once("bounds", lambda: [infinite_if_huge(side.base) for side in bounds], *bounds)
         self.lp = StageLP(
             matrix,
             stage.equality,
@@ -120,7 +120,7 @@ class Subproblem:
         parts = [-stage.constraints.constants(decided, xi, data), w[:, stage.dynamics.kept]]
         parts += [(values @ data.T).T for values in self._varying]
         if len(self._bound_slots):
-            parts.append(_infinite_if_huge(data[:, self._bound_slots]))
+            parts.append(infinite_if_huge(data[:, self._bound_slots]))
         inputs, constants = np.concatenate(parts, axis=1), stage.objective.constants(decided, xi, data)
         return Posed(states, data, inputs, constants, lambda *both: _chain(stage, w, data, *both), given)
 
@@ -288,12 +288,12 @@ def _split(matrix: RandomMatrix, slots: int) -> tuple[RandomMatrix, Places, csr_
     return matrix.select(~varies), entries, csr_array(terms, (len(varying), slots))
 
 
-def _split_rows(matrix: RandomMatrix, slots: int) -> tuple[csr_array, Places, csr_array | None]:
+def split_rows(matrix: RandomMatrix, slots: int) -> tuple[csr_array, Places, csr_array | None]:
     terms, places, values = _split(matrix, slots)
     fixed = terms.at(np.ones(1))
     fixed.eliminate_zeros()
     return fixed, places, values
 
 
-def _infinite_if_huge(bounds: Floats) -> Floats:
+def infinite_if_huge(bounds: Floats) -> Floats:
     return np.where(abs(bounds) < INFINITE, bounds, np.copysign(np.inf, bounds))

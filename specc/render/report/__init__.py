@@ -7,6 +7,8 @@ from specc.files import PathLike, replacing
 from specc.render.report import fans, page
 from specc.render.report.futures import mapped_states
 from specc.render.report.runs import Subject, common_worlds
+from specc.render.report.studies import study_data
+from specc.render.sections import Section
 from specc.study.simulation.layout import Layout
 
 __all__ = ["Subject", "mapped_states", "write_report"]
@@ -14,7 +16,14 @@ __all__ = ["Subject", "mapped_states", "write_report"]
 MOST_BYTES = 9_500_000
 
 
-def write_report(subjects: Sequence[Subject], output: PathLike, paths: int, seed: int, threads: int) -> None:
+def write_report(
+    subjects: Sequence[Subject],
+    output: PathLike,
+    paths: int,
+    seed: int,
+    threads: int,
+    studies: Sequence[Section],
+) -> None:
     """The fans take the room that the rest of the page leaves."""
     models = [subject.trained.model for subject in subjects]
     worlds, common = common_worlds(models, paths, seed)
@@ -24,7 +33,8 @@ def write_report(subjects: Sequence[Subject], output: PathLike, paths: int, seed
     simulated = [fans.simulate(*each, names, threads) for each in zip(subjects, worlds, layouts, strict=True)]
     runs, spreads = zip(*simulated, strict=True)
 
-    text, data = page.text_of(runs, common), {"policies": page.chart_data(runs, spreads), "series": []}
+    text = page.text_of(runs, common) | {"studies": studies}
+    data = {"policies": page.chart_data(runs, spreads), "studies": [*map(study_data, studies)], "series": []}
     shown = fans.fitting(series, names, spreads, MOST_BYTES - len(page.render(text, data, {})))
     data["series"] = [fans.entry(one, spreads) for one in shown]
     left_out = Counter(one.heading for one in series) - Counter(one.heading for one in shown)

@@ -11,6 +11,7 @@ from specc.model.compiled import ahead
 from specc.model.display import Display
 from specc.render.numbers import ROUNDING, figure, span, with_unit
 from specc.render.report.runs import Run
+from specc.render.sections import Table
 from specc.render.words import actions
 from specc.study.simulation.acting import start
 
@@ -47,16 +48,6 @@ class Opening:
 
     def rows(self, names: Sequence[str]) -> list[tuple[str, str]]:
         return [(self.display.named(name), self.told(name)) for name in names]
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first cell of a row is its heading."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    hidden: int = 0
 
 
 def opening(run: Run) -> Opening:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from specc.render.numbers import figure, percent, span
-from specc.render.report.decisions import Table
 from specc.render.report.runs import Run
 from specc.render.report.totals import TAILS, tail_of
+from specc.render.sections import Table
 from specc.render.words import aim, money
 from specc.study.simulation.statistics import quantiles
 

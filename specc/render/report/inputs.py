@@ -22,8 +22,8 @@ from specc.model.noise import (
 from specc.render.mathematics.page import some
 from specc.render.mathematics.symbols import is_file
 from specc.render.numbers import figure, percent, span, with_unit
-from specc.render.report.decisions import Table
 from specc.render.report.fans import limits
+from specc.render.sections import Table
 from specc.render.words import horizon_in_words
 from specc.spec.keys import parse_key
 

@@ -18,6 +18,7 @@ from specc.render.report.inputs import input_tables
 from specc.render.report.prose import for_the_page
 from specc.render.report.runs import Run
 from specc.render.report.totals import MARKED_TAIL, comparable, histograms
+from specc.render.sections import Table
 from specc.render.words import aim, noun, weighs_risk
 
 HISTORY_POINTS = 400
@@ -78,7 +79,7 @@ def text_of(runs: Sequence[Run], common: bool) -> dict[str, Any]:
     }
 
 
-def _inputs(runs: Sequence[Run]) -> list[tuple[list[str], list[decisions.Table]]]:
+def _inputs(runs: Sequence[Run]) -> list[tuple[list[str], list[Table]]]:
     """Policies of the same inputs share one list."""
     each = [input_tables(run.model) for run in runs]
     return [

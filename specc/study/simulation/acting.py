@@ -1,6 +1,6 @@
 """One stage of the policy on some paths: its decisions, and what they are in the user's words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from specc.model.compiled import CompiledModel, ahead
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
 from specc.spec.wording import shown
-from specc.stage import INFINITE, Solution, Worker, explain_step
+from specc.stage import INFINITE, Posed, Solution, Worker, explain_step
 from specc.study.simulation.layout import OBJECTIVE, OF_THE_SCENE, Column, positions
 from specc.study.simulation.prices import DUAL, duals, duals_ahead, users_money
 from specc.study.simulation.scenes import Scene, describe
@@ -22,6 +22,9 @@ from specc.study.simulation.soundness import check_sound
 EXTREME = 1e12
 EXACT_COST = "stage.cost"
 """The report that the compiler adds where the LP's own value of the cost may be too high."""
+
+Decider = Callable[[int, Posed, Scene], Solution]
+"""Decides in the policy's place, at the stage of a number."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,14 +129,13 @@ def noise_column(stage: Stage, scene: Scene, column: Column) -> Floats | float:
     return values
 
 
-def start(worker: Worker, paths: int) -> tuple[Floats, dict[str, Floats]]:
+def start(worker: Worker, paths: int, decider: Decider | None = None) -> tuple[Floats, dict[str, Floats]]:
     """The states and the memory that enter stage 1: nothing, or the choices that come before its noise."""
     if not worker.graph.model.opening:
         return np.zeros((paths, 0)), {}
     outcomes = worker.graph.model.stages[0].outcomes
-    done = act(
-        worker, worker.graph.model.number(0), np.zeros((1, 0)), {}, Scene({}, outcomes.data, outcomes.node)
-    )
+    scene = Scene({}, outcomes.data, outcomes.node)
+    done = act(worker, worker.graph.model.number(0), np.zeros((1, 0)), {}, scene, decider)
     if done.solution.status[0] != OPTIMAL:
         raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")
     memory = {name: values.repeat(paths) for name, values in done.memory.items()}
@@ -146,13 +148,20 @@ def early_choices(model: CompiledModel, t: int, state: Floats) -> dict[str, floa
     return {name: entering[ahead(name)] for name in model.stages[t].columns if ahead(name) in entering}
 
 
-def act(worker: Worker, number: int, states: Floats, memory: Mapping[str, Floats], scene: Scene) -> Act:
+def act(
+    worker: Worker,
+    number: int,
+    states: Floats,
+    memory: Mapping[str, Floats],
+    scene: Scene,
+    decider: Decider | None = None,
+) -> Act:
     """Each row ends optimal or infeasible."""
     stages, t = worker.graph.model.stages, worker.graph.model.index(number)
     check_sound(worker.graph, number, states, scene)
     past = dict(zip(stages[t - 1].state if t else (), states.T, strict=True)) | dict(memory)
     posed = worker.graph.subproblems[t].pose(states, scene.data, scene.values)
-    solution = worker.decide_posed(t, posed, scene.nodes)
+    solution = decider(number, posed, scene) if decider else worker.decide_posed(t, posed, scene.nodes)
     rhs = posed.inputs[:, : len(stages[t].equality)]
     suspect = IN_DOUBT in solution.status or abs(rhs).max(initial=0.0) >= INFINITE
     for name, values in (past | dict(scene.values)).items() if suspect else ():

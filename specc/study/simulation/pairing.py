@@ -21,15 +21,25 @@ def common_paths(
     first: CompiledModel, second: CompiledModel, paths: int, seed: int, fresh: bool
 ) -> tuple[Drawn, Drawn]:
     """Fresh draws if they are asked for, or if the trained outcomes are not one fair sample for both."""
-    if reason := next(_obstacles(first, second), None):
-        raise InputError(
-            f"these policies cannot be compared: {reason}",
-            "Compare policies with the same stages, sense, discount and noise.",
-        )
+    check_same_horizon(first, second)
+    _refuse(_other_noise(first, second))
     fresh = fresh and (has_fresh_draws(first) or has_fresh_draws(second))
     fresh = bool(fresh) or is_reweighted(first) or is_reweighted(second) or not _same_samples(first, second)
     length = max(map(whole_length, (first, second)))
     return Drawn(first, paths, seed, fresh, length), Drawn(second, paths, seed, fresh, length)
+
+
+def check_same_horizon(first: CompiledModel, second: CompiledModel) -> None:
+    """Enough for recorded paths, which do not depend on the laws of the noise."""
+    _refuse(_obstacles(first, second))
+
+
+def _refuse(reasons: Iterator[str]) -> None:
+    if reason := next(reasons, None):
+        raise InputError(
+            f"these policies cannot be compared: {reason}",
+            "Compare policies with the same stages, sense, discount and noise.",
+        )
 
 
 def other_differences(first: CompiledModel, second: CompiledModel) -> list[str]:
@@ -50,9 +60,18 @@ def _obstacles(first: CompiledModel, second: CompiledModel) -> Iterator[str]:
         yield f"the first is to {first.sense} and the second to {second.sense}"
     if first.discount != second.discount:
         yield f"the first discounts by {first.discount:g} and the second by {second.discount:g}"
-    for t in first.numbers(max(one.horizon + one.unrolled + one.repeat for one in (first, second))):
+    for t in _numbers(first, second):
         if len(factors := {one.factor(one.index(t)): None for one in (first, second)}) > 1:
             yield "at stage {}, the first discounts by {:g} and the second by {:g}".format(t, *factors)
+
+
+def _numbers(first: CompiledModel, second: CompiledModel) -> range:
+    """Of all the stages that differ from earlier ones in either model."""
+    return first.numbers(max(one.horizon + one.unrolled + one.repeat for one in (first, second)))
+
+
+def _other_noise(first: CompiledModel, second: CompiledModel) -> Iterator[str]:
+    for t in _numbers(first, second):
         stages = first.stage(t), second.stage(t)
         one, other = ({name: s for s in stage.words.noise for name in s.names} for stage in stages)
         matters = _noise_that_matters(stages[0]) | _noise_that_matters(stages[1])

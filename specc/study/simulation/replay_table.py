@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from specc.study.simulation.given import Vocabulary, labels_at, position
 from specc.study.simulation.layout import KEYS, Layout, positions
 from specc.study.simulation.replaying import Recorded, from_arrays
 from specc.study.simulation.table import times
+from specc.study.simulation.windows import windows_in
 from specc.study.table_files import PARQUET, as_text
 
 
@@ -74,9 +76,12 @@ def _table(file: str, header: Iterable[object], rows: Iterable[Sequence[object]]
 
 def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
     path_at = table.find("path")
-    table, stages, keys, notes = _staged(model, table, path_at)
+    table, stages, keys, notes, windows = _staged(model, table, path_at)
     columns, ignored = _columns(model, table, {path_at, *keys}, notes)
-    paths = _paths(table, path_at, stages, model.first, MOST_STAGES if model.repeat else model.last)
+    if windows:
+        paths = _window_paths(model, table, stages, windows, columns, notes)
+    else:
+        paths = _paths(table, path_at, stages, model.first, MOST_STAGES if model.repeat else model.last)
     first = next(iter(paths.values()))
     tables = {name: np.empty((len(paths), len(first))) for name in columns}
     for t, stage in enumerate(map(model.stage, model.numbers(len(first)))):
@@ -97,13 +102,17 @@ def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
         notes.extend(_codes(table, column, tables[name].ravel().tolist()))
     results = [f"{table.file}: the results {listed(ignored, 5)} are computed anew, not read."]
     warnings = one_per_table([*results * bool(ignored), *table.warnings, *notes])
-    return Recorded.of(model, list(paths), tables), warnings
+    recorded = Recorded.of(model, list(paths), tables)
+    return replace(recorded, windows=[windows[label] for label in paths if windows]), warnings
 
 
 def _staged(
     model: CompiledModel, table: Table, path_at: int | None
-) -> tuple[Table, list[object], list[int], list[str]]:
-    """The rows of data, the stage of each, the columns that tell it, and warnings."""
+) -> tuple[Table, list[object], list[int], list[str], dict[Label, range]]:
+    """The rows of data, the stage of each, the columns that tell it, and warnings.
+
+    A dated record of another time comes with its windows.
+    """
     calendar, column = model.display.calendar, table.find("stage")
     parts = time_columns(table) if column is None else {"date": column} if holds_dates(table, column) else {}
     keys = list(parts.values()) or [table.column("stage")]
@@ -117,7 +126,7 @@ def _staged(
             fate = "replayed all the same" if is_data else "left out"
             notes.append(f"{table.locate(row)}: the path {shown(label)} looks like {kind}, and is {fate}.")
     if not parts:
-        return table, [table.value(row, keys[0]) for row in table.rows], keys, notes
+        return table, [table.value(row, keys[0]) for row in table.rows], keys, notes, {}
     if calendar is None:
         remedy = "Number the stages from 1 in a column `stage`, or give the spec a `calendar`."
         raise InputError("the replay has dates, and the model's stages have none", remedy, table.locate())
@@ -125,13 +134,50 @@ def _staged(
     stages = list(map(calendar.stage, moments))
     for row, moment, t in zip(table.rows, moments, stages, strict=True):
         if not 1 <= t <= model.last_number:
+            if path_at is None and (windows := windows_in(model, stages)):
+                return table, list(stages), keys, notes, windows
             end = "or later" if model.repeat else f"to {calendar.label(model.last)}"
             raise InputError(
                 f"{written(moment)} is not within {calendar.label(1)} {end}",
-                "To replay another time, number its stages from 1 in a column `stage`.",
+                "To replay another time, number its stages from 1 in a column `stage`. A dated record with "
+                f"no column `path` will also do, if it has {model.horizon:,} stages from the same season on.",
                 table.locate(row),
             )
-    return table, list(stages), keys, notes
+    return table, list(stages), keys, notes, {}
+
+
+def _window_paths(
+    model: CompiledModel,
+    table: Table,
+    periods: Sequence[object],
+    windows: Mapping[Label, range],
+    columns: Mapping[str, int],
+    notes: list[str],
+) -> dict[Label, dict[int, Row]]:
+    """The rows of each window by stage. A window with a gap cannot be replayed, and a note names it."""
+    rows: dict[object, Row] = {}
+    for row, period in zip(table.rows, periods, strict=True):
+        if (earlier := rows.setdefault(period, row)) is not row:
+            raise InputError(
+                f"this row and line {earlier.line} fall in the same stage of the model's calendar",
+                "Give one row for each stage: sum or average the finer ones.",
+                table.locate(row),
+            )
+    used = [place for place in columns.values() if not all(is_missing(row.cell(place)) for row in table.rows)]
+    rows = {period: row for period, row in rows.items() if not any(is_missing(row.cell(k)) for k in used)}
+    paths = {
+        label: {number: rows[period] for number, period in enumerate(window, model.first)}
+        for label, window in windows.items()
+        if all(period in rows for period in window)
+    }
+    if broken := [label for label in windows if label not in paths]:
+        told = f"the windows from {listed(broken)} lack some rows or values"
+        if not paths:
+            raise InputError(
+                f"{told}, and there is no other", "Fill the gaps with estimates.", table.locate()
+            )
+        notes.append(f"{table.file}: {told}, and are left out.")
+    return paths
 
 
 def _codes(table: Table, column: int, values: Sequence[float]) -> Iterator[str]:
@@ -150,10 +196,13 @@ def _columns(
     columns: dict[str, int] = {}
     ignored, problems = [], []
     keys = keys | {table.find(name) for name in times(model.display, layout.columns)}
+    if by_label := _by_label(vocabulary, table, keys, match):
+        told = listed([table.header[place] for place in by_label])
+        notes.append(f"{table.locate()}: the columns {told} are read as {listed(by_label.values())}.")
     for place, heading in enumerate(table.header):
         if place in keys or not (heading or any(row.cell(place) != "" for row in table.rows)):
             continue
-        name = match(_plain(heading)) or match(words.split_unit(heading)[0]) if heading else None
+        name = by_label.get(place) or _matched(match, heading)
         column = None if name is None else layout.columns[layout.find(name).places[0]]
         if column and column.kind in ("noise", "process"):
             if column.element in columns:
@@ -180,6 +229,29 @@ def _columns(
             "the replay has no column of noise or of a process", vocabulary.hint(""), table.locate()
         )
     return columns, ignored
+
+
+def _matched(match: Callable[[str], Any], heading: str) -> Any:
+    return match(_plain(heading)) or match(words.split_unit(heading)[0]) if heading else None
+
+
+def _by_label(
+    vocabulary: Vocabulary, table: Table, keys: set[int | None], match: Callable[[str], Any]
+) -> dict[int, str]:
+    """Columns that are headed by bare labels, as in the records that `fit` reads, with their elements.
+
+    They belong to the declaration that has the most of those labels. If two have as many, nothing is guessed.
+    """
+    series = {k: name for k, name in enumerate(table.header) if k not in keys and table.holds_numbers(k)}
+    readings = []
+    for quantity in (quantity for quantity in vocabulary.quantities if len(quantity.labels) == 1):
+        elements = dict(zip(map(str, quantity.labels[0]), quantity.elements, strict=True))
+        match_label = label_matcher(elements)
+        found = {k: elements[label] for k, name in series.items() if (label := _matched(match_label, name))}
+        if not all(_matched(match, series[k]) for k in found):
+            readings.append(found)
+    best = [found for found in readings if len(found) == max(map(len, readings))]
+    return best[0] if len(best) == 1 else {}
 
 
 def _not_a_series(model: CompiledModel, table: Table, column: int) -> str:

@@ -20,11 +20,15 @@ from specc.study.simulation.scenes import Scene, scene_at
 
 @dataclass(frozen=True, eq=False)
 class Recorded:
-    """`values` has, for each stage, the given names with a value per path."""
+    """`values` has, for each stage, the given names with a value per path.
+
+    If the paths were cut from one long record, `windows` has the periods of each.
+    """
 
     model: CompiledModel
     labels: Sequence[Label]
     values: Sequence[Mapping[str, Floats]]
+    windows: Sequence[range] = ()
 
     @classmethod
     def of(cls, model: CompiledModel, labels: Sequence[Label], tables: Mapping[str, Floats]) -> "Recorded":

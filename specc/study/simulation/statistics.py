@@ -8,6 +8,8 @@ import numpy as np
 from specc.arrays import Floats
 
 CONFIDENCE = 0.95
+ROUNDING = 1e-9
+"""Totals that are closer than this share of the largest are equal: the LPs know no better."""
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
@@ -42,6 +44,12 @@ class Sample:
         from scipy.special import stdtr
 
         return float(2 * stdtr(self.count - 1, -abs(self.t)))
+
+
+def differences(first: Floats, second: Floats) -> Floats:
+    """Path by path, with 0 where two totals differ only by rounding."""
+    size = np.nan_to_num(np.abs([first, second])).max()
+    return np.where(abs(first - second) <= ROUNDING * size, 0.0, first - second)
 
 
 def quantiles(totals: Floats, sign: float) -> dict[float, float]:

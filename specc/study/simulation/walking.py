@@ -13,7 +13,7 @@ from specc.lp.problem import OPTIMAL
 from specc.model.noise import Label
 from specc.model.stage import FUTURE
 from specc.stage import PolicyGraph, Threads, Worker, unlifted
-from specc.study.simulation.acting import act, noise_column, start
+from specc.study.simulation.acting import Decider, act, noise_column, start
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.layout import OF_THE_SCENE, Column
 from specc.study.simulation.scenes import World
@@ -61,8 +61,13 @@ def walk(
     columns: Sequence[Column] = (),
     threads: int = 1,
     explained: int = EXPLAINED,
+    decider: Decider | None = None,
+    with_future: bool = False,
 ) -> Iterator[Block]:
-    """The blocks in order. The first `explained` failures of all are among theirs."""
+    """The blocks in order. The first `explained` failures of all are among theirs.
+
+    `with_future` adds to the totals what the cuts expect of any stages that follow the paths.
+    """
     graph = unlifted(graph)
     stages, count = map(graph.model.stage, graph.model.numbers(world.stages)), len(world.labels)
     cells = sum(len(stage.columns) + len(stage.equality) + len(stage.words.reports) + 1 for stage in stages)
@@ -70,7 +75,10 @@ def walk(
     blocks = [range(first, min(first + size, count)) for first in range(0, count, size)]
 
     def together(batch: Sequence[range], explained: int) -> list[Block]:
-        return pool.map(lambda k: _block(Worker(graph), world, batch[k], columns, explained), len(batch))
+        return pool.map(
+            lambda k: _block(Worker(graph), world, batch[k], columns, explained, decider, with_future),
+            len(batch),
+        )
 
     with Threads(threads) as pool:
         for first in range(0, len(blocks), threads):
@@ -93,18 +101,27 @@ def path_totals(graph: PolicyGraph, paths: int, seed: int, *, fresh: bool = True
     return gather(block.totals for block in walk(graph, world, threads=threads))
 
 
-def _block(worker: Worker, world: World, paths: range, columns: Sequence[Column], explained: int) -> Block:
+def _block(
+    worker: Worker,
+    world: World,
+    paths: range,
+    columns: Sequence[Column],
+    explained: int,
+    decider: Decider | None,
+    with_future: bool,
+) -> Block:
     own, minimised = np.zeros(len(paths)), np.zeros(len(paths))
     table = np.full((len(paths), world.stages, len(columns)), np.nan)
     model, alive = worker.graph.model, np.arange(len(paths))
-    states, memory = start(worker, len(paths))
+    states, memory = start(worker, len(paths), decider)
     failed = []
     for t, scene in enumerate(world.scenes(paths)):
         number = model.first + t
         if len(alive):
-            done = act(worker, number, states, memory, scene.select(alive))
+            done = act(worker, number, states, memory, scene.select(alive), decider)
             solution, feasible = done.solution, done.solution.status == OPTIMAL
-            left = solution.objectives[:, FUTURE] if model.ending and number == model.last else 0.0
+            is_valued = t + 1 == world.stages and (with_future or (model.ending and number == model.last))
+            left = solution.objectives[:, FUTURE] if is_valued else 0.0
             own[alive] += model.worth(number) * np.where(feasible, done.cost + left, np.nan)
             minimised[alive] += model.worth(number) * np.where(feasible, solution.costs()[0], np.nan)
             failed += [(alive[row], done, row) for row in np.flatnonzero(~feasible)[:explained].tolist()]

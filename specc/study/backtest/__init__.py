@@ -1,0 +1,1 @@
+"""The policy beside two yardsticks: the plan on the mean forecast, and perfect foresight."""
