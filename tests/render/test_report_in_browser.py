@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import specc
+from specc.render.sections import Chart, Section, Trace
 from specc.study.future import values as water
 from tests.shared import CASES, ROOT
 
@@ -58,9 +59,9 @@ def little_refining(monkeypatch):
     monkeypatch.setattr(water, "ROUNDS", 1)
 
 
-def visit(folder, policies, steps, width=1280):
+def visit(folder, policies, steps, width=1280, **options):
     path = folder / "page.html"
-    specc.report(policies, path, paths=50)
+    specc.report(policies, path, paths=50, **options)
     watched = path.read_text("utf-8").replace("<title>", WATCH.replace("STEPS", steps) + "<title>", 1)
     path.write_text(watched, "utf-8")
     flags = [*FLAGS.split(), f"--user-data-dir={folder / 'profile'}", f"--window-size={width},900"]
@@ -156,3 +157,22 @@ def test_text_stays_text_on_a_narrow_page_of_unlike_models(tmp_path):
     shown = [labels[0].replace(" ", "") for labels in seen["labels"]]  # a long title is broken into lines
     assert shown == [text.replace(" ", "") for text in (f"kept[{ODD}]", f"kept[{ODD}]", f"weather = {ODD}")]
     assert f"stage 1 ({ODD})" in seen["hover"][0] and f"weather = {ODD}" in seen["hover"][1]
+
+
+def test_studies_get_a_section_with_their_charts(tmp_path):
+    class Other:
+        def _section(self):
+            bars = Trace("worth", [ODD, "b"], [2, np.nan], "bars", intervals=[(1.5, 3), (0, 0)])
+            return Section("Other", ODD, [ODD], charts=[Chart("parameter", "worth", [bars])])
+
+    policy, replay = specc.solve(CASES / "newsvendor.yaml"), {"demand": [[None, 10], [None, 14]]}
+    steps = """
+      seen.links = all("[href^='#study']").map((a) => document.querySelector(`${a.hash} h2`).textContent);
+      seen.bars = all(".study .chart")[0].data.map(({ y, error_y: e }) => [y, e.arrayminus[0], e.array[0]]);
+      seen.totals = all("#study-2 .chart")[0].data.map((trace) => [trace.name, trace.y]);
+      seen.elements = all("img").length;
+    """
+    seen = visit(tmp_path, policy, steps, 500, studies=[Other()], replay=replay)
+    assert seen["links"] == [ODD, "Back-test: what the policy gains"]
+    assert (seen["bars"], seen["elements"]) == ([[[2, None], 0.5, 1]], 0)
+    assert seen["totals"] == [["policy", [5, 5]], ["mean plan", [2.6, 6.2]], ["perfect foresight", [5, 7]]]

@@ -33,7 +33,7 @@ def draws_of(sources: Sequence[Noise], parents: Parents, count: int, shared: Dra
             listed *= found[1].shape[1]
         else:
             alike.append((source.names, UNIFORM))
-    values, weights, is_whole = _draws(tuple(alike), count // listed)
+    values, weights, is_whole = independent_draws(tuple(alike), count // listed)
     draws = Draws.alike(values, weights, is_whole, parents.count)
     if shared:
         draws = replace(shared, is_whole=is_whole).times(values, weights, parents.term)
@@ -48,7 +48,7 @@ def _law_given(source: Noise, parents: Parents) -> Independent:
 
 
 @lru_cache(64)
-def _draws(
+def independent_draws(
     sources: tuple[tuple[tuple[str, ...], Independent], ...], count: int
 ) -> tuple[Mapping[str, Floats], Floats, bool]:
     """The values, their weights, and whether they are all the possibilities."""

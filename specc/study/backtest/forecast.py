@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.compiler.lattice.quadrature import Draws, draws_of
+from specc.compiler.lattice.quadrature import independent_draws
 from specc.model.noise import Independent
 from specc.model.program import PAST, run
 from specc.model.stage import Stage
@@ -52,9 +52,9 @@ class StageMeans:
         lattice, words = self.stage.lattice, self.stage.words
         if lattice is None or not words.slots:
             return np.full((count, self.data.shape[1]), np.nan), {}
-        weights, steps = self._draws.weights, [*lattice.processes.values(), *lattice.memory.values()]
+        (noise, weights), steps = self._draws, [*lattice.processes.values(), *lattice.memory.values()]
         known = {PAST + name: values.repeat(len(weights)) for name, values in past.items()}
-        known |= {name: np.tile(values, count) for name, values in self._draws.values.items()}
+        known |= {name: np.tile(values, count) for name, values in noise.items()}
         table = run(lattice.program, steps, known, count * len(weights))
         means = (weights @ table.reshape(count, len(weights), len(steps))).T
         processes = dict(zip(lattice.processes, means, strict=False))
@@ -62,11 +62,13 @@ class StageMeans:
         return run(words.program, words.slots, processes, count), memory
 
     @cached_property
-    def _draws(self) -> Draws:
+    def _draws(self) -> tuple[Mapping[str, Floats], Floats]:
+        """Values and weights of the independent noise that drives the lattice."""
         assert self.stage.lattice
         read = {step.name for step in self.stage.lattice.program}
-        sources = [s for s in self.stage.words.noise if isinstance(s.law, Independent) and read & {*s.names}]
-        return draws_of(sources, {}, QUADRATURE_POINTS)
+        sources = [source for source in self.stage.words.noise if read & {*source.names}]
+        laws = tuple((source.names, source.law) for source in sources if isinstance(source.law, Independent))
+        return independent_draws(laws, QUADRATURE_POINTS)[:2]
 
 
 def forecast(
