@@ -165,7 +165,8 @@ def test_studies_get_a_section_with_their_charts(tmp_path):
             bars = Trace("worth", [ODD, "b"], [2, np.nan], "bars", intervals=[(1.5, 3), (0, 0)])
             return Section("Other", ODD, [ODD], charts=[Chart("parameter", "worth", [bars])])
 
-    policy, replay = specc.solve(CASES / "newsvendor.yaml"), {"demand": [[None, 10], [None, 14]]}
+    policy = specc.solve(CASES / "newsvendor.yaml", set={"noise.demand.probabilities": [0.4, 0.6, 0]})
+    replay = {"demand": [[None, 10], [None, 14]]}
     steps = """
       seen.links = all("[href^='#study']").map((a) => document.querySelector(`${a.hash} h2`).textContent);
       seen.bars = all(".study .chart")[0].data.map(({ y, error_y: e }) => [y, e.arrayminus[0], e.array[0]]);
