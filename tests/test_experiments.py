@@ -7,7 +7,8 @@ from scipy.stats import binomtest, lognorm
 import specc
 from benchmarks.experiments import assets, dupacova_kozmik, guigues, liu_shapiro, residuals, shapiro, valleys
 from benchmarks.experiments.common import save
-from specc.sddp.gaps.intervals import margin, upper_end
+from specc.evaluation import upper_end
+from specc.evaluation.intervals import margin
 from tests.shared import needs_shared
 
 

@@ -8,7 +8,7 @@ from scipy.stats import binom
 import specc
 from benchmarks.experiments import valleys
 from benchmarks.experiments.common import main, panels, table
-from specc.sddp.gaps.exact import evaluate
+from specc.evaluation import evaluate
 from specc.stage import Worker
 
 GAP, EARLY = 0.02, 24

@@ -8,13 +8,12 @@ import numpy as np
 import specc
 from benchmarks.experiments.common import main, panels, table
 from benchmarks.experiments.valleys import optimum, valleys
-from specc.sddp.gaps.exact import evaluate
-from specc.sddp.gaps.intervals import CONFIDENCE, margin
-from specc.sddp.gaps.sampled import run_test
-from specc.sddp.gaps.stopping import FEWEST_PATHS
-from specc.sddp.options import Options
-from specc.sddp.policy import Trained
-from specc.sddp.training import Training
+from specc.api.training import Options, Training
+from specc.evaluation import CONFIDENCE, evaluate
+from specc.evaluation.intervals import margin
+from specc.evaluation.residuals import sample_paths
+from specc.evaluation.stopping import FEWEST_PATHS
+from specc.sddp import Trained
 from specc.stage import States, Threads, Worker
 from specc.study.stress.worlds import path_costs
 
@@ -99,9 +98,11 @@ def single_tests(model: specc.Model, repeats: int) -> np.ndarray:
     """
     training = Training(model._compiled, Options(iterations=EARLY, gap=0, lp="simplex"), Threads(), None)
     bound, value, risk = training.run().bound, evaluate(Worker(training.graph)).value, 1 - CONFIDENCE
-    tests = (run_test(training.passes, FEWEST_PATHS, seed) for seed in range(repeats))
+    tests = (sample_paths(training.team, FEWEST_PATHS, seed) for seed in range(repeats))
     return (
-        np.array([(one.mean + margin(one.values, risk), one.evidence(bound, risk).upper) for one in tests])
+        np.array(
+            [(one.values.mean() + margin(one.values, risk), one.upper_end(bound, risk)) for one in tests]
+        )
         >= value
     )
 

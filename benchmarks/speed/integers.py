@@ -9,10 +9,11 @@ import yaml
 
 import specc
 from benchmarks.speed.measuring import ROOT, SHARED, row
+from specc.api.training import Options, Training
+from specc.evaluation.residuals import sample_paths
+from specc.methods.integer.passes import Family
 from specc.model.digits import with_digits
-from specc.sddp.gaps.sampled import run_test
-from specc.sddp.integer.training import Family, WholeTraining
-from specc.sddp.options import Options
+from specc.sddp import Evidence
 from specc.stage import Threads
 
 PUBLIC = SHARED / "public" / "integer"
@@ -44,10 +45,11 @@ def families(seconds: float, paths: int) -> None:
     model = with_digits(specc.compile(COMMITMENT)._compiled)
     for family in get_args(Family):
         options = Options(time_limit=seconds, gap=0)
-        training = WholeTraining(model, options, Threads(), None, strongest=family)
+        training = Training(model, options, Threads(), None, strongest=family)
         trained = training.run()
         training.team.deadline = float("inf")
-        trained.evidence = run_test(training.passes, paths, 0).evidence(trained.bound, 0.05)
+        upper = sample_paths(training.team, paths, 0).upper_end(trained.bound, 0.05)
+        trained.evidence = Evidence("statistical", "", upper)
         values = f"{trained.bound:,.0f}", f"{trained.evidence.upper:,.0f}", f"{trained.gap:.3%}"
         row(family, f"{len(trained.history):,}", *values)
 

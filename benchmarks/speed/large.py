@@ -17,10 +17,9 @@ from benchmarks.speed import plain_highs
 from benchmarks.speed.cascade import cascade
 from benchmarks.speed.compiling import system
 from benchmarks.speed.measuring import arguments, row, time_to
+from specc.api.training import Options, Training
 from specc.model.compiled import CompiledModel
-from specc.sddp import passes, sampling
-from specc.sddp.options import Options
-from specc.sddp.training import Training
+from specc.sddp import paths as walking
 from specc.stage import Threads
 
 WEEKS = Path(__file__).with_name("weeks.yaml")
@@ -54,15 +53,15 @@ def train(model: CompiledModel, iterations: int, lp: str, seed: int) -> tuple[li
     options = Options(iterations=iterations, gap=0, seed=seed, schedule="classic", lp=lp)
     training, history, drawn = Training(model, options, Threads(), None), [], []
 
-    def draw(*given: np.ndarray) -> np.ndarray:
-        drawn.append(sampling.draw(*given))
+    def draw(*given: np.ndarray, original=walking.draw) -> np.ndarray:
+        drawn.append(original(*given))
         return drawn[-1]
 
     def watch(trained) -> bool:
         history.append((time.process_time() - began, trained.bound))
         return len(history) == iterations
 
-    with patch.object(passes, "draw", draw):
+    with patch.object(walking, "draw", draw):
         began = time.process_time()
         trained = training.run(watch)
     return history, np.reshape(drawn, (iterations, len(model.stages) - 1)), trained.fallbacks

@@ -25,16 +25,15 @@ from specc.api.studying import (
 )
 from specc.api.summaries import percent
 from specc.errors import InputError, TooManyOutcomesError, UnboundedError
+from specc.evaluation import CONFIDENCE
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
 from specc.render.words import on_lattice
-from specc.sddp.gaps.intervals import CONFIDENCE
-from specc.sddp.policy import Evidence
-from specc.sddp.trials.damping import may_oscillate
+from specc.sddp import Evidence
 from specc.stage import Threads
 from specc.study.assess import biased_low, out_of_sample, upper_end
 from specc.study.simulation.drawing import is_sampled
-from specc.study.two_stage import solved_whole
+from specc.study.two_stage import may_oscillate, solved_whole
 
 REPLICATIONS, PATHS, SAMPLES = 10, 10_000, 100
 PROBING_ITERATIONS, FAR = 15, 0.1

@@ -15,7 +15,7 @@ from specc.errors import InputError, Location
 from specc.exchange.sof.cuts import write_cuts
 from specc.files import PathLike
 from specc.render.numbers import counted
-from specc.sddp.policy import Trained
+from specc.sddp import Trained
 from specc.spec.wording import listed
 from specc.study.future.cuts import cuts_table, floored, places, users_cuts
 from specc.study.future.levels import is_users

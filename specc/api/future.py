@@ -12,7 +12,7 @@ from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.model.digits import digits_filled
 from specc.model.domains import digit_of, state_domains, stepped_states
-from specc.sddp.policy import Trained
+from specc.sddp import Trained
 from specc.spec.wording import listed, shown
 from specc.study.future.cuts import Cuts, cost_to_go_at, places, users_cuts
 from specc.study.simulation.given import Vocabulary, number, state_of

@@ -17,7 +17,7 @@ from specc.files import PathLike
 from specc.lp.choice import BackEnd
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import Sense, ahead
-from specc.sddp.policy import Status, Trained
+from specc.sddp import Status, Trained
 from specc.sddp.policy_file import save_policy
 from specc.stage import PolicyGraph, Worker, back_end, unlifted
 

@@ -14,22 +14,20 @@ from specc.api.arguments import amount, check_output, one_of, sparing_inputs, wh
 from specc.api.clock import Clock
 from specc.api.policy import Gap, Policy, gap_of
 from specc.api.sources import Source, as_policy, compile
+from specc.api.training import Options, Training
 from specc.arrays import Floats
 from specc.errors import InputError, SolverError
+from specc.evaluation import SMALL_TREE, default_gap
 from specc.files import PathLike
 from specc.lp.choice import BackEnd
+from specc.methods.sampling import DECAYS
 from specc.model.archive import is_archive
 from specc.model.compiled import CompiledModel
 from specc.model.differences import differences
 from specc.model.digits import with_digits
 from specc.model.file import model_parts
-from specc.sddp.gaps.exact import SMALL_TREE
-from specc.sddp.gaps.stopping import default_gap
-from specc.sddp.options import Options
-from specc.sddp.policy import Trained
+from specc.sddp import Trained
 from specc.sddp.policy_file import save_policy
-from specc.sddp.sampling import DECAYS
-from specc.sddp.training import Training
 from specc.stage import Threads
 
 CHECKPOINT_SECONDS = 60
@@ -126,7 +124,7 @@ def solve(
             check_output(output)
         pool.check_same("model", lambda: _digest(model, earlier, options.frequencies))
         pool.check_same("options", lambda: _described(options, certify, threads))
-        training = _training(model)(model, options, pool, earlier)
+        training = Training(model, options, pool, earlier)
         trained, policy = training.trained, Policy(training.trained, training.graph)
         watch = _Watch(output, callback)
         try:
@@ -134,7 +132,7 @@ def solve(
             training.team.free_solvers()  # which makes room for the proof and the saving
             if certify and trained.status != "interrupted":
                 watch.save(trained)
-                _certify(policy, options.lp, pool, aim, clock, watch)
+                _certify(policy, options.lp, pool, aim, clock, watch, earlier)
         except (KeyboardInterrupt, SolverError) as error:
             if trained.history:
                 watch.save(trained)
@@ -143,14 +141,6 @@ def solve(
             raise Interrupted(policy) from None
         watch.save(trained)
     return policy
-
-
-def _training(model: CompiledModel) -> type[Training]:
-    if not model.has_integers:
-        return Training
-    from specc.sddp.integer.training import WholeTraining
-
-    return WholeTraining
 
 
 def _threads(threads: int, mpi: bool = False) -> Threads:
@@ -199,18 +189,30 @@ class _Watch:
             save_policy(trained, self._output)
 
 
-def _certify(policy: Policy, lp: BackEnd, pool: Threads, gap: float, clock: Clock, watch: _Watch) -> None:
+def _certify(
+    policy: Policy,
+    lp: BackEnd,
+    pool: Threads,
+    gap: float,
+    clock: Clock,
+    watch: _Watch,
+    earlier: Trained | None,
+) -> None:
     from specc.study.certify import certify
-    from specc.study.certify.whole import certify_whole
 
-    trained = policy._trained
-    if trained.evidence.kind != "certified" and trained.model.has_integers:
-        certify_whole(policy._any_graph, trained, clock.deadline())
-    elif trained.evidence.kind != "certified":
-        graph = policy._graph(10 * trained.model.tree_size, lp)
-        certify(graph, trained, pool, gap, clock.deadline(), watch)
+    trained, was_proven = policy._trained, policy._trained.evidence.kind == "certified"
+    is_quick = was_proven or trained.model.has_integers
+    graph = policy._any_graph if is_quick else policy._graph(10 * trained.model.tree_size, lp)
+    certify(graph, trained, pool, gap, clock.deadline(), watch, earlier and earlier.evidence)
     if trained.evidence.kind == "certified" and trained.gap <= gap:
         trained.status, trained.outlook = "optimal", ""
+    elif trained.evidence.kind == "certified" and not was_proven and trained.status != "interrupted":
+        # The proof's gap has replaced the sample's, so the status must speak of the proof.
+        if trained.status == "converged":
+            trained.status = "iteration_limit" if clock.limit is None else "time_limit"
+        trained.outlook = (
+            "The proof did not reach the gap that was asked for. A longer --time-limit may tighten it."
+        )
 
 
 def _resumable(policy: Policy, model: CompiledModel) -> Trained:

@@ -22,12 +22,12 @@ from specc.api.studying import (
 )
 from specc.api.summaries import percent
 from specc.errors import InfeasibleError, InputError, UnboundedError
+from specc.evaluation import default_gap
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
 from specc.model.differences import differences
 from specc.model.digits import with_digits
-from specc.sddp.gaps.stopping import default_gap
-from specc.sddp.policy import Trained
+from specc.sddp import Trained
 from specc.stage import Threads
 from specc.study.stress.bounds import SHARES, Sampling, lower_bounds, upper_bounds
 from specc.study.stress.matching import check_mixable

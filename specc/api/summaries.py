@@ -12,7 +12,7 @@ from specc.model.compiled import CompiledModel
 from specc.render.numbers import aligned, counted, plain, without_rounding
 from specc.render.values import worth_in_words
 from specc.render.words import actions, aim, horizon_in_words, money, on_lattice, total_in_words, weighs_risk
-from specc.sddp.policy import EXACT_VALUE, Trained
+from specc.sddp import EXACT_VALUE, Trained
 from specc.stage import PolicyGraph
 from specc.study.future.values import worth_now
 from specc.study.simulation.drawing import is_sampled

@@ -36,6 +36,11 @@ class Outcomes:
         return len(self.data)
 
     @property
+    def rarest(self) -> float:
+        """The least probability that is not 0."""
+        return float(self.probabilities[self.probabilities > 0].min())
+
+    @property
     def nodes(self) -> int:
         return int(self.node.max()) + 1
 

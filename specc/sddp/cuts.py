@@ -31,9 +31,10 @@ class Children:
     slopes: Floats
     all_optimal: bool
 
-    def optimal_values(self, rows: slice) -> Floats:
-        """NaN where an outcome has no optimum."""
-        return np.where(self.status[rows] == OPTIMAL, self.values[rows], np.nan)
+    @property
+    def optimal_values(self) -> Floats:
+        """NaN where an outcome is infeasible or was not solved, and −inf where it has no lower bound yet."""
+        return np.where((self.status == INFEASIBLE) | (self.status == UNSOLVED), np.nan, self.values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ class NewCuts:
 
 
 def solve_children(worker: Worker, t: int, trial: States, exact: bool = True) -> Children:
+    """Stage t at each trial state, under each outcome that can follow."""
     wanted = worker.graph.subproblems[t].needed(trial.nodes)
     status, values = np.where(wanted, OPTIMAL, UNSOLVED), np.zeros(wanted.shape)
     slopes, clean = np.zeros((*wanted.shape, trial.values.shape[1])), True
@@ -68,7 +70,10 @@ def cuts_through(at: States, theta: float, values: Floats, slopes: Floats, sizes
 def optimality_cuts(
     graph: PolicyGraph, t: int, children: Children, risk: RiskMeasure | None = None
 ) -> NewCuts:
-    """The risk-weighted mean of the children's tangents, for each node that they suffice for."""
+    """The mean of the children's tangents, for each node that they suffice for: Shapiro (3.9) and (3.10).
+
+    Under nested risk the weights are the measure's worst case at these values: Liu and Shapiro (2.14).
+    """
     subproblem, trial, values = graph.subproblems[t], children.trial, children.values[..., None]
     chances = subproblem.stage.outcomes.probabilities
     if subproblem.shares_outcomes:  # state × node × outcome
@@ -100,7 +105,7 @@ def feasibility_cuts(graph: PolicyGraph, t: int, children: Children) -> NewCuts:
     return cuts_through(at, 0.0, violations, money * children.slopes[pairs], violations)
 
 
-def find_cuts(graph: PolicyGraph, t: int, children: Children) -> list[NewCuts]:
+def benders_cuts(graph: PolicyGraph, t: int, children: Children) -> list[NewCuts]:
     kinds = [optimality_cuts] if children.all_optimal else [optimality_cuts, feasibility_cuts]
     return [find(graph, t, children) for find in kinds]
 
@@ -119,7 +124,8 @@ def add_cuts(graph: PolicyGraph, t: int, found: list[NewCuts]) -> None:
 
 
 def add_floors(graph: PolicyGraph) -> None:
-    for t, levels in () if graph.model.repeat else floors(graph.subproblems):
+    """Give each node that has no cut the least that the later stages can cost, if that is finite."""
+    for t, levels in floors(graph.subproblems):
         for pool, level in zip(graph.cuts[t], levels.tolist(), strict=True):
             if level > -np.inf and not len(pool):
                 pool.extend(

@@ -1,5 +1,6 @@
 """What training yields: cuts, and how good they are known to be."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -32,6 +33,7 @@ class Trained:
     """`history` has (seconds, bound) per iteration, and `tests` (iterations, likeliest gap) per test.
 
     `frequencies` count each outcome's times in the tail. `outlook` says how far off an unmet gap is.
+    `visited` has, for each stage, the least and the greatest trial state that has left it: two rows, or none.
     """
 
     model: CompiledModel
@@ -50,6 +52,7 @@ class Trained:
     doubts: int = 0
     tests: list[tuple[int, float]] = field(default_factory=list)
     outlook: str = ""
+    visited: list[Floats] = field(default_factory=list)
 
     @property
     def magnitude(self) -> float:
@@ -63,3 +66,7 @@ class Trained:
 
     def count_cuts(self) -> int:
         return sum(len(pool) for pools in self.cuts for pool in pools)
+
+
+Watch = Callable[[Trained], bool]
+"""Sees the policy after each iteration, and stops the run by returning True."""

@@ -38,6 +38,8 @@ def save_policy(trained: Trained, path: PathLike) -> None:
     arrays["policy_history"] = np.array(trained.history, float).reshape(-1, 2)
     arrays["policy_frequencies"] = np.concatenate([[], *(table.ravel() for table in trained.frequencies)])
     arrays["policy_tests"] = np.array(trained.tests, float).reshape(-1, 2)
+    arrays["policy_visited_rows"] = np.array([len(box) for box in trained.visited], np.int64)
+    arrays["policy_visited"] = np.concatenate([[], *(box.ravel() for box in trained.visited)])
     units = [part for scales in trained.scales for part in (scales.columns, scales.rows, [scales.money])]
     arrays["policy_scales"] = np.concatenate([[], *units])
     write_archive(path, "policy", header, arrays)
@@ -67,6 +69,8 @@ def _read(archive: Archive, header: dict[str, Any]) -> Trained:
     pools[0].trusted = _tables(trusted, [(len(trusted) // width, width)])[0].T
     counted = arrays["policy_frequencies"]
     shapes = [stage.outcomes.probabilities.shape for stage in model.stages if len(counted)]
+    heights = arrays.get("policy_visited_rows", ())
+    boxes = [(rows, len(stage.state)) for rows, stage in zip(heights, model.stages, strict=False)]
     confidence = None if header["confidence"] is None else float(header["confidence"])
     return Trained(
         model,
@@ -87,6 +91,7 @@ def _read(archive: Archive, header: dict[str, Any]) -> Trained:
         doubts=int(header.get("doubts", 0)),
         tests=[(int(done), gap) for done, gap in arrays.get("policy_tests", np.zeros((0, 2))).tolist()],
         outlook=str(header.get("outlook", "")),
+        visited=_tables(arrays.get("policy_visited", np.zeros(0)), boxes),
     )
 
 

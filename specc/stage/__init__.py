@@ -1,7 +1,7 @@
 """Solving a stage at many states and outcomes. Read `graph.py`, and then `worker.py`."""
 
 from specc.stage.branching import Branches, branch
-from specc.stage.effort import CALL, solve_effort
+from specc.stage.effort import CALL, cut_effort, solve_effort
 from specc.stage.graph import PolicyGraph, Solvers, back_end, no_cuts
 from specc.stage.infeasibility import explain_step
 from specc.stage.scaling import INFINITE
@@ -30,6 +30,7 @@ __all__ = [
     "back_end",
     "branch",
     "by_node",
+    "cut_effort",
     "explain_step",
     "merged",
     "no_cuts",

@@ -23,19 +23,27 @@ class Branches:
     misses: Floats
 
     @property
+    def values(self) -> Floats:
+        """What the cuts say that each branch costs in all. It is 0 where there is no decision."""
+        return np.where(np.isinf(self.now), 0.0, self.now + self.later)
+
+    @property
     def failed(self) -> Flags:
         """The states from which some outcome has no decision."""
         return np.asarray(np.isinf(self.now).any(axis=1))
 
 
 def branch(worker: Worker, t: int, states: States, checked: bool = False) -> Branches:
-    stage = worker.graph.model.stages[t]
-    chances = stage.outcomes.probabilities[states.nodes]
+    """States that are equal are solved once."""
+    stage, (distinct, places) = worker.graph.model.stages[t], states.distinct()
+    if len(distinct) == len(states):
+        distinct, places = states, np.arange(len(states))
+    chances = stage.outcomes.probabilities[distinct.nodes]
     now, later = np.zeros(chances.shape), np.zeros(chances.shape)
     leaving = np.zeros((*chances.shape, len(stage.state)))
     misses = np.zeros((2, len(stage.equality)))
-    for at, solution in worker.batches(t, states.values, chances > 0, worker.decide):
+    for at, solution in worker.batches(t, distinct.values, chances > 0, worker.decide):
         (now[at], later[at]), leaving[at] = solution.costs(), solution.leaving
         if checked:
             misses = np.maximum(misses, solution.misses())
-    return Branches(chances, now, later, leaving, misses)
+    return Branches(chances[places], now[places], later[places], leaving[places], misses)

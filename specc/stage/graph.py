@@ -17,6 +17,7 @@ from specc.lp.solver import Solver
 from specc.model.compiled import CompiledModel
 from specc.stage.scaling import choose_scales, typical_histories
 from specc.stage.small_amounts import SmallestAmount, smallest_amount
+from specc.stage.states import States, groups
 from specc.stage.subproblem import Memo, Subproblem
 from specc.stage.ties import (
     disposable,
@@ -112,6 +113,7 @@ class PolicyGraph:
         self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
         self.leeway = Leeway()
         self._solvers: dict[tuple[int, bool, bool], Solvers] = {}
+        self.cuts_added = 0
         self.cycle_is_open = False
         """Whether new cuts wait to be copied to the end of the cycle."""
         self.memo = Memo()
@@ -166,12 +168,17 @@ class PolicyGraph:
         twin.cuts, twin.memo = copy.deepcopy(self.cuts), Memo()
         return twin
 
-    def count_cuts(self) -> int:
-        return sum(len(pool) for pools in self.cuts for pool in pools)
+    def heights(self, t: int, states: States) -> Floats:
+        """What the cuts say of the stages after t, at states that leave it."""
+        found = np.zeros(len(states))
+        for node, rows in groups(states.nodes):
+            found[rows] = self.cuts[t][node].heights(states.values[rows])
+        return found
 
     def add_cuts(self, t: int, node: int, table: Floats) -> None:
         """Each row of the table is a cut, as in `Cuts`."""
         self.cuts[t][node].extend(table.T)
+        self.cuts_added += len(table)
         if self.model.repeat and t == self.model.restart - 1 and not self.cycle_is_open:
             self._close_cycle_at(node)
 

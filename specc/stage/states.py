@@ -35,6 +35,10 @@ class States:
     def __getitem__(self, rows: np.ndarray | slice) -> "States":
         return States(self.values[rows], self.nodes[rows])
 
+    def identities(self) -> list[tuple[int, bytes]]:
+        """A key for each pair of state and node, to look it up by."""
+        return list(zip(self.nodes.tolist(), map(np.ndarray.tobytes, self.values + 0.0), strict=True))
+
     def distinct(self) -> tuple["States", Integers]:
         """Each pair of state and node once, in rising order, and the place of each given pair among them."""
         if len(self) < 2:

@@ -178,6 +178,11 @@ class Solution:
     posed: Posed
     answers: Answers
 
+    def __getitem__(self, rows: Integers) -> "Solution":
+        """Some rows, for their decisions and costs. Their slopes are not to be asked for."""
+        tables = {name: getattr(self.posed, name)[rows] for name in ("states", "data", "inputs", "constants")}
+        return Solution(self.subproblem, replace(self.posed, **tables), self.answers.select(rows))
+
     @property
     def status(self) -> Integers:
         return self.answers.status

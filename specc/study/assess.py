@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from specc.arrays import Floats
+from specc.evaluation import MeasuredStep, amplification, intervals, nested_estimate
 from specc.model.compiled import CompiledModel
 from specc.model.measures import Semideviation, Wasserstein
 from specc.model.risk import EXPECTATION, as_mixture
 from specc.model.stage import Stage
-from specc.sddp.gaps import intervals
-from specc.sddp.policy import Evidence
-from specc.stage import CELLS, PolicyGraph, States, Threads, Worker, branch
+from specc.sddp import Evidence, Step, walk
+from specc.stage import CELLS, PolicyGraph, States, Threads, Worker
+from specc.study.simulation import walking
 from specc.study.simulation.acting import act, start
 from specc.study.simulation.drawing import Drawn, is_sampled
-from specc.study.simulation.walking import walk
 
 RISK = (1 - intervals.CONFIDENCE) / 2
 """Of each side, so that both hold together with the confidence."""
@@ -55,14 +55,16 @@ def out_of_sample(
     stages, needed = graph.model.stages, float(min(paths, FEWEST_PATHS))
     world = Drawn(graph.model, paths, seed, fresh=True)
     if not any(map(_is_averse, stages)):
-        parts: Iterator[Floats] = (block.totals.minimised for block in walk(graph, world, threads=threads))
+        parts: Iterator[Floats] = (
+            block.totals.minimised for block in walking.walk(graph, world, threads=threads)
+        )
         note = "the policy on {:,} fresh paths"
     elif further := graph.model.further_measure:
         return Evidence(
             "unavailable", f"no sample of paths bounds a nested `{further}` measure from this side"
         )
     else:
-        if np.isinf(amplified := _amplification(graph.model)):
+        if np.isinf(amplified := amplification(filter(_is_averse, stages), _rarest)):
             return Evidence("unavailable", "no sample can bound the worst case of a continuous noise")
         if (needed := PATHS_PER_AMPLIFICATION * amplified) > paths:
             remedy = f"it takes {needed:,.0f} paths" if needed < 1e7 else "the horizon is too long"
@@ -87,19 +89,7 @@ def _is_averse(stage: Stage) -> bool:
 
 
 def _rarest(stage: Stage) -> float:
-    chances = stage.outcomes.probabilities
-    return 0.0 if is_sampled(stage) else float(chances[chances > 0].min())
-
-
-def _amplification(model: CompiledModel) -> float:
-    total = 1.0
-    for stage in filter(_is_averse, model.stages):
-        risk = as_mixture(stage.risk)
-        tails = np.maximum(risk.tails, _rarest(stage))
-        if not tails.all():
-            return np.inf
-        total = min(total * (risk.mean_weight + float(np.sum(risk.weights / tails))), 1e100)
-    return total
+    return 0.0 if is_sampled(stage) else stage.outcomes.rarest
 
 
 def _penalty_blocks(graph: PolicyGraph, world: Drawn, paths: int, threads: int) -> Iterator[Floats]:
@@ -116,29 +106,22 @@ def _penalty_blocks(graph: PolicyGraph, world: Drawn, paths: int, threads: int) 
 
 
 def _penalties(worker: Worker, world: Drawn, paths: range) -> Floats:
-    """A number per path whose mean is at least the nested risk: Shapiro (4.17), stage within stage.
+    """Each threshold is the trained outcomes' value at risk, so the path's own outcome cannot move it."""
+    model, scenes, steps = worker.graph.model, iter(world.scenes(paths)), []
 
-    Each threshold is the value at risk of the trained outcomes, so it is fixed before the path's own is seen.
-    """
-    stages, steps = worker.graph.model.stages, []
-    states, nodes = start(worker, len(paths))[0], np.zeros(len(paths), np.int64)
-    failed = np.zeros(len(paths), bool)
-    for t, scene in enumerate(world.scenes(paths), world.model.opening):
-        stage = stages[t]
-        measure = as_mixture(stage.risk) if _is_averse(stage) else EXPECTATION
-        thresholds = np.zeros((len(paths), 0))
+    def move(step: Step) -> None:
+        measure = as_mixture(step.stage.risk) if _is_averse(step.stage) else EXPECTATION
+        thresholds, scene = np.zeros((len(paths), 0)), next(scenes)
         if measure.tails:
-            distinct, places = States(states, nodes).distinct()
-            trained = branch(worker, t, distinct)
-            thresholds = measure.thresholds(trained.now + trained.later, trained.probabilities)[places]
-        solution = act(worker, worker.graph.model.number(t), states, {}, scene).solution
-        now = solution.costs()[0]
-        failed |= np.isinf(now) | np.isinf(thresholds).any(axis=1)
-        if failed.any():
-            return np.where(failed, np.inf, 0.0)
-        steps.append((measure, thresholds, now, _rarest(stage)))
-        states, nodes = solution.leaving, scene.nodes
-    values = np.zeros(len(paths))
-    for measure, thresholds, now, rarest in reversed(steps):
-        values = measure.penalty((now + values)[:, None], thresholds, rarest)[:, 0]
-    return values
+            thresholds = measure.thresholds(
+                step.branches.now + step.branches.later, step.branches.probabilities
+            )
+        step.take(act(worker, model.number(step.t), step.entering.values, {}, scene).solution, scene.nodes)
+        steps.append(MeasuredStep(measure, thresholds, _rarest(step.stage), step.solution.costs()[0]))
+        step.going = np.isfinite(steps[-1].cost) & np.isfinite(thresholds).all(axis=1)
+
+    starts = States(start(worker, len(paths))[0], np.zeros(len(paths), np.int64))
+    for step in walk(worker, range(model.opening, len(model.stages)), starts, move):
+        if not step.going.all():
+            return np.where(step.going, 0.0, np.inf)
+    return nested_estimate(steps, len(paths))

@@ -15,13 +15,11 @@ from specc.model.compiled import CompiledModel
 from specc.model.matrices import Bounds, RandomMatrix, Rows
 from specc.model.risk import EXPECTATION
 from specc.model.stage import COST, FUTURE, MINIMISED, Outcomes, Stage
-from specc.sddp.sampling import pick
-from specc.stage import PolicyGraph, States, Worker, branch, unlifting
+from specc.sddp import Step, pick, walk
+from specc.stage import PolicyGraph, States, Worker, unlifting
 
 FORMULA = "E_q[c_1 + … + c_T], where q weighs the bad outcomes as the risk measure does"
 PATHS = 100
-_LIFTING = "risk.", "stage.cost"
-"""How the names begin that the compiler adds to lift a nested measure."""
 
 
 def is_reweighted(model: CompiledModel) -> bool:
@@ -31,17 +29,20 @@ def is_reweighted(model: CompiledModel) -> bool:
 
 def count_bad_outcomes(graph: PolicyGraph) -> list[Floats]:
     """Frequencies from the policy's own paths, drawn by the measure's weights. Failed paths count nothing."""
-    worker, random = Worker(unlifting.unlifted(graph)), np.random.default_rng(0)
-    states, frequencies = States.at_root(PATHS), []
-    for t, stage in enumerate(graph.model.stages):
-        branches = branch(worker, t, states)
-        going = np.flatnonzero(~branches.failed)
-        chances = branches.probabilities[going]
-        weights = stage.measure.reweight((branches.now + branches.later)[going], chances)
-        frequencies.append(np.zeros(stage.outcomes.probabilities.shape))
-        np.add.at(frequencies[-1], states.nodes[going], weights / np.where(chances > 0, chances, 1.0))
-        outcomes = pick(weights.cumsum(axis=1), random.random(len(going)))
-        states = States(branches.leaving[going, outcomes], stage.outcomes.node[outcomes])
+    stages, random = graph.model.stages, np.random.default_rng(0)
+    frequencies = [np.zeros(stage.outcomes.probabilities.shape) for stage in stages]
+
+    def move(step: Step) -> None:
+        chances, going = step.branches.probabilities, ~step.branches.failed
+        weights = stages[step.t].measure.reweight(step.branches.values, chances)
+        np.add.at(
+            frequencies[step.t],
+            step.entering.nodes[going],
+            (weights / np.where(chances > 0, chances, 1.0))[going],
+        )
+        step.take_branches(pick(weights.cumsum(axis=1), random.random(len(weights))))
+
+    list(walk(Worker(unlifting.unlifted(graph)), range(len(stages)), States.at_root(PATHS), move))
     return frequencies
 
 
@@ -88,10 +89,7 @@ def unlifted(model: CompiledModel) -> CompiledModel:
         raise InputError(message, "Train both models without `lift`.")
     stages, entering = [], np.zeros(0, bool)
     for stage in model.stages:
-        columns, rows = (
-            np.array([not name.startswith(_LIFTING) for name in names], bool)
-            for names in (stage.columns, stage.constraints.names)
-        )
+        columns, rows = ~stage.roles.risk_columns, ~stage.roles.risk_rows
         stages.append(_unlifted(stage, rows, columns, entering))
         entering = columns[stage.state_columns]
     return replace(model, stages=tuple(stages))

@@ -10,7 +10,7 @@ from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
 from specc.model.stage import Stage
 from specc.model.telling import located
-from specc.sddp.sampling import draw, stratified
+from specc.sddp import by_weights, walk
 from specc.spec.tables.words import words
 from specc.stage import PolicyGraph, States, Worker
 
@@ -36,14 +36,11 @@ def symptoms(graph: PolicyGraph) -> list[str]:
 
 def _decisions(graph: PolicyGraph) -> list[dict[str, Floats]] | None:
     """For each of the user's stages, each column by path. None if a path has no decision."""
-    worker, random, states, found = Worker(graph), np.random.default_rng(0), States.at_root(PATHS), []
-    for t, stage in enumerate(graph.model.stages):
-        outcomes = draw(stage.outcomes.probabilities, states.nodes, stratified(random, PATHS))
-        solution = worker.decide(t, states.values, outcomes)
-        if (solution.status != OPTIMAL).any():
+    found, move = [], by_weights(np.random.default_rng(0))
+    for step in walk(Worker(graph), range(len(graph.cuts)), States.at_root(PATHS), move):
+        if (step.solution.status != OPTIMAL).any():
             return None
-        states = States(solution.leaving, stage.outcomes.node[outcomes])
-        found.append(dict(zip(stage.columns, solution.answers.x.T, strict=False)))
+        found.append(dict(zip(step.stage.columns, step.solution.answers.x.T, strict=False)))
     return found[graph.model.opening :][: graph.model.horizon]
 
 

@@ -48,3 +48,9 @@ def solved_whole(model: CompiledModel, time_limit: float | None) -> tuple[float,
         lower[j] = upper[j] = np.clip(chosen[first.columns[j], place], lower[j], upper[j])
     fixed = replace(first, lower=Bounds(lower), upper=Bounds(upper))
     return float(highs.getObjectiveValue()), replace(model, stages=(fixed, *model.stages[1:]))
+
+
+def may_oscillate(model: CompiledModel) -> bool:
+    """With ten or more states, the first stage jumps between far corners, and cuts close the gap slowly."""
+    first, has_two = model.stages[0], len(model.stages) == 2 and not model.repeat
+    return has_two and len(first.outcomes) == 1 and len(first.state_columns) >= 10 and not model.has_integers

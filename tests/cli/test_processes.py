@@ -130,7 +130,8 @@ def test_a_rank_of_another_launcher_notices_that_it_is_alone(rank, tmp_path):
 
 FAILING = """
 import os
-from specc.sddp import passes, training
+from specc.methods import rounds
+from specc.sddp import training
 def fail_later(*given, work={0}, calls=[]):
     calls.append(1)
     if os.environ["PMI_RANK"] == "{1}" and len(calls) == 4:
@@ -144,9 +145,9 @@ def fail_later(*given, work={0}, calls=[]):
 @pytest.mark.parametrize(
     ("setup", "words"),
     [
-        (FAILING.format("passes.follow", 0, "raise OSError('broken task')"), "broken task"),
-        (FAILING.format("training.trial_states", 1, "raise OSError('broken rank')"), "broken rank"),
-        (FAILING.format("training.trial_states", 1, "os.kill(os.getpid(), 9)"), "signal 9"),
+        (FAILING.format("training.walk", 0, "raise OSError('broken task')"), "broken task"),
+        (FAILING.format("rounds.choose_states", 1, "raise OSError('broken rank')"), "broken rank"),
+        (FAILING.format("rounds.choose_states", 1, "os.kill(os.getpid(), 9)"), "signal 9"),
     ],
     ids=["in a task", "between tasks", "killed"],
 )

@@ -4,7 +4,7 @@ It watches a run, makes a small tree look large, and breaks specc on purpose. On
 `_centres_spy` and `first_cut_slopes` use `specc.sddp`.
 """
 
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from unittest.mock import patch
 
@@ -14,11 +14,12 @@ import specc
 from specc.lp.cuts import Cuts
 from specc.lp.problem import OPTIMAL
 from specc.lp.solver import Solver
+from specc.methods import rounds
+from specc.methods.unbounded import refining_method
 from specc.model.compiled import CompiledModel
 from specc.model.dynamics import Dynamics
 from specc.model.risk import Measure
-from specc.sddp import schedule, training
-from specc.sddp.passes import Passes
+from specc.sddp import Method, backward_pass
 from specc.stage import PolicyGraph, States, Threads
 
 
@@ -56,22 +57,23 @@ def watched_solve(source, as_large_tree=False, **options):
     return run
 
 
-@contextmanager
 def _first_stage_spy(values):
-    """Only the first training is watched. Any later one is on another model, to look for a ray."""
-    trainings = []
+    """Only the first model is watched. Any later one is made to look for a ray."""
+    graphs = []
 
-    def record(lower_bound):
-        values.append(lower_bound())
-        return values[-1]
+    def start(original, graph, *arguments):
+        graphs.append(graph)
+        original(graph, *arguments)
 
-    def run(original, self, *arguments):
-        trainings.append(self)
-        with wrapped(self.passes, "lower_bound", record) if len(trainings) == 1 else ExitStack():
-            return original(self, *arguments)
+    def bound(original, method):
+        value = original(method)
+        values.extend([value] * (method.graph is graphs[0]))
+        return value
 
-    with wrapped(training.Training, "run", run):
-        yield
+    stack = ExitStack()
+    stack.enter_context(wrapped(PolicyGraph, "__init__", start))
+    stack.enter_context(wrapped(Method, "bound", bound))
+    return stack
 
 
 def _centres_spy(reached):
@@ -81,7 +83,7 @@ def _centres_spy(reached):
             reached.add("centres")  # One of them is a state that no path has visited.
         return found
 
-    return wrapped(schedule, "centres", centres)
+    return wrapped(rounds, "centres", centres)
 
 
 def _inexact_solves_spy(reached):
@@ -103,7 +105,7 @@ def _inexact_solves_spy(reached):
 def first_cut_slopes(model, lp, state):
     """Cut stage 1 at this state, with no cuts before. Returns each stage's first cut as slopes by name."""
     graph = PolicyGraph(model._compiled, lp)
-    Passes.plain(graph, Threads()).refine({1: States.one(np.array(state), 0)})
+    backward_pass(refining_method(graph, Threads()), {1: States.one(np.array(state), 0)})
     return [
         dict(zip(stage.state, -pool.columns[1:-1, 0], strict=True))
         for stage, (pool,) in zip(graph.model.stages[:-1], graph.cuts, strict=False)

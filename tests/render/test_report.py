@@ -16,7 +16,7 @@ from specc.render import report as writing
 from specc.render.numbers import brief, figure, roughly
 from specc.render.report import fans, futures
 from specc.render.report.prose import for_the_page
-from specc.sddp.policy import Evidence
+from specc.sddp import Evidence
 from specc.study.future import values as water
 from tests.shared import CASES, SHARED, needs_shared
 

@@ -5,9 +5,9 @@ import pytest
 
 import specc
 from benchmarks.experiments import valleys
-from specc.sddp import limits
-from specc.sddp.gaps.outlook import outlook
-from specc.sddp.trials.centres import centres
+from specc.evaluation.outlook import trend
+from specc.methods import limits
+from specc.methods.centres import centres
 from specc.stage import States
 from tests.shared import ROOT, SHARED, needs_shared
 
@@ -72,7 +72,7 @@ def test_a_pass_that_is_late_skips_states_so_that_it_ends(long_valleys, monkeypa
         deadline, threads = 5000.0, specc.stage.Threads()
 
     trial = dict.fromkeys(range(1, 11), States.at_root(1000))
-    pace, counts = limits.Pace(Team(), trial), []
+    pace, counts = limits.Pace(Team(), [trial]), []
     for states in trial.values():
         counts.append(len(pace.affordable(states)))
         now[0] += counts[-1]
@@ -81,9 +81,9 @@ def test_a_pass_that_is_late_skips_states_so_that_it_ends(long_valleys, monkeypa
 
 def test_the_outlook_extends_the_trend_of_the_tests():
     # The gap is 1 / √iterations, and a test passes at three quarters of 2%: after 4,444 iterations.
-    said = outlook([(100, 0.1), (400, 0.05)], 0.02)
+    said = trend([(100, 0.1), (400, 0.05)], 0.02)
     assert "each 4.0-fold rise" in said and "about 4,000 more iterations, 10 times" in said
-    assert "no longer closing" in outlook([(100, 0.1), (400, 0.1)], 0.02)
+    assert "no longer closing" in trend([(100, 0.1), (400, 0.1)], 0.02)
 
 
 def test_a_run_that_ends_short_says_how_much_more_it_needs(long_valleys, tmp_path):

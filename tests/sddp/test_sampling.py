@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import specc
-from specc.sddp.sampling import DECAYS, Sampler, draw
+from specc.methods.sampling import DECAYS, BiasedSampler
+from specc.sddp import draw
 
 
 def model(risk, noise=None):
@@ -20,9 +21,9 @@ def model(risk, noise=None):
 
 
 def shares(risk, decay="harmonic"):
-    sampler, random = Sampler(model(risk)._compiled, True, decay), np.random.default_rng(0)
-    sampler.observe(1, np.array([[1.0, 2.0, 3.0]]), 1)
-    return np.bincount(draw(sampler.weights(random)[1], np.zeros(3000, int), random.random(3000))) / 3000
+    sampler, random = BiasedSampler(model(risk)._compiled, True, decay), np.random.default_rng(0)
+    sampler.observe(1, np.array([[1.0, 2.0, 3.0]]))
+    return np.bincount(draw(sampler(random)[1], np.zeros(3000, int), random.random(3000))) / 3000
 
 
 @pytest.mark.parametrize(

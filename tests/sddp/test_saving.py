@@ -31,10 +31,10 @@ def test_a_resumed_run_keeps_its_cuts_and_counts_its_limits_afresh():
 
 
 def test_a_resumed_run_takes_new_paths(monkeypatch):
-    from specc.sddp import passes
+    from specc.sddp import paths
 
-    drawn, draw = [], passes.draw
-    monkeypatch.setattr(passes, "draw", lambda *given: drawn.append(draw(*given)) or drawn[-1])
+    drawn, draw = [], paths.draw
+    monkeypatch.setattr(paths, "draw", lambda *given: drawn.append(draw(*given)) or drawn[-1])
     model = specc.compile(SPEC, set={"stages": 12})
     options = {"iterations": 2, "gap": 0, "schedule": "classic"}
     specc.solve(model, resume=specc.solve(model, **options), **options)

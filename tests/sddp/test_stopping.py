@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 import specc
+from specc.evaluation import residuals, stopping
 from specc.lp.stop import OutOfTime
 from specc.sddp.cuts import add_floors
-from specc.sddp.gaps import residuals, stopping
-from specc.sddp.gaps.explored import Explored
 from specc.stage import PolicyGraph, Worker
 from tests.shared import CASES
 
@@ -105,7 +104,7 @@ def test_paths_that_are_fewer_than_a_stride_miss_no_stage():
     add_floors(graph)
     assert residuals.strides(graph.model)[1] == 2
     worker, random = Worker(graph), np.random.default_rng(0)
-    found = [residuals.sample(worker, 1, Explored(graph), random).values[0] for _ in range(50)]
+    found = [residuals.residuals(worker, 1, random).values[0] for _ in range(50)]
     assert np.mean(found) == pytest.approx(8.5, rel=0.4)
 
 
@@ -130,14 +129,14 @@ def test_a_gap_that_is_not_met_gets_no_dear_test(dear_paths):
 
 
 def test_a_gap_that_only_a_small_test_has_shown_is_explained(dear_paths, monkeypatch):
-    run_test = stopping.run_test
+    sample_paths = stopping.sample_paths
 
-    def only_small(passes, paths, seed):
+    def only_small(team, paths, seed):
         if paths >= stopping.FEWEST_PATHS:
             raise OutOfTime
-        return run_test(passes, paths, seed)
+        return sample_paths(team, paths, seed)
 
-    monkeypatch.setattr(stopping, "run_test", only_small)
+    monkeypatch.setattr(stopping, "sample_paths", only_small)
     policy = specc.solve(independent(12, 5), iterations=8, gap=0.05)
     assert policy.status.endswith("_limit") and policy.gap.value < 0.05
     assert "A gap of 5% may be met already, but it takes a larger test" in policy.summary()

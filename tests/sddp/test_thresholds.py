@@ -43,8 +43,7 @@ def test_lift_keeps_up_with_the_nested_risk_that_it_equals(risk, rebate):
 
 @pytest.mark.parametrize("form", ["marginal", "cumulative"])
 def test_steadied_thresholds_reach_the_optimum(form, monkeypatch):
-    for module in ("trials.thresholds", "training"):
-        monkeypatch.setattr(f"specc.sddp.{module}.SMALL_TREE", 0)
+    monkeypatch.setattr("specc.api.training.SMALL_TREE", 0)
     spec = dam(5, CVAR | {"form": form})
     optimum, bound = oracle.optimum(spec), specc.solve(spec, iterations=300, gap=0, lp="simplex").bound
     assert 0.995 * optimum < bound <= optimum * (1 + 1e-9)

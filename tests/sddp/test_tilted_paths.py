@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import specc
-from specc.sddp.sampling import TILT, TILTED_SHARE, Sampler, draw
+from specc.methods.sampling import TILT, TILTED_SHARE, BiasedSampler
+from specc.sddp import draw
 from tests.shared import ROOT
 
 CHANCES = np.array([0.5, 0.3, 0.2])
@@ -18,7 +19,7 @@ def sampler(stages, decay="harmonic", frequencies=()):
         "constraints": {"meet": "buy >= demand"},
         "minimize": "buy",
     }
-    return Sampler(specc.compile(spec)._compiled, True, decay, frequencies)
+    return BiasedSampler(specc.compile(spec)._compiled, True, decay, frequencies)
 
 
 def shares(sampler, paths=3000):
@@ -28,12 +29,12 @@ def shares(sampler, paths=3000):
 
 
 def path(sampler, random):
-    return [draw(weights, np.zeros(1, int), random.random(1))[0] for weights in sampler.weights(random)]
+    return [draw(weights, np.zeros(1, int), random.random(1))[0] for weights in sampler(random)]
 
 
 def observe(sampler, values):
     for t, row in enumerate(values):
-        sampler.observe(t, np.array([row], float), 1)
+        sampler.observe(t, np.array([row], float))
 
 
 def test_a_share_of_the_paths_is_weighed_by_the_exponential_of_its_total():
@@ -61,11 +62,11 @@ def test_given_frequencies_stay_fixed():
 
 def test_a_markov_chain_takes_no_impossible_step():
     model = specc.compile(ROOT / "specs" / "battery.yaml")._compiled
-    tilting, random = Sampler(model, True, "harmonic"), np.random.default_rng(0)
+    tilting, random = BiasedSampler(model, True, "harmonic"), np.random.default_rng(0)
     observe(tilting, [1e9 * random.random(len(stage.outcomes)) for stage in model.stages])
     for _ in range(300):
         node = 0
-        for stage, weights in zip(model.stages, tilting.weights(random), strict=True):
+        for stage, weights in zip(model.stages, tilting(random), strict=True):
             outcome = draw(weights, np.array([node]), random.random(1))[0]
             assert stage.outcomes.probabilities[node, outcome] > 0
             node = stage.outcomes.node[outcome]

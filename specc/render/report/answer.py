@@ -10,7 +10,7 @@ from specc.render.report.runs import Run
 from specc.render.report.totals import MARKED_TAIL, tail_of
 from specc.render.values import worth_in_words
 from specc.render.words import aim, money, stages_in_words, weighs_risk
-from specc.sddp.policy import EXACT_VALUE
+from specc.sddp import EXACT_VALUE
 from specc.study.future.values import worth_now
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.statistics import quantiles

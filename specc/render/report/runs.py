@@ -10,7 +10,7 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.render.words import total_in_words
-from specc.sddp.policy import Trained
+from specc.sddp import Trained
 from specc.stage import PolicyGraph, Worker, unlifted
 from specc.study.future.values import WaterValues
 from specc.study.simulation.drawing import Drawn, has_fresh_draws

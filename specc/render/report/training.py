@@ -6,7 +6,7 @@ from specc.render.numbers import counted, figure, percent
 from specc.render.report.prose import for_the_page
 from specc.render.report.runs import Run
 from specc.render.words import aim, money, weighs_risk
-from specc.sddp.policy import Trained
+from specc.sddp import Trained
 from specc.study.simulation.drawing import has_continuous_noise
 
 NOT_CHANCE = "That is how well the plan was optimised, and not how far the outcome may vary."

@@ -1,6 +1,5 @@
 """A proven bound from the other side of the optimum, by inner approximation. See docs/bounds.md."""
 
-import copy
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,12 +7,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from specc.errors import InputError, SolverError
+from specc.evaluation import SMALL_TREE, TooManyStates, policy_value
 from specc.lp.stop import OutOfTime
-from specc.sddp.passes import Passes
-from specc.sddp.policy import Evidence, Trained
-from specc.sddp.sampling import Sampler
-from specc.sddp.training import Watch
-from specc.stage import PolicyGraph, States, Threads
+from specc.methods.sampling import BiasedSampler
+from specc.methods.unbounded import refining_method
+from specc.sddp import Evidence, Trained, Watch
+from specc.stage import PolicyGraph, States, Threads, Worker
 from specc.study.certify.budget import NoBound, Unsound
 from specc.study.certify.cycle import cycle_bounds
 from specc.study.certify.upper import Round, upper_bounds
@@ -31,25 +30,56 @@ def certify(
     gap: float,
     deadline: float = np.inf,
     watch: Watch = lambda trained: False,
+    earlier: Evidence | None = None,
 ) -> None:
     """Add states in rounds until `gap` is met, the bound stops falling, or the time or effort is spent.
 
     `trained.evidence` is at every moment the best so far, so an interruption loses one round at most.
     If no bound comes, the evidence that there was stays, with the reason in its note.
-    `deadline` is by `time.perf_counter`, and `watch` sees each round.
+    `deadline` is by `time.perf_counter`, and `watch` sees each round. An `earlier` proof is never loosened.
     """
     tested, aside = trained.evidence, f"; the {trained.evidence.kind} gap was {trained.gap:.2%}"
+    proofs = [each for each in (tested, earlier) if each and each.kind == "certified"]
+
+    def keep(*new: Evidence) -> None:
+        proofs.extend(new)
+        trained.evidence = min(proofs, key=lambda proof: proof.upper, default=tested)
+
+    keep()
     try:
+        if tested.kind == "certified" or (proofs and trained.gap <= gap):
+            return
+        if trained.model.has_integers:
+            return keep(_exact_value(graph, deadline))
         for found in rounds(graph, trained, pool, gap, deadline):
             upper = max(float(found.first.values[0, 0]), trained.bound)
             note = f"inner approximation at up to {found.most:,} states a stage"
-            trained.evidence = Evidence("certified", note + aside * (tested.upper < upper), upper)
+            keep(Evidence("certified", note + aside * (tested.upper < upper), upper))
             if pool.agree(0.0, watch(trained))[1]:
                 trained.status = "interrupted"
                 return
     except NoBound as error:
-        earlier = "" if tested.kind == "unavailable" else tested.note.split("; no proof")[0] + "; "
-        trained.evidence = replace(tested, note=f"{earlier}no proof: {error}")
+        is_silent = tested.kind == "unavailable" and not trained.model.has_integers
+        before = "" if is_silent else tested.note.split("; no proof")[0] + "; "
+        tested = replace(tested, note=f"{before}no proof: {error}")
+        keep()
+
+
+def _exact_value(graph: PolicyGraph, deadline: float) -> Evidence:
+    """An inner approximation needs convexity. With integer variables, only the policy's value is left."""
+    worker = Worker(graph)
+    worker.deadline = deadline
+    try:
+        evidence = policy_value(worker, SMALL_TREE)[0]
+    except TooManyStates:
+        raise NoBound(
+            "whole numbers make the future nonconvex, and the policy reaches too many states to list"
+        ) from None
+    except OutOfTime:
+        raise NoBound("the time ran out") from None
+    if evidence.kind != "certified":
+        raise NoBound(evidence.note)
+    return evidence
 
 
 def rounds(
@@ -65,19 +95,21 @@ def rounds(
     Raises `NoBound` if there is none, and `Unsound` if those so far cannot be trusted.
     """
     # The states are chosen by a copy of the cuts, which learns from each round.
-    graph, best, shortfall = copy.copy(graph), np.inf, np.inf
-    graph.cuts = copy.deepcopy(graph.cuts)
-    passes = Passes.plain(graph, pool)
-    passes.team.deadline = deadline
+    method, best, shortfall = refining_method(graph := graph.copy(), pool), np.inf, np.inf
+    method.team.deadline = deadline
     # Under nested risk, the gap comes from the paths that the worst-case weights favour.
-    passes.sampler = Sampler(graph.model, not graph.model.is_expectation, None, trained.frequencies)
-    every = cycle_bounds(passes) if graph.model.repeat else upper_bounds(passes, second, lambda: shortfall)
+    sampler = BiasedSampler(graph.model, not graph.model.is_expectation, None, trained.frequencies)
+    every = (
+        cycle_bounds(method, sampler)
+        if graph.model.repeat
+        else upper_bounds(method, sampler, second, lambda: shortfall)
+    )
     try:
         with threadpool_limits(1):
             for found in every:
                 nodes = second.nodes if second else np.zeros(1, np.int64)
                 upper = float(found.first.values[np.arange(len(nodes)), nodes].mean())
-                lower = _by_cuts(graph, second) if second else trained.bound
+                lower = float(graph.heights(0, second).mean()) if second else trained.bound
                 if upper < lower - ROUNDING * max(trained.magnitude, trained.money):
                     raise Unsound("rounding errors made the two bounds cross")
                 if (gain := best - upper) > 0:
@@ -97,8 +129,3 @@ def rounds(
         reason = f"at a state that encloses the others, {str(error).splitlines()[0]}"
     if best == np.inf:
         raise NoBound(reason)
-
-
-def _by_cuts(graph: PolicyGraph, second: States) -> float:
-    pairs = zip(second.values, second.nodes, strict=True)
-    return float(np.mean([graph.cuts[0][node].heights(state[None]) for state, node in pairs]))

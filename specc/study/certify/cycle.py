@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from specc.arrays import Floats
-from specc.sddp.cycle.ranges import FEW_SIDES, state_boxes, wide_sides
-from specc.sddp.passes import Passes
+from specc.methods.cycle.ranges import FEW_SIDES, state_boxes, wide_sides
+from specc.sddp import Method, Sampler
 from specc.stage import PolicyGraph, States, Team, branch
 from specc.study.certify.backward import Priced, bound_at, price, ray_hull
 from specc.study.certify.budget import NoBound, left
@@ -37,10 +37,10 @@ RAISED, RAISINGS = 1.25, 40
 """The rates along the rays are raised by this factor, at most so often, until a lap does not raise them."""
 
 
-def cycle_bounds(passes: Passes) -> Iterator[Round]:
+def cycle_bounds(method: Method, sampler: Sampler) -> Iterator[Round]:
     """As `upper_bounds`, but with a bound after each lap, so that it judges the rounds itself."""
-    team, graph, count, best = passes.team, passes.graph, FIRST_STATES, np.inf
-    lower, visited = passes.lower_bound(), clouds(team, passes.sampler, count, None)
+    team, graph, count, best = method.team, method.graph, FIRST_STATES, np.inf
+    lower, visited = method.bound(), clouds(team, sampler, count, None)
     firsts = [branch(team.shared, t, cloud[:FIRST_STATES], checked=True) for t, cloud in enumerate(visited)]
     check_rounding(graph.subproblems, [branches.misses for branches in firsts])
     reached = state_boxes(graph, wide_sides(graph) <= FEW_SIDES)
@@ -65,7 +65,7 @@ def cycle_bounds(passes: Passes) -> Iterator[Round]:
         if count >= (HOPELESS if best == np.inf else MOST_STATES) or is_flat or left(team) <= 0:
             raise NoBound(obstacle(team, enclosures, rays))
         count *= GROWTH
-        visited = clouds(team, passes.sampler, count, None)
+        visited = clouds(team, sampler, count, None)
 
 
 def _laps(

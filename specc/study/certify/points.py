@@ -10,9 +10,8 @@ from scipy.sparse import csr_array
 from specc.arrays import Floats, Integers
 from specc.lp.cuts import Cuts
 from specc.lp.problem import OPTIMAL, Scales, StageLP
-from specc.sddp.passes import follow
-from specc.sddp.sampling import Sampler
-from specc.sddp.trials.centres import centres, curvature_scale, tree_order
+from specc.methods.centres import centres, curvature_scale, tree_order
+from specc.sddp import Sampler, by_weights, walk
 from specc.stage import CALL, PolicyGraph, Solvers, States, Subproblem, Team, Worker, merged, solve_effort
 from specc.study.certify.enclosure import Box, corners
 from specc.study.certify.inner import Hull
@@ -46,19 +45,15 @@ def clouds(team: Team, sampler: Sampler, count: int, second: States | None) -> l
     laps = min(round(2 * model.visits(model.restart)), MOST_LAPS) if model.repeat else 1
     starts = second or States.at_root()
     starts = starts[np.arange(-(-CLOUD * count // laps)) % len(starts)]
-    stages = range(second is not None, len(subproblems) - (not model.repeat))
-    cycle = range(model.restart, stages.stop)
+    stages = [*range(second is not None, len(subproblems) - (not model.repeat))]
+    stages += [*range(model.restart, len(subproblems))] * (laps - 1)
 
     def piece(worker: Worker, rows: slice) -> dict[int, States]:
         random = np.random.default_rng([count, rows.start])
-        both = zip(sampler.weights(random), (s.possible for s in subproblems), strict=True)
+        both = zip(sampler(random), (s.possible for s in subproblems), strict=True)
         weights = [(1 - EVEN) * _shares(own) + EVEN * _shares(even) for own, even in both]
-        visits = [follow(team.graph, worker.decide_relaxed, stages, starts[rows], weights, random)]
-        while len(visits) < laps and (ends := visits[-1].pop(stages.stop, None)):
-            visits.append(
-                {cycle.start: ends} | follow(team.graph, worker.decide_relaxed, cycle, ends, weights, random)
-            )
-        return merged(visits)
+        steps = walk(worker, stages, starts[rows], by_weights(random, weights, Worker.decide_relaxed))
+        return merged({model.after(step.t) or 0: step.leaving[step.going]} for step in steps)
 
     each = solve_effort(team.graph, len(subproblems) // 2, True)
     visits, found = merged(team.share(piece, len(starts), each, CALL)), [States.at_root()]

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from specc.arrays import Floats
-from specc.model.telling import listed
-from specc.sddp.gaps.exact import broken_constraints
-from specc.sddp.passes import Passes
+from specc.evaluation import broken_constraints, rounding_breaks
+from specc.sddp import Method, Sampler, backward_pass
 from specc.stage import States, Subproblem, Team, branch
 from specc.study.certify.backward import Priced, bound_at, price, ray_hulls
 from specc.study.certify.budget import NoBound, Unsound, left
@@ -36,15 +35,17 @@ class Round:
     most: int
 
 
-def upper_bounds(passes: Passes, second: States | None, shortfall: Callable[[], float]) -> Iterator[Round]:
+def upper_bounds(
+    method: Method, sampler: Sampler, second: States | None, shortfall: Callable[[], float]
+) -> Iterator[Round]:
     """Each round that bounds the root; or, if they are given, all the states that enter the `second` stage.
 
     `shortfall` is how many times its aim the gap still is.
     It adds cuts, and ends by raising `NoBound` or `OutOfTime`.
     """
-    team, graph, count, is_bounded = passes.team, passes.graph, FIRST_STATES, False
+    team, graph, count, is_bounded = method.team, method.graph, FIRST_STATES, False
     first, starts = (1, second) if second else (0, States.at_root())
-    visited = clouds(team, passes.sampler, count, second)
+    visited = clouds(team, sampler, count, second)
     decided = (branch(team.shared, t, cloud[:FIRST_STATES], checked=True) for t, cloud in enumerate(visited))
     check_rounding(graph.subproblems, [branches.misses for branches in decided])
     enclosures = boxes(graph, [cloud.values for cloud in visited])
@@ -75,8 +76,8 @@ def upper_bounds(passes: Passes, second: States | None, shortfall: Callable[[], 
         count = int(min(GROWTH * count if room > LAST_GROWTH * count else 1.5 * room, enough, MOST_STATES))
         # Where the cuts are too low, they draw the policy to states that the best one avoids.
         some = {t: cloud[:REFINED].distinct()[0] for t, cloud in enumerate(visited) if t and len(cloud)}
-        passes.refine(some)
-        fresh = clouds(team, passes.sampler, count, second)
+        backward_pass(method, some)
+        fresh = clouds(team, sampler, count, second)
         visited = [States.joined(both) for both in zip(fresh, visited, strict=True)]
 
 
@@ -95,7 +96,7 @@ class _Pace:
 
 def check_rounding(subproblems: Sequence[Subproblem], misses: Sequence[Floats]) -> None:
     if broken := broken_constraints(subproblems, misses):
-        raise Unsound(f"rounding breaks {listed(broken)}; look for huge bounds or coefficients near it")
+        raise Unsound(rounding_breaks(broken))
 
 
 def obstacle(team: Team, enclosures: Sequence[Box], hulls: Sequence[Hull]) -> str:

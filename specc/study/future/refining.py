@@ -1,22 +1,15 @@
 """More training, from given states. A policy's cuts are close to the truth only where it has been."""
 
-import copy
 from collections.abc import Sequence
 
 import numpy as np
 
 from specc.arrays import Floats
+from specc.lp.problem import OPTIMAL
+from specc.methods.unbounded import refining_method
 from specc.model.compiled import CompiledModel
-from specc.sddp.passes import Passes
+from specc.sddp import backward_pass, draw
 from specc.stage import PolicyGraph, States, Threads, Worker
-from specc.study.future.visits import leaving, successors
-
-
-def with_own_cuts(graph: PolicyGraph) -> PolicyGraph:
-    """One that can be refined while the policy stays as it is."""
-    graph = copy.copy(graph)
-    graph.cuts = copy.deepcopy(graph.cuts)
-    return graph
 
 
 def work_of(model: CompiledModel, counts: Sequence[int]) -> float:
@@ -38,12 +31,13 @@ def with_successors(
     for t, start in enumerate(starts[1:], 1):
         last = clouds[-1].distinct()[0]
         possible = stages[t].outcomes.probabilities > 0
-        if 0 < possible.sum(axis=1)[last.nodes].sum() <= most:
+        if possible.sum(axis=1)[last.nodes].sum() <= most:
             rows, outcomes = possible[last.nodes].nonzero()
-            led = leaving(worker, t, last.values[rows], outcomes)
         else:
-            rows = np.resize(random.permutation(len(last)), most * bool(len(last)))
-            led = successors(worker, t, last[rows], random)
+            rows = np.resize(random.permutation(len(last)), most)
+            outcomes = draw(stages[t].outcomes.probabilities, last.nodes[rows], random.random(most))
+        solution = worker.decide(t, last.values[rows], outcomes)
+        led = States(solution.leaving, stages[t].outcomes.node[outcomes])[solution.status == OPTIMAL]
         clouds.append(States.joined([start, led]))
     return clouds
 
@@ -59,4 +53,4 @@ def add_cuts_at(graph: PolicyGraph, states: Sequence[Floats]) -> None:
         nodes = np.arange(1 if subproblem.shares_outcomes else len(subproblem.possible))
         if len(table):
             trial[t] = States(np.tile(table, (len(nodes), 1)), nodes.repeat(len(table)))
-    Passes.plain(graph, Threads()).refine(trial)
+    backward_pass(refining_method(graph, Threads()), trial)

@@ -10,12 +10,12 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import SpeccError
 from specc.model.compiled import CompiledModel
+from specc.sddp import by_weights, walk
 from specc.stage import PolicyGraph, States, Worker
 from specc.study.future import refining
 from specc.study.future.adapting import adapted
 from specc.study.future.cuts import users_cuts
 from specc.study.future.levels import adapting, bounds_of, levels_of, node_names, users_states
-from specc.study.future.visits import successors
 
 LEVELS = 21
 NUDGE = 1e-3
@@ -85,7 +85,7 @@ def water_values(
     points = [_points(model, t, grids, state) for t, state in enumerate(held)]
     rounds, settled, obstacle = 0, False, ""
     if refine and grids:
-        graph = refining.with_own_cuts(graph)
+        graph = graph.copy()
         try:
             rounds, settled = _refine(graph, points, WORK)
         except SpeccError as error:  # a level that no path reaches may make no sense; the cuts stay valid
@@ -149,7 +149,8 @@ def worth_now(graph: PolicyGraph) -> dict[str, tuple[float, Floats]]:
     stage, moves, names = graph.model.stages[0], [], set(users_states(graph.model))
     if len(stage.outcomes) > 1 or not names & set(stage.state):
         return {}
-    if not len(leaving := successors(Worker(graph), 0, States.at_root(1), np.random.default_rng(0)).values):
+    [first] = walk(Worker(graph), [0], States.at_root(), by_weights(np.random.default_rng(0)))
+    if not len(leaving := first.leaving.values[first.going]):
         return {}
     state = leaving[0]
     for place, level in enumerate(state.tolist()):
@@ -165,7 +166,7 @@ def worth_now(graph: PolicyGraph) -> dict[str, tuple[float, Floats]]:
             for t, each in enumerate(model.stages)
             if t and each.future is not None
         ]
-        graph = refining.with_own_cuts(graph)
+        graph = graph.copy()
         with suppress(SpeccError):  # a side that no path reaches may make no sense; the cuts stay valid
             _refine(graph, [_Points(states, [], places, []), *later], WORK_NOW)
     worth = _worth(graph, 0, 0, states, places)[1]

@@ -19,7 +19,7 @@ from specc.model.nodes import history_at
 from specc.model.noise import LATTICE_NODE, Chain, Hidden, Lattice, Noise
 from specc.model.program import PAST
 from specc.model.stage import Stage
-from specc.sddp.sampling import pick
+from specc.sddp import pick
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.scenes import Scene, only_value, scene_at, stage_data
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from specc.arrays import Floats
+from specc.evaluation import CONFIDENCE, SMALL_TREE, can_bound, upper_end
 from specc.lp.choice import BackEnd
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales
@@ -13,10 +14,7 @@ from specc.lp.stop import OutOfTime
 from specc.model.compiled import CompiledModel
 from specc.model.digits import digits_filled
 from specc.model.risk import Measure, as_mixture
-from specc.sddp.gaps.conditional import can_bound
-from specc.sddp.gaps.exact import SMALL_TREE
-from specc.sddp.gaps.intervals import CONFIDENCE, upper_end
-from specc.sddp.policy import Evidence, Trained
+from specc.sddp import Evidence, Trained
 from specc.stage import PolicyGraph, States, Threads, Worker, back_end
 from specc.study.certify.budget import NoBound
 from specc.study.stress.matching import borrowed_cuts, in_order_of, with_free_thresholds

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from specc.arrays import Floats
+from specc.evaluation import broken_constraints, evaluate, nested_values
 from specc.lp.stop import OutOfTime
 from specc.model.compiled import CompiledModel
-from specc.sddp.gaps.conditional import nested_values
-from specc.sddp.gaps.exact import broken_constraints, evaluate
-from specc.sddp.policy import Trained
-from specc.sddp.sampling import draw, pick, stratified
+from specc.sddp import Trained, by_weights, pick, stratified, walk
 from specc.stage import CELLS, Branches, PolicyGraph, States, Threads, Worker, branch
 from specc.study.certify import rounds
 
@@ -121,25 +119,21 @@ def _later_costs(
     worker: Worker, second: Branches, outcomes: np.ndarray, random: np.random.Generator
 ) -> Floats:
     model = worker.graph.model
-    walk = path_costs if model.is_expectation else nested_values
+    costs_from = path_costs if model.is_expectation else nested_values
     states = np.take_along_axis(second.leaving, outcomes[..., None], axis=1).reshape(outcomes.size, -1)
     nodes = model.stages[1].outcomes.node[outcomes.ravel()]
     widest = max(
-        len(s.columns) + len(s.outcomes) * (4 + len(s.state)) * (walk is nested_values) for s in model.stages
+        len(s.columns) + len(s.outcomes) * (4 + len(s.state)) * (not model.is_expectation)
+        for s in model.stages
     )
     parts = np.array_split(np.arange(len(nodes)), min(len(nodes), 1 + len(nodes) * widest // CELLS))
-    costs = [walk(worker, 2, States(states[part], nodes[part]), random) for part in parts]
+    costs = [costs_from(worker, 2, States(states[part], nodes[part]), random) for part in parts]
     return np.concatenate(costs).reshape(outcomes.shape)
 
 
 def path_costs(worker: Worker, first: int, states: States, random: np.random.Generator) -> Floats:
     """The total of one path from each state that enters stage `first`; infinite if the policy fails."""
     totals = np.zeros(len(states))
-    for t, stage in enumerate(worker.graph.model.stages[first:], first):
-        outcomes = draw(stage.outcomes.probabilities, states.nodes, stratified(random, len(states)))
-        solution = worker.decide(t, states.values, outcomes)
-        totals += solution.costs()[0]
-        if np.isinf(totals).any():
-            break
-        states = States(solution.leaving, stage.outcomes.node[outcomes])
+    for step in walk(worker, range(first, len(worker.graph.cuts)), states, by_weights(random)):
+        totals[step.paths] += step.solution.costs()[0]
     return totals

@@ -1,0 +1,79 @@
+"""What a cycle adds to a run: its trial states, its checks after each round, and a bound on its costs."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from specc.errors import InputError
+from specc.methods.cycle.growth import Growth
+from specc.methods.cycle.laps import Laps
+from specc.methods.cycle.probing import Probe
+from specc.methods.cycle.ranges import NARROW, state_units
+from specc.methods.cycle.segments import Sweeps, is_segment
+from specc.methods.rounds import Batch, Schedule
+from specc.methods.run import StoppingRule
+from specc.model.intervals import Box
+from specc.sddp import Evidence, Method, Status, Trained
+from specc.stage import Visits, branch
+
+DRIFTING = Evidence(
+    "unavailable", "ever fewer states are feasible, lap after lap, so the model is probably infeasible"
+)
+
+
+class Cycle:
+    """`boxes` hold every state that can leave each stage, and no cost-to-go is below `floor`."""
+
+    def __init__(
+        self, method: Method, boxes: Sequence[Box], floor: float, paths: int, gap: float | None
+    ) -> None:
+        graph = method.graph
+        self._method, self._boxes, self._floor = method, boxes, floor
+        self._probe, self._growth = Probe(method, boxes), Growth(method)
+        has_one_state = not graph.model.has_integers and all(is_segment(graph, *p) for p in enumerate(boxes))
+        self.sweeps = Sweeps(method, boxes, gap) if has_one_state else None
+        self._trials = self.sweeps or Laps(method, boxes, paths, self._probe, self._growth)
+
+    def schedule(self, inner: Schedule, refine: Callable[[list[Visits]], None]) -> Schedule:
+        def next_round(room: float) -> Iterator[Batch]:
+            yield from inner.next_round(room)
+            self._growth.check()
+            self._probe.follow(self._trials.visited())
+            if isinstance(self._trials, Laps):
+                self._trials.lift_while_it_pays()
+            refine([])
+
+        return Schedule(next_round, self._trials.trial_states)
+
+    def rule(self, inner: StoppingRule, trained: Trained) -> StoppingRule:
+        """Ends a run whose feasible states never settle."""
+
+        def rule(last: bool) -> Status | None:
+            if not self._probe.is_moving:
+                return inner(last)
+            trained.evidence = DRIFTING
+            return "stalled"
+
+        return rule
+
+    @cached_property
+    def largest_error(self) -> float:
+        """The most that the cuts can lack at any state that can be reached; inf if that has no bound.
+
+        A stage's value is convex in the state, so it is largest at a corner of the box.
+        """
+        graph, total = self._method.graph, 0.0
+        for t in range(graph.model.restart, len(graph.cuts)):
+            box = self._boxes[t - 1]
+            if not (box.high - box.low <= NARROW * state_units(graph, t - 1)).all():
+                return np.inf
+            try:
+                branches = branch(self._method.team.shared, t, self._probe.corners(t - 1, box))
+            except (
+                InputError
+            ):  # The corner of a box around a process may lie outside the domain of a formula.
+                return np.inf
+            largest = branches.values.max(where=branches.probabilities > 0, initial=self._floor)
+            total += graph.model.visits(t) * (largest - self._floor)
+        return max(total + abs(self._floor), graph.money)

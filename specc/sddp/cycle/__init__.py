@@ -1,1 +1,0 @@
-"""Training a model whose last stages repeat for ever. See docs/horizons.md."""

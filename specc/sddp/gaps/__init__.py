@@ -1,1 +1,0 @@
-"""How good the policy is known to be, and when to stop. See docs/bounds.md."""

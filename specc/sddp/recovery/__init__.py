@@ -1,1 +1,0 @@
-"""What to do where an LP has no optimum."""

@@ -1,1 +1,0 @@
-"""Better trial states than those of plain paths."""
