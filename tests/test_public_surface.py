@@ -66,7 +66,7 @@ ATTRIBUTES = {
     "Estimate": "value interval",
     "Plan": "mean totals infeasible_paths failures",
     "Check": "name start stages state outcomes rows columns objective objective_in_words warnings "
-    "to_dict summary",
+    "nodes to_dict summary",
     "Comparison": "difference interval t p_value paths fresh sense first second warnings to_dict summary",
     "CostToGo": "value slopes",
     "Cuts": "state intercepts slopes feasibility_slopes feasibility_levels",

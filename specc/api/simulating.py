@@ -12,7 +12,6 @@ from specc.api.results import Results
 from specc.api.sources import as_policy
 from specc.errors import InputError, Location
 from specc.files import PathLike
-from specc.model.belief import hidden_chains
 from specc.model.compiled import CompiledModel
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.drawing import MOST_STAGES, Drawn, has_fresh_draws, whole_length
@@ -62,7 +61,7 @@ def simulate(
         check_output(output, policy, replay)
     policy = as_policy(policy)
     model = policy._trained.model
-    is_true = fresh or replay is not None or hidden_chains(model.stages[-1].words.noise)
+    is_true = fresh or replay is not None or Drawn(model, 1, seed).has_hidden_labels
     bound = policy.bound if model.approximated and is_true else None
     with told_at(replay):
         if replay is None:

@@ -17,9 +17,11 @@ from specc.compiler.expansion.timing import check_bounds, needs_opening
 from specc.compiler.expansion.writing import Expansion
 from specc.compiler.horizon.cycle import Cycle, closed, find_cycle, refusals
 from specc.compiler.horizon.discount import Discount
-from specc.compiler.horizon.future import ReadPolicy, future_of, no_reader
+from specc.compiler.horizon.future import ReadPolicy, future_of, no_reader, sequel_of
 from specc.compiler.horizon.now import check_nothing_lacks, note_lacking, now_warnings
+from specc.compiler.horizon.record import noise_after_record
 from specc.compiler.lattice.levels import lattice_of, lattice_warnings
+from specc.compiler.lattice.recurrence import Carried
 from specc.compiler.lattice.sizes import built_within_limits
 from specc.compiler.names.declarations import Catalog, catalog_of
 from specc.compiler.names.formulas import formulas_of
@@ -27,7 +29,6 @@ from specc.compiler.names.known import known_of
 from specc.compiler.names.overview import initial_values, table_ranges
 from specc.compiler.names.scope import Scope
 from specc.compiler.names.tables import tables_of
-from specc.compiler.noise.laws import noise_by_stage
 from specc.compiler.noise.outcomes import reachable_labels
 from specc.compiler.problems import Problems
 from specc.compiler.risk import wording
@@ -117,8 +118,12 @@ def _compile(
     draft = written.draft if written else Expansion(scope, discount.weight).draft
     cycle = _cycle(scope, draft, discount)
     count = cycle.last if cycle else catalog.last
-    noise = written.noise if written else noise_by_stage(scope, count)
-    held, levels = ([], []) if cycle else lattice_of(scope, noise)
+    noise = written.noise if written else noise_after_record(scope, count)
+    sequel = None
+    if spec.future and not spec.repeat:
+        with problems.collecting():
+            sequel = sequel_of(scope, read_policy, noise[-1])
+    held, levels = ([], []) if cycle else lattice_of(scope, noise, sequel.carried if sequel else Carried())
     if held:
         scope = Scope(catalog, scope.formulas, scope.tables, problems, known, on_lattice=frozenset(held))
         scope.evaluate_processes(count)
@@ -130,15 +135,15 @@ def _compile(
     needs, future = Needs(), None
     if cycle:
         setting, needs = closed(cycle, setting, discount)
-    elif spec.future and not spec.repeat:
+    elif sequel:
         with problems.collecting():
-            future = future_of(scope, read_policy, draft, discount.weight(count + 1))
+            future = future_of(sequel, scope, draft, discount.weight(count + 1))
             setting, needs = setting.going_on(future.thresholds), future.needs
     stages = [*with_shared_parts(within_limit(_backward(setting, needs), scope))][::-1]
     check_nothing_lacks(scope)
     if future and not problems.all():
         stages[-1] = future.with_digits(stages[-1])
-    ending = future.ending(stages[-1], scope) if future and not problems.all() else ()
+    ending, borrowed = future.ending(stages[-1], scope) if future and not problems.all() else ((), ())
 
     sense: Sense = "minimize" if spec.maximize is None else "maximize"
     risks, opening = list(plan.risks.items()), len(stages) > count - first + 1
@@ -156,6 +161,7 @@ def _compile(
         first=first,
         unrolled=count - catalog.last if cycle else 0,
         ending=ending,
+        ending_lattice=borrowed,
         name=document.name,
         description=(spec.description or "").strip(),
         risk_form=risk_form,

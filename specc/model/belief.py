@@ -7,7 +7,6 @@ a clue to several. It is reported chain by chain. For a single chain the two are
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -47,24 +46,42 @@ def combinations(chains: Sequence[Noise]) -> dict[str, Floats]:
     return {chain.names[0]: column for chain, column in zip(chains, positions.T, strict=True)}
 
 
+def _laws(chains: Sequence[Noise]) -> list[Hidden]:
+    return [chain.law for chain in chains if isinstance(chain.law, Hidden)]
+
+
 def is_first(chains: Sequence[Noise]) -> bool:
     """Whether the chains start at this stage, so that no belief enters it."""
-    return all(len(transition) == 1 for transition in _transitions(chains))
+    return all(len(law.transition) == 1 for law in _laws(chains))
 
 
-def _transitions(chains: Sequence[Noise]) -> list[Any]:
-    return [chain.law.transition for chain in chains if isinstance(chain.law, Hidden)]
+def has_evidence(chains: Sequence[Noise]) -> bool:
+    return any(len(law.evidence) for law in _laws(chains))
+
+
+def joint_transition(chains: Sequence[Noise]) -> Floats:
+    return np.asarray(reduce(np.kron, [np.asarray(law.transition) for law in _laws(chains)]), float)
 
 
 def predicted(chains: Sequence[Noise], known: Known, count: int) -> Floats:
     """Path × combination, before this stage's noise is seen. NaN where the last belief is no distribution."""
-    transition = reduce(np.kron, _transitions(chains))
-    if is_first(chains):
-        return np.tile(transition, (count, 1))
-    last = np.column_stack([known[PAST + name] for name in carried_names(chains)])
-    chances = np.where(last < 0, np.nan, last) @ transition
+    last = np.ones((count, 1))
+    if not is_first(chains):
+        last = np.column_stack([known[PAST + name] for name in carried_names(chains)])
+    chances = np.where(last < 0, np.nan, last) @ joint_transition(chains)
+    if has_evidence(chains):
+        # A forecast is certain even on a path whose belief gives it no chance, and there it tells nothing.
+        weighted = chances * _laws(chains)[0].evidence
+        chances = np.where(weighted.any(axis=1, keepdims=True), weighted, chances)
     with np.errstate(invalid="ignore"):
         return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+
+def drawn_labels(chains: Sequence[Noise], known: Known, uniforms: Floats) -> dict[str, Floats]:
+    """A label of each chain on each path, with the chances that the planner gives it."""
+    cumulative = predicted(chains, known, len(uniforms)).cumsum(axis=1)
+    picked = (cumulative > uniforms * cumulative[:, -1:]).argmax(axis=1)
+    return {name: positions[picked] for name, positions in combinations(chains).items()}
 
 
 def updated(sources: Sequence[Noise], known: Known, count: int) -> dict[str, Floats]:

@@ -71,6 +71,7 @@ class CompiledModel:
     stage precedes them, and leaves the same state and nodes as the last. To that end the compiler may have
     written out `unrolled` stages beyond the user's. Or else `ending` has the cuts that follow the last stage:
     a table for each node, with rows as in a policy. `factors` replace a `discount` that differs by stage.
+    `ending_lattice` names the processes for which those cuts hold only on a lattice.
     """
 
     stages: tuple[Stage, ...]
@@ -93,6 +94,7 @@ class CompiledModel:
     repeat: int = 0
     unrolled: int = 0
     ending: tuple[Floats, ...] = ()
+    ending_lattice: tuple[str, ...] = ()
     first: int = 1
 
     @property
@@ -198,9 +200,14 @@ class CompiledModel:
     @property
     def approximated(self) -> tuple[str, ...]:
         """The processes for which a lattice that is not exact stands in. The bound is then that lattice's."""
+        return tuple(dict.fromkeys((*self.own_approximated, *self.ending_lattice)))
+
+    @property
+    def own_approximated(self) -> tuple[str, ...]:
+        """Those on this model's lattice, whatever follows its last stage."""
         branched = (stage.lattice for stage in self.stages if LATTICE_NODE in stage.branching)
         inexact = next((lattice for lattice in branched if lattice and not lattice.is_exact), None)
-        return tuple(dict.fromkeys(name.partition("[")[0] for name in inexact.processes)) if inexact else ()
+        return inexact.stems if inexact else ()
 
     @property
     def has_integers(self) -> bool:

@@ -101,7 +101,7 @@ _LAWS = {
     "chain": c.record(Chain, transition=c.TABLE),
     "gaussian": c.record(Gaussian, mean=c.VECTOR, factor=c.TABLE, exponential=c.FLAG),
     "named": c.record(Named, distribution=c.TEXT, arguments=c.by_name(c.floats(None))),
-    "hidden": c.record(Hidden, transition=c.TABLE),
+    "hidden": c.record(Hidden, transition=c.TABLE, evidence=c.or_default(c.VECTOR)),
     "dependent": c.record(
         Dependent, distribution=c.TEXT, program=_PROGRAM, arguments=c.by_name(c.WHOLES), factor=c.TABLE
     ),
@@ -189,6 +189,7 @@ MODEL: Fields = {
     "repeat": c.or_default(c.WHOLE),
     "unrolled": c.or_default(c.WHOLE),
     "ending": c.or_default(c.many(c.TABLE)),
+    "ending_lattice": c.or_default(c.TEXTS),
     "display": c.or_default(_DISPLAY),
     "document": c.or_none(c.plain(dict)),
 }

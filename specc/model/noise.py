@@ -1,7 +1,7 @@
 """A stage's sources of noise: their true laws, and their values in the trained outcomes."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -48,9 +48,14 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class Hidden:
-    """As `Chain`, but nobody sees its label. No stage branches on it: the lattice carries the belief."""
+    """As `Chain`, but nobody sees its label. No stage branches on it: the lattice carries the belief.
+
+    A stage's first hidden chain may have `evidence`, from clues that are given in advance. That is a weight
+    for each combination of all the hidden chains' labels, by which the belief is multiplied.
+    """
 
     transition: Floats
+    evidence: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +131,11 @@ class Lattice:
     memory: Mapping[str, int]
     states: Floats
     is_exact: bool
+
+    @property
+    def stems(self) -> tuple[str, ...]:
+        """The names of its processes, without their labels."""
+        return tuple(dict.fromkeys(name.partition("[")[0] for name in self.processes))
 
 
 Law = Independent | Dependent | Chain | Hidden | Conditional | Lattice

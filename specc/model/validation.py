@@ -3,6 +3,7 @@
 Each function yields faults lazily, and later checks assume that earlier ones passed: read only the first.
 """
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import get_args
@@ -243,6 +244,10 @@ def _words(words: Words, shape: tuple[int, int], rows: int) -> Faults:
     for source in words.noise:
         if not (_has_law(source) and chains.issuperset(source.conditions) and _has_values(source, outcomes)):
             yield f"the noise {', '.join(source.names[:1])} is malformed"
+    hidden = [source.law for source in words.noise if isinstance(source.law, Hidden)]
+    combinations = math.prod(law.transition.shape[1] for law in hidden)
+    if any(len(law.evidence) not in (0, combinations) or not (law.evidence >= 0).all() for law in hidden):
+        yield "the evidence does not match the hidden chains"
 
 
 def _has_law(source: Noise) -> bool:

@@ -37,3 +37,9 @@ def test_a_small_lattice_comes_near_and_says_that_the_bound_is_its_own():
     assert policy.bound == pytest.approx(optimum(worlds.plain, 7), rel=0.005)
     assert "no policy costs less on the lattice of belief.mood" in policy.summary().replace("`", "")
     assert "the lattice model's" in policy.warnings[0]
+
+
+def test_check_tells_the_size_of_the_lattice():
+    found = specc.check(CASES / "two_markets.yaml")
+    assert (found.to_dict()["nodes"], found.outcomes) == ([2, 4, 8, 16, 1], [2, 4, 8, 16, 2])
+    assert "belief.mood is exact. With it, a stage has up to 16 nodes and 16 outcomes." in found.summary()

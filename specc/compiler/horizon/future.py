@@ -2,18 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from specc.arrays import Floats
+from specc.arrays import Floats, Integers
 from specc.compiler.convexity.proof import Cause
 from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs
 from specc.compiler.expansion.timing import without_early_choices
 from specc.compiler.horizon.handover import mismatches
+from specc.compiler.horizon.matching import Matching, matching_of
+from specc.compiler.lattice.recurrence import Carried
 from specc.compiler.names.declarations import normal
+from specc.compiler.names.formulas import is_hidden
 from specc.compiler.names.inputs import Input, column, in_order
 from specc.compiler.names.scope import Scope
 from specc.compiler.problems import ToldError
@@ -47,17 +51,30 @@ ReadPolicy = Callable[[Path, Location], OtherPolicy]
 
 
 @dataclass(frozen=True)
-class Future:
-    """`cuts` are by the other model's node, in this model's money and over the state of `needs`.
+class Sequel:
+    """The other policy, and the place `t` of the stage after which it takes over.
 
-    `nodes` has that node for each combination of the labels of the `chains`.
+    Its cuts there differ by the labels of the `chains`, and with a `matching` also by its lattice's node.
     """
 
+    policy: OtherPolicy
+    t: int
+    chains: Sequence[Noise]
+    matching: Matching | None
+
+    @property
+    def carried(self) -> Carried:
+        return self.matching.carried if self.matching else Carried()
+
+
+@dataclass(frozen=True)
+class Future:
+    """`cuts` are by the other model's node, in this model's money and over the state of `needs`."""
+
+    sequel: Sequel
     needs: Needs
     thresholds: tuple[Threshold, ...]
     cuts: Sequence[Floats]
-    chains: tuple[str, ...]
-    nodes: dict[tuple[Label, ...], int]
     ranges: dict[str, tuple[int, int]]
 
     def with_digits(self, last: Stage) -> Stage:
@@ -78,26 +95,63 @@ class Future:
                 "Keep it whole, as with `type: integer`; or train that policy with continuous variables.",
             )
 
-    def ending(self, last: Stage, scope: Scope) -> tuple[Floats, ...]:
-        """The cuts of each node of this model's last stage."""
-        sources, tables = {source.names[0]: source for source in last.words.noise}, []
-        for labels in _labels_by_node(last, [sources[name] for name in self.chains]):
-            if labels not in self.nodes:
-                given = ", ".join(map("{} = {}".format, self.chains, labels))
-                reason = f"has no cuts for {given}, which this model can end on"
-                raise FormulaError(
-                    scope.term(_FILE), reason, "Train it with a chain that reaches those labels."
-                )
-            tables.append(self.cuts[self.nodes[labels]])
-        return tuple(tables)
+    def ending(self, last: Stage, scope: Scope) -> tuple[tuple[Floats, ...], tuple[str, ...]]:
+        """The cuts of each node of the last stage, and the processes for which they are only a lattice's."""
+        (model, _, _), chains, matching = self.sequel.policy, self.sequel.chains, self.sequel.matching
+        other, sources = model.stages[self.sequel.t], {source.names[0]: source for source in last.words.noise}
+        firsts = np.unique(last.outcomes.node, return_index=True)[1]
+        ours = _labels(last, [sources[chain.names[0]] for chain in chains], firsts)
+        theirs = _labels(other, chains, np.arange(len(other.outcomes)))
+        for labels in sorted(set(ours) - set(theirs), key=ours.index)[:1]:
+            given = ", ".join(
+                f"{chain.names[0]} = {label}" for chain, label in zip(chains, labels, strict=True)
+            )
+            reason = f"has no cuts for {given}, which this model can end on"
+            raise FormulaError(scope.term(_FILE), reason, "Train it with a chain that reaches those labels.")
+        approximated, gaps = model.approximated, dict[str, float]()
+        if matching and other.lattice:
+            alike = [theirs.index(labels) for labels in ours]
+            nearest, gaps = matching.nearest(
+                last, {c.names[0]: other.branching[c.names[0]][alike] for c in chains}
+            )
+            ours = [(*labels, int(node)) for labels, node in zip(ours, nearest, strict=True)]
+            theirs = [
+                (*labels, int(node))
+                for labels, node in zip(theirs, other.branching[LATTICE_NODE], strict=True)
+            ]
+            approximated = approximated or (other.lattice.stems if gaps else ())
+        if names := approximated or (other.lattice.stems if matching and other.lattice else ()):
+            far = ", ".join(f"{gap:.3g} in `{name}`" for name, gap in [*gaps.items()][:4])
+            scope.problems.warnings[_FILE, LATTICE_NODE] = (
+                f"{scope.term(_FILE).location}: `future.policy` has its cuts on the lattice of "
+                f"{listed(names)}, so the bound is the lattice model's."
+                + f" Each node that this model ends on takes the nearest node's cuts, up to {far} away."
+                * bool(far)
+                + " That lattice is exact, and has every node that this model ends on." * (not approximated)
+            )
+        nodes = dict(zip(theirs, other.outcomes.node.tolist(), strict=True))
+        return tuple(self.cuts[nodes[key]] for key in ours), approximated
 
 
-def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], weight: float) -> Future:
-    """`weight` is that of the stage after this model's last."""
+def sequel_of(scope: Scope, read: ReadPolicy, last_noise: Sequence[Noise]) -> Sequel:
+    """It is read before this model's lattice is built, which must carry what the cuts are matched by."""
     document = scope.catalog.document
     assert document.spec.future
-    model, pools, unfinished = read(document.find(*_FILE), document.locate(*_FILE))
-    t = _stage_of(model, document.spec.future.stage, scope)
+    policy = read(document.find(*_FILE), document.locate(*_FILE))
+    t = _stage_of(policy.model, document.spec.future.stage, scope)
+    stage, chains, matching = policy.model.stages[t], _chains(policy.model, t), None
+    if (
+        LATTICE_NODE in stage.branching
+        and len(set(_labels(stage, chains, np.arange(len(stage.outcomes))))) < stage.outcomes.nodes
+    ):
+        component = partial(_component, scope=scope)
+        matching = matching_of(policy.model, stage, component, last_noise, scope, scope.term(_FILE))
+    return Sequel(policy, t, chains, matching)
+
+
+def future_of(sequel: Sequel, scope: Scope, draft: Callable[[int], Draft], weight: float) -> Future:
+    """`weight` is that of the stage after this model's last."""
+    document, (model, pools, unfinished), t = scope.catalog.document, sequel.policy, sequel.t
     stage, worth, after = model.stages[t], weight / float(model.weights[t + 1]), document.stages + 1
     if not all(table[:, 0].any() for table in pools[t]):
         raise FormulaError(scope.term(_FILE), "has no cuts at that stage", "Train it first.")
@@ -119,9 +173,8 @@ def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], wei
     digits = {name: Input("variables", name, (), 1) for name in stage.state if digit_of(name)}
     choices |= {name: digit.form for name, digit in digits.items()}
     forms = [choices.get(name) or _component(name, scope) for name in stage.state]
-    chains = _chains(model, t)
     lacking = [name for name, form in zip(stage.state, forms, strict=True) if form is None]
-    if lacking := lacking + [c.names[0] for c in chains if not _is_drawn(c.names[0], scope)]:
+    if lacking := lacking + [c.names[0] for c in sequel.chains if not _is_drawn(c.names[0], scope)]:
         remedy = "States are matched by name. Declare each under the same name and labels."
         if any(split_lag(name)[1] < 0 for name in lacking):
             remedy += " One at `t+1` is a variable with `before_noise: true`."
@@ -139,10 +192,9 @@ def future_of(scope: Scope, read: ReadPolicy, draft: Callable[[int], Draft], wei
         }
         for past, own in zip(history, slopes, strict=True)
     }
-    names = tuple(chain.names[0] for chain in chains)
-    nodes = {labels: node for node, labels in enumerate(_labels_by_node(stage, chains))}
+    names = [chain.names[0] for chain in sequel.chains] + [LATTICE_NODE] * bool(sequel.carried)
     needs = Needs(decisions, history, pressures, chains=frozenset(names), early=early)
-    return Future(needs, thresholds, cuts, names, nodes, _ranges(model, t, inputs, scope))
+    return Future(sequel, needs, thresholds, cuts, _ranges(model, t, inputs, scope))
 
 
 def _ranges(model: CompiledModel, t: int, state: Sequence[Input], scope: Scope) -> dict[str, tuple[int, int]]:
@@ -175,13 +227,9 @@ def _stage_of(model: CompiledModel, number: int, scope: Scope) -> int:
             f"is {number}, and nothing follows that: the policy has {model.last} stages",
             f"Give a stage up to {most}." if most >= model.first else "Give a policy with more stages.",
         )
-    stage = model.stages[model.index(number)]
     if model.risk_form in ("marginal", "cumulative"):
         reason = f"has `{model.risk_form}` risk, so its future depends on what its own first stage chose"
         raise FormulaError(scope.term(_FILE), reason, "Train it with `nested` or `conditional` risk.")
-    if LATTICE_NODE in stage.branching and stage.outcomes.nodes > 1:
-        reason = "has its cuts on the nodes of a `lattice`, which no other model has"
-        raise FormulaError(scope.term(_FILE), reason, "Give both a Markov chain: `draw` with `transition`.")
     return model.index(number)
 
 
@@ -232,7 +280,8 @@ def _chains(model: CompiledModel, t: int) -> list[Noise]:
         source
         for source in stage.words.noise
         if source.labels and source.trained is not None
-        if (isinstance(source.law, Chain) and source.names[0] in later) or _tells_node(source.trained, stage)
+        if (isinstance(source.law, Chain) and source.names[0] in later)
+        or (_tells_node(source.trained, stage) and (isinstance(source.law, Chain) or not stage.lattice))
     ]
 
 
@@ -243,10 +292,10 @@ def _tells_node(labels: Floats, stage: Stage) -> bool:
 
 def _is_drawn(name: str, scope: Scope) -> bool:
     owner = scope.catalog.declared.get(normal(name.partition("[")[0]))
-    is_drawn = owner is not None and hasattr(owner.body, "draw")
+    is_drawn = owner is not None and hasattr(owner.body, "draw") and not is_hidden(owner)
     return owner is not None and is_drawn and name in (element_name(owner.name, e) for e in owner.elements())
 
 
-def _labels_by_node(stage: Stage, chains: Sequence[Noise]) -> list[tuple[Label, ...]]:
-    outcomes, values = np.unique(stage.outcomes.node, return_index=True)[1], stage.branching
+def _labels(stage: Stage, chains: Sequence[Noise], outcomes: Integers) -> list[tuple[Label, ...]]:
+    values = stage.branching
     return [tuple((c.labels or ())[int(values[c.names[0]][j])] for c in chains) for j in outcomes]

@@ -118,9 +118,7 @@ def sampled(sources: Sequence[Noise], parents: Parents, stream: np.random.Genera
     """One random draw of the dependent `sources` for each parent."""
     drawn = {}
     if chains := belief.hidden_chains(sources):
-        cumulative = belief.predicted(chains, parents.known, parents.count).cumsum(axis=1)
-        picked = (cumulative > stream.random((parents.count, 1)) * cumulative[:, -1:]).argmax(axis=1)
-        drawn = {name: positions[picked] for name, positions in belief.combinations(chains).items()}
+        drawn = belief.drawn_labels(chains, parents.known, stream.random((parents.count, 1)))
     for source in (source for source in sources if source not in chains):
         with np.errstate(all="ignore"):
             uniforms = stream.random((parents.count, len(source.names)))

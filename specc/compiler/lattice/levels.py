@@ -13,7 +13,7 @@ from specc.compiler.lattice import strata
 from specc.compiler.lattice.dependence import Parents, sampled, wanted
 from specc.compiler.lattice.quadrature import draws_of
 from specc.compiler.lattice.quantising import distinct
-from specc.compiler.lattice.recurrence import Element, Recurrence, declared_elements, recurrences
+from specc.compiler.lattice.recurrence import Carried, Element, Recurrence, declared_elements, recurrences
 from specc.compiler.lattice.strata import Cloud, Stratum
 from specc.compiler.names.declarations import Declaration, normal
 from specc.compiler.names.formulas import is_hidden
@@ -74,13 +74,15 @@ class Level:
         return Noise((*compress(recurrence.forms, shown), LATTICE_NODE), law, trained)
 
 
-def lattice_of(scope: Scope, noise: Sequence[Sequence[Noise]]) -> tuple[list[Element], Iterable[Level]]:
+def lattice_of(
+    scope: Scope, noise: Sequence[Sequence[Noise]], ending: Carried
+) -> tuple[list[Element], Iterable[Level]]:
     """The elements that the lattice holds, and its stages, which are built as they are asked for."""
     declared, hidden = declared_elements(scope), [*filter(is_hidden, scope.catalog.section("noise"))]
     if not (owners := [process for process, _ in declared] + hidden):
         return [], []
     _check_beliefs(hidden, scope)
-    held, stages = recurrences(declared, noise, owners[0].term, scope)
+    held, stages = recurrences(declared, noise, ending, owners[0].term, scope)
     read = {name for stage in stages for name in stage.noise}
     read.update(*(s.names for sources in noise for s in sources if s.is_dependent))
     read.update(*(s.conditions for sources in noise for s in sources if not read.isdisjoint(s.names)))
@@ -218,9 +220,9 @@ def _stratum(cloud: Cloud, masses: Floats, paths: Floats, count: int) -> Stratum
 
 
 def lattice_warnings(model: CompiledModel, levels: Sequence[Level]) -> Iterator[str]:
-    if not (levels and model.approximated):
+    if not (levels and model.own_approximated):
         return
-    names, most = listed(model.approximated), max(len(level.points) for level in levels)
+    names, most = listed(model.own_approximated), max(len(level.points) for level in levels)
     yield (
         f"the lattice of {names} is not exact, with up to {most:,} nodes a stage: the bound and the gap are "
         "the lattice model's. `simulate --fresh` values the policy on the true process."

@@ -25,6 +25,17 @@ from specc.model.program import PAST, Step, run
 Element = tuple[Declaration, Labels]
 
 
+@dataclass(frozen=True)
+class Carried:
+    """What the lattice must carry beyond the last stage, for the cuts of `future`."""
+
+    past: tuple[Input, ...] = ()
+    belief: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.past) or self.belief
+
+
 @dataclass(frozen=True, eq=False)
 class Recurrence:
     """A point of the stage has a coordinate for each of `forms`: first the processes, then older history.
@@ -81,13 +92,13 @@ def declared_elements(scope: Scope) -> list[Element]:
 
 
 def recurrences(
-    declared: list[Element], noise: Sequence[Sequence[Noise]], term: Term, scope: Scope
+    declared: list[Element], noise: Sequence[Sequence[Noise]], ending: Carried, term: Term, scope: Scope
 ) -> tuple[list[Element], list[Recurrence]]:
     """The elements that the lattice holds: those declared, and each one whose past they read."""
     held = dict.fromkeys(declared)
     while True:
         count, stages = len(held), list[Recurrence]()
-        later: tuple[Input, ...] = ()
+        later = ending.past
         shown = {element_name(p.name, labels) for p, labels in (*declared, *_read_elsewhere([*held], scope))}
         for t, sources in reversed([*enumerate(noise, scope.catalog.first)]):
             try:
@@ -99,7 +110,9 @@ def recurrences(
             except FormulaError as error:
                 scope.problems.add(error, t)
                 return [*held], []
-            stage = _recurrence(forms, history, len(declared), shown, sources, bool(stages), term)
+            stage = _recurrence(
+                forms, history, len(declared), shown, sources, bool(stages) or ending.belief, term
+            )
             stages.append(stage)
             inputs = [node for node in nodes_under(stage.forms.values()) if isinstance(node, Input)]
             later = in_order([one for one in inputs if one.lag] + _read_by_laws(sources, declared, t, scope))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
 
+from specc.arrays import Floats
 from specc.compiler.names.declarations import Catalog, Declaration, Labels, normal
 from specc.compiler.problems import Problems
 from specc.errors import InputError, Location
@@ -37,6 +38,7 @@ class Known:
     """`faults` are the past entries that cannot be read, and `strays` the headings that name nothing.
 
     `read` and `lacking` grow as the model is compiled: the entries that it has used, and those that it needs.
+    `beliefs` has the law of each hidden chain at the first stage, once the record has been read.
     """
 
     values: dict[Key, Given] = field(default_factory=dict)
@@ -44,6 +46,7 @@ class Known:
     strays: list[str] = field(default_factory=list)
     read: dict[Key, Given] = field(default_factory=dict)
     lacking: set[Key] = field(default_factory=set)
+    beliefs: dict[Element, Floats] = field(default_factory=dict)
 
     def get(self, owner: Declaration, labels: Labels, stage: int) -> float | None:
         if (key := (owner, labels, stage)) in self.faults:

@@ -25,9 +25,9 @@ from specc.spec import DistributionNoise, DrawNoise
 from specc.spec.wording import did_you_mean, listed, shown
 
 
-def noise_by_stage(scope: Scope, last: int) -> list[tuple[Noise, ...]]:
+def noise_by_stage(scope: Scope, last: int, only: Sequence[Declaration] = ()) -> list[tuple[Noise, ...]]:
     """Each stage's sources, from the first. A chain's rows of labels that cannot be reached may be 0."""
-    declared = scope.catalog.section("noise")
+    declared = only or scope.catalog.section("noise")
     if any(process.body.lattice for process in scope.catalog.section("processes")):
         scope = LawScope(scope.catalog, scope.formulas, scope.tables, scope.problems, scope.known)
     chains: list[dict[str, Possible]] = [{} for _ in range(scope.catalog.first, last + 1)]
@@ -205,6 +205,10 @@ def _draws(noise: Declaration, t: int, chains: Mapping[str, Possible], scope: Sc
 def _first_chances(noise: Declaration, labels: Labels, members: Labels, case: Case) -> Floats:
     """A chain's law at the first stage. After stage 1, that follows from the label that it had before."""
     scope, before = case.scope, (noise, labels, case.t - 1)
+    if (noise, labels) in scope.known.beliefs:
+        return scope.known.beliefs[noise, labels]
+    if is_hidden(noise) and case.t > 1:  # The record has a fault.
+        raise ToldError
     left = scope.known.get(*before)
     if left is None and case.t == 1:
         term = scope.term((*noise.path, "probabilities"))

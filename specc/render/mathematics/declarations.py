@@ -179,10 +179,10 @@ def _process(declared: Declared, process: Document) -> Iterator[Entry]:
 def _lattice_remark(model: CompiledModel) -> list[str]:
     if not any(stage.lattice for stage in model.stages):
         return []
-    if not model.approximated:
+    if not model.own_approximated:
         return ["The lattice is exact."]
     return [
-        f"One lattice stands in for {some(list(model.approximated), _MOST_LABELS)}. It is not exact, "
+        f"One lattice stands in for {some(list(model.own_approximated), _MOST_LABELS)}. It is not exact, "
         "so the bound is that of the lattice model."
     ]
 

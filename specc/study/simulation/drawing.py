@@ -12,8 +12,7 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.errors import InputError
-from specc.model import laws
-from specc.model.belief import hidden_chains
+from specc.model import belief, laws
 from specc.model.compiled import CompiledModel
 from specc.model.nodes import history_at
 from specc.model.noise import LATTICE_NODE, Chain, Hidden, Lattice, Noise
@@ -110,6 +109,12 @@ class Drawn:
     def stages(self) -> int:
         return self.length or self.model.horizon
 
+    @cached_property
+    def has_hidden_labels(self) -> bool:
+        """A reweighted model's own probabilities are those of what is seen, and give no hidden label."""
+        has_hidden = bool(belief.hidden_chains(self.model.stages[-1].words.noise))
+        return has_hidden and (self.fresh or not is_reweighted(self.model))
+
     def scenes(self, paths: range) -> Iterator[Scene]:
         scene = Scene({}, np.zeros(0), np.zeros(len(paths), np.int64))
         for step in range(self.model.opening, self.model.opening + self.stages):
@@ -128,13 +133,18 @@ class Drawn:
         by_laws, lattice = self.fresh and is_reweighted(self.model), stage.lattice
         # An exact lattice is the true process, which can also tell the noise that drove it.
         is_true = self.fresh or (lattice and lattice.is_exact and not is_reweighted(self.model))
-        has_hidden = bool(hidden_chains(stage.words.noise))
+        hidden, has_hidden = belief.hidden_chains(stage.words.noise), self.has_hidden_labels
         on_nodes = LATTICE_NODE in values and not (is_true or has_hidden)
         # A trained value is drawn by the odds of the last node, which need not be those of the path.
         own_odds = self.fresh or (has_hidden and not (lattice and lattice.is_exact))
         past = {PAST + name: history for name, history in last.history.items()}
         is_new = self.fresh and is_sampled(stage)
         replaced = {step.name for step in lattice.program} if lattice and on_nodes else set()
+        if not has_hidden:
+            replaced.update(name for s in stage.words.noise if s.is_clue or s in hidden for name in s.names)
+        elif belief.has_evidence(hidden):  # That also tells of the last label, so the belief gives the odds.
+            values |= belief.drawn_labels(hidden, past, self._uniforms(step, hidden[0].names[0], paths))
+            replaced.update(chain.names[0] for chain in hidden)
         for source in _chains_first(stage):
             if isinstance(source.law, Lattice):
                 values = values if on_nodes else {n: v for n, v in values.items() if n not in source.names}
@@ -147,7 +157,7 @@ class Drawn:
             elif (
                 source.trained is None
                 or by_laws
-                or source.is_clue
+                or (source.is_clue and has_hidden)
                 or (self.fresh and source.is_continuous)
                 or (own_odds and source.is_dependent)
             ):
