@@ -7,6 +7,7 @@ a clue to several. It is reported chain by chain. For a single chain the two are
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,8 @@ def has_evidence(chains: Sequence[Noise]) -> bool:
 
 
 def joint_transition(chains: Sequence[Noise]) -> Floats:
-    return np.asarray(reduce(np.kron, [np.asarray(law.transition) for law in _laws(chains)]), float)
+    transitions: list[Any] = [law.transition for law in _laws(chains)]
+    return np.asarray(reduce(np.kron, transitions))
 
 
 def predicted(chains: Sequence[Noise], known: Known, count: int) -> Floats:

@@ -53,6 +53,7 @@ def test_a_simulation_has_the_true_label_and_the_true_belief(policy, fresh):
     assert results.lattice_bound == policy.bound
 
 
+@pytest.mark.filterwarnings("ignore:.*off its lattice")
 def test_a_replay_and_decide_agree_and_never_read_the_label(policy):
     sales = [4, 4, 1, 4]
     replayed = specc.simulate(
@@ -165,3 +166,10 @@ def test_each_node_has_its_own_sample_of_a_noise_that_reads_the_price():
     stage = specc.compile(spec).stage(3)
     sales = [stage.outcome(j).noise["sale"] for j in range(stage.outcomes)]
     assert stage.probabilities @ sales == pytest.approx(1.5 * np.array([2, 3, 4]), rel=0.005)
+
+
+def test_a_reweighted_model_is_simulated_under_its_own_probabilities():
+    averse = specc.solve(shop({"mood": MOOD, "sale": SALE}, 3, risk={"cvar": {"tail": 0.5}}), **QUICK)
+    policy = specc.solve(specc.reweight(averse), **QUICK)
+    assert specc.simulate(policy, 50, **QUICK).mean == pytest.approx(policy.bound)
+    assert specc.simulate(policy, 50, fresh=True, **QUICK).interval[1] < policy.bound

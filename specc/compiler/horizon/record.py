@@ -81,7 +81,7 @@ class _Record:
         stages = noise_by_stage(self._unplanned, last, _chains_and_clues(scope))
         if scope.problems.met > faults:
             return {}
-        joint, evidence = np.ones(1), {}
+        joint, evidence = np.ones(1), dict[int, Floats]()
         for t, sources in enumerate(stages, 1):
             chains, likelihoods = belief.hidden_chains(sources), self._likelihoods(sources, t)
             if t > first:

@@ -111,9 +111,11 @@ class Drawn:
 
     @cached_property
     def has_hidden_labels(self) -> bool:
-        """A reweighted model's own probabilities are those of what is seen, and give no hidden label."""
-        has_hidden = bool(belief.hidden_chains(self.model.stages[-1].words.noise))
-        return has_hidden and (self.fresh or not is_reweighted(self.model))
+        """Paths that are not fresh keep to the nodes if a model is reweighted, or takes no others."""
+        model = self.model
+        is_bound = bool(model.own_approximated) and any(stage.words.trained_only for stage in model.stages)
+        has_hidden = bool(belief.hidden_chains(model.stages[-1].words.noise))
+        return has_hidden and (self.fresh or not (is_bound or is_reweighted(model)))
 
     def scenes(self, paths: range) -> Iterator[Scene]:
         scene = Scene({}, np.zeros(0), np.zeros(len(paths), np.int64))
