@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from specc.model.belief import hidden_chains
 from specc.model.compiled import CompiledModel, split_lag
 from specc.model.domains import stepped_states
 from specc.model.telling import listed
@@ -58,7 +57,7 @@ def paths_in_words(model: CompiledModel, world: World) -> str:
     stages = stages_in_words(model, world.stages)
     if isinstance(world, Drawn):
         drawn = "fresh draws" if world.fresh else on_lattice(model).strip() or "on the training outcomes"
-        if hidden_chains(model.stages[-1].words.noise) and not world.fresh:
+        if world.has_hidden_labels and not world.fresh:
             drawn = "with the true hidden labels and beliefs"
         return f"{drawn}, seed {world.seed}; {stages}"
     if not isinstance(world, Recorded) or not world.windows:

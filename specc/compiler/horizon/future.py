@@ -52,12 +52,13 @@ ReadPolicy = Callable[[Path, Location], OtherPolicy]
 
 @dataclass(frozen=True)
 class Sequel:
-    """The other policy, and the place `t` of the stage after which it takes over.
+    """The other policy, and the stage after which it takes over: its `number`, and its place `t`.
 
     Its cuts there differ by the labels of the `chains`, and with a `matching` also by its lattice's node.
     """
 
     policy: OtherPolicy
+    number: int
     t: int
     chains: Sequence[Noise]
     matching: Matching | None
@@ -146,7 +147,7 @@ def sequel_of(scope: Scope, read: ReadPolicy, last_noise: Sequence[Noise]) -> Se
     ):
         component = partial(_component, scope=scope)
         matching = matching_of(policy.model, stage, component, last_noise, scope, scope.term(_FILE))
-    return Sequel(policy, t, chains, matching)
+    return Sequel(policy, document.spec.future.stage, t, chains, matching)
 
 
 def future_of(sequel: Sequel, scope: Scope, draft: Callable[[int], Draft], weight: float) -> Future:
@@ -160,7 +161,7 @@ def future_of(sequel: Sequel, scope: Scope, draft: Callable[[int], Draft], weigh
             f"{document.locate(*_FILE)}: `future.policy` {unfinished}, so its cuts may make the future look "
             "far better than it is. Train it further, with --resume."
         )
-    if mismatch := mismatches(document, model, document.spec.future.stage):
+    if mismatch := mismatches(document, model, sequel.number):
         scope.problems.warnings[_STAGE] = mismatch
 
     early, choices = None, {}
