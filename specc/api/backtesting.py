@@ -183,7 +183,7 @@ def backtest(
         else:
             world, warnings = recorded_paths(model, replay, paths, reading)
         # On few paths, most of the policy's work goes into finding the cuts that bind.
-        graph = policy._graph(len(world.labels) * world.stages + policy._any_graph.count_cuts())
+        graph = policy._graph(len(world.labels) * world.stages + policy._trained.count_cuts())
         found = follow_plans(graph, world, callback or (lambda share: None))
     if is_reweighted(model):
         warnings.append("the model is reweighted, so its mean forecast leans towards bad outcomes")
