@@ -4,19 +4,25 @@ import keyword
 import os
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from specc.errors import InputError
 from specc.files import PathLike
 from specc.spec import parse_key
 from specc.spec.tables import Table, label_matcher, read_file
+from specc.spec.tables.reading import codes_of
 from specc.spec.wording import listed, shown
-from specc.study.fit.choice import Fitted, fit_record
+from specc.study.fit.choice import CROSS_LAGS, Fitted, fit_record
+from specc.study.fit.records.frames import record_of
 from specc.study.fit.records.record import Record, read_record, shared_words
 from specc.study.fit.records.series import Layout
 from specc.study.fit.summary import summarise
 from specc.study.fit.writing import Names, paths_in, write_files
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _RESERVED = ("t", "T", "stage", "season", "inf", "each")
 _HIGHEST_ORDER = 60
@@ -35,7 +41,7 @@ class Fit:
 
     @property
     def form(self) -> Literal["additive", "multiplicative"]:
-        """How the noise enters. A multiplicative process is never negative."""
+        """How the noise enters. A multiplicative process is never negative, unless a warning says so."""
         return self._fitted.process.form
 
     @property
@@ -44,21 +50,35 @@ class Fit:
         return self._fitted.warnings
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. Lists are by season; `phi` is that of standardised values, lag 1 first."""
+        """What `--json` prints. Lists are by season; `phi` is that of standardised values, lag 1 first.
+
+        `cross` has the like for the last values of other series. `correlations` are matrices by series, and
+        in `lagged` the column's series is one period earlier.
+        """
         record, fitted = self._fitted.record, self._fitted.process.regression
+        links, quality = fitted.links, self._fitted.quality
+        correlations = {
+            name: {"same_period": found.correlation.tolist(), "lagged": found.lagged.tolist()}
+            for name, found in (("record", quality.record), ("model", quality.model))
+        }
         series = {
             str(label): {
                 "order": fitted.order[:, n].tolist(),
                 "phi": [
                     phi[:p].tolist() for phi, p in zip(fitted.phi[:, n], fitted.order[:, n], strict=True)
                 ],
+                "cross": {
+                    str(other): fitted.psi[:, n, k].tolist()
+                    for k, other in enumerate(record.labels)
+                    if links[n, k]
+                },
                 "mean": fitted.mean[:, n].tolist(),
                 "sd": fitted.sd[:, n].tolist(),
             }
             for n, label in enumerate(record.labels)
         }
         about = {"seasons": list(record.seasons), "form": self.form, "spec": str(self.spec)}
-        return {"series": series, **about, "warnings": list(self.warnings)}
+        return {"series": series, "correlations": correlations, **about, "warnings": list(self.warnings)}
 
     def summary(self) -> str:
         """The orders, the record beside simulated paths, and the warnings."""
@@ -69,7 +89,7 @@ class Fit:
 
 
 def fit(
-    files: PathLike | Iterable[PathLike],
+    files: "PathLike | DataFrame | Iterable[PathLike | DataFrame]",
     output: PathLike,
     *,
     name: str | None = None,
@@ -89,6 +109,7 @@ def fit(
     force: bool = False,
     aggregate: Literal["mean", "sum"] | None = None,
     missing: Sequence[float | str] | None = None,
+    cross_lags: int = CROSS_LAGS,
 ) -> Fit:
     """Fit the records in `files`, and write the process `name[index]` to the folder `output`.
 
@@ -96,7 +117,8 @@ def fit(
     value is its forecast unless `first` is "random" or names a parameter of the model. `outcomes` is the
     most that a stage may have. `force` replaces files that `fit` did not write, or that have been edited.
     Rows shorter than a season are joined by `aggregate`, the mean by default. `missing` lists the codes for a
-    missing value, which are otherwise found by their look.
+    missing value, which are otherwise found by their look. A series depends on the past of at most
+    `cross_lags` others. A pandas DataFrame or Series can stand in place of a file; its index may be the time.
     """
     _check_choice("form", form, ("auto", "additive", "multiplicative"))
     _check_choice("layout", layout, ("auto", "long", "wide"))
@@ -104,9 +126,18 @@ def fit(
     _check_count("order", order, 0, _HIGHEST_ORDER)
     _check_count("outcomes", outcomes, 2, 100_000)
     _check_count("seasons", seasons, 1, 10_000)
-    paths = _record_paths(files)
+    _check_count("cross_lags", cross_lags, 0, 1000)
+    sources = _sources(files)
+    paths = [source for source in sources if isinstance(source, Path)]
     codes = [missing] if isinstance(missing, str | int | float) else missing
-    tables = [read_file(path, sheet, encoding=encoding, decimal=decimal, missing=codes) for path in paths]
+    tables = [
+        read_file(source, sheet, encoding=encoding, decimal=decimal, missing=codes)
+        if isinstance(source, Path)
+        else replace(
+            record_of(source, f"frame {n}" if n else "frame"), decimal=decimal, missing=codes_of(codes)
+        )
+        for n, source in enumerate(sources, len(sources) > 1)
+    ]
     wide = None if layout == "auto" else layout == "wide"
     chosen = [columns] if isinstance(columns, str) else columns
     record = read_record(tables, Layout(wide, seasons, day_first, chosen, aggregate), name)
@@ -116,19 +147,26 @@ def fit(
     for target in paths_in(Path(output), names.process):
         if os.path.realpath(target) in map(os.path.realpath, paths):
             raise InputError(f"this would replace the record {target}", "Choose another folder or `--name`.")
-    fitted = fit_record(record, order, None if form == "auto" else form, outcomes)
+    fitted = fit_record(record, order, None if form == "auto" else form, outcomes, cross_lags)
     return Fit(fitted, names, write_files(fitted, names, Path(output), force)[0])
 
 
-def _record_paths(files: PathLike | Iterable[PathLike]) -> list[Path]:
-    """Patterns are expanded here too, since not every shell does it."""
-    paths = []
-    for path in map(Path, [files] if isinstance(files, str | os.PathLike) else files):
-        is_pattern = "*" in path.name and "**" not in path.name
-        paths.extend((sorted(path.parent.glob(path.name)) if is_pattern else []) or [path])
-    if not paths:
+def _sources(files: Any) -> list[Any]:
+    """Paths and data frames. Patterns are expanded here too, since not every shell does it."""
+    is_one = isinstance(files, str) or hasattr(files, "reset_index") or not isinstance(files, Iterable)
+    sources: list[Any] = []
+    for source in [files] if is_one else files:
+        if isinstance(source, str | os.PathLike):
+            is_pattern = "*" in (path := Path(source)).name and "**" not in path.name
+            sources.extend((sorted(path.parent.glob(path.name)) if is_pattern else []) or [path])
+        elif hasattr(source, "reset_index"):
+            sources.append(source)
+        else:
+            remedy = "Give the path of a CSV or .xlsx file, or a pandas DataFrame."
+            raise InputError(f"a record cannot be a {type(source).__name__}", remedy)
+    if not sources:
         raise InputError("there is no record to fit", "Give one or more CSV or .xlsx files.")
-    return paths
+    return sources
 
 
 def _check_choice(option: str, value: object, choices: Sequence[str]) -> None:

@@ -15,6 +15,13 @@ from specc.cli.options import output_option
 @click.option("--index", metavar="SET", help="The set whose labels are the series.")
 @click.option("--order", type=int, help="The number of lags. Default: by BIC, for each season and series.")
 @click.option(
+    "--cross-lags",
+    type=int,
+    default=2,
+    show_default=True,
+    help="The most other series on whose past a series may depend.",
+)
+@click.option(
     "--form",
     type=click.Choice(["auto", "additive", "multiplicative"]),
     default="auto",

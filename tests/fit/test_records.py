@@ -3,6 +3,7 @@
 import datetime
 
 import numpy as np
+import pandas
 import pytest
 
 from specc.api.fitting import fit
@@ -63,6 +64,40 @@ def test_layouts(fitted, files):
     assert result["seasons"] == MONTHS
     assert result["series"]["NE"]["mean"] == pytest.approx(VALUES["NE"].reshape(8, 12).mean(axis=0))
     assert result["series"] == fitted(long()).to_dict()["series"]
+
+
+FRAME = pandas.DataFrame(VALUES, index=pandas.date_range("2001-01-01", periods=96, freq="MS"))
+STACKED = FRAME.rename_axis("date").reset_index().melt("date", var_name="site", value_name="flow")
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        FRAME,
+        FRAME.to_period("M"),
+        FRAME.tz_localize("Europe/Oslo"),
+        FRAME.reset_index(names="when").sample(frac=1, random_state=0),
+        FRAME.reset_index(drop=True),
+        FRAME.set_axis(pandas.MultiIndex.from_tuples(TIMES, names=["year", "month"])),
+        STACKED,
+        STACKED.pivot(index="date", columns="site"),
+        [FRAME["N"], FRAME["NE"]],
+    ],
+    ids=range(9),
+)
+def test_a_data_frame_is_a_record(tmp_path, frame):
+    series = fit(frame, tmp_path, order=1, seasons=12).to_dict()["series"]
+    assert list(series) == ["N", "NE"]
+    assert series["NE"]["mean"] == pytest.approx(VALUES["NE"].reshape(8, 12).mean(axis=0))
+
+
+def test_gaps_in_a_frame_with_a_row_for_each_year(tmp_path):
+    frame = pandas.DataFrame(VALUES["N"].reshape(8, 12), range(2001, 2009), MONTHS).astype("Float64")
+    frame.iloc[:2, 0] = [pandas.NA, -5]
+    (series,) = fit(frame, tmp_path, order=1, missing=[-5]).to_dict()["series"].values()
+    assert series["mean"][0] == pytest.approx(VALUES["N"][24::12].mean())
+    with pytest.raises(InputError, match="cannot be a float"):
+        fit([1.5, 2.5], tmp_path)
 
 
 def test_a_missing_row_is_a_gap(fitted):

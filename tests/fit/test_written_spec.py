@@ -58,6 +58,7 @@ def test_the_expected_total_is_the_sum_of_the_forecasts(tmp_path, options, solve
 @needs_shared
 def test_the_brazilian_record_drives_the_system_with_no_path_infeasible(tmp_path):
     result = fit(SHARED / "brazil" / "raw" / "*.csv", tmp_path, name="inflow", index="region")
+    assert "No lag across series is fitted" in result.warnings[-1]
     model = specc.compile({"extends": [SHARED / "brazil" / "system.yaml", result.spec]})
     paths = specc.simulate(specc.solve(model, iterations=2, gap=0), paths=3000)
     assert paths.infeasible_paths == 0

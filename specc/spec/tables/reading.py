@@ -2,11 +2,13 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, takewhile
+from numbers import Integral, Real
 from pathlib import Path
 
 from specc.errors import InputError, Location
@@ -56,12 +58,25 @@ def read_file(
     if disabled := [row for row in table.comments if any(map(is_number, row.cells[1:]))]:
         names = listed((row.cells[0] for row in disabled), 5)
         warnings.append(f"{table.locate(disabled[0])}: rows that start with `# ` are left out: {names}.")
-    return replace(table, warnings=tuple(warnings), missing=None if missing is None else _codes(missing))
+    return replace(table, warnings=tuple(warnings), missing=codes_of(missing))
 
 
-def _codes(missing: Sequence[Cell]) -> frozenset[Cell]:
+def codes_of(missing: Sequence[Cell] | None) -> frozenset[Cell] | None:
     """Each code as a text, and as a number if it is one."""
-    return frozenset(code for cell in missing for code in (fold(cell), readings(str(cell)).get(".", "")))
+    codes = (code for cell in missing or () for code in (fold(cell), readings(str(cell)).get(".", "")))
+    return None if missing is None else frozenset(codes)
+
+
+def table_of(name: str, header: Iterable[object], rows: Iterable[Sequence[object]]) -> Table:
+    """A table of Python's values, in which None and NaN are empty cells."""
+
+    def cell(value: object) -> Cell:
+        if isinstance(value, Real):
+            return int(value) if isinstance(value, Integral) else "" if math.isnan(value) else float(value)
+        return "" if value is None else str(value)
+
+    lines = (Row(line, tuple(map(cell, row))) for line, row in enumerate([header, *rows], 1))
+    return Table(name, tuple(lines), 0, delimiter="")
 
 
 def _split(text: str, file: str) -> tuple[list[Row], str]:

@@ -59,6 +59,7 @@ IDENTIFIERS = _vocabulary(
     qualità kvalitet kwaliteit"""
 )
 
+_PRICES = ("price", "spot", "preis", "prix", "prijs", "pris", "precio", "preco", "prezzo", "hinta", "lmp")
 DATES = ("date", "data", "fecha", "datum", "dato", "дата", "日期", "日付", "timestamp", "datetime", "time")
 YEARS = (
     "year",
@@ -112,6 +113,10 @@ def says_summary(text: object) -> bool:
 def says_note(text: object) -> bool:
     """Whether a label is that of a remark, or of a setting such as the discount rate."""
     return not _NOTES.isdisjoint(words(text)) or re.search(r"^[*†¹²]|[:=]$|: ", str(text)) is not None
+
+
+def says_price(text: object) -> bool:
+    return any(word.removesuffix("s") in _PRICES or word.endswith(_PRICES) for word in words(text))
 
 
 def is_unit(text: object) -> bool:

@@ -30,6 +30,8 @@ class Process:
         for stage in range(stages):
             season = stage % len(self.shocks)
             forecast = fitted.constant[season] + np.einsum("lps,sl->ps", past, fitted.slopes[season])
+            if fitted.depth:
+                forecast += past[0] @ fitted.cross_slopes[season].T
             shock = random.choice(self.shocks[season], paths)
             values = forecast * shock if self.form == "multiplicative" else forecast + shock
             past = np.concatenate([values[None], past])[: fitted.depth]

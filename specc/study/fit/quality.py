@@ -7,7 +7,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.study.fit.process import Process
 from specc.study.fit.records.record import Record
-from specc.study.fit.regression import Regression
+from specc.study.fit.regression import Regression, reach
 
 _STAGES = 120
 _PATHS = 1000
@@ -21,8 +21,8 @@ class Statistics:
     mean: Floats
     sd: Floats
     lowest: Floats
-    persistence: Floats  # the correlation with the period before
     correlation: Floats  # by series and series
+    lagged: Floats  # the correlation of each series with each one in the period before
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,13 @@ class Quality:
     negative: Floats  # by series, the share of simulated paths that go below 0
     paths: int
     stages: int
+
+    @property
+    def misses(self) -> Floats:
+        """By pair of different series, the largest error in their correlations, now and a period apart."""
+        now = abs(self.record.correlation - self.model.correlation)
+        lagged = abs(self.record.lagged - self.model.lagged)
+        return np.asarray(np.maximum.reduce([now, lagged, lagged.T]) * (1 - np.eye(len(now))))
 
 
 def judge(record: Record, process: Process) -> Quality:
@@ -56,13 +63,15 @@ def judge(record: Record, process: Process) -> Quality:
 
 def growth(fitted: Regression) -> Floats:
     """By series, the factor by which a deviation grows over a cycle in the long run."""
-    series, depth = fitted.phi.shape[1:]
-    if not depth:
-        return np.zeros(series)
-    product = np.tile(np.eye(depth), (series, 1, 1))
-    for phi in fitted.phi:
-        product = np.concatenate([phi[:, None] @ product, product[:, :-1]], axis=1)
-    return np.asarray(abs(np.linalg.eigvals(product)).max(axis=1))
+    rates = np.zeros(len(fitted.links))
+    for n, group in enumerate(map(np.flatnonzero, reach(fitted.links)) if fitted.depth else ()):
+        size = len(group) * fitted.depth
+        product = np.eye(size).reshape(fitted.depth, len(group), size)
+        for phi, psi in zip(fitted.phi[:, group], fitted.psi[:, group][:, :, group], strict=True):
+            now = np.einsum("sl,lsk->sk", phi, product) + psi @ product[0]
+            product = np.concatenate([now[None], product[:-1]])
+        rates[n] = abs(np.linalg.eigvals(product.reshape(size, size))).max()
+    return rates
 
 
 def _scores(deviations: Floats, fitted: Regression) -> Floats:
@@ -76,9 +85,7 @@ def _statistics(values: Floats, fitted: Regression, lowest: Floats) -> Statistic
     scores = _scores(values - means, fitted).reshape(len(values), -1, series)
     flat, now, before = (part.reshape(-1, series) for part in (scores, scores[:, 1:], scores[:, :-1]))
     sd = np.sqrt(np.nanvar(values, axis=(0, 1), ddof=1).mean(axis=0))
-    return Statistics(
-        means.mean(axis=0), sd, lowest, np.diag(_correlation(now, before)), _correlation(flat, flat)
-    )
+    return Statistics(means.mean(axis=0), sd, lowest, _correlation(flat, flat), _correlation(now, before))
 
 
 def _correlation(first: Floats, second: Floats) -> Floats:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from specc.arrays import Floats, Integers
+from specc.arrays import Flags, Floats, Integers
 from specc.errors import InputError
 from specc.spec.wording import shown
 from specc.study.fit.records.record import Record
@@ -17,12 +17,16 @@ _MOST_CARRIED = 0.99
 
 @dataclass(frozen=True)
 class Regression:
-    """Arrays by season and series; `phi` is also by lag, from 1, and is 0 beyond the order."""
+    """Arrays by season and series; `phi` is also by lag, from 1, and is 0 beyond the order.
+
+    `psi` is also by the other series whose last value is read, and is 0 where none is.
+    """
 
     mean: Floats
     sd: Floats
     order: Integers
     phi: Floats
+    psi: Floats
 
     @property
     def depth(self) -> int:
@@ -34,46 +38,93 @@ class Regression:
         return self.phi * self.sd[:, :, None] / _divisor(_lagged(self.sd, self.depth))
 
     @cached_property
+    def cross_slopes(self) -> Floats:
+        """`psi` in the units of the record."""
+        return self.psi * self.sd[:, :, None] / _divisor(np.roll(self.sd, 1, axis=0))[:, None]
+
+    @property
+    def links(self) -> Flags:
+        """Whether a series reads another, by reader and by the one that is read."""
+        return np.asarray(self.psi.any(axis=0))
+
+    @cached_property
     def constant(self) -> Floats:
         """Their Φ(t, 0)."""
-        return np.asarray(self.mean - (self.slopes * _lagged(self.mean, self.depth)).sum(axis=2))
+        others = (self.cross_slopes * np.roll(self.mean, 1, axis=0)[:, None]).sum(axis=2)
+        return np.asarray(self.mean - (self.slopes * _lagged(self.mean, self.depth)).sum(axis=2) - others)
 
     @property
     def keeps_sign(self) -> bool:
-        """Whether every history that is not negative gives a positive forecast, where the mean is so."""
+        """Whether a series' own past and its constant give a positive forecast, where the mean is so."""
         return bool((self.phi >= 0).all() and ((self.constant > 0) | (self.mean == 0)).all())
 
     def forecasts(self, record: Record) -> Floats:
         """Each value as its past predicts it, by cycle, season and series; NaN where that past has a gap."""
-        past = _past(record.values, self.depth).reshape(*record.by_season.shape, self.depth)
-        return np.asarray(self.constant + np.where(self.phi != 0, self.slopes * past, 0).sum(axis=3))
+        past = past_of(record.by_season, self.depth)
+        forecasts = self.constant + np.where(self.phi != 0, self.slopes * past, 0).sum(axis=3)
+        for reader, read in np.argwhere(self.links):
+            slopes = self.cross_slopes[:, reader, read]
+            forecasts[:, :, reader] += np.where(slopes != 0, slopes * past[:, :, read, 0], 0)
+        return np.asarray(forecasts)
 
 
-def regress(record: Record, order: int | None, nonnegative: bool = False) -> Regression:
-    """Without `order`, BIC chooses it. `nonnegative` allows only coefficients that keep the sign."""
-    values, depth = record.by_season, HIGHEST_ORDER if order is None else order
+def standardised(record: Record) -> tuple[Floats, Floats, Floats]:
+    """Each season's means and standard deviations, and the values in those terms, by cycle and season."""
+    values = record.by_season
     for season, series in np.argwhere(np.isfinite(values).sum(axis=0) < 3)[:1]:
         raise _too_short(record, season, series, None)
     mean = np.nanmean(values, axis=0)
     sd = np.nanstd(values, axis=0, ddof=1)
     sd[sd <= 1e-12 * abs(mean)] = 0
-    scores = (values - mean) / _divisor(sd) * (sd > 0)
-    past = _past(scores.reshape(record.values.shape), depth).reshape(*values.shape, depth)
-    carried = (
-        sd[:, :, None] / _divisor(_lagged(sd, depth)) * _lagged(mean, depth) / _divisor(mean)[:, :, None]
-    )
+    return mean, sd, (values - mean) / _divisor(sd) * (sd > 0)
+
+
+def reach(links: Flags) -> Flags:
+    """For each series: itself, and all that it reads, directly or through others."""
+    found = np.eye(len(links), dtype=bool)
+    while ((wider := found | found @ links) != found).any():
+        found = wider
+    return found
+
+
+def past_of(scores: Floats, depth: int) -> Floats:
+    """By cycle, season, series and lag."""
+    return _past(scores.reshape(-1, scores.shape[2]), depth).reshape(*scores.shape, depth)
+
+
+def regress(
+    record: Record, order: int | None, nonnegative: bool = False, cross: Floats | None = None
+) -> Regression:
+    """Without `order`, BIC chooses it. `nonnegative` allows only own lags that keep the sign.
+
+    `cross` has the coefficients of the lags across series, and the own lags explain what those leave.
+    """
+    depth, count = HIGHEST_ORDER if order is None else order, len(record.labels)
+    mean, sd, scores = standardised(record)
+    past = past_of(scores, max(depth, 1))
+    # A coefficient times these gives the share of a season's mean that its term carries.
+    weights, sizes = sd / _divisor(mean), mean / _divisor(sd)
+    carried = weights[:, :, None] * _lagged(sizes, depth)
+    psi = (np.zeros((count, count)) if cross is None else cross) * (sd > 0)[:, :, None]
+    psi *= (np.roll(sd, 1, axis=0) > 0)[:, None]
+    taken = (np.maximum(psi, 0) * weights[:, :, None] * np.roll(sizes, 1, axis=0)[:, None]).sum(axis=2)
+    if nonnegative:
+        psi *= np.where(psi > 0, (_MOST_CARRIED / np.maximum(taken, _MOST_CARRIED))[:, :, None], 1)
+    room = np.maximum(_MOST_CARRIED - taken, 1e-9) / _MOST_CARRIED
 
     orders, phi = np.zeros(mean.shape, np.int64), np.zeros((*mean.shape, depth))
     for season, series in np.argwhere(sd > 0):
-        now, before = scores[:, season, series], past[:, season, series]
-        shares = carried[season, series] if nonnegative else None
+        read = np.flatnonzero(psi[season, series])
+        now = scores[:, season, series] - past[:, season, read, 0] @ psi[season, series, read]
+        before = past[:, season, series]
+        shares = carried[season, series] / room[season, series] if nonnegative else None
         lags = _best_order(now, before, shares) if order is None else order
         rows = _complete(now, before, lags)
         if rows.size < lags + 2:
             raise _too_short(record, season, series, order)
         orders[season, series] = lags
         phi[season, series, :lags] = _least_squares(now[rows], before[rows, :lags], shares)
-    return Regression(mean, sd, orders, phi[:, :, : orders.max()])
+    return Regression(mean, sd, orders, phi[:, :, : max(orders.max(), int(psi.any()))], psi)
 
 
 def _best_order(now: Floats, before: Floats, shares: Floats | None) -> int:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from specc.study.fit.choice import Fitted
-from specc.study.fit.regression import HIGHEST_ORDER
+from specc.study.fit.regression import HIGHEST_ORDER, reach
 from specc.study.fit.writing import RANDOM, Names
 
 _MOST_PAIRS = 10
@@ -20,7 +20,9 @@ def summarise(fitted: Fitted, names: Names, spec: Path) -> str:
     fewest, most = min(map(len, process.shocks)), max(map(len, process.shocks))
     first = {None: "is its forecast", RANDOM: "is random"}.get(names.first, f"is `{names.first}`")
     subject = f"{names.process}[{names.index}]" if names.index else names.process
-    sign = ", never negative" if process.form == "multiplicative" else ""
+    sign = (
+        ", never negative" if process.form == "multiplicative" and process.regression.psi.min() >= 0 else ""
+    )
     blocks = [
         _wrap(
             f"{subject}: a periodic autoregressive process with {process.form} noise{sign}. "
@@ -28,6 +30,7 @@ def summarise(fitted: Fitted, names: Names, spec: Path) -> str:
             f"Stage 1 is in the season {record.seasons[0]}, and {first}."
         ),
         _orders(fitted),
+        *([_links(fitted)] if process.regression.links.any() else []),
         f"The record / {quality.paths:,} simulated paths of {quality.stages} stages\n{_comparison(fitted)}",
         *([_correlations(fitted)] if len(record.labels) > 1 else []),
         *(_wrap(f"Warning: {warning}") for warning in fitted.warnings),
@@ -59,7 +62,7 @@ def _comparison(fitted: Fitted) -> str:
                 len(known),
                 known[-1] - known[0] + 1 - len(known),
                 *(f"{_number(a[n])} / {_number(b[n])}" for a, b in pairs),
-                f"{old.persistence[n]:.2f} / {new.persistence[n]:.2f}",
+                f"{old.lagged[n, n]:.2f} / {new.lagged[n, n]:.2f}",
                 f"{fitted.quality.explained[n]:.0%}",
             ]
         )
@@ -68,12 +71,24 @@ def _comparison(fitted: Fitted) -> str:
 
 def _correlations(fitted: Fitted) -> str:
     labels, old, new = fitted.record.labels, fitted.quality.record, fitted.quality.model
-    pairs = sorted(combinations(range(len(labels)), 2), key=lambda pair: -abs(old.correlation[pair]))
-    rows = [
-        [f"{labels[a]} and {labels[b]}", f"{old.correlation[a, b]:5.2f} / {new.correlation[a, b]:5.2f}"]
-        for a, b in pairs[:_MOST_PAIRS]
-    ]
+    strengths = np.maximum.reduce(abs(np.array([old.correlation, old.lagged, old.lagged.T])))
+    pairs = sorted(combinations(range(len(labels)), 2), key=lambda pair: -strengths[pair])
+    rows = [["", "same period", "first leads", "second leads"]]
+    for a, b in pairs[:_MOST_PAIRS]:
+        both = [(s.correlation[a, b], s.lagged[b, a], s.lagged[a, b]) for s in (old, new)]
+        rows.append([f"{labels[a]} and {labels[b]}", *map("{:5.2f} / {:5.2f}".format, *both)])
     return f"The strongest correlations: the record / the paths\n{_table(rows)}"
+
+
+def _links(fitted: Fitted) -> str:
+    labels, regression = fitted.record.labels, fitted.process.regression
+    rows = [["", "follows", "a lattice on it also holds"]]
+    for n, held in enumerate(reach(regression.links)):
+        psi = max(regression.psi[:, n], key=lambda row: abs(row).sum())
+        if reads := [f"{labels[k]} ({psi[k]:+.2f})" for k in np.flatnonzero(regression.links[n]).tolist()]:
+            others = (str(labels[k]) for k in np.flatnonzero(held).tolist() if k != n)
+            rows.append([str(labels[n]), ", ".join(reads), ", ".join(others)])
+    return f"Lags across series, in standard deviations\n{_table(rows)}"
 
 
 def _number(value: float) -> str:

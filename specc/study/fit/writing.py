@@ -82,6 +82,8 @@ def _spec(fitted: Fitted, names: Names, columns: Sequence[str]) -> str:
         return f"  {at(base, before, 'season', index or '')}: {{file: {name}_{file}.csv}}"
 
     terms = [at(f"{name}_constant"), *(f"{at(f'{name}_lag{n}')} * {at(name, after=f't-{n}')}" for n in lags)]
+    for n, read in enumerate(_read_by_others(fitted), 1):
+        terms.append(f"{at(f'{name}_cross{n}')} * {name}[{_in_formula(record.labels[read])}, t-1]")
     forecast, shock = "\n      + ".join(terms), at(f"{name}_shock", f"{name}_draw")
     equals = f"{shock} * ({forecast})" if process.form == "multiplicative" else f"{shock} + {forecast}"
     lines = [
@@ -113,12 +115,22 @@ def _spec(fitted: Fitted, names: Names, columns: Sequence[str]) -> str:
     return "\n".join([*lines, ""])
 
 
+def _read_by_others(fitted: Fitted) -> list[int]:
+    return list(map(int, np.flatnonzero(fitted.process.regression.links.any(axis=0))))
+
+
+def _in_formula(label: Label) -> str:
+    return str(int(label)) if isinstance(label, int) else repr(label)
+
+
 def _season_columns(fitted: Fitted) -> dict[str, Floats]:
     """Each column by season and series."""
     regression, recent = fitted.process.regression, fitted.process.recent
     lags = range(1, regression.depth + 1)
     columns = {"mean": regression.mean, "constant": regression.constant}
     columns |= {f"lag{n}": regression.slopes[:, :, n - 1] for n in lags}
+    for n, read in enumerate(_read_by_others(fitted), 1):
+        columns[f"cross{n}"] = regression.cross_slopes[:, :, read]
     if len(lags) > len(regression.mean):
         columns |= {f"past{n}": np.broadcast_to(recent[n - 1], regression.mean.shape) for n in lags}
     elif lags:

@@ -2,9 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,10 @@ from specc.errors import InputError, Location, Problem
 from specc.files import PathLike, check_unpacked_size
 from specc.model.compiled import CompiledModel
 from specc.model.noise import Label
-from specc.spec.tables import Cell, Row, Table, is_missing, label_matcher, read_file, words
+from specc.spec.tables import Row, Table, is_missing, label_matcher, read_file, words
 from specc.spec.tables.codes import codes_among
 from specc.spec.tables.periods import holds_dates, moments_in, time_columns, timed
+from specc.spec.tables.reading import table_of
 from specc.spec.tables.summaries import suspects
 from specc.spec.wording import did_you_mean, listed, one_per_table, shown
 from specc.study.simulation.drawing import MOST_STAGES
@@ -36,7 +36,7 @@ def read_replay(model: CompiledModel, source: Any, **reading: Any) -> tuple[Reco
         table = _parquet(source) if is_parquet else read_file(source, **reading).headed_by(KEYS)
     elif hasattr(source, "reset_index") and hasattr(source, "columns"):
         frame = source.reset_index(drop=not set(KEYS) & set(source.index.names)).astype(object)
-        table = _table("replay", frame.columns, frame.where(frame.notna(), None).to_numpy().tolist())
+        table = table_of("replay", frame.columns, frame.where(frame.notna(), None).to_numpy().tolist())
     elif isinstance(source, Mapping):
         return from_arrays(model, source), []
     else:
@@ -61,17 +61,7 @@ def _parquet(path: PathLike) -> Table:
     except (OSError, pyarrow.ArrowException) as error:
         remedy = "Give the path of a Parquet or CSV file."
         raise InputError(f"cannot read this as Parquet: {error}", remedy, Location(str(path))) from None
-    return _table(str(path), found.column_names, zip(*(c.to_pylist() for c in found.columns), strict=True))
-
-
-def _table(file: str, header: Iterable[object], rows: Iterable[Sequence[object]]) -> Table:
-    def cell(value: object) -> Cell:
-        if isinstance(value, Real):
-            return int(value) if isinstance(value, Integral) else "" if math.isnan(value) else float(value)
-        return "" if value is None else str(value)
-
-    lines = (Row(line, tuple(map(cell, row))) for line, row in enumerate([header, *rows], 1))
-    return Table(file, tuple(lines), 0, delimiter="")
+    return table_of(str(path), found.column_names, zip(*(c.to_pylist() for c in found.columns), strict=True))
 
 
 def _recorded(model: CompiledModel, table: Table) -> tuple[Recorded, list[str]]:
