@@ -91,7 +91,7 @@ def test_a_producers_record_keeps_its_correlations_and_fits_on_a_lattice(tmp_pat
 
     model = {"extends": result.spec, "stages": 72, "variables": {"y": {"lower": "-inf"}}, "minimize": "y"}
     policy = specc.solve(
-        model | {"constraints": {"c": "y == sum(x[k] for k in s)"}}, iterations=1, lp="highs"
+        model | {"constraints": {"c": "y == sum(x[k] for k in s)"}}, iterations=1, gap=0, lp="highs"
     )
     paths = specc.simulate(policy, paths=300)["x"][:, 19:]
     z = (paths - paths.mean(axis=0)) / paths.std(axis=0)

@@ -37,8 +37,8 @@ class Finding(NamedTuple):
 def suspects(table: Table, column: int, has_default: bool = False) -> list[Finding]:
     """At most one finding a label. With `has_default`, a row without values can be data."""
     rows = [row for row in table.rows if row.cell(column) != ""]
-    if len(rows) < 2:
-        return []
+    if len({re.sub("[0-9]+", "0", str(cell)) for cell in {row.cell(column) for row in rows}}) < 2:
+        return []  # years, or Unit 1, Unit 2, ...
     labels = [table.label(row, column) or 0 for row in rows]
     width = max(len(row.cells) for row in rows)
     columns = [[row.cell(n) for row in rows] for n in range(width) if n != column]
