@@ -51,11 +51,14 @@ def refusals(scope: Scope, discount: Discount) -> Iterator[FormulaError]:
         )
     first = stages - scope.catalog.repeat + 1
     if (product := math.prod(map(discount.factor, range(first, stages + 1)))) > 1 - _ROUNDING:
+        best = "least average cost" if spec.maximize is None else "greatest average gain"
         span = f"stages {first} to {stages}" if first < stages else f"stage {stages}"
         yield refusal(
             ("repeat",),
             f"needs a `discount` below 1, but over {span} the factors multiply to {product:.9g}",
-            "Without one, a total that never ends has no value. Give one such as `discount: 0.99`.",
+            f"Without one, a total that never ends has no value. For the {best} of a lap, give "
+            "`discount: 0.999 if t == T else 1`. The bound times 0.001 is then close to that average, and "
+            "the policy close to the best one.",
         )
     if spec.risk.form in ("marginal", "cumulative"):
         yield refusal(

@@ -144,8 +144,8 @@ def _within(
     parent, draw, point = np.nonzero(chances)
     keys, ending = np.unique(kinds[parent, draw] * chances.shape[2] + point, return_inverse=True)
     check(len(keys))
-    merged = np.zeros((parents.count, len(keys)))
-    np.add.at(merged, (parent, ending), chances[parent, draw, point])
+    cells = np.bincount(parent * len(keys) + ending, chances[parent, draw, point], parents.count * len(keys))
+    merged = cells.astype(float).reshape(parents.count, len(keys))
     kind, points = np.divmod(keys, chances.shape[2])
     ends = np.searchsorted(rows[kind, 0] if seen else kind, np.arange(len(table) + 1))
     counts = np.diff(ends)[classes]
