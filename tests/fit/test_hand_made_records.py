@@ -191,6 +191,24 @@ def test_a_file_for_each_year_and_site(tmp_path):
         read_record([read_file(path) for path in paths], Layout(), None)
 
 
+def test_numbered_gauges_that_overlap_stay_apart(tmp_path):
+    for site, periods in enumerate((range(24), range(22, 36))):
+        rows = (f"{TIMES[t]},{FLOWS[t, site]}" for t in periods)
+        (tmp_path / f"gauge_{site}.csv").write_text("\n".join(["date,q", *rows]))
+    assert read_record([read_file(path) for path in sorted(tmp_path.iterdir())], Layout(), None).labels == (
+        0,
+        1,
+    )
+
+
+@pytest.mark.parametrize("names", ["date,a,a,b,b", "Station,a,,b,"])
+def test_two_rows_of_headings_make_one_name(record, names):
+    found = record(
+        f"{names}\n,flow,level,flow,level", [(TIMES[t], *FLOWS[t], *2 * FLOWS[t]) for t in range(36)]
+    )
+    assert found.labels == ("a flow", "a level", "b flow", "b level")
+
+
 def test_a_week_may_lie_in_two_files(tmp_path):
     days = [datetime(2001, 12, 24) + timedelta(n) for n in range(21)]
     for year in (2001, 2002):

@@ -10,13 +10,13 @@ from tests.shared import SHARED, needs_shared
 MEANS, SDS = np.array([[100.0], [140], [90], [120]]), np.array([[10.0], [20], [8], [14]])  # by season
 
 
-def record(matrix, names, years=400, spread=1):
+def record(matrix, names, years=400):
     """The deviations follow z[t] = matrix @ z[t-1] + noise, and have a variance of 1."""
     matrix, random = np.array(matrix), np.random.default_rng(3)
     z = random.normal(size=(4 * years, len(names)))
     for t in range(1, len(z)):
         z[t] += matrix @ z[t - 1]
-    values = np.tile(MEANS, (years, 1)) + spread * np.tile(SDS, (years, 1)) * z / z.std(axis=0)
+    values = np.tile(MEANS, (years, 1)) + np.tile(SDS, (years, 1)) * z / z.std(axis=0)
     return pandas.DataFrame(values, columns=names), matrix * z.std(axis=0) / z.std(axis=0)[:, None]
 
 

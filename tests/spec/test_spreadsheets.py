@@ -77,6 +77,9 @@ def test_a_row_that_is_not_data_is_left_out_by_name(plants, rows, total, named):
         ("Coal,10|Gas,20||Interest group,15", "`Interest group` looks like a note, and is kept"),
         ("Coal,10|Gas,20|Oil,25||Import from the north,4000", ""),
         ("Peak,100|Base,60||Night rate,0.5", ""),
+        ("All Saints,10|Oak,10", "`All Saints` looks like a total, and is kept"),
+        ("Total,10|Shell,10", "`Total` looks like a total, and is kept"),
+        ("Well,10|Spring,20||Deep source,5000", "`Deep source` looks like a note, and is kept"),
         ("base,1122.8|low,812.5|high,1433.1", ""),
         ("North,135|Coal,112|Gas,23|South,261|Oil,247|Peat,14", ""),
         ("# 1,10|# 2,20|Unit 3,30", ""),
@@ -156,6 +159,10 @@ def test_one_number_in_two_spellings_is_one_label(write):
 def test_a_label_that_the_spec_spells_is_meant(plants):
     entries, warnings = plants("plant,cap|a,10|b,20|Total,30", minimize="cap['Total']")
     assert (entries["Total"], warnings) == (30, "")
+
+
+def test_a_name_with_total_in_it_must_agree_in_most_columns(plants):
+    assert plants("plant,cap,units|a,10,1|b,20,1|Total Gabon,70,2")[0]["Total Gabon"] == 70
 
 
 def test_subtotals_by_another_column(plants):

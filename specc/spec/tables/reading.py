@@ -144,10 +144,12 @@ def _find_header(rows: Sequence[Row]) -> int:
     first = next((n for n in full if n >= start), 0)
     if any(map(is_number, rows[first].cells)):  # this may be data, under a header that is a comment
         return max((n for n in full if n < start), default=first)
-    # Of a header's several rows, the one that names the time is the lowest.
-    texts = takewhile(lambda row: not any(map(is_number, row.cells)), early[first : first + 5])
+    # The lowest of a header's rows is the one that names the time, or that tells equal headings apart.
+    texts = list(takewhile(lambda row: not any(map(is_number, row.cells)), early[first : first + 5]))
+    is_split = len(texts) > 1 and texts[1].cells[0] == "" and len(set(texts[0].filled)) < len(texts[0].filled)
+    is_split = is_split and not any(map(is_unit, texts[1].filled))
     times = set(map(squeezed, (*DATES, *YEARS)))
-    return first + next((n for n, row in enumerate(texts) if squeezed(row.cells[0]) in times), 0)
+    return first + max([is_split, *(n for n, row in enumerate(texts) if squeezed(row.cells[0]) in times)])
 
 
 def _holds_units(row: Row, below: Row) -> bool:

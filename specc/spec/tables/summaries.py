@@ -57,8 +57,12 @@ def suspects(table: Table, column: int, has_default: bool = False) -> list[Findi
         own = [n for n in named if labels[n] == label]
         if words.says_sum(label):
             is_blank = np.isnan(numbers[own]).all() and numbers.size and not has_default
-            groups = _groups(own[0], data, columns)
-            agrees = is_blank or any(_is_sum(numbers[own], numbers[group]) for group in groups)
+            # `Total Gabon` may equal another row by chance, or agree in one column of two.
+            is_plain = words.squeezed(label) in words.SUMS
+            groups = (
+                g for g in _groups(own[0], data, columns) if g.sum() + (is_plain and g[: own[0]].any()) > 1
+            )
+            agrees = is_blank or any(_agreement(numbers[own], numbers[g]) + is_plain > 0 for g in groups)
             found[own[0]] = Finding(label, rows[own[0]], "a total", not agrees)
         elif are_numbered or not data[own[0] :].any():
             # `average` may be a scenario beside `dry` and `wet`, but it cannot be one of the years.
@@ -100,7 +104,8 @@ def _notes(
         if has_numbers[n] and n >= apart and words.says_note(label):
             own = abs(numbers[n])
             is_far = (own < lowest / _OUT_OF_SCALE) | (own > _OUT_OF_SCALE * highest)
-            yield n, not (is_far & (own > 0) & (highest > 0))[np.isfinite(own)].all()
+            agrees = (is_far & (own > 0) & (highest > 0))[np.isfinite(own)].all()
+            yield n, not (agrees and words.says_setting(label))
         elif not has_numbers[n] and _is_bare(row, label) and not words.says_summary(label):
             stands_out = n >= apart or len(str(label).split()) > longest
             lacks_values = has_numbers.any() and not has_default
@@ -126,13 +131,11 @@ def _groups(n: int, data: Mask, columns: Sequence[Sequence[Cell]]) -> Iterator[M
             yield from (group for group in groups if group.sum() > 1)
 
 
-def _is_sum(own: Floats, others: Floats) -> bool:
-    """A total may have a mean or nothing in some columns, such as that of a price."""
-    if not len(others):
-        return False
+def _agreement(own: Floats, others: Floats) -> int:
+    """The columns that add up, less those that contradict. A total may have a mean or nothing for a price."""
     agrees = _near(np.nansum(own, axis=0), np.nansum(others, axis=0))
     is_outside = ((own < np.fmin.reduce(others)) | (own > np.fmax.reduce(others))).any(axis=0)
-    return bool(agrees.sum() >= max(1, (is_outside & ~agrees).sum()))
+    return int(agrees.sum() - (is_outside & ~agrees).sum()) if agrees.any() else -1
 
 
 def _is_statistic(own: Floats, others: Floats) -> bool:

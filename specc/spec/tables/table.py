@@ -67,7 +67,8 @@ class Table:
             # A merged cell holds its text in the first of its columns.
             spread = [next((c for c in row.cells[n::-1] if c != ""), "") for n in range(width)]
             alone = {n: str(row.cell(n)) for n in unclear}
-            for found in (alone, {n: f"{spread[n]} {padded[n]}" * bool(padded[n]) for n in unclear}):
+            joined = {n: f"{spread[n]} {padded[n]}".strip() for n in unclear}
+            for found in (alone, joined) if any(padded[n] for n in unclear) else (alone,):
                 if all(found.values()) and len(set(found.values())) == len(found):
                     return tuple(found.get(n, name) for n, name in enumerate(padded))
         return tuple(names)

@@ -48,8 +48,10 @@ STATISTICS = MEANS | _vocabulary(
 _NOTES = _vocabulary(
     """note notes nb remark remarks comment comments source sources updated version author assumption
     assumptions legend hinweis anmerkung quelle bron opmerking kilde källa merknad lähde remarque nota
-    notas fuente fonte uwagi źródło zdroj примечание источник 注
-    discount interest inflation wacc zinssatz diskontsatz actualisation descuento desconto"""
+    notas fuente fonte uwagi źródło zdroj примечание источник 注"""
+)
+_SETTINGS = _vocabulary(
+    "discount interest inflation wacc zinssatz diskontsatz actualisation descuento desconto"
 )
 LIMITS = _vocabulary("limit max maximum upper bound penalty voll")
 IDENTIFIERS = _vocabulary(
@@ -110,9 +112,15 @@ def says_summary(text: object) -> bool:
     return says_sum(text) or says_statistic(text)
 
 
+def says_setting(text: object) -> bool:
+    """As `Discount rate` and `Updated:` do."""
+    return not _SETTINGS.isdisjoint(words(text)) or str(text).endswith((":", "="))
+
+
 def says_note(text: object) -> bool:
-    """Whether a label is that of a remark, or of a setting such as the discount rate."""
-    return not _NOTES.isdisjoint(words(text)) or re.search(r"^[*†¹²]|[:=]$|: ", str(text)) is not None
+    return (
+        says_setting(text) or not _NOTES.isdisjoint(words(text)) or bool(re.search("^[*†¹²]|: ", str(text)))
+    )
 
 
 def says_price(text: object) -> bool:

@@ -95,16 +95,16 @@ def _joined(tables: Sequence[Table], warnings: list[str]) -> list[Table]:
 
 
 def _in_succession(tables: Sequence[Table]) -> list[Row]:
-    """All the rows, or none if two files have the same times. A file may repeat the end of the one before."""
+    """All the rows, or none if two files differ at the same time. One may repeat the end of another."""
     first = tables[0]
     times = [year_column(first)] if season_columns(first, False) else list(dating_columns(first).values())
     rows: list[Row] = []
     for table in tables:
-        own, known = table.filled_down(times).rows, {row.cells for row in rows}
-        earlier = {tuple(map(row.cell, times)) for row in rows}
-        if 2 * sum(tuple(map(row.cell, times)) in earlier for row in own) >= len(own):
+        known, earlier = {row.cells for row in rows}, {tuple(map(row.cell, times)) for row in rows}
+        own = [row for row in table.filled_down(times).rows if row.cells not in known]
+        if not own or any(tuple(map(row.cell, times)) in earlier for row in own):
             return []
-        rows += (row._replace(file=row.file or table.file) for row in own if row.cells not in known)
+        rows += (row._replace(file=row.file or table.file) for row in own)
     return rows
 
 
