@@ -120,7 +120,7 @@ NAMES = st.text("abcXYZéß 0123456789-/&()", min_size=1, max_size=12).filter(st
 )
 
 
-@settings(max_examples=60, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=150, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data(), st.lists(NAMES, min_size=1, max_size=8, unique_by=lambda name: fold(label_of(clean(name)))))
 def test_any_table_is_read_whole(plants, data, names):
     """Only a label that calls its row a total, or a statistic of numbered rows, can take it out."""
@@ -131,6 +131,8 @@ def test_any_table_is_read_whole(plants, data, names):
     for _ in names:
         odd = st.sampled_from([sum(values), sum(values) / (len(values) or 1), -999, 9999, 0.05])
         values.append(data.draw(odd | st.integers(-99, 99) | st.floats(-1e9, 1e9)))
+    if data.draw(st.booleans()):
+        values[-1] = sum(values[:-1])
     gaps = st.sampled_from(["", "", "|", ",|", "||"])
     rows = "".join(f"{data.draw(gaps)}{name},{value!r}|" for name, value in zip(names, values, strict=True))
     entries, _ = plants(f"{data.draw(gaps)}plant,cap|{rows}")
