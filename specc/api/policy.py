@@ -96,6 +96,11 @@ class Policy:
         return self._trained.lp_solves
 
     @property
+    def kept_cuts(self) -> int:
+        """How many cuts of the policy in `start_from` were proved valid and kept; 0 without one."""
+        return self._trained.kept_cuts
+
+    @property
     def history(self) -> list[tuple[float, float]]:
         """(seconds, bound) after each iteration."""
         return [(seconds, self._trained.model.sign * bound + 0.0) for seconds, bound in self._trained.history]
@@ -177,7 +182,10 @@ class Policy:
     def to_dict(self) -> dict[str, Any]:
         """What `specc solve --json` prints."""
         keys = "status", "sense", "bound", "iterations", "seconds", "lp_solves", "first_stage", "history"
-        found = {key: getattr(self, key) for key in keys} | {"gap": asdict(self.gap)}
+        found = {key: getattr(self, key) for key in keys} | {
+            "gap": asdict(self.gap),
+            "kept_cuts": self.kept_cuts,
+        }
         return dict(for_json(found | {"lp_fallbacks": self._trained.fallbacks, "warnings": self.warnings}))
 
     def summary(self) -> str:

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from importlib.metadata import version
 from typing import Any, Literal
 
@@ -60,6 +61,8 @@ def solve(
     *,
     set: Mapping[str, Any] | None = None,
     samples: int | None = None,
+    now: int | str | date | None = None,
+    known: Any = None,
     iterations: int | None = None,
     time_limit: float | None = None,
     gap: float | None = None,
@@ -73,6 +76,7 @@ def solve(
     weights_from: Policy | PathLike | None = None,
     backward_sample: int | None = None,
     resume: Policy | PathLike | None = None,
+    start_from: Policy | PathLike | None = None,
     certify: bool | None = None,
     output: PathLike | None = None,
     mpi: bool = False,
@@ -81,13 +85,18 @@ def solve(
     """Train a policy on a model, or on anything that `specc.compile` takes.
 
     The options are those of `specc solve`; None leaves one to the spec's `solve:` section, or to its default.
+    `start_from` is `--from`: the policy of any related model, whose cuts are kept where they are proved valid.
     `output` is saved every minute, at the end and on Ctrl-C. With `mpi`, every rank makes the same call.
     `callback` runs after each iteration and each round of a proof, and stops the run by returning True.
     """
     clock = Clock(time_limit)
+    if resume is not None and start_from is not None:
+        remedy = "Use --resume to train the same model further, or --from for a model that has changed."
+        raise InputError("--resume and --from cannot go together", remedy)
+    related = None if start_from is None else as_policy(start_from)._trained
     is_stored = isinstance(source, str | os.PathLike) and is_archive(source)
     with sparing_inputs(output, resume, is_stored and source):
-        model = with_digits(compile(source, set, samples=samples, seed=seed)._compiled)
+        model = with_digits(compile(source, set, samples=samples, seed=seed, now=now, known=known)._compiled)
         weights_from = None if weights_from is None else as_policy(weights_from)
     clock.adopt(model.settings)
     given = {
@@ -123,8 +132,9 @@ def solve(
         if output is not None:
             check_output(output)
         pool.check_same("model", lambda: _digest(model, earlier, options.frequencies))
+        pool.check_same("--from", lambda: _digest(related.model, related, ()) if related else "none")
         pool.check_same("options", lambda: _described(options, certify, threads))
-        training = Training(model, options, pool, earlier)
+        training = Training(model, options, pool, earlier, start_from=related)
         trained, policy = training.trained, Policy(training.trained, training.graph)
         watch = _Watch(output, callback)
         try:

@@ -51,6 +51,7 @@ def _training(trained: Trained) -> list[str]:
         f"gap     {_gap(trained)}",
         *["sample  these hold for a sample of the noise; `specc assess` bounds the true optimum"] * is_sample,
         *[f"outlook {trained.outlook}"] * bool(trained.outlook),
+        *[f"start   {trained.start}"] * bool(trained.start),
         f"work    {iterations}, {trained.lp_solves:,} LPs, {trained.seconds:.2f} s",
     ]
 

@@ -26,6 +26,7 @@ from specc.methods.sampling import BiasedSampler
 from specc.methods.tangents import with_coarse_tangents
 from specc.methods.thresholds import cuts_under_lift, with_thresholds
 from specc.methods.unbounded import with_unbounded_stages
+from specc.methods.warm_start import keep_cuts
 from specc.model.compiled import CompiledModel
 from specc.model.domains import state_domains
 from specc.sddp import Method, Trained, Watch, plain_method
@@ -72,6 +73,7 @@ class Training:
         resume: Trained | None = None,
         strongest: "Family" = "lagrangian",
         is_bounded: bool = False,
+        start_from: Trained | None = None,
     ) -> None:
         started, self.model, self.options = time.perf_counter(), model, options
         self.is_small, self.is_classic = model.tree_size <= SMALL_TREE, options.schedule == "classic"
@@ -85,6 +87,7 @@ class Training:
         floors = add_cycle_floors(graph, refuse) if model.repeat else None
         if not model.repeat:
             add_floors(graph)
+        saved = keep_cuts(graph, trained, start_from, floors[0] if floors else []) if start_from else 0.0
 
         seed = [options.seed, len(trained.history)]
         self.team = Team(graph, threads, [*seed, SAMPLED_DUALS], self.paths, options.backward_sample)
@@ -97,6 +100,7 @@ class Training:
         self._run = run = Run(trained, method, self.paths, self._infeasibility)
         self._cycle = Cycle(run.method, *floors, self.paths, options.gap) if floors else None
         self._stopping = self._stopping_rule(np.random.default_rng([*seed, TESTING]))
+        self._stopping.inherited = saved
         # The LP solver is compiled once for each installation, which is not this run's time.
         started += graph.load_compiled_code()
         self._limits = Limits(self.team, options.iterations, options.time_limit, started, options.gap != 0)

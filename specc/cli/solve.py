@@ -35,6 +35,9 @@ SUMMARY_SECONDS = 0.5
 @training_options
 @click.option("--weights-from", metavar="POLICY", help="Bias the sampler by that policy's bad outcomes.")
 @click.option("--resume", metavar="POLICY", help="Go on from this policy; the limits count from there.")
+@click.option(
+    "--from", "start_from", metavar="POLICY", help="Keep the cuts of a related policy that still hold."
+)
 @click.option("--certify/--no-certify", default=None, help="End with a proven bound from the other side.")
 @json_option
 @click.pass_obj

@@ -42,7 +42,8 @@ class Stopping:
 
     A `proof` is used until it finds too many states, and aims at `closer_gap` while that is quick.
     `largest_error` bounds what the cuts of a cycle can lack. If the gap `may_stay_open`, the run ends once
-    the bound has stood still over that many rounds.
+    the bound has stood still over that many rounds. Tests take a share of the training's effort, which
+    includes that `inherited` with another policy's cuts.
     """
 
     trained: Trained
@@ -54,6 +55,7 @@ class Stopping:
     closer_gap: float | None = None
     largest_error: Callable[[], float] = lambda: np.inf
     may_stay_open: int = 0
+    inherited: float = 0.0
 
     _spent: float = 0.0
     _due: float = 0.0
@@ -114,7 +116,7 @@ class Stopping:
 
         A pilot follows the gap, and says when a test of what size should pass. Only a test can stop the run.
         """
-        effort, each, is_idle = self._effort, path_effort(self.team.graph), self._is_idle()
+        effort, each, is_idle = self._effort + self.inherited, path_effort(self.team.graph), self._is_idle()
         share = np.clip(PILOT_PATHS * each / LONGEST_TEST, PILOTS_SHARE, TEST_SHARE)
         paths = (max(LAST_SHARE * effort, MOMENT) / 2 if last else share * effort - self._spent) / each
         if not (last or (is_idle and effort >= self._due) or (paths >= PILOT_PATHS and effort >= self._due)):

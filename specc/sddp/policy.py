@@ -34,6 +34,7 @@ class Trained:
 
     `frequencies` count each outcome's times in the tail. `outlook` says how far off an unmet gap is.
     `visited` has, for each stage, the least and the greatest trial state that has left it: two rows, or none.
+    `kept_cuts` came from another model's policy, and `start` says why its other cuts did not.
     """
 
     model: CompiledModel
@@ -53,6 +54,8 @@ class Trained:
     tests: list[tuple[int, float]] = field(default_factory=list)
     outlook: str = ""
     visited: list[Floats] = field(default_factory=list)
+    kept_cuts: int = 0
+    start: str = ""
 
     @property
     def magnitude(self) -> float:

@@ -30,6 +30,8 @@ def save_policy(trained: Trained, path: PathLike) -> None:
         "warnings": list(trained.warnings),
         "doubts": trained.doubts,
         "outlook": trained.outlook,
+        "kept_cuts": trained.kept_cuts,
+        "start": trained.start,
     }
     pools = [pool for pools in trained.cuts for pool in pools]
     arrays["policy_cut_counts"] = np.array([len(pool) for pool in pools], np.int64)
@@ -90,6 +92,8 @@ def _read(archive: Archive, header: dict[str, Any]) -> Trained:
         scales=_scales(model, arrays.get("policy_scales", np.zeros(0))),
         doubts=int(header.get("doubts", 0)),
         tests=[(int(done), gap) for done, gap in arrays.get("policy_tests", np.zeros((0, 2))).tolist()],
+        kept_cuts=int(header.get("kept_cuts", 0)),
+        start=str(header.get("start", "")),
         outlook=str(header.get("outlook", "")),
         visited=_tables(arrays.get("policy_visited", np.zeros(0)), boxes),
     )
