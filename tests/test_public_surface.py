@@ -22,7 +22,7 @@ SIGNATURES = {
     "compile": "source, set=None, *, samples=None, seed=None, now=None, known=None",
     "load": "path",
     "solve": f"source, *, set=None, {TRAINING_KEYWORDS}, weights_from=None, resume=None, certify=None, "
-    "output=None, mpi=False, callback=None, samples=None",
+    "output=None, mpi=False, callback=None, samples=None, now=None, known=None, start_from=None",
     "simulate": "policy, paths=None, *, stages=None, seed=0, fresh=False, replay=None, output=None, "
     "threads=1, lp='auto', "
     "sheet=None, encoding=None, decimal=None",
@@ -76,7 +76,7 @@ ATTRIBUTES = {
     "Gap": "kind value policy_bound confidence note",
     "Model": "name stages start sense warnings",
     "Policy": "model sense status bound gap iterations seconds lp_solves history warnings first_stage "
-    "to_dict summary",
+    "kept_cuts to_dict summary",
     "Progress": "iteration seconds bound gap lp_solves",
     "Results": "paths stages path_labels totals mean sd interval quantiles infeasible_paths failures "
     "lattice_bound lattice_gap warnings names columns to_dict summary __getitem__ __contains__ __iter__",
@@ -98,7 +98,7 @@ FLAGS = {
     "export": "-o --output --minimize --set --samples --seed",
     "schema": "",
     "solve": f"-o --output --now --known --set --samples {TRAINING_FLAGS} --weights-from "
-    "--resume --certify --no-certify",
+    "--from --resume --certify --no-certify",
     "simulate": "-o --output --paths --stages --fresh --replay --seed --threads --lp --sheet "
     "--encoding --decimal",
     "values": "-o --output --stage --state --levels --at --refine --no-refine",

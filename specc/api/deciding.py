@@ -1,6 +1,7 @@
 """Using a policy live: the decision of one stage."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from specc.model.noise import Label
 from specc.model.stage import FUTURE
 from specc.spec.wording import listed
 from specc.stage import PolicyGraph, Worker
+from specc.study.future.levels import is_users
 from specc.study.simulation.acting import Act, act, early_choices, start
 from specc.study.simulation.given import Vocabulary, check_takes, number, state_of
 from specc.study.simulation.layout import OBJECTIVE, Entry, Layout
@@ -26,7 +28,8 @@ from specc.study.simulation.prices import DUAL, duals_ahead, users_money
 from specc.study.simulation.scenes import chains, scene_at
 
 FAR = 0.1
-"""A value is far outside a range if it misses it by this share of the range."""
+"""A value is far outside a range if it is off by this share of a lattice's width, or of a state's size."""
+ROUNDING, MOST_TOLD = 1e-6, 5
 PLAN_AGAIN = "Plan again from here, with `now`."
 
 
@@ -189,7 +192,8 @@ def _declarations_of(layout: Layout, chosen: Mapping[str, float]) -> dict[str, E
 class Decider:
     """What every decision of a policy shares. Each has solvers of its own, so none depends on another."""
 
-    def __init__(self, graph: PolicyGraph) -> None:
+    def __init__(self, graph: PolicyGraph, visited: Sequence[Floats]) -> None:
+        self._visited = visited
         self._graph, model = graph, graph.model
         self._layout, self._world = Layout.of(model), Vocabulary.of_world(model)
 
@@ -218,7 +222,35 @@ class Decider:
             return EarlyStep(stage, self._layout, chosen, lacking)
         if done.solution.status[0] != OPTIMAL:
             raise InfeasibleError(f"The policy has no feasible decision. {done.explain(0)}")
-        return Step(done, self._layout, tuple(_off_the_lattice(done)))
+        return Step(
+            done, self._layout, (*self._far_from_training(t, stage, states[0]), *_off_the_lattice(done))
+        )
+
+    def _far_from_training(self, t: int, number: int, state: Floats) -> Iterator[str]:
+        """A stage's cuts were made where the trial states that entered it led. The last stage has none."""
+        model, visited = self._graph.model, self._visited
+        if t <= model.opening or not visited or not len(visited[t - 1]) or model.after(t) is None:
+            return
+        (low, high), far = visited[t - 1], []
+        for k, name in enumerate(model.stages[t - 1].state):
+            if (
+                is_users(model, name)
+                and not low[k] - (margin := FAR * self._sizes[name]) <= state[k] <= high[k] + margin
+            ):
+                far.append(f"`{name}` is {state[k]:.6g}, and training met {_span(low[k], high[k])}")
+        if far:
+            told = "; ".join(far[:MOST_TOLD]) + f"; and {len(far) - MOST_TOLD} more" * (len(far) > MOST_TOLD)
+            where = f"The state that enters stage {number}"
+            yield f"{where} is far outside what training visited: {told}. {PLAN_AGAIN}"
+
+    @cached_property
+    def _sizes(self) -> dict[str, float]:
+        """The largest size that each part of the state had in training, at any stage."""
+        sizes = defaultdict[str, float](lambda: ROUNDING)
+        for stage, box in zip(self._graph.model.stages, self._visited, strict=True):
+            for name, size in zip(stage.state, abs(box).max(axis=0, initial=0.0).tolist(), strict=True):
+                sizes[name] = max(sizes[name], size)
+        return sizes
 
     @cached_property
     def _states(self) -> Vocabulary:

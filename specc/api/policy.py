@@ -199,7 +199,7 @@ class Policy:
     def _decider(self) -> "Decider":
         from specc.api.deciding import Decider
 
-        return Decider(self._deciding_graph)
+        return Decider(self._deciding_graph, self._trained.visited)
 
     @cached_property
     def _deciding_graph(self) -> PolicyGraph:

@@ -85,7 +85,7 @@ def solve(
     """Train a policy on a model, or on anything that `specc.compile` takes.
 
     The options are those of `specc solve`; None leaves one to the spec's `solve:` section, or to its default.
-    `start_from` is `--from`: the policy of any related model, whose cuts are kept where they are proved valid.
+    `start_from` is `--from`: a related model's policy, whose cuts are kept where they are proved valid.
     `output` is saved every minute, at the end and on Ctrl-C. With `mpi`, every rank makes the same call.
     `callback` runs after each iteration and each round of a proof, and stops the run by returning True.
     """
@@ -95,7 +95,7 @@ def solve(
         raise InputError("--resume and --from cannot go together", remedy)
     related = None if start_from is None else as_policy(start_from)._trained
     is_stored = isinstance(source, str | os.PathLike) and is_archive(source)
-    with sparing_inputs(output, resume, is_stored and source):
+    with sparing_inputs(output, resume, start_from, is_stored and source):
         model = with_digits(compile(source, set, samples=samples, seed=seed, now=now, known=known)._compiled)
         weights_from = None if weights_from is None else as_policy(weights_from)
     clock.adopt(model.settings)
@@ -230,7 +230,7 @@ def _resumable(policy: Policy, model: CompiledModel) -> Trained:
         raise InputError(
             "the policy was trained on a different model (values are the policy's, then this one's):\n    "
             + "\n    ".join(found),
-            "Give the same spec and --set options as then, or train afresh without --resume.",
+            "Give the same spec and --set options as then, or use --from in place of --resume.",
         )
     return policy._trained
 

@@ -132,7 +132,7 @@ def output_option(metavar: str, text: str, required: bool = True) -> Callable[[C
         def sparing(*arguments: Any, **options: Any) -> Any:
             from specc.api.arguments import sparing_inputs
 
-            with sparing_inputs(options["output"], options.get("resume")):
+            with sparing_inputs(options["output"], options.get("resume"), options.get("start_from")):
                 return command(*arguments, **options)
 
         option = click.option("-o", "--output", metavar=metavar, required=required, help=text)

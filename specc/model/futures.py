@@ -206,10 +206,9 @@ def _classes(old: Floats, new: Floats) -> tuple[Integers, Integers]:
 
 def _difference(old: Stage, new: Stage, previous: Stage, future: _Future) -> str:
     """The first part in which two stages differ, outcomes aside. `previous` comes before the `new` one."""
-    if old.constraints.before.shape[1] != new.constraints.before.shape[1] or old.incoming != new.incoming:
-        return "the past that it reads"
     if _shape(old) != _shape(new):
-        return "its variables, constraints or noise"
+        is_as_random = len(old.outcomes) == len(new.outcomes)
+        return "its variables, constraints or processes" if is_as_random else "what is random"
     if not _same_risk(old.risk, new.risk, future.money) and len(old.outcomes) + len(new.outcomes) > 2:
         return "its risk measure"
     money, roles = future.money, new.roles
@@ -241,7 +240,14 @@ def _shape(stage: Stage) -> tuple[object, ...]:
     """All that is no amount, and so must be equal as it is."""
     lower, upper, dynamics = stage.lower, stage.upper, stage.dynamics
     places = stage.state_columns, stage.integer, dynamics.kept, lower.columns, lower.slots, upper.columns
-    sizes = len(stage.columns), dynamics.matrix.shape, stage.outcomes.data.shape[1], stage.future
+    sizes = (
+        stage.constraints.before.shape,
+        stage.incoming,
+        len(stage.columns),
+        dynamics.matrix.shape,
+        stage.outcomes.data.shape[1],
+        stage.future,
+    )
     return (
         sizes,
         dynamics.atoms,

@@ -47,3 +47,14 @@ def test_a_price_off_the_lattice_gets_a_warning():
     # From prices of 7, 10 and 12, stage 2 reaches 0.8 * 7 + 1 - 2 and 0.8 * 12 + 1 + 3.
     with pytest.warns(UserWarning, match="`price` is 30, which is off its lattice.* 4.6 to 13.6"):
         assert len(policy.decide(2, state, {"price": 30}).warnings) == 1
+
+
+def test_a_state_far_from_training_gets_a_warning(april, tmp_path):
+    april.save(tmp_path / "april.policy")
+    policy = specc.load(tmp_path / "april.policy")
+    state = {"level": 0, "coal": 20, "coal[t-1]": 20, "inflow": 20}
+    assert not policy.decide(6, state, {"rain": 0}).warnings
+    with pytest.warns(UserWarning, match="`inflow` is 300.* only 20"):
+        policy.decide(6, state | {"inflow": 300}, {"rain": 0})
+    policy._trained.visited.clear()  # as in a file of an earlier release
+    assert not policy.decide(6, state | {"inflow": 300}, {"rain": 0}).warnings
