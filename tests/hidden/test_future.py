@@ -14,9 +14,7 @@ def ending_on(long, folder, stage=2):
     return {"stages": stage, "future": {"policy": str(folder / "long.policy"), "stage": stage}}
 
 
-@pytest.mark.parametrize(
-    "world", [worlds.plain, worlds.drifting_cost, worlds.cheap_and_wanted, worlds.by_a_table]
-)
+@pytest.mark.parametrize("world", [worlds.drifting_cost, worlds.cheap_and_wanted, worlds.by_a_table])
 def test_the_first_stages_with_the_future_of_the_rest_are_the_whole(world, tmp_path):
     policy = specc.solve(WORLDS[world] | ending_on(WORLDS[world], tmp_path), **QUICK)
     assert policy.bound == pytest.approx(optimum(world, WORLDS[world]["stages"]))

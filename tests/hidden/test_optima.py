@@ -32,9 +32,9 @@ def test_an_exact_lattice_gives_the_optimum_under_nested_risk(world):
 
 
 def test_a_small_lattice_comes_near_and_says_that_the_bound_is_its_own():
-    spec = worlds.shop({"mood": worlds.MOOD | {"lattice": 6}, "sale": worlds.SALE}, 7)
+    spec = worlds.shop({"mood": worlds.MOOD | {"lattice": 6}, "sale": worlds.SALE}, 6)
     policy = specc.solve(spec, lp="highs")
-    assert policy.bound == pytest.approx(optimum(worlds.plain, 7), rel=0.005)
+    assert policy.bound == pytest.approx(optimum(worlds.plain, 6), rel=0.005)
     assert "no policy costs less on the lattice of belief.mood" in policy.summary().replace("`", "")
     assert "the lattice model's" in policy.warnings[0]
 

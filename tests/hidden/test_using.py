@@ -151,8 +151,11 @@ def test_fresh_paths_meet_the_chances_of_the_true_price(tmp_path):
         "sale": {"distribution": "normal", "mean": "8 - price[t-1]", "sd": "price[t-1] / 10"},
     }
     processes = {"price": PRICE["price"] | {"lattice": 2}}
-    policy = trained(shop(noise, 6, cost="price", processes=processes, sampling={"outcomes": 3}), tmp_path)
+    policy = trained(
+        shop(noise, 6, "sale + move + 2", "price", processes=processes, sampling={"outcomes": 3}), tmp_path
+    )
     results = specc.simulate(policy, 300, fresh=True, **QUICK)
+    assert not results.infeasible_paths
     last, moves = results["price"][:, :-1], results["move"][:, 1:]
     for price in (2, 2.5, 3, 3.5, 4):
         assert (moves[last == price] > 0).mean() == pytest.approx((4 - price) / 2, abs=0.07)

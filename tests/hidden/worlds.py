@@ -90,6 +90,11 @@ def drifting_cost(past):
             yield Day(mood, 2, last + move), p * q
 
 
+def beside_a_price(past):
+    for (day, p), move in product(plain(past), (0.5, -0.5)):
+        yield day._replace(cost=(past[-1].cost if past else 3) + move), p / 2
+
+
 def reverting(past):
     last = past[-1].cost if past else 3
     for move, p in coin((4 - last) / 2, 0.5, -0.5):
@@ -151,6 +156,12 @@ WORLDS = {
         demand="2",
         cost="price",
         processes=PRICE,
+    ),
+    beside_a_price: shop(
+        {"mood": MOOD | {"lattice": 4}, "sale": SALE, "move": FAIR},
+        3,
+        cost="price",
+        processes={"price": PRICE["price"] | {"lattice": 4}},
     ),
     reverting: shop(
         {"move": either("up", 0.5, -0.5)},

@@ -55,7 +55,7 @@ def noise_after_record(scope: Scope, last: int) -> list[tuple[Noise, ...]]:
 
 
 class _Record:
-    """`values` has what is given, and what follows from that, by element and stage."""
+    """Reads `now.known` stage by stage, and works out the processes that it does not give."""
 
     def __init__(self, scope: Scope) -> None:
         catalog, known = scope.catalog, scope.known
@@ -110,53 +110,46 @@ class _Record:
         return evidence
 
     def _value(self, name: str, t: int) -> float | None:
-        owner, labels = self._elements[name]
-        if owner.section == "noise":
-            return self._scope.known.get(owner, labels, t)
-        given = self._scope.known.values.get((owner, labels, t))
+        """Of an element at stage t, or of a `past:` value as that stage reads it."""
+        if name.startswith(PAST):
+            element, lag = split_lag(name.removeprefix(PAST))
+            return self._value(element, t - 1 - lag)
+        given = self._scope.known.values.get((*self._elements[name], t))
         return given.value if given else self._derived.get((name, t))
+
+    def _known(self, clues: Sequence[Noise], program: Program, t: int) -> dict[str, Floats]:
+        """What is on record of all that the clues and the processes read."""
+        for name in (name for clue in clues for name in clue.names):
+            self._scope.known.get(*self._elements[name], t)  # This tells of a cell that cannot be read.
+        names = [name for clue in clues for name in (*clue.names, *clue.conditions, *laws.inputs(clue.law))]
+        names += [step.name for step in program.steps if step.name]
+        return {name: np.array([value]) for name in names if (value := self._value(name, t)) is not None}
 
     def _likelihoods(self, sources: Sequence[Noise], t: int) -> Floats:
         """Of each combination of hidden labels. A clue that follows from a process becomes known."""
-        scope, clues = self._scope, [source for source in sources if source.is_clue]
-        program, processes = self._processes(t)
-        names = [name for clue in clues for name in (*clue.names, *clue.conditions, *laws.inputs(clue.law))]
-        known = {}
-        for name in {
-            *names,
-            *processes,
-            *(step.name for step in program.steps if step.name.startswith(PAST)),
-        }:
-            element, lag = split_lag(name.removeprefix(PAST))
-            if (value := self._value(element, t - lag - name.startswith(PAST))) is not None:
-                known[name] = np.array([value])
-        known |= {
-            name: np.array([given.value])
-            for name in (step.name for step in program.steps if step.operation == "input")
-            if name in self._elements and (given := scope.known.values.get((*self._elements[name], t)))
-        }
+        clues, (program, processes) = [source for source in sources if source.is_clue], self._processes(t)
+        known, names = self._known(clues, program, t), [name for clue in clues for name in clue.names]
         # A process whose own past is not on record tells nothing, as at the start of a log.
-        clue_names = {name for clue in clues for name in clue.names}
-        mute = [
-            name for name, step in processes.items() if not _inputs(program, step, known, name) <= clue_names
-        ]
-        told = {name: values for name, values in known.items() if name not in mute}
-        flat = [
-            replace(chain, law=Hidden(np.ones((1, len(chain.labels or ())))))
-            for chain in belief.hidden_chains(sources)
-        ]
+        told = {
+            name: values
+            for name, values in known.items()
+            if name not in processes or _lacking(program, processes[name], known, name).issubset(names)
+        }
+        # From equal chances, Bayes' rule gives the likelihoods.
+        chains = belief.hidden_chains(sources)
+        even = [replace(chain, law=Hidden(np.ones((1, len(chain.labels or ()))))) for chain in chains]
         try:
-            found = observed([*flat, *clues], [program.steps], told, 1, t)
+            found = observed([*even, *clues], [program.steps], told, 1, t)
         except InputError as error:
             raise InputError(error.problems[0].message, error.problems[0].remedy, self._place) from None
-        for name in sorted(clue_names):
+        for name in names:
             if name in found:
-                scope.known.values[(*self._elements[name], t)] = Given(found[name].item(), self._place)
-            elif name not in known and t < scope.catalog.first:
+                self._scope.known.values[(*self._elements[name], t)] = Given(found[name].item(), self._place)
+            elif name not in known and t < self._scope.catalog.first:
                 self._unseen.setdefault(name, []).append(t)
         values = run(program.steps, [*processes.values()], known | found, 1)[0].tolist()
         self._derived |= {(name, t): v for name, v in zip(processes, values, strict=True) if np.isfinite(v)}
-        return np.concatenate([found[name] for name in belief.carried_names(flat)])
+        return np.concatenate([found[name] for name in belief.carried_names(chains)])
 
     def _processes(self, t: int) -> tuple[Program, dict[str, int]]:
         """The step of each process that has a formula at that stage."""
@@ -196,7 +189,7 @@ class _Record:
                 )
 
 
-def _inputs(program: Program, step: int, known: laws.Known, process: str) -> set[str]:
+def _lacking(program: Program, step: int, known: laws.Known, process: str) -> set[str]:
     """What a process follows from, and is not known."""
     others = {name: values for name, values in known.items() if name != process}
     steps = (program.steps[k] for k in needed(program.steps, [step], others))

@@ -7,7 +7,7 @@ from itertools import compress, product
 
 import numpy as np
 
-from specc.arrays import Floats, Integers
+from specc.arrays import Flags, Floats, Integers
 from specc.compiler import limits
 from specc.compiler.lattice import strata
 from specc.compiler.lattice.dependence import Parents, sampled, wanted
@@ -19,7 +19,7 @@ from specc.compiler.names.declarations import Declaration, normal
 from specc.compiler.names.formulas import is_hidden
 from specc.compiler.names.scope import Scope
 from specc.formula.term import FormulaError, LimitError
-from specc.model import laws
+from specc.model import belief, laws
 from specc.model.compiled import CompiledModel
 from specc.model.noise import LATTICE_NODE, Chain, Lattice, Noise
 from specc.spec.wording import listed
@@ -136,12 +136,15 @@ def _levels(
             clouds.append(Cloud(recurrence, labels, rows, states, draws, points))
             entering.append((masses * chances)[rows] + 1e-200)
         paths, visits = _walk(paths, transitions, clouds, drivers, stream, scope)
-        if _fits(clouds, size if all(cloud.draws.is_whole for cloud in clouds) else most):
+        is_whole = all(cloud.draws.is_whole for cloud in clouds)
+        if _fits(clouds, size if is_whole else most) or (
+            is_exact and is_whole and _fits_apart(clouds, scope)
+        ):
             found = tuple(map(strata.listed, clouds))
         else:
             counts = _shared_out(most, np.array([part.sum() for part in entering]))
             found = tuple(map(_stratum, clouds, entering, visits, counts))
-        is_exact &= all(cloud.draws.is_whole for cloud in clouds) and not any(one.moments for one in found)
+        is_exact &= is_whole and not any(one.moments for one in found)
         is_exact &= not any(source.is_clue and source.is_continuous for source in drivers)
         yield (level := Level(recurrence, chains, drivers, found, nodes.labels, is_exact))
         reached = np.concatenate([part @ one.chances for part, one in zip(entering, found, strict=True)])
@@ -155,8 +158,7 @@ def _check_laws(recurrence: Recurrence, parents: Parents, scope: Scope) -> None:
     """At values that the true process reaches."""
     for source in recurrence.sources:
         if reason := laws.fault(source.law, parents.known, parents.count):
-            term = scope.catalog.declared[normal(source.names[0].partition("[")[0])].term
-            raise FormulaError(term, reason, laws.KEEP_IN_RANGE)
+            raise FormulaError(_declaration(source, scope).term, reason, laws.KEEP_IN_RANGE)
 
 
 def _entered(
@@ -202,10 +204,33 @@ def _walk(
     return _Walkers(labels, points[:, recurrence.carried]), visits
 
 
-def _fits(clouds: Sequence[Cloud], size: int) -> bool:
+def _fits(clouds: Sequence[Cloud], size: int, among: Flags | bool = True) -> bool:
     """Whether the clouds have at most so many distinct points. A few of them often show that they do not."""
-    points = np.vstack([cloud.flat for cloud in clouds])[:, clouds[0].recurrence.counted]
+    points = np.vstack([cloud.flat for cloud in clouds])[:, clouds[0].recurrence.counted & among]
     return all(len(distinct(some)[0]) <= size for some in (points[: 4 * size], points))
+
+
+def _fits_apart(clouds: Sequence[Cloud], scope: Scope) -> bool:
+    """Whether each belief, and the processes, keep to their own `lattice`. Their points then multiply."""
+    recurrence = clouds[0].recurrence
+    if not (chains := belief.hidden_chains(recurrence.sources)):
+        return False
+    parts = [
+        (
+            _declaration(chain, scope).body.lattice,
+            np.isin([*recurrence.forms], belief.reported_names([chain])),
+        )
+        for chain in chains
+    ]
+    beliefs = np.isin([*recurrence.forms], [*belief.reported_names(chains), *belief.carried_names(chains)])
+    parts.append(
+        (max((process.body.lattice for process, _ in declared_elements(scope)), default=1), ~beliefs)
+    )
+    return all(_fits(clouds, size, among) for size, among in parts) and _fits(clouds, limits.LATTICE_NODES)
+
+
+def _declaration(source: Noise, scope: Scope) -> Declaration:
+    return scope.catalog.declared[normal(source.names[0].partition("[")[0])]
 
 
 def _shared_out(size: int, masses: Floats) -> list[int]:

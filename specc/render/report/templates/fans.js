@@ -1,5 +1,5 @@
 // Fan charts, of quantities and of duals.
-const KINDS = { variable: "Variables", expression: "Expressions", process: "Processes", noise: "Noise" };
+const KINDS = { variable: "Variables", expression: "Expressions", process: "Processes", noise: "Noise", belief: "Beliefs" };
 const rowsOf = (fan) => (fan ? [fan.mean, ...(fan.bands ?? [])] : []);
 const varies = (one) => one.fans.some((fan) => fan?.bands);
 
