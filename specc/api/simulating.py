@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from specc.api.arguments import check_output, one_of, whole
 from specc.api.policy import Policy
 from specc.api.results import Results
@@ -13,6 +15,8 @@ from specc.api.sources import as_policy
 from specc.errors import InputError, Location
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel
+from specc.render.words import weighs_risk
+from specc.sddp import EXACT_VALUE, Trained
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.drawing import MOST_STAGES, Drawn, has_fresh_draws, whole_length
 from specc.study.simulation.replay_table import located, read_replay
@@ -20,6 +24,8 @@ from specc.study.simulation.scenes import World
 from specc.study.table_files import check_format
 
 PATHS, MOST_PATHS = 1000, 100_000_000
+ROUNDING = 1e-6
+"""A total and a bound that differ by less than this share do not contradict each other."""
 NOTHING_FRESH = "no continuous noise matters to this model, so fresh draws are the training outcomes"
 CUT_SHORT = "the model never ends, and these paths stop at stage {:,}; --stages {} gives nearly all the total"
 CHANGED_MEASURE = (
@@ -71,7 +77,30 @@ def simulate(
         else:
             world, warnings = recorded_paths(model, replay, paths, reading)
         graph = policy._graph(len(world.labels) * world.stages, lp)
-        return Results(graph, world, threads, output, warnings, lattice_bound=bound)
+        results = Results(graph, world, threads, output, warnings, lattice_bound=bound)
+    if isinstance(world, Drawn) and not world.fresh and bound is None and world.stages == model.horizon:
+        results._warnings += tuple(_contradictions(policy._trained, results.interval))
+    return results
+
+
+def _contradictions(trained: Trained, interval: tuple[float, float]) -> Iterator[str]:
+    """Where the interval of whole paths of the trained outcomes excludes what is proven of their mean."""
+    model, evidence = trained.model, trained.evidence
+    if model.repeat or not np.isfinite(interval).all():
+        return
+    low, high = sorted(model.sign * end for end in interval)
+    is_exact = evidence.kind == "certified" and evidence.note.startswith(EXACT_VALUE)
+    # A risk-adjusted cost is at least the mean cost, so it limits the mean from one side only.
+    least = -np.inf if weighs_risk(model) else evidence.upper if is_exact else trained.bound
+    most, rounding = evidence.upper if is_exact else np.inf, ROUNDING * trained.magnitude
+    if high < least - rounding or low > most + rounding:
+        what = "the policy's proven value" if is_exact else "the bound"
+        value = model.sign * (most if low > most else least)
+        yield (
+            f"the 95% interval lies wholly {'below' if max(interval) < value else 'above'} {what}, "
+            f"{value:.8g}, where the true mean cannot be. The paths have missed something rare, or they are "
+            "an unlucky sample, as 1 in 20 is. Trust the proof, and use more --paths."
+        )
 
 
 def check_replay(replay: Any, fresh: bool, stages: int | None, **reading: Any) -> dict[str, Any]:

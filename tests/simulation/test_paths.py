@@ -167,3 +167,20 @@ def test_the_objective_is_the_users_own_where_the_risk_form_ignores_it():
 def test_an_unknown_name_is_explained(name, words):
     with pytest.raises(specc.InputError, match=words):
         simulate(trained("reservoir"), 2)[name]
+
+
+@pytest.mark.parametrize(("sense", "sign", "side"), [("minimize", 1, "below"), ("maximize", -1, "above")])
+def test_an_interval_that_excludes_a_proof_is_told(sense, sign, side):
+    def warnings(chance=1e-6, limits=(), stages=None, **keys):
+        flood = {"values": [0, 1], "probabilities": [1 - chance, chance], "first": 0}
+        source = {"stages": 3, "noise": {"flood": flood}, "variables": {"buy": {"lower": 1}}}
+        policy = specc.solve(source | {sense: f"{sign} * (buy + 1e8 * flood)"} | keys, **dict(limits))
+        return specc.simulate(policy, 100, stages=stages).warnings
+
+    (told,) = warnings()
+    assert f"wholly {side} the policy's proven value, {sign * 203}" in told
+    assert "missed something rare" in told
+    assert f"wholly {side} the bound" in warnings(limits={"gap": 0, "iterations": 3})[0]
+    assert not warnings(chance=0.5)
+    assert not warnings(stages=2)
+    assert not warnings(risk={"cvar": {"tail": 0.1, "weight": 0.5}})
