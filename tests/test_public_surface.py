@@ -82,7 +82,7 @@ ATTRIBUTES = {
     "lattice_bound lattice_gap warnings names columns to_dict summary __getitem__ __contains__ __iter__",
     "Spec": "specc name description extends stages seasons discount repeat future now sets parameters "
     "noise processes "
-    "variables expressions constraints minimize maximize risk sampling solve",
+    "variables expressions constraints minimize maximize risk sampling solve report",
     "Stage": "t columns previous_columns inequalities equalities rows processes state state_columns future "
     "added A B b C D E c c_previous c_xi constant lower upper outcomes probabilities nodes risk noise "
     "integer measure weigh curves",

@@ -1,7 +1,7 @@
 """A policy in words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -9,13 +9,17 @@ import numpy as np
 from specc.errors import SpeccError
 from specc.lp.stop import OutOfTime
 from specc.model.compiled import CompiledModel
-from specc.render.numbers import aligned, counted, plain, without_rounding
+from specc.render.leading import first_ranges, key_figures, shown_columns, tested_cost
+from specc.render.numbers import aligned, counted, in_ascii, plain, rounded, without_rounding
 from specc.render.values import worth_in_words
 from specc.render.words import actions, aim, horizon_in_words, money, on_lattice, total_in_words, weighs_risk
 from specc.sddp import EXACT_VALUE, Trained
 from specc.stage import PolicyGraph
 from specc.study.future.values import worth_now
-from specc.study.simulation.drawing import is_sampled
+from specc.study.simulation.drawing import Drawn, is_sampled, whole_length
+from specc.study.simulation.layout import Column
+from specc.study.simulation.statistics import Sample
+from specc.study.simulation.walking import path_totals, walk
 
 STATUSES = {
     "optimal": "the gap is proven to be met",
@@ -25,7 +29,7 @@ STATUSES = {
     "time_limit": "the time allowed ran out",
     "interrupted": "training was stopped",
 }
-MOST_ROWS = 20
+MOST_ROWS, KEY_STAGES = 20, 6
 FEWEST_PATHS, MOST_PATHS, FEW_SOLVES = 100, 1000, 2000
 """A summary simulates only if that takes so few LPs, or a twentieth of those that training took."""
 
@@ -35,9 +39,48 @@ def percent(share: float) -> str:
 
 
 def policy_summary(trained: Trained, graph: PolicyGraph, first_stage: Mapping[str, float] | None) -> str:
-    """How training went, and then the answer: what to do now, and what the whole will come to."""
+    """How training went, and then the answer: what to do now, and what the whole will come to.
+
+    If the spec names its own figures, they come first, and training last.
+    """
     parts = [_training(trained), _now(graph, first_stage), _totals(trained, graph)]
+    if columns := shown_columns(trained.model):
+        figures, firmness = list[str](), list[str]()
+        with suppress(OutOfTime):
+            figures = _key_figures(trained, graph, columns)
+            firmness = _firmness(trained, graph, columns)
+        parts = [figures, parts[1], firmness, parts[2], parts[0]]
     return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+
+def _key_figures(trained: Trained, graph: PolicyGraph, columns: Sequence[Column]) -> list[str]:
+    model = trained.model
+    if paths := _affordable_paths(trained):
+        world, title = Drawn(model, paths, 0), f"Key figures, from {paths:,} simulated paths:"
+    elif all(len(stage.outcomes) == 1 for stage in model.stages[: 1 + model.opening]):
+        world, title = Drawn(model, 1, 0, length=1), "Key figures now. `specc report` has the later ones:"
+    else:
+        return ["The key figures need a simulation: `specc report` has them."]
+    try:
+        values = np.concatenate([block.table for block in walk(graph, world, columns, explained=0)]).T
+    except SpeccError as error:
+        return [f"There are no key figures yet. {error}"]
+    found = key_figures(model, columns, values, KEY_STAGES)
+    rows = [[in_ascii(cell) for cell in row] for row in (["", *found.header], *found.rows)]
+    hidden = [f"  and {found.hidden:,} more, which `specc report` shows"] * bool(found.hidden)
+    return [title, *aligned(rows, "<" + ">" * len(found.header)), *hidden]
+
+
+def _firmness(trained: Trained, graph: PolicyGraph, columns: Sequence[Column]) -> list[str]:
+    if trained.status == "interrupted":
+        return []
+    ranges = first_ranges(trained, graph, [column.element for column in columns])
+    rows = [[trained.model.display.named(name), in_ascii(told)] for name, told in ranges.items()]
+    return (
+        ["How firm that is, for a change in the total of less than the gap:", *aligned(rows, "<<")]
+        if rows
+        else []
+    )
 
 
 def _training(trained: Trained) -> list[str]:
@@ -114,6 +157,13 @@ def _totals(trained: Trained, graph: PolicyGraph) -> list[str]:
     if not math.isfinite(trained.bound):
         return []
     side = "at least" if model.sign > 0 else "at most"
+    over = f"over {horizon_in_words(model)}{on_lattice(model)}"
+    if tested := tested_cost(trained):
+        mean, low, high = (
+            in_ascii(rounded(x, max(tested[2] - tested[0], tested[0] - tested[1]))) for x in tested
+        )
+        ends = f" ({low} to {high})" * (low != high)
+        return [f"Expected {total_in_words(model)} {over}: about {money(model, mean)}{ends}"]
     if trained.evidence.note.startswith(EXACT_VALUE):
         told = plain(model.sign * upper)
     elif math.isfinite(trained.gap) and trained.evidence.kind in ("certified", "statistical"):
@@ -122,7 +172,6 @@ def _totals(trained: Trained, graph: PolicyGraph) -> list[str]:
         )
     else:
         told = f"{side} {plain(_bound(trained))}"
-    over = f"over {horizon_in_words(model)}{on_lattice(model)}"
     what = aim(model) if trained.evidence.note.startswith(EXACT_VALUE) else f"best possible {aim(model)}"
     lines = [f"{what[0].upper()}{what[1:]} {over}: {money(model, told)}"]
     with suppress(OutOfTime):
@@ -131,19 +180,19 @@ def _totals(trained: Trained, graph: PolicyGraph) -> list[str]:
     return lines
 
 
-def _simulated(trained: Trained, graph: PolicyGraph) -> str:
-    from specc.study.simulation.drawing import whole_length
-    from specc.study.simulation.statistics import Sample
-    from specc.study.simulation.walking import path_totals
+def _affordable_paths(trained: Trained) -> int:
+    """How many paths a summary may simulate. Too few to be of use are none."""
+    stages = trained.model.stages
+    paths = min(max(trained.lp_solves // 20, FEW_SOLVES) // len(stages), MOST_PATHS)
+    is_large = max(len(stage.equality) for stage in stages) > 100 and trained.lp_solves < 20 * FEW_SOLVES
+    return 0 if paths < FEWEST_PATHS or is_large or trained.status == "interrupted" else paths
 
+
+def _simulated(trained: Trained, graph: PolicyGraph) -> str:
     model = trained.model
-    paths = min(max(trained.lp_solves // 20, FEW_SOLVES) // len(model.stages), MOST_PATHS)
-    is_large = (
-        max(len(stage.equality) for stage in model.stages) > 100 and trained.lp_solves < 20 * FEW_SOLVES
-    )
     if model.repeat:
         return f"`specc simulate --stages {whole_length(model)}` gives it"
-    if paths < FEWEST_PATHS or is_large or trained.status == "interrupted":
+    if not (paths := _affordable_paths(trained)):
         return "`specc simulate` gives it"
     try:
         found = Sample.of(totals := model.sign * path_totals(graph, paths, 0, fresh=False).own)
@@ -152,5 +201,6 @@ def _simulated(trained: Trained, graph: PolicyGraph) -> str:
     if math.isnan(found.mean):
         stuck = f"{np.isnan(totals).sum():,} of {paths:,} simulated paths"
         return f"none yet, as it has not learnt to avoid a stage with no feasible decision on {stuck}"
-    margin = plain(2 * found.sd / math.sqrt(paths), 2)
-    return f"{money(model, f'{plain(found.mean, 4)} +/- {margin}')}, from {paths:,} simulated paths"
+    margin = 2 * found.sd / math.sqrt(paths)
+    told = f"{in_ascii(rounded(found.mean, margin))} +/- {in_ascii(rounded(margin, margin))}"
+    return f"{money(model, told)}, from {paths:,} simulated paths"

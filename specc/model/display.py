@@ -13,12 +13,16 @@ _LAG = re.compile(r"(?:^|,)t([-+])(\d+)$")
 
 @dataclass(frozen=True)
 class Display:
-    """`units` and `titles` are by declared name, or `objective`. `seasons` are the seasons' labels."""
+    """`units` and `titles` are by declared name, or `objective`. `seasons` are the seasons' labels.
+
+    `leading` names the declarations that the summary and the report lead with.
+    """
 
     units: Mapping[str, str] = field(default_factory=dict)
     titles: Mapping[str, str] = field(default_factory=dict)
     seasons: tuple[Label, ...] = ()
     calendar: Calendar | None = None
+    leading: tuple[str, ...] = ()
 
     def unit(self, name: str) -> str:
         """The unit of `volume` or of `stored[SE]`, or an empty text."""

@@ -168,6 +168,7 @@ _DISPLAY = c.record(
     titles=c.by_name(c.TEXT),
     seasons=c.LABELS,
     calendar=c.or_none(_CALENDAR),
+    leading=c.or_default(c.TEXTS),
 )
 
 MODEL: Fields = {

@@ -6,7 +6,7 @@ from textwrap import fill
 
 import numpy as np
 
-from specc.render.numbers import aligned, counted, figure, plain, rounded
+from specc.render.numbers import aligned, counted, figure, in_ascii, plain, rounded
 from specc.render.sections import Chart, Section, Table, Trace
 from specc.render.words import money, paths_in_words, total_in_words, weighs_risk
 from specc.study.backtest.plans import PLANS, Backtested, ends_early
@@ -25,7 +25,7 @@ def backtest_in_words(found: Backtested) -> str:
     lines = [f"{counted(len(world.labels), 'path')}, {paths_in_words(model, world)}", ""]
     table = _table(found, plain)
     lines += [f"{table.title}:", *aligned([["", *table.header], *table.rows], "<>>>"), ""]
-    lines += [fill(text.replace("−", "-"), WIDTH) for text in (*_findings(found), *_caveats(found))]
+    lines += [fill(in_ascii(text), WIDTH) for text in (*_findings(found), *_caveats(found))]
     return "\n".join([*lines, *(f"\n{failure}" for failure in _failures(found))])
 
 

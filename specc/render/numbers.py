@@ -25,7 +25,12 @@ def figure(value: float, digits: int = 6) -> str:
 
 def plain(value: float, digits: int = 6) -> str:
     """`figure` in ASCII, for a terminal."""
-    return figure(value, digits).replace("−", "-").replace("–", "-")
+    return in_ascii(figure(value, digits))
+
+
+def in_ascii(text: str) -> str:
+    """With the keyboard's minus sign and dash."""
+    return text.replace("−", "-").replace("–", "-")
 
 
 def without_rounding(values: Floats) -> Floats:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from specc.model.compiled import CompiledModel, split_lag
 from specc.model.domains import stepped_states
 from specc.model.telling import listed
@@ -80,15 +82,18 @@ def horizon_in_words(model: CompiledModel) -> str:
 def actions(model: CompiledModel, variables: Iterable[str]) -> list[str]:
     """Those of stage 1's variables that someone decides, as against the stocks that follow from them.
 
-    A stock is a state that shares a row with its own past. If there is nothing else, the stocks are decided.
+    A stock is a state whose change from its own past stands in a row. If there is nothing else, the
+    stocks are decided.
     """
     variables, stocks = list(variables), set()
     for stage, later in zip(model.own_stages, model.stages[model.opening + 1 :][:1], strict=False):
-        now, before = later.constraints.now, later.constraints.before
-        rows = {
-            (row, later.columns[j]) for row, j in zip(now.rows.tolist(), now.columns.tolist(), strict=True)
+        data = later.outcomes.data[np.count_nonzero(later.outcomes.data, axis=1).argmax()]
+        now, before = later.constraints.now.at(data).todok(), later.constraints.before.at(data).todok()
+        signs = {(row, later.columns[j]): np.sign(value) for (row, j), value in now.items()}
+        stocks = {
+            stage.state[j]
+            for (row, j), value in before.items()
+            if signs.get((row, stage.state[j]), 0) * np.sign(value) < 0 and not split_lag(stage.state[j])[1]
         }
-        pasts = zip(before.rows.tolist(), (stage.state[j] for j in before.columns.tolist()), strict=True)
-        stocks = {name for row, name in pasts if (row, name) in rows and not split_lag(name)[1]}
     stocks -= stepped_states(model)  # which are not shown with a worth instead
     return [name for name in variables if name not in stocks] or variables

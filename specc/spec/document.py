@@ -127,7 +127,9 @@ class Document:
             for key, source in files.items()
             if isinstance(source, SetFile | ParameterFile)
         ]
-        quoted = cache(lambda: set(_spelt_labels({**self._draft.data, "units": None, "titles": None})))
+        quoted = cache(
+            lambda: set(_spelt_labels({**self._draft.data, "units": None, "titles": None, "report": None}))
+        )
         defaults = {s.file for s in files.values() if isinstance(s, ParameterFile) and s.default is not None}
         return Context(self.calendar, self.spec.units, names, quoted, self._all_sets, self.warnings, defaults)
 

@@ -12,7 +12,7 @@ from specc.spec import limits
 from specc.spec.declarations import Constraint, Noise, Parameter, Process, SetSource, Variable
 from specc.spec.keys import bare_name, parse_key
 from specc.spec.now import Now
-from specc.spec.settings import Dates, Future, Risk, Sampling, SolveDefaults
+from specc.spec.settings import Dates, Future, Report, Risk, Sampling, SolveDefaults
 from specc.spec.values import (
     LABELS,
     Formula,
@@ -126,6 +126,7 @@ class Spec(Part):
     maximize: Formula | None = Field(default=None, description="The stage's gain, in place of `minimize`.")
     units: _Words = _section("The unit of a declared name, or of `objective`. For display alone.")
     titles: _Words = _section("What to call a declared name, or `objective`. For display alone.")
+    report: Report = Field(default_factory=Report, description="What the summary and the report lead with.")
     risk: Risk = Field(default_factory=Risk, description="The attitude to risk. Default: the expectation.")
     sampling: Sampling = Field(default_factory=Sampling, description="How continuous noise is sampled.")
     solve: SolveDefaults = Field(

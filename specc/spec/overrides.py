@@ -64,11 +64,13 @@ def apply_overrides(
 
 
 def _drop_words(draft: Draft, name: str) -> None:
-    """A declaration that is removed takes its unit and title with it."""
+    """A declaration that is removed takes its unit, its title and its place in the report with it."""
     if not any(name in _declared(draft, section) for section in SECTIONS):
         for section in WORDS:
             if isinstance(words := draft.data.get(section), dict):
                 draft.data[section] = {key: text for key, text in words.items() if bare_name(key) != name}
+        if isinstance(report := draft.data.get("report"), dict) and isinstance(report.get("show"), list):
+            draft.data["report"] = report | {"show": [one for one in report["show"] if one != name]}
 
 
 def _check_has_section(draft: Draft, path: list[str]) -> None:

@@ -155,6 +155,12 @@ class Sampling(Part):
     )
 
 
+class Report(Part):
+    """What the summary and the report lead with. For display alone."""
+
+    show: list[str] = Field(default_factory=list, description="Names of variables, expressions or processes.")
+
+
 class SolveDefaults(Part):
     """Defaults for the options of `specc solve`. A hyphen may stand for an underscore."""
 

@@ -41,6 +41,7 @@ _PARTS: dict[tuple[str, ...], type[Part]] = {
     ("risk", "chi_squared"): settings.ChiSquared,
     ("risk", "wasserstein"): settings.Wasserstein,
     ("sampling",): settings.Sampling,
+    ("report",): settings.Report,
     ("solve",): settings.SolveDefaults,
 }
 _TAGS = ("<inline>", "<file>", "<values>", "<draw>", "<distribution>", "[key]")
@@ -153,7 +154,12 @@ def validate(draft: Draft) -> Spec:
         problems += [problem for key, problem in _lacking(draft) if f"`{key}`" not in misspelt]
         raise InputError.of(problems) from None
     lacking = [problem for _, problem in _lacking(draft)]
-    if problems := [*lacking, *_stray_words(draft), *_past_the_calendar(spec, draft)]:
+    if problems := [
+        *lacking,
+        *_stray_words(draft),
+        *_not_to_show(spec, draft),
+        *_past_the_calendar(spec, draft),
+    ]:
         raise InputError.of(problems)
     return spec
 
@@ -168,6 +174,19 @@ def _stray_words(draft: Draft) -> Iterator[Problem]:
                 )
                 message = f"`{section}` has {shown(key)}, which is not declared"
                 yield Problem(message, remedy, draft.place([section, key]).location)
+
+
+def _not_to_show(spec: Spec, draft: Draft) -> Iterator[Problem]:
+    names = [bare_name(key) for part in (spec.variables, spec.expressions, spec.processes) for key in part]
+    for place, name in enumerate(spec.report.show):
+        if name not in names:
+            remedy = did_you_mean(name, names) or f"Choose from {listed(names, 20)}."
+            if bare_name(name) in names:
+                remedy = (
+                    f"Write {shown(bare_name(name))} for all its elements, or declare an expression for one."
+                )
+            message = f"`report.show` has {shown(name)}, which is no variable, expression or process"
+            yield Problem(message, remedy, draft.place(["report", "show", place]).location)
 
 
 def _past_the_calendar(spec: Spec, draft: Draft) -> Iterator[Problem]:

@@ -129,7 +129,8 @@ class Catalog:
     @cached_property
     def display(self) -> Display:
         spec = self.document.spec
-        return Display(spec.units, spec.titles, tuple(spec.seasons or ()), self.document.calendar)
+        leading = tuple(dict.fromkeys(map(normal, spec.report.show)))
+        return Display(spec.units, spec.titles, tuple(spec.seasons or ()), self.document.calendar, leading)
 
     @cached_property
     def repeat(self) -> int:

@@ -15,7 +15,18 @@ from specc.formula.term import FormulaError
 from specc.spec import ParameterFile
 from specc.spec.keys import bare_name
 
-_NOT_FORMULAS = ("name", "description", "units", "titles", "calendar", "seasons", "sets", "future", "now")
+_NOT_FORMULAS = (
+    "name",
+    "description",
+    "units",
+    "titles",
+    "report",
+    "calendar",
+    "seasons",
+    "sets",
+    "future",
+    "now",
+)
 _WORD = re.compile(r"[^\W\d]\w*")
 
 

@@ -35,6 +35,7 @@ def write_report(
 
     text = page.text_of(runs, common) | {"studies": studies}
     data = {"policies": page.chart_data(runs, spreads), "studies": [*map(study_data, studies)], "series": []}
+    data["leading"] = fans.leading_entries(series, runs, spreads)
     shown = fans.fitting(series, names, spreads, MOST_BYTES - len(page.render(text, data, {})))
     data["series"] = [fans.entry(one, spreads) for one in shown]
     left_out = Counter(one.heading for one in series) - Counter(one.heading for one in shown)

@@ -10,6 +10,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
+from specc.render.leading import is_event, shown_columns
 from specc.render.numbers import as_json, brief
 from specc.render.report.runs import Run, Subject
 from specc.study.simulation.drawing import Drawn
@@ -75,7 +76,8 @@ def by_priority(series: Sequence[Series], stages: int) -> list[str]:
 def simulate(
     subject: Subject, world: Drawn, layout: Layout, names: Sequence[str], threads: int
 ) -> tuple[Run, Fans]:
-    wanted = {OBJECTIVE, *names}
+    leading = shown_columns(world.model)
+    wanted = {OBJECTIVE, *names, *(column.name for column in leading)}
     columns: list[Column] = [c for c in layout.columns if c.name in wanted and c.labels is None]
     held = min(world.paths, HELD_CELLS // (len(columns) * world.stages))
     table, parts = np.empty((len(columns), world.stages, held)), []
@@ -90,7 +92,8 @@ def simulate(
         for key, side in zip(("lower", "upper"), sides, strict=True):
             if np.isfinite(side).any():  # one number stands for all the stages
                 by_name[variables[name]][key] = brief(side[:1] if (side == side[0]).all() else side, 7)
-    return Run(subject, world, gather(parts)), Fans(held, feasible.tolist(), by_name)
+    run = Run(subject, world, gather(parts), leading, table[list(map(columns.index, leading))])
+    return run, Fans(held, feasible.tolist(), by_name)
 
 
 def limits(model: CompiledModel, names: Sequence[str], stages: int = 0) -> dict[str, Floats]:
@@ -131,3 +134,19 @@ def fitting(series: Sequence[Series], names: Sequence[str], fans: Sequence[Fans]
 def entry(series: Series, fans: Sequence[Fans]) -> dict[str, Any]:
     found = [each.by_name.get(series.name) for each in fans]
     return {key: value for key, value in vars(series).items() if key != "rank"} | {"fans": found}
+
+
+def leading_entries(
+    series: Sequence[Series], runs: Sequence[Run], fans: Sequence[Fans]
+) -> list[dict[str, Any]]:
+    """The fans of the leading quantities. A condition is drawn as its chance."""
+    by_name, entries = {one.name: one for one in series}, dict[str, dict[str, Any]]()
+    for run in runs:
+        for column, values in zip(run.leading, run.leading_values, strict=True):
+            found = entry(by_name[column.name], fans)
+            if is_event(run.model, column, values):
+                means = [own and np.array(own["mean"], float) for own in found["fans"]]
+                chances = [None if own is None else {"mean": brief(100 * own)} for own in means]
+                found |= {"title": f"{found['title']}: chance", "unit": "%", "fans": chances}
+            entries.setdefault(column.name, found)
+    return list(entries.values())

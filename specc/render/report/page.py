@@ -8,6 +8,7 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 import specc
+from specc.render.leading import key_figures
 from specc.render.mathematics import mathematics_html
 from specc.render.numbers import as_json, brief, counted
 from specc.render.report import answer, decisions, figures, training
@@ -21,7 +22,7 @@ from specc.render.report.totals import MARKED_TAIL, comparable, histograms
 from specc.render.sections import Table
 from specc.render.words import aim, noun, weighs_risk
 
-HISTORY_POINTS = 400
+HISTORY_POINTS, KEY_STAGES = 400, 6
 
 
 def chart_data(runs: Sequence[Run], fans: Sequence[Fans]) -> list[dict[str, Any]]:
@@ -64,6 +65,12 @@ def text_of(runs: Sequence[Run], common: bool) -> dict[str, Any]:
         "runs": runs,
         "common": common,
         "cards": [answer.cards(*pair) for pair in zip(runs, openings, strict=True)],
+        "key_figures": [
+            (k, key_figures(run.model, run.leading, run.leading_values, KEY_STAGES))
+            for k, run in enumerate(runs)
+            if run.leading
+        ],
+        "firmness": answer.firmness_table(runs, openings),
         "verdicts": [(training.verdict(run), training.is_finished(run)) for run in runs],
         "details": [training.details(run) for run in runs],
         "weighs_risk": any(weighs_risk(run.model) for run in runs),

@@ -14,6 +14,7 @@ from specc.sddp import Trained
 from specc.stage import PolicyGraph, Worker, unlifted
 from specc.study.future.values import WaterValues
 from specc.study.simulation.drawing import Drawn, has_fresh_draws
+from specc.study.simulation.layout import Column
 from specc.study.simulation.pairing import common_paths
 from specc.study.simulation.statistics import Sample
 from specc.study.simulation.walking import Failure, Totals
@@ -37,6 +38,9 @@ class Run:
     subject: Subject
     world: Drawn
     outcome: Totals
+    leading: Sequence[Column]
+    leading_values: Floats
+    """Column × stage × path."""
 
     @property
     def model(self) -> CompiledModel:

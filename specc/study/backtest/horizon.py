@@ -10,16 +10,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from specc.arrays import Floats, Integers
-from specc.lp.mip.problem import Found, Mip
-from specc.lp.mip.search import Search
+from specc.lp.mip.problem import Found
 from specc.lp.problem import COST as COST_CHANGE
 from specc.lp.problem import ENTRY, LOWER, UPPER, Answers, Scales, StageLP
 from specc.model.matrices import Bounds, RandomMatrix
 from specc.model.stage import COST, FUTURE
-from specc.stage import PolicyGraph, Solvers
+from specc.stage import PolicyGraph
 from specc.stage.subproblem import Places, infinite_if_huge, split_rows
 from specc.stage.ties import POSTPONING
 from specc.study.backtest.forecast import Conditions
+from specc.study.programs import solve_program
 
 
 class Horizon:
@@ -61,14 +61,9 @@ class Horizon:
         parts += [infinite_if_huge(data[:, side.slots]) for side in (self._lower, self._upper)]
         inputs = np.hstack(parts)
         found = Found(Answers.empty(len(inputs), self._lp), np.zeros(len(inputs)))
-        mip = Mip(self._lp, self._integer) if len(self._integer) else None
-        solvers = Solvers(mip.relaxed if mip else self._lp, compiled=False)
         for node in np.unique(conditions[-1].nodes).tolist():
-            rows, solver = np.flatnonzero(conditions[-1].nodes == node), solvers.new(self._cuts[node])
-            if mip:
-                part = Search(mip, solver).solve(inputs[rows], 0.0)
-            else:
-                part = Found(answers := solver.solve(inputs[rows]), answers.values)
+            rows = np.flatnonzero(conditions[-1].nodes == node)
+            part = solve_program(self._lp, self._integer, self._cuts[node], inputs[rows])
             found.answers.put(rows, part.answers)
             found.costs[rows] = part.costs
         return found

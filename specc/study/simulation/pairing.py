@@ -14,7 +14,7 @@ from specc.spec.wording import listed, shown
 from specc.study.reweight import is_reweighted
 from specc.study.simulation.drawing import Drawn, has_fresh_draws, whole_length
 
-_NOT_OF_THE_SYSTEM = {"specc", "name", "description", "extends", "risk", "sampling", "solve"}
+_NOT_OF_THE_SYSTEM = {"specc", "name", "description", "extends", "risk", "sampling", "solve", "report"}
 
 
 def common_paths(

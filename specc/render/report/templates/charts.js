@@ -1,5 +1,5 @@
 // What every chart shares. Users' text reaches the page only as textContent, and plotly only through `literal`.
-const { policies, series, studies } = JSON.parse(document.getElementById("data").textContent);
+const { policies, series, leading, studies } = JSON.parse(document.getElementById("data").textContent);
 const style = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const colourOf = (k) => style(`policy-${k % 6}`);
 const faded = (colour, opacity) => colour + Math.round(255 * opacity).toString(16).padStart(2, "0");

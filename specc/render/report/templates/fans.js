@@ -68,6 +68,32 @@ function reading(one, policy) {
   return { sign: -1, title: title(`${policy.noun} ${policy.sign > 0 ? "saved" : "lost"}${each}`), remark };
 }
 
+function drawFans(section, one) {
+  eachPanel(section, (policy, k, chart) => {
+    if (!one.fans[k]) return { empty: true, remarks: [`This model has no ${one.title}.`] };
+    const { sign, title, remark } = reading(one, policy), last = policy.feasible.length;
+    const limits = policies.map((peer, j) => limitsOf(one, j, peer.feasible.length));
+    const shown = [one.fans.flatMap(rowsOf), limits.map(({ traces }) => traces.map((trace) => trace.y))];
+    const range = rangeOf(shown)?.map((end) => sign * end).sort((a, b) => a - b);
+    const failed = policy.feasible.findIndex((count) => count < policy.fan_paths) + 1;
+    const bad = failed > 0 && one.kind !== "noise", margin = Math.max(0.2, last / 200), over = policy.first - 1;
+    draw(chart, [...fanTraces(policy, one.fans[k], sign, colourOf(k)), ...limits[k].traces], {
+      x: axis("stage", { range: [1 + over - margin, last + over + margin], ...stageTicks(policy, last, chart) }),
+      y: axis(title, { range }),
+      shapes: bad ? [shade(failed + over - 0.5, last + over + 1, style("bad"))] : [],
+    });
+    const remarks = [
+      remark,
+      ...limits[k].remarks,
+      policy.fan_paths < policy.paths && `Drawn from the first ${policy.fan_paths} paths.`,
+      !failed && policy.infeasible && `Of the others, ${policy.infeasible} are infeasible.`,
+      bad && `Paths fail from stage ${failed + over} on, ${policy.fan_paths - policy.feasible.at(-1)} of ` +
+        `${policy.fan_paths} by the end. There the bands show only the others, and there is no mean.`,
+    ];
+    return { remarks, bad };
+  });
+}
+
 function fanSection(section, offered) {
   const [group, element] = section.querySelectorAll("select");
   if (!offered.length) {
@@ -91,28 +117,6 @@ function fanSection(section, offered) {
     offer(element, [...titles.keys()], (name) => titles.get(name));
     const one = members[element.selectedIndex];
     element.parentElement.hidden = one.name === one.group;
-    eachPanel(section, (policy, k, chart) => {
-      if (!one.fans[k]) return { empty: true, remarks: [`This model has no ${one.title}.`] };
-      const { sign, title, remark } = reading(one, policy), last = policy.feasible.length;
-      const limits = policies.map((peer, j) => limitsOf(one, j, peer.feasible.length));
-      const shown = [one.fans.flatMap(rowsOf), limits.map(({ traces }) => traces.map((trace) => trace.y))];
-      const range = rangeOf(shown)?.map((end) => sign * end).sort((a, b) => a - b);
-      const failed = policy.feasible.findIndex((count) => count < policy.fan_paths) + 1;
-      const bad = failed > 0 && one.kind !== "noise", margin = Math.max(0.2, last / 200), over = policy.first - 1;
-      draw(chart, [...fanTraces(policy, one.fans[k], sign, colourOf(k)), ...limits[k].traces], {
-        x: axis("stage", { range: [1 + over - margin, last + over + margin], ...stageTicks(policy, last, chart) }),
-        y: axis(title, { range }),
-        shapes: bad ? [shade(failed + over - 0.5, last + over + 1, style("bad"))] : [],
-      });
-      const remarks = [
-        remark,
-        ...limits[k].remarks,
-        policy.fan_paths < policy.paths && `Drawn from the first ${policy.fan_paths} paths.`,
-        !failed && policy.infeasible && `Of the others, ${policy.infeasible} are infeasible.`,
-        bad && `Paths fail from stage ${failed + over} on, ${policy.fan_paths - policy.feasible.at(-1)} of ` +
-          `${policy.fan_paths} by the end. There the bands show only the others, and there is no mean.`,
-      ];
-      return { remarks, bad };
-    });
+    drawFans(section, one);
   };
 }

@@ -105,6 +105,7 @@ const painters = Object.entries({
   total: totalSection,
   values: valuesSection,
   future: futureSection,
+  ...Object.fromEntries(leading.map((one, k) => [`leading-${k + 1}`, (part) => () => drawFans(part, one)])),
   ...Object.fromEntries(studies.map((charts, k) => [`study-${k + 1}`, (section) => studySection(section, charts)])),
 }).map(([id, setUp]) => {
   const section = document.getElementById(id), fold = section.closest("details"), painter = setUp(section);
