@@ -35,7 +35,8 @@ class Estimate:
 class Plan:
     """One way of planning. `totals` has each path's discounted total, or NaN if the plan is infeasible there.
 
-    One such path makes the `mean` NaN. `failures` explains the first few.
+    One such path makes the `mean` NaN. `failures` explains the first few. The total of perfect foresight is
+    infinite where it can gain without limit.
     """
 
     mean: float

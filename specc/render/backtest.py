@@ -59,7 +59,8 @@ def _table(found: Backtested, write: Write) -> Table:
     )
 
     def row(heading: object, values: Sequence[float], missing: str = "infeasible") -> list[str]:
-        return [str(heading), *(missing if math.isnan(value) else write(value) for value in values)]
+        cells = (missing if math.isnan(x) else "no limit" if math.isinf(x) else write(x) for x in values)
+        return [str(heading), *cells]
 
     rows = list(map(row, found.world.labels, totals.T)) if _is_listed(found) else []
     if len(rows) != 1:
@@ -91,10 +92,13 @@ def _advantage(found: Backtested, better: str, worse: str, title: str) -> str:
 
     if len(kept) < len(savings):
         told = f"{title} is not known: a plan is infeasible on {len(savings) - len(kept):,} of the paths."
+        if unlimited := int(np.isinf(found.plans[better].costs).sum()):
+            told = f"{title} has no limit: on {unlimited:,} of the paths, {one} can gain any amount."
         if not len(kept):
             return told
-        rest = compared(kept.mean(), figure(abs(kept.mean()), 4))
-        return f"{told} On the other {len(kept):,}, which leave out the hardest, {rest} on average."
+        rest = compared(kept.mean(), figure(abs(kept.mean()), 3))
+        told += f" On the {len(kept):,} where both have a total, {rest} on average."
+        return f"{told} Those are no fair sample."
     sample = found.advantage(better, worse)
     (low, high), margin = sample.interval, sample.interval[1] - sample.mean
     told = compared(sample.mean, rounded(abs(sample.mean), margin))
@@ -124,8 +128,8 @@ def _failures(found: Backtested) -> Iterator[str]:
 
 def _chart(found: Backtested) -> Chart:
     """A few recorded paths go by name. Many are ranked by the total of perfect foresight."""
-    labels, remark = found.world.labels, "A plan has no point on a path where it is infeasible."
-    remark *= any(np.isnan(plan.costs).any() for plan in found.plans.values())
+    labels, remark = found.world.labels, "A plan has no point on a path where it has no finite total."
+    remark *= any(not np.isfinite(plan.costs).all() for plan in found.plans.values())
     x: list[str] | list[float]
     if _is_listed(found):
         order, x, title = np.arange(len(labels)), list(map(str, labels)), "Path"

@@ -177,3 +177,20 @@ def test_studies_get_a_section_with_their_charts(tmp_path):
     assert seen["links"] == [ODD, "Back-test: what the policy gains"]
     assert (seen["bars"], seen["elements"]) == ([[[2, None], 0.5, 1]], 0)
     assert seen["totals"] == [["policy", [5, 5]], ["mean plan", [2.6, 6.2]], ["perfect foresight", [5, 7]]]
+
+
+def test_key_figures_fit_a_phone_and_the_paper(tmp_path):
+    changes = {"report.show": ["oil", "low"], "expressions.low": "volume < 100"}
+    policy = specc.solve(ROOT / "specs" / "reservoir.yaml", set=changes, iterations=4, gap=0)
+    steps = """
+      seen.cut = all("#key .scroll").map((box) => box.scrollWidth - box.clientWidth);
+      seen.stages = all("#key thead th").filter((cell) => cell.offsetWidth).map((cell) => cell.textContent);
+      [seen.oil, seen.low] = medians("leading");
+      dispatchEvent(new Event("beforeprint"));
+      seen.widths = all("#values .chart").map((chart) => chart.layout.width);
+    """
+    seen, results = visit(tmp_path, policy, steps, 500), specc.simulate(policy, 50)
+    assert (seen["cut"], seen["stages"]) == ([0], ["", "2027 Q2", "2027 Q4", "2028 Q3"])
+    assert seen["oil"] == pytest.approx(np.median(results["oil"], axis=0), rel=1e-4, abs=1e-6)
+    assert seen["low"] == pytest.approx(100 * (results["volume"] < 100).mean(axis=0))
+    assert sum(seen["widths"]) < 690  # On paper the two stand side by side, whatever the screen.

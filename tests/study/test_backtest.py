@@ -282,12 +282,18 @@ def test_compare_takes_a_replay_even_if_the_laws_differ(tmp_path, capsys):
     assert (told["paths"], told["difference"]) == (2, pytest.approx(2.5))
 
 
-def test_a_plan_without_a_limit_is_explained():
+def test_foresight_without_a_limit_leaves_the_other_figures():
     spec = {
         "stages": 2,
         "noise": {"price": {"values": [0, 1.5], "first": 1}},
         "variables": {"held": {"where": "t == 1", "initial": 0}},
         "maximize": "price * (held[t-1] - held)",
     }
-    with pytest.raises(specc.UnboundedError, match="With perfect foresight"):
-        specc.backtest(solved(spec), 10)
+    found = specc.backtest(solved(spec), replay={"price": [[1, 0], [1, 1.5]]})
+    assert found.foresight.totals.tolist() == [0, np.inf]
+    assert found.to_dict()["value_of_perfect_information"]["value"] is None
+    assert found.value_of_stochastic_solution.value == 0
+    assert "has no limit: on 1 of the paths" in " ".join(found.summary().split())
+    spec["noise"]["price"]["values"] = [0, 3]
+    with pytest.raises(specc.UnboundedError, match="there is no mean plan"):
+        specc.backtest(solved(spec, risk={"cvar": {"tail": 0.5, "weight": 1}}), 2)

@@ -53,8 +53,9 @@ class Backtested:
         return self.model.sign * self.plans[plan].costs + 0.0
 
     def savings(self, better: str, worse: str) -> Floats:
-        """By path: positive where the first plan does better than the second."""
-        return differences(self.plans[worse].costs, self.plans[better].costs)
+        """By path: positive where the first plan does better than the second. NaN unless both are finite."""
+        costs = (self.plans[name].costs for name in (worse, better))
+        return differences(*(np.where(np.isinf(own), np.nan, own) for own in costs))
 
     def advantage(self, better: str, worse: str) -> Sample:
         return sample_on(self.world, self.savings(better, worse))
@@ -107,7 +108,7 @@ class _Yardsticks:
         return self._followed(costs, stops, told)
 
     def foresight(self) -> Followed:
-        """One plan for each path, which knows all of it."""
+        """One plan for each path, which knows all of it. It costs −inf where it can gain without limit."""
         model, costs = self._model, np.full(len(self._world.labels), np.nan)
         horizon = Horizon(self._graph, self._numbers, deciding=False)
         for paths in self._batches(len(costs), self._numbers):
@@ -122,7 +123,7 @@ class _Yardsticks:
             # A curve has no finite value at the edge of its domain.
             is_feasible = (plans.status == OPTIMAL) & np.isfinite(plans.x).all(axis=1)
             totals = horizon.costs(np.where(is_feasible[:, None], plans.x, 0.0), known)
-            costs[paths] = np.where(is_feasible, totals, np.nan)
+            costs[paths] = np.select([is_feasible, plans.status == UNBOUNDED], [totals, -np.inf], np.nan)
         told = "No plan keeps the constraints on this path, even if it knows all of it."
         return self._followed(costs, np.full(len(costs), model.first), told)
 
@@ -144,19 +145,19 @@ class _Yardsticks:
             now = Conditions.seen(stage, history, seen)
             known = [now, *forecast(stage, seen, now.history, later)]
             plans = self._solve(horizon, decided, known, f"On the mean forecast of stage {number}")
+            if UNBOUNDED in plans.status:
+                raise UnboundedError(
+                    f"On the mean forecast of stage {number}, the objective improves without limit, so there "
+                    "is no mean plan.\nBound the variables: a plan that sees no risk takes all that it may."
+                )
             decisions.status[rows], decisions.x[rows] = plans.status, plans.x[:, : len(stage.columns)]
         return Solution(subproblem, posed, decisions)
 
     def _solve(self, horizon: Horizon, decided: Floats, known: Sequence[Conditions], case: str) -> Answers:
-        """Each plan is optimal or infeasible."""
+        """No plan is left in doubt."""
         found = horizon.solve(decided, known)
         status = found.answers.status
-        if UNBOUNDED in status:
-            raise UnboundedError(
-                f"{case}, the objective improves without limit, so there is no plan to compare with.\n"
-                "Bound the variables: a plan that sees no risk takes all that it may."
-            )
-        if not np.isin(status, (OPTIMAL, INFEASIBLE)).all():
+        if not np.isin(status, (OPTIMAL, INFEASIBLE, UNBOUNDED)).all():
             raise SolverError(f"{case}, a plan could not be found reliably.")
         costs, bounds = found.costs[status == OPTIMAL], found.answers.values[status == OPTIMAL]
         self.unproven += int((costs - bounds > PROVEN * (abs(costs) + self._graph.money)).sum())
