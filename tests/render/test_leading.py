@@ -1,4 +1,4 @@
-"""What leads the summary and the report: the spec's own figures, the headline, and how firm the decision is."""
+"""What leads the summary and the report: the spec's own figures, the headline, and the decision's ranges."""
 
 import html
 import re

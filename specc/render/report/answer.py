@@ -130,7 +130,7 @@ def _cost(run: Run) -> Card:
     if tested and (model.repeat or not tested[2] - tested[1] >= high - low):
         if not model.repeat:
             simulated = money(model, rounded(mean, high - mean))
-            caveats.append(f"The mean of the simulated paths below, {simulated}, is less exact.")
+            caveats.append(f"The mean of the simulated paths below, {simulated}, is a rougher estimate.")
         mean, low, high = tested
         over = f"over {horizon_in_words(model)}{on_lattice(model)}"
         told = f"That is the {aim(model)} {over}, from the test at the end of training."
