@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numba import config
 from numba.core import event
 
 from specc.lp import jit
 
-pytestmark = pytest.mark.skipif(jit.config.DISABLE_JIT, reason="nothing is compiled")
+pytestmark = pytest.mark.skipif(config.DISABLE_JIT, reason="nothing is compiled")
 
 
 @pytest.fixture(autouse=True)

@@ -1,67 +1,38 @@
-"""How functions are compiled by numba. `NUMBA_DISABLE_JIT=1` runs them as Python."""
+"""How functions are compiled by numba. `NUMBA_DISABLE_JIT=1` runs them as Python.
+
+Python calls an `entry`, which calls parts that are `inlined` or `called`. They are compiled by `tuned`, or
+by `plain` if numba has changed in a way that breaks `tuned`.
+"""
 
 import logging
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, cast
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
 
-from numba import config, njit
-from numba.core import event
+import numba
 
-from specc.lp.jit.bits import bits_of, highest_bit, lowest_bit
-from specc.lp.jit.cache import DiskCache
 from specc.lp.jit.packed import Packed, Zeros
-from specc.lp.jit.parts import OPTIONS, EntryCompiler, Function, called, inlined
-from specc.lp.jit.views import view
+from specc.lp.jit.words import bits_of, highest_bit, lowest_bit
 
 __all__ = ["Packed", "Zeros", "bits_of", "called", "entry", "highest_bit", "inlined", "lowest_bit", "view"]
 
 
-def entry(function: Function) -> Function:
-    """A function that Python calls: it releases the GIL, and is cached on disk."""
-    if config.DISABLE_JIT:
-        return function
-    dispatcher = njit(nogil=True, pipeline_class=EntryCompiler, **OPTIONS)(function)
-    dispatcher._cache = DiskCache(dispatcher)
-    dispatcher.compile = _compiling()(dispatcher.compile)
-    return cast(Function, dispatcher)
+def _compiler() -> ModuleType:
+    if not numba.config.DISABLE_JIT:
+        try:
+            return import_module("specc.lp.jit.tuned")
+        except Exception as error:  # a private module may fail in any way
+            reason = f"{type(error).__name__}: {error}".splitlines()[0]
+            logging.getLogger("specc").warning(
+                f"The tuned build of the LP solver does not work with numba {numba.__version__} ({reason}). "
+                "A plain build is used, which is slower, and takes some minutes to compile once. "
+                "For full speed, upgrade specc or install numba 0.68."
+            )
+    return import_module("specc.lp.jit.plain")
 
 
-@contextmanager
-def _compiling() -> Iterator[None]:
-    """Announce a compilation, and hold signals until it is between two passes.
-
-    LLVM calls back into Python, and an exception raised there is lost or crashes the process.
-    """
-    notices = ["Compiling the LP solver for this machine. It takes some seconds, once."]
-    handlers: dict[int, Any] = {}
-    held: list[int] = []
-
-    def release() -> None:
-        while held:
-            number = held.pop(0)
-            handlers[number](number, None)
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
-            if notices:
-                logging.getLogger("specc").info(notices.pop())
-            if threading.current_thread() is threading.main_thread():
-                release()
-
-        def on_end(self, _: Any) -> None:
-            pass
-
-    if threading.current_thread() is threading.main_thread():
-        for number in (signal.SIGINT, signal.SIGTERM):
-            if callable(signal.getsignal(number)):
-                handlers[number] = signal.signal(number, lambda number, _: held.append(number))
-    try:
-        with event.install_listener("numba:run_pass", Listener()):
-            yield
-    finally:
-        for restored, handler in handlers.items():
-            signal.signal(restored, handler)
-        release()
+if TYPE_CHECKING:
+    from specc.lp.jit.tuned import called, entry, inlined, view
+else:
+    _chosen = _compiler()
+    called, entry, inlined, view = _chosen.called, _chosen.entry, _chosen.inlined, _chosen.view

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 Array = TypeVar("Array", bound=np.ndarray)
@@ -64,25 +63,23 @@ def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     )
 
 
-@infer_global(operator.getitem)
-class _GetItem(AbstractTemplate):  # type: ignore[misc]
-    def generic(self, args: Any, _: Any) -> Any:
-        if isinstance(args[0], ViewType) and (result := args[0].at(args[1])):
-            return signature(result, *args)
+@type_callable(operator.getitem)  # type: ignore[untyped-decorator]
+def _type_getitem(_: Any) -> Any:
+    return lambda view, index: view.at(index) if isinstance(view, ViewType) else None
 
 
-@infer_global(operator.setitem)
-class _SetItem(AbstractTemplate):  # type: ignore[misc]
-    def generic(self, args: Any, _: Any) -> Any:
-        if isinstance(args[0], ViewType) and args[0].at(args[1]) == args[0].read:
-            return signature(types.none, *args[:2], args[0].read)
+@type_callable(operator.setitem)  # type: ignore[untyped-decorator]
+def _type_setitem(_: Any) -> Any:
+    def typer(view: Any, index: Any, item: Any) -> Any:
+        is_item = isinstance(view, ViewType) and view.at(index) == view.read
+        return types.none(view, index, view.read) if is_item else None
+
+    return typer
 
 
-@infer_global(len)
-class _Length(AbstractTemplate):  # type: ignore[misc]
-    def generic(self, args: Any, _: Any) -> Any:
-        if isinstance(args[0], ViewType):
-            return signature(types.int64, *args)
+@type_callable(len)  # type: ignore[untyped-decorator]
+def _type_length(_: Any) -> Any:
+    return lambda view: types.int64 if isinstance(view, ViewType) else None
 
 
 @lower_builtin(operator.getitem, ViewType, types.Any)  # type: ignore[untyped-decorator]

@@ -24,7 +24,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from specc.lp.jit.parts import PARTS
+from specc.lp.jit.tuned.parts import PARTS
 
 KEPT_DAYS = 30
 """A file that nothing has loaded for so long is deleted."""
@@ -69,7 +69,7 @@ class DiskCache(NullCache):  # type: ignore[misc]
         versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
         settings = [getattr(numba.config, name) for name in ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE")]
         processor = self._dispatcher.targetctx.codegen().magic_tuple()
-        machinery = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+        machinery = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
         parts = (
             versions,
             settings,
@@ -127,7 +127,7 @@ def _code(code: CodeType, names: dict[str, Any], seen: set[Any]) -> Iterator[obj
 def _is_versioned(value: Any) -> bool:
     """Whether it comes from Python, numpy, numba or this package, which the file's name stands for."""
     module = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None) or ""
-    return module.split(".")[0] in ("builtins", "math", "numpy", "numba") or module.startswith(__package__)
+    return module.split(".")[0] in ("builtins", "math", "numpy", "numba") or module.startswith("specc.lp.jit")
 
 
 def folders() -> list[Path]:
