@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from specc.arrays import Flags, Floats, Integers
+from specc.curves import Curve, Curves
 from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix
@@ -102,7 +103,14 @@ def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[li
     )
     count = max(1, len(names))
     units, part_of = _balance(Logs.typical(own + inherited, count), len(names))
-    units = np.round(units + _levels(amounts, units, part_of))
+    levels = _levels(amounts, units, part_of)
+    curves = [(curve, columns[t]) for t, *_ in kinds.values() for curve in model.stages[t].curves]
+    for curve, at in curves:
+        argument, value = at[[curve.argument, curve.value]]
+        if np.isnan(levels[argument]) and part_of[argument] != part_of[value]:
+            best = _break_even(curve, Logs.typical(costs, count), units, part_of, argument, value)
+            levels[part_of == part_of[argument]] = best - units[argument]
+    units = np.round(units + np.nan_to_num(levels))
     _size_curves(model, kinds.values(), columns, own, units)
     money = _money(Logs.typical(costs, count), units)
     if ALL_PENALTIES < money - max(constants) < np.log2(WIDEST):
@@ -138,6 +146,19 @@ def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[li
                 known[key] = Scales(sizes[0], sizes[1], 2.0 ** key[0])
             scales[t] = known[key]
     return [scales[t] for t in range(len(scales))], warnings
+
+
+def _break_even(curve: Curve, costs: Logs, units: Floats, part_of: Integers, *ends: int) -> float:
+    """The log of the argument at which a steep curve gains as much as the argument costs, or NaN.
+
+    It gives the unit where the model states no amount. A column is priced by the dearest one in its part.
+    """
+    scaled, parts, curves = costs.sizes + units[costs.columns], part_of[costs.columns], Curves([curve])
+    price, worth = (float(scaled[parts == part_of[j]].max(initial=-np.inf) - units[j]) for j in ends)
+    if not (curves.steep[0] and np.isfinite(price - worth)):
+        return np.nan
+    slope_at_1 = np.log2(abs(curves.slopes(np.ones(1))[0]))
+    return float(np.clip((price - worth - slope_at_1) / (curves.exponents[0] - 1), -60, 60))
 
 
 def _size_curves(
@@ -224,7 +245,7 @@ def _balance(entries: Logs, count: int) -> tuple[Floats, Integers]:
 
 
 def _levels(found: Sequence[Logs], units: Floats, part_of: Integers) -> Floats:
-    """For each name, what to add to its log unit so that the amounts of its part are about 1.
+    """For each name, what to add to its log unit so that the amounts of its part are about 1, or NaN.
 
     Too large a unit hides true amounts under the tolerance, and a limit may be a huge number that means none.
     So the unit stays near the amounts that rule out 0, or else near the tightest limit.
@@ -243,7 +264,7 @@ def _levels(found: Sequence[Logs], units: Floats, part_of: Integers) -> Floats:
         return np.asarray(np.minimum(level(amounts, 0.5), ceiling))
 
     levels = near_what_matters(real)
-    return np.asarray(np.nan_to_num(np.where(np.isnan(levels), near_what_matters(dust), levels))[part_of])
+    return np.asarray(np.where(np.isnan(levels), near_what_matters(dust), levels)[part_of])
 
 
 def _money(costs: Logs, units: Floats) -> float:

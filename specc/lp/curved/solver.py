@@ -30,7 +30,7 @@ from specc.lp.solver import Solver
 
 FIRST_PIECES, FEWEST, MOST, MOST_IN_ROWS = 768, 12, 80, 48
 """Of all curves together, and of one. The simplex handles a piece in one row far faster than one in two."""
-ROUNDS, WIDENINGS = 48, 10
+ROUNDS, WIDENINGS = 48, 13
 CHECKED, TRUSTED = 16, 4
 """Unless they have to be exact, one solve in so many is checked, of one batch in so many."""
 NEARLY_KEPT = 1e-6

@@ -14,8 +14,9 @@ STRIDE = 16.0
 """A new tangent lies at most so many times further out than the last; for `exp`, half as many units on."""
 STEEPEST = 20
 """In bits above the slope at one unit: where an argument that is held at 0 stops getting tangents."""
-FLATTEST = 26
-"""In bits above one unit: how far a concave curve is followed in an LP that is unbounded."""
+FLATTEST, FARTHEST = 2.0**-26, 2.0**56
+"""A concave curve of an unbounded LP is followed until it gains this little for a unit, or is so many
+units out. A solver would take a flatter tangent for level, and so a gain without end for an optimum."""
 
 
 class Tangents:
@@ -26,6 +27,11 @@ class Tangents:
         self._least = np.where(curves.steep, self.units * 2.0**-60, -np.inf)
         bits = STEEPEST * np.where(curves.exponents > 0, 1.2, 1) / np.maximum(1 - curves.exponents, 0.4)
         self._near_zero = np.where(curves.steep, self.units * 2.0**-bits, -np.inf)
+        gains = np.maximum(abs(lp.cost[curves.values]) / lp.scales.money, 1 / self.value_units)
+        flat = curves.points(FLATTEST / (gains * self.units))
+        self._farthest = np.where(
+            curves.signs < 0, flat.clip(self.units / FLATTEST, self.units * FARTHEST), np.inf
+        )
 
     def first(self, count: int) -> Floats:
         """Points that suit any solve: evenly spread for `exp`, and else in even ratios."""
@@ -79,9 +85,7 @@ class Tangents:
         """As many as `finer` gives, with the new ones at the ends: an LP may be unbounded beyond them."""
         inner, outer = self._reach(points)
         inner = np.where(self.low == -np.inf, inner, points[:, :1])
-        # A solver would take a flatter tangent for level, and so a gain without end for an optimum.
-        flattest = np.maximum(self.units * 2.0**FLATTEST, points[:, -1:])
-        outer = np.where(self.curves.signs < 0, np.minimum(outer, flattest), outer)
+        outer = np.minimum(outer, np.maximum(self._farthest, points[:, -1:]))
         return np.concatenate([inner, points, outer.repeat(4, axis=1)], axis=1)
 
     def envelope(self, points: Floats, at: Floats) -> Floats:
