@@ -27,6 +27,10 @@ class Curve(NamedTuple):
         return self.kind == "exp" or (self.kind == "power" and not 0 < self.exponent < 1)
 
     @property
+    def is_root(self) -> bool:
+        return self.kind == "power" and 0 < self.exponent < 1
+
+    @property
     def takes_negatives(self) -> bool:
         return self.kind == "exp" or (self.kind == "power" and self.exponent > 0 and self.exponent % 2 == 0)
 

@@ -3,6 +3,7 @@
 import copy
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -16,10 +17,12 @@ from specc.evaluation.outlook import growth_needed, outlook
 from specc.evaluation.proofs import largest_residuals
 from specc.evaluation.stopping import Stopping
 from specc.lp.choice import BackEnd
+from specc.lp.stop import OutOfTime, Stop
 from specc.methods.cycle.floors import add_cycle_floors
 from specc.methods.cycle.training import Cycle
+from specc.methods.edges import with_empty_roots_at_zero
 from specc.methods.limits import Limits
-from specc.methods.rays import refuse_if_unbounded
+from specc.methods.rays import may_gain_slowly_for_ever, refuse_if_unbounded
 from specc.methods.rounds import rounds, single_paths
 from specc.methods.run import Run, StoppingRule
 from specc.methods.sampling import BiasedSampler
@@ -76,6 +79,7 @@ class Training:
         start_from: Trained | None = None,
     ) -> None:
         started, self.model, self.options = time.perf_counter(), model, options
+        self._is_auxiliary = is_bounded
         self.is_small, self.is_classic = model.tree_size <= SMALL_TREE, options.schedule == "classic"
         self.paths = options.forward_passes or (threads.size if self.is_classic else 1)
         lp = back_end(options.lp, model, _solves_ahead(model, options))
@@ -84,6 +88,8 @@ class Training:
         )
         self.trained = trained = _starting_policy(graph, resume)
         refuse = None if is_bounded else partial(refuse_if_unbounded, graph, self._train_bounded)
+        if refuse and not resume and may_gain_slowly_for_ever(model):
+            refuse()
         floors = add_cycle_floors(graph, refuse) if model.repeat else None
         if not model.repeat:
             add_floors(graph)
@@ -126,6 +132,9 @@ class Training:
         if cycle:
             schedule, rule = cycle.schedule(schedule, run.refine), cycle.rule(rule, trained)
         run.train(schedule, rule, self._limits, watch)
+        if trained.status == "stalled" and self.model.has_curves and not self._is_auxiliary:
+            with suppress(OutOfTime), Stop(self.team.deadline):
+                self._bound_empty_roots()
         trained.outlook = outlook(trained, self.gap)
         if integers and trained.gap > self.gap > 0:
             told = integers.explain_gap()
@@ -133,6 +142,19 @@ class Training:
                 told if trained.status == "stalled" and told else f"{trained.outlook} {told}".strip()
             )
         return trained
+
+    def _bound_empty_roots(self) -> None:
+        if (model := with_empty_roots_at_zero(self.model)) is None:
+            return
+        trained, options = self.trained, Options(iterations=2000, gap=self.gap / 10, lp=self.options.lp)
+        found = Training(model, options, Threads(), is_bounded=True).run()
+        trained.bound, trained.lp_solves = (
+            max(trained.bound, found.bound),
+            trained.lp_solves + found.lp_solves,
+        )
+        trained.history[-1:] = [(seconds, trained.bound) for seconds, _ in trained.history[-1:]]
+        if trained.gap <= self.gap:
+            trained.status = "optimal" if trained.evidence.kind == "certified" else "converged"
 
     def _method(self, random: np.random.Generator, refuse: Callable[[], None] | None) -> Method:
         model, options, trained = self.model, self.options, self.trained

@@ -1,7 +1,8 @@
 """The values that a state can take under the trained outcomes: its range, and whether it must be whole."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -71,6 +72,17 @@ def state_domains(model: CompiledModel) -> list[Domain]:
     return _FOUND[model]
 
 
+def upper_limits(model: CompiledModel, by_outcome: bool = False) -> Iterator[Floats]:
+    """For each stage, what no column exceeds on any trained path: one row, or one for each outcome."""
+    curved = any(stage.dynamics.atoms for stage in model.stages)
+    entering = [Domain(np.zeros(0), np.zeros(0), np.zeros(0, bool)), *_state_domains(model, widen=False)]
+    for stage, domain in zip(model.stages, entering, strict=False):
+        tables = stage.outcomes.data[:, None] if by_outcome else [stage.outcomes.data]
+        parts = (replace(stage, outcomes=replace(stage.outcomes, data=data)) for data in tables)
+        found = (_propagated(part, _declared(part, domain, curved)[0]) for part in parts)
+        yield np.array([one.upper[: len(stage.columns)] for one in found])
+
+
 def stepped_states(model: CompiledModel) -> set[str]:
     """Those that are whole, with whole-number decisions still ahead. The future has no slope in them."""
     last = max((t for t, stage in enumerate(model.stages) if len(stage.integer)), default=0)
@@ -88,12 +100,12 @@ def stepped_states(model: CompiledModel) -> set[str]:
 _FOUND = WeakKeyDictionary[CompiledModel, list[Domain]]()
 
 
-def _state_domains(model: CompiledModel) -> list[Domain]:
+def _state_domains(model: CompiledModel, widen: bool = True) -> list[Domain]:
     # A cut rests on a curved process's tangent, which may leave the range of the process itself.
     curved = any(stage.dynamics.atoms for stage in model.stages)
     domains = [Domain(np.zeros(0), np.zeros(0), np.zeros(0, bool))]
     for stage in model.stages:
-        domains.append(_leaving(stage, domains[-1], curved))
+        domains.append(_leaving(stage, domains[-1], curved, widen))
     domains, laps = domains[1:], 0
     # The same cuts end each lap and precede the first, so one domain must hold the states of all.
     while model.repeat:
@@ -105,20 +117,25 @@ def _state_domains(model: CompiledModel) -> list[Domain]:
             return [*domains[:-1], start]
         domains[model.restart - 1 :] = [both]
         for stage in model.stages[model.restart :]:
-            domains.append(_leaving(stage, domains[-1], curved))
+            domains.append(_leaving(stage, domains[-1], curved, widen))
     return domains
 
 
-def _leaving(stage: Stage, entering: Domain, curved: bool) -> Domain:
+def _leaving(stage: Stage, entering: Domain, curved: bool, widen: bool) -> Domain:
+    known, w = _declared(stage, entering, curved)
+    implied, declared = _propagated(stage, known)[stage.state_columns], known[stage.state_columns]
+    return (_widened(implied, declared) if widen else implied) + w[stage.dynamics.kept]
+
+
+def _declared(stage: Stage, entering: Domain, curved: bool) -> tuple[Domain, Domain]:
+    """Of the columns, the past decisions and ξ side by side; and of the processes."""
     decisions, dynamics, data = stage.constraints.before.shape[1], stage.dynamics, stage.outcomes.data
     w = _processes(stage, entering[decisions:], curved)
     lower, upper = stage.lower.base.copy(), stage.upper.base.copy()
     lower[stage.lower.columns] = data[:, stage.lower.slots].min(axis=0)
     upper[stage.upper.columns] = data[:, stage.upper.slots].max(axis=0)
     whole = np.isin(np.arange(len(lower)), stage.integer) | ((lower == upper) & _is_whole(lower))
-    known = Domain(lower, upper, whole) + entering[:decisions] + w[dynamics.incoming :]
-    implied, declared = _propagated(stage, known)[stage.state_columns], known[stage.state_columns]
-    return _widened(implied, declared) + w[dynamics.kept]
+    return Domain(lower, upper, whole) + entering[:decisions] + w[dynamics.incoming :], w
 
 
 def _widened(implied: Domain, declared: Domain) -> Domain:

@@ -134,9 +134,54 @@ def test_a_ray_is_found_beside_a_curve():
         specc.solve(spec)
 
 
-def test_a_gain_that_grows_ever_more_slowly_has_no_optimum():
-    with pytest.raises(specc.SpeccError, match="finite bounds"):
-        specc.solve({"stages": 1, "variables": {"x": {}}, "maximize": "log(x)"})
+def investing(gain, start=0, **more):
+    """`k` is a stock, to which `x` adds."""
+    rows = {"constraints": {"grows": "k == k[t-1] + x", **more}}
+    return {"stages": 2, "variables": {"x": {}, "y": {}, "k": {"initial": start}}, "maximize": gain} | rows
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        investing("log(x)"),
+        investing("log(1 + k[t-1])"),
+        investing("sqrt(x) - x + y", sold="y <= x"),
+        investing("log(y)", 1, made="y <= sqrt(k[t-1])"),
+        investing("y", made="y ** 2 <= x"),
+    ],
+)
+def test_a_gain_that_grows_ever_more_slowly_is_unbounded(spec):
+    with pytest.raises(specc.UnboundedError, match="x rises"):
+        specc.solve(spec, lp="highs")
+
+
+@pytest.mark.parametrize(
+    ("spec", "optimum"),
+    [
+        # By calculus, sqrt(x) − p x is at most 1 / (4 p), and log(1 + x) − p x is at most p − 1 − log p.
+        (investing("sqrt(x) - 1e-9 * x"), 5e8),
+        (investing("sqrt(x) - 1e6 * x"), 5e-7),
+        (investing("sqrt(x) - 1e-6 * x", 1), 5e5),
+        (investing("log(1 + k[t-1]) - 1e-9 * k[t-1]"), 1e-9 - 1 - math.log(1e-9)),
+        (investing("sqrt(k[t-1]) + k[t-1] - 1.001 * x"), 250),
+    ],
+)
+def test_an_optimum_far_from_any_amount_in_the_model(spec, optimum):
+    policy = specc.solve(spec, lp="highs")
+    assert (policy.status, policy.bound) == ("optimal", pytest.approx(optimum, rel=2e-6, abs=0))
+
+
+def test_a_root_with_nothing_under_it_is_worth_nothing_but_the_cuts_hold_at_any_state():
+    spec = {
+        "stages": 2,
+        "noise": {"rain": {"values": [0, 1], "first": 0}},
+        "variables": {"stock": {"initial": 0, "upper": 9}, "used": {}},
+        "constraints": {"balance": "stock == stock[t-1] + rain - used"},
+        "maximize": "used ** 0.05",
+    }
+    policy = specc.solve(spec, lp="highs")
+    assert (policy.status, policy.bound) == ("optimal", pytest.approx(0.5))
+    assert policy.cost_to_go(1, {"stock": 3}).value >= (3**0.05 + 4**0.05) / 2
 
 
 def test_a_path_that_ends_at_the_logarithm_of_0_is_infeasible():
