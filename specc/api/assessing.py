@@ -30,7 +30,7 @@ from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
 from specc.render.words import on_lattice
 from specc.sddp import Evidence
-from specc.stage import Threads
+from specc.stage import Threads, usable_cores
 from specc.study.assess import biased_low, out_of_sample, upper_end
 from specc.study.simulation.drawing import is_sampled
 from specc.study.two_stage import may_oscillate, solved_whole
@@ -131,7 +131,7 @@ def assess(
             place_of(spec),
         )
     clock.adopt(model.settings)
-    threads = whole("threads", setting("threads", options, model, 1), 1, 1024)
+    threads = whole("threads", setting("threads", options, model, usable_cores()), 1, 1024)
     seed = whole("seed", setting("seed", options, model, 0))
     # The threads share out whole trainings and blocks of paths, so they change no number.
     options = options | {"threads": 1}

@@ -29,7 +29,7 @@ from specc.model.digits import with_digits
 from specc.model.file import model_parts
 from specc.sddp import Trained
 from specc.sddp.policy_file import save_policy
-from specc.stage import Threads
+from specc.stage import Threads, usable_cores
 
 CHECKPOINT_SECONDS = 60
 TIME_BEFORE_TEST = 0.8
@@ -113,7 +113,9 @@ def solve(
         "certify": certify,
     }
     chosen = {name: value for name, value in [*model.settings.items(), *given.items()] if value is not None}
-    threads, certify = chosen.pop("threads", 1), chosen.pop("certify", False)
+    # Under `classic`, each thread has a path of its own, so the cores would change the result.
+    cores = 1 if mpi or chosen.get("schedule") == "classic" else usable_cores()
+    threads, certify = chosen.pop("threads", cores), chosen.pop("certify", False)
     if weights_from is not None:
         chosen |= {"frequencies": _frequencies(weights_from, model, sampler), "sampler": "biased"}
     options, earlier = Options(**chosen), None if resume is None else _resumable(as_policy(resume), model)

@@ -28,7 +28,7 @@ from specc.model.compiled import CompiledModel, Sense
 from specc.model.differences import differences
 from specc.model.digits import with_digits
 from specc.sddp import Trained
-from specc.stage import Threads
+from specc.stage import Threads, usable_cores
 from specc.study.stress.bounds import SHARES, Sampling, lower_bounds, upper_bounds
 from specc.study.stress.matching import check_mixable
 
@@ -105,7 +105,7 @@ def stress(
     # Each training gets a third of the time at most, and the evaluation the rest.
     ours = _trained("SPEC", model, earlier[0], options | {"time_limit": clock.left(1 / 3)})
     theirs = _trained("OTHER", contaminant, earlier[1], options | {"time_limit": clock.left(1 / 2)})
-    with Threads(setting("threads", options, model, 1)) as pool:
+    with Threads(setting("threads", options, model, usable_cores())) as pool:
         seed, lp = setting("seed", options, model, 0), setting("lp", options, model, "auto")
         upper, evidence = upper_bounds(ours, theirs, Sampling(pool, paths, seed, lp, proof, clock.deadline))
     lower = lower_bounds(ours, theirs)

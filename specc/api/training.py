@@ -13,7 +13,7 @@ import numpy as np
 from specc.arrays import Floats
 from specc.errors import InfeasibleError
 from specc.evaluation import SMALL_TREE, default_gap, policy_value
-from specc.evaluation.outlook import growth_needed, outlook
+from specc.evaluation.outlook import growth_left, outlook
 from specc.evaluation.proofs import largest_residuals
 from specc.evaluation.stopping import Stopping
 from specc.lp.choice import BackEnd
@@ -124,13 +124,13 @@ class Training:
         ):  # On a small tree, the exact test finds the best trial states.
             schedule = single_paths(run.method, self.paths, exact=self.is_small)
         else:
-            schedule = rounds(run.method, trained, self.paths, lambda: growth_needed(trained.tests, self.gap))
+            schedule = rounds(run.method, trained, self.paths, lambda: growth_left(trained, self.gap))
         rule: StoppingRule = self._stopping
         if integers:
             schedule = integers.schedule(schedule, one_path, self.gap, lambda: self._stopping.aim)
             rule = integers.rule(rule, run.refine)
         if cycle:
-            schedule, rule = cycle.schedule(schedule, run.refine), cycle.rule(rule, trained)
+            schedule, rule = cycle.schedule(schedule, trained, run.refine), cycle.rule(rule, trained)
         run.train(schedule, rule, self._limits, watch)
         if trained.status == "stalled" and self.model.has_curves and not self._is_auxiliary:
             with suppress(OutOfTime), Stop(self.team.deadline):
@@ -232,7 +232,9 @@ def _solves_ahead(model: CompiledModel, options: Options) -> float:
     if options.gap == 0:
         return by_limit
     if model.repeat and max(len(stage.state) for stage in model.stages) < 2:
-        return min(by_limit * 20, 1000 * per_iteration)  # It needs no paths, but cuts at every kink.
+        return min(
+            by_limit * 20, 100 * per_iteration * model.visits(model.restart)
+        )  # It needs no paths, but cuts at every kink.
     if model.repeat:
         return by_limit + 32 * per_iteration * model.visits(model.restart)
     by_tests = 5 * model.tree_size + 20 * per_iteration

@@ -65,7 +65,9 @@ _TRAINING = (
         help="Stop at this gap: 1e-6 on a small tree, else 0.01. 0 never tests.",
     ),
     seed_option,
-    threads_option,
+    click.option(
+        "--threads", type=int, metavar="K", help="Default: every usable core, but 1 under MPI or `classic`."
+    ),
     click.option(
         "--forward-passes",
         type=int,

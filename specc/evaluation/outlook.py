@@ -35,6 +35,13 @@ def growth_needed(tests: Tests, gap: float) -> float:
     return float(max(1.0, min(tests[-1][1] / (AIM * gap), 1e12)) ** (1 / (power or USUAL_POWER)))
 
 
+def growth_left(trained: Trained, gap: float) -> float:
+    """`growth_needed`, after any iterations since the last test."""
+    if not trained.tests or not trained.tests[-1][0]:
+        return np.inf
+    return growth_needed(trained.tests, gap) * trained.tests[-1][0] / len(trained.history)
+
+
 def outlook(trained: Trained, gap: float) -> str:
     """What a run that has not shown its gap would still need; else empty."""
     if trained.gap > gap > 0:

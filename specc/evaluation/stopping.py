@@ -8,6 +8,7 @@ import numpy as np
 from specc.evaluation.conditional import can_bound
 from specc.evaluation.exact import SMALL_TREE, TooManyStates
 from specc.evaluation.intervals import CONFIDENCE
+from specc.evaluation.outlook import growth_left
 from specc.evaluation.proofs import FAILS, Proof
 from specc.evaluation.rare_paths import RareCosts, rare_costs, rare_path_effort
 from specc.evaluation.residuals import Sample, path_effort, sample_paths
@@ -117,11 +118,14 @@ class Stopping:
         A pilot follows the gap, and says when a test of what size should pass. Only a test can stop the run.
         """
         effort, each, is_idle = self._effort + self.inherited, path_effort(self.team.graph), self._is_idle()
+        # Pilots whose paths are expensive get a larger share, or else a long run would show no gap.
         share = np.clip(PILOT_PATHS * each / LONGEST_TEST, PILOTS_SHARE, TEST_SHARE)
-        paths = (max(LAST_SHARE * effort, MOMENT) / 2 if last else share * effort - self._spent) / each
-        if not (last or (is_idle and effort >= self._due) or (paths >= PILOT_PATHS and effort >= self._due)):
+        paths = (max(LAST_SHARE * effort, MOMENT) if last else share * effort - self._spent) / each
+        if growth_left(self.trained, self.gap) < 1.5 and PILOT_PATHS * each < TEST_SHARE * effort:
+            paths = max(paths, PILOTS_SHARE / 2 * effort / each, PILOT_PATHS)
+        if not last and (effort < self._due or (paths < PILOT_PATHS and not is_idle)):
             return None
-        self._due = (1.25 if not is_idle or self.may_stay_open else 1.0) * effort
+        self._due = 1.2 * effort
         found = self._draw(np.clip(paths, PILOT_PATHS, FEWEST_PATHS * (4 if last else 1)), 1 - CONFIDENCE)
         affordable = (LONGEST_TEST if is_idle and not last else max(TEST_SHARE * effort, MOMENT)) / each
         # More training could not make the smallest test any cheaper.

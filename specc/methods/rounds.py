@@ -1,7 +1,8 @@
-"""Choosing the trial states.
+"""The schedule: how many iterations come at once, and at which trial states.
 
-A cut is worth most where it is far from the others and the next stage is already good. So each round ends
-with one backward pass at the centres of a large cloud of visited states.
+A cut is worth most where it is far from the others. So a round begins with one sweep: a backward pass at the
+centres of a cloud of visited states. The policy is then drawn to the places where the cuts stayed low.
+Ordinary iterations follow it there, and only after them is it tested.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -15,22 +16,18 @@ from specc.methods.centres import centres, curvature_scale, roughness, tree_orde
 from specc.sddp import Method, Trained, forward_pass
 from specc.stage import PolicyGraph, States, Team, Visits, Worker, cut_effort
 
-CLOUD = 6
+CLOUD = 4
 """Visited states for each centre."""
-PASSES = 32
-"""The ordinary iterations of a round come in up to so many passes, each on a bundle of paths."""
-BUNDLE = 4
-"""The least paths of a pass whose overhead is more than its LPs. They gain nearly as much as one by one."""
-SETTLING, LEAST_ORDINARY = 100, 0.2
-"""A policy takes some ordinary iterations to settle where it goes. So they are half of a round up to so many,
-and this share of a large one."""
-LAST_GROWTH, LEAST_GROWTH = 4.0, 1.3
-"""A round's centres lift the cuts so far that older ones hardly count. So the last round is the largest."""
-CAUTION = 0.75
-"""A run aims at this power of the growth that it seems to need: a large round gains more than the trend."""
+SWEPT, MOST_STEERED = 0.8, 6
+"""The sweep's share of a round. With more decisions in the state than this, the policy has so many ways to
+leave the cloud that the share falls with the square of their number."""
+PASSES, BUNDLE = 64, 4
+"""An ordinary pass adds one part in `PASSES` to the cuts, and has at least `BUNDLE` paths."""
+LEAST_GROWTH = 0.25
+"""A round adds at least this share to the iterations, and at most doubles them."""
 FIRST_ROUND, LARGEST_ROUND = 8, 8192
-FEW = 8
-"""So many states are solved in any order."""
+MOST_UNSORTED = 8
+"""Sorting this many states or fewer costs more than it saves."""
 WIDEST = 1000.0
 """In a column's units. Bounds that are further apart stand for none."""
 
@@ -77,33 +74,25 @@ def _trial_states(method: Method, paths: int, batch: Batch) -> list[Visits]:
     return [choose_states(method.team, visits, batch.states, batch.iterations * paths)]
 
 
-def _next_round(graph: PolicyGraph, done: int, room: float, growth: float) -> Iterator[Batch]:
-    """`room` is the iterations that the limits leave. The run seems to need `growth` times those `done`."""
+def free_paths(graph: PolicyGraph) -> int:
+    """Where the LPs are quicker than the Python around them, this many paths cost little more than one."""
     each, overhead = map(sum, zip(*(cut_effort(graph, t) for t in range(len(graph.cuts))), strict=True))
-    # Where the LPs are quicker than the Python around them, so many paths cost little more than one.
-    free = max(1, int(overhead / each))
+    return max(1, int(overhead / each))
+
+
+def _next_round(graph: PolicyGraph, done: int, room: float, growth: float) -> Iterator[Batch]:
     if not done and room >= 4:
-        yield Batch(int(min(max(FIRST_ROUND, free), room / 2)), "spread")
+        yield Batch(int(min(max(FIRST_ROUND, free_paths(graph)), room / 2)), "spread")
         return
-    size = _round_size(done, room, growth)
-    swept = int(min(max(size / 2, size - SETTLING), (1 - LEAST_ORDINARY) * size)) if size >= 4 else 0
-    left = max(1, size - swept)
-    bundle = max(-(-left // PASSES), min(done, max(free, BUNDLE) if overhead >= each else 1))
-    for start in range(0, left, bundle):
-        yield Batch(min(bundle, left - start))
-    if swept:
+    size = int(np.clip(done * np.clip(growth - 1, LEAST_GROWTH, 1), FIRST_ROUND, LARGEST_ROUND))
+    # Most of a run's gain comes in its last round, so that is never a small one.
+    size = max(1, int(room)) if room < 2 * size else size
+    steered = max(len(stage.state_columns) for stage in graph.model.stages)
+    if swept := int(size * SWEPT / max(1, steered / MOST_STEERED) ** 2) * (size >= 4):
         yield Batch(swept, "centres")
-
-
-def _round_size(done: int, room: float, growth: float) -> int:
-    """Rounds double the iterations, up to one that reaches the goal by up to LAST_GROWTH."""
-    factor = min(max(growth**CAUTION, LEAST_GROWTH), 1 + room / max(done, 1))
-    last = np.clip(done * factor / (4 * SETTLING), 2, LAST_GROWTH) if done else 2
-    if factor > last * LEAST_GROWTH:
-        before_last = np.log2(min(factor, 1e9) / last)
-        factor = 2 ** (before_last / max(1, round(before_last)))
-    size = np.clip(done * (factor - 1), FIRST_ROUND, LARGEST_ROUND)
-    return int(room if room < LEAST_GROWTH * size + 1 else size)
+    passes = -(-(size - swept) // max((done + swept) // PASSES, min(done, max(free_paths(graph), BUNDLE)), 1))
+    for number in range(passes):
+        yield Batch((size - swept + number) // passes)
 
 
 def choose_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:
@@ -116,9 +105,11 @@ def choose_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:
         shared = graph.subproblems[t].shares_outcomes
         distinct = States(cloud.values, cloud.nodes * (not shared)).distinct()[0]
         clustered = kind == "centres" and len(distinct) > count
-        if (len(distinct) <= FEW or cloud.values.shape[1] == 1) and not clustered:  # `distinct` sorts
+        if (
+            len(distinct) <= MOST_UNSORTED or cloud.values.shape[1] == 1
+        ) and not clustered:  # `distinct` sorts
             return distinct
-        recent = cloud.values, graph.cuts[t - 1][cloud.nodes[0]], 2 * count + FEW
+        recent = cloud.values, graph.cuts[t - 1][cloud.nodes[0]], 2 * count + MOST_UNSORTED
         scale = curvature_scale(*recent)
         if clustered:
             return centres(cloud, count, scale, not shared, roughness(*recent))

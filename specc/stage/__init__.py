@@ -8,7 +8,7 @@ from specc.stage.scaling import INFINITE
 from specc.stage.states import States, Visits, merged
 from specc.stage.subproblem import Posed, Solution, Subproblem, by_node
 from specc.stage.team import Team
-from specc.stage.threads import Threads
+from specc.stage.threads import Threads, usable_cores
 from specc.stage.unlifting import unlifted
 from specc.stage.worker import CELLS, Worker
 
@@ -36,4 +36,5 @@ __all__ = [
     "no_cuts",
     "solve_effort",
     "unlifted",
+    "usable_cores",
 ]

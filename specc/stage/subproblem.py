@@ -31,8 +31,9 @@ Made = TypeVar("Made")
 
 LARGEST_JACOBIANS = 200_000
 """Outcomes × inputs × states. A larger stage spends its time in the LP, and needs no shortcut."""
-SHARED = 5
-"""Nodes that can each meet a fifth of the outcomes solve them all, and so give each other cuts."""
+SHARED, SHARED_IF_ALIKE = 5, 50
+"""A state is solved under all outcomes, and so cuts every node, if that is at most this many times the work
+of its own node. The second limit is for nodes that have most of their outcomes in common with others."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,10 @@ class Subproblem:
             stage.curves,
         )
         self.possible = memo.once("possible", lambda: known.probabilities > 0, known)
-        self.shares_outcomes = SHARED * np.count_nonzero(self.possible) >= self.possible.size
+        edges = np.count_nonzero(self.possible)
+        self.shares_outcomes = self.possible.size <= edges * (
+            SHARED_IF_ALIKE if edges >= 2 * len(known) else SHARED
+        )
 
         read = [rows.before, stage.objective.before, stage.dynamics, known, len(changes)]
         read += [rows.given, stage.objective.given] if stage.dynamics.incoming else []

@@ -12,7 +12,7 @@ from specc.stage.threads import Result, Threads
 from specc.stage.worker import Worker
 
 PIECES = 8
-LEAST_PIECE = 8
+LEAST_PIECE = 4
 """A piece's LPs take at least so many times as long as the Python around them."""
 ENTRIES = 1_000_000
 """Each worker keeps a solver for each node. Together they hold about so many matrix entries at most."""

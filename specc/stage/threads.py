@@ -1,7 +1,10 @@
 """Running numbered tasks. Results come in order, so who ran them never changes an answer."""
 
+import math
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 from typing import Self, TypeVar
 
 from specc.lp.stop import Stop
@@ -51,3 +54,11 @@ class Threads:
         finally:
             stop.interrupted = True  # any task that is left was cut short by Ctrl-C
         return [future.result() for future in futures]
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, within any quota of its container."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    limit = Path("/sys/fs/cgroup/cpu.max")
+    quota, period = limit.read_text().split() if os.access(limit, os.R_OK) else ("max", "")
+    return cores if quota == "max" else min(cores, math.ceil(int(quota) / int(period)))

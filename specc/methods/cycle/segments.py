@@ -1,7 +1,6 @@
 """A cycle with one state needs no paths: an iteration cuts at every kink of the cuts so far."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -41,6 +40,7 @@ class Sweeps:
         self.gap = gap or max(
             ONE_STATE_GAP, 4 * TOLERANCE * self.model.repeat / (1 - self.model.lap_discount)
         )
+        self._tested = 0
         self._cycle = range(self.model.restart, len(self.model.stages))
         self._rise, self._needed, self._has_gained, self._sweeps = 0.0, 0.0, True, 0
 
@@ -66,8 +66,10 @@ class Sweeps:
         return {t: states for t in self._cycle if len(states := self._corners(t))}
 
     def states_to_test(self, last: bool) -> list[States] | None:
-        if not last and self._rise > FAR_OFF * self._needed and self._sweeps.bit_count() > 1:
+        spacing = 2.0 if self._rise > FAR_OFF * self._needed else 1.1
+        if not last and self._has_gained and self._sweeps < spacing * self._tested:
             return None
+        self._tested = self._sweeps
         return [States.at_root(), *map(self._corners, range(1, len(self.graph.cuts)))]
 
     def _corners(self, t: int, slack: float = 0.0) -> States:
@@ -128,7 +130,7 @@ class Segment:
         self._lines = lines[low : max(low, high) + 1]
         places = np.clip([first, *kinks[low:high], last], 0.0, 1.0)
         places = places[_spaced(places.tolist(), self._lines[:, 0].tolist(), slack)] if slack else places
-        return np.unique(start + places[:, None] * way, axis=0) if len(start) else np.zeros((1, 0))
+        return start + (np.unique(places) if way.any() else np.zeros(1))[:, None] * way
 
     def needed(self) -> Integers:
         """The places in the pool of the cuts that matter on the box."""
@@ -147,14 +149,9 @@ def _spaced(places: list[float], slopes: list[float], slack: float) -> list[int]
 
 def _upper_envelope(lines: Floats) -> Floats:
     """Of rows (slope, level, number), by rising slope."""
-    ranked, kept = lines[np.lexsort(lines.T[::-1])].tolist(), list[list[float]]()
-    for (slope, level, number), (after, *_) in pairwise([*ranked, [np.inf]]):
-        if slope == after:
-            continue
-        while len(kept) > 1:
-            (a, b, _), (c, d, _) = kept[-2:]
-            if (b - level) * (c - a) > (b - d) * (slope - a):
-                break
-            kept.pop()
-        kept.append([slope, level, number])
-    return np.array(kept)
+    lines = lines[np.lexsort(lines.T[::-1])]
+    lines = lines[np.append(np.diff(lines[:, 0]) > 0, True)]
+    # A line is nowhere the highest if it meets the next one before it meets the last one.
+    while len(hidden := np.flatnonzero(np.diff(np.diff(lines[:, 1]) / np.diff(lines[:, 0])) >= 0)):
+        lines = np.delete(lines, hidden + 1, axis=0)
+    return lines

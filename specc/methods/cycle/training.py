@@ -35,13 +35,16 @@ class Cycle:
         self.sweeps = Sweeps(method, boxes, gap) if has_one_state else None
         self._trials = self.sweeps or Laps(method, boxes, paths, self._probe, self._growth)
 
-    def schedule(self, inner: Schedule, refine: Callable[[list[Visits]], None]) -> Schedule:
+    def schedule(self, inner: Schedule, trained: Trained, refine: Callable[[list[Visits]], None]) -> Schedule:
+        laps = self._trials if isinstance(self._trials, Laps) else None
+
         def next_round(room: float) -> Iterator[Batch]:
-            yield from inner.next_round(room)
+            for batch in inner.next_round(room):
+                yield from laps.in_laps(batch, len(trained.history)) if laps else [batch]
             self._growth.check()
             self._probe.follow(self._trials.visited())
-            if isinstance(self._trials, Laps):
-                self._trials.lift_while_it_pays()
+            if laps:
+                laps.lift_while_it_pays()
             refine([])
 
         return Schedule(next_round, self._trials.trial_states)
