@@ -1,4 +1,4 @@
-"""The classic SMPS problems: specc beside HiGHS on the whole tree. Neither time includes reading."""
+"""The classic SMPS problems and a deterministic year: specc beside HiGHS on the whole tree."""
 
 import argparse
 import csv
@@ -12,6 +12,7 @@ import specc
 from benchmarks.speed.measuring import SHARED, row
 
 SAMPLES = {"20term.cor": 100}
+CERTAIN = "../newzealand/certain.yaml"
 
 
 def by_specc(model: specc.Model, limit: float) -> tuple[float, float | None]:
@@ -39,7 +40,8 @@ def main() -> None:
     parser.add_argument("--limit", type=float, default=60.0, help="seconds for each solve")
     options = parser.parse_args()
     listed = csv.DictReader((SHARED / "smps" / "expected.csv").read_text().splitlines())
-    files = [f"{stem}.cor" for stem in options.problems] or [*(entry["file"] for entry in listed), *SAMPLES]
+    files = [*(entry["file"] for entry in listed), *SAMPLES, CERTAIN]
+    files = [file for file in files if not options.problems or Path(file).stem in options.problems]
     specc.solve(SHARED / "smps" / "lands.cor", lp="simplex")  # loads the compiled solver
     heads = "problem", "stages", "nodes", "optimum", "specc, s", "HiGHS, s", "specc is"
     row(*heads)

@@ -33,16 +33,14 @@ from specc.sddp import Evidence
 from specc.stage import Threads, usable_cores
 from specc.study.assess import biased_low, out_of_sample, upper_end
 from specc.study.simulation.drawing import is_sampled
-from specc.study.two_stage import may_oscillate, solved_whole
 
 REPLICATIONS, PATHS, SAMPLES = 10, 10_000, 100
-PROBING_ITERATIONS, FAR = 15, 0.1
-"""Two stages whose gap is still this far are solved as one LP, which leaves time for more of both:"""
 MORE_REPLICATIONS, MORE_PATHS = 20, 30_000
+"""Two stages that were solved as one LP leave time for more of both."""
 MOST_REPLICATIONS, MOST_PATHS = 100_000, 100_000_000
 STREAM = 8
-PROBING_SHARE, OWN_SHARE, PATHS_SHARE = 0.05, 0.2, 0.25
-"""Of the time left: for the probe, the own policy and its fresh paths. The other samples get the rest."""
+OWN_SHARE, PATHS_SHARE = 0.2, 0.25
+"""Of the time left: for the own policy and its fresh paths. The other samples get the rest."""
 NOTHING_SAMPLED = "no continuous noise matters to this model, so it is the true problem: these are its bounds"
 
 
@@ -135,19 +133,18 @@ def assess(
     seed = whole("seed", setting("seed", options, model, 0))
     # The threads share out whole trainings and blocks of paths, so they change no number.
     options = options | {"threads": 1}
-    is_slow = bool(sampled) and _is_slow(model, options, clock)
-    at_once = solved_whole(model, clock.left(OWN_SHARE)) if is_slow else None
-    replications = replications or (MORE_REPLICATIONS if at_once else REPLICATIONS)
-    paths = paths or (MORE_PATHS if at_once else PATHS)
     share = 1.0 if not sampled else 0.5 if model.approximated else OWN_SHARE
     policy = solve(
-        Model(at_once[1] if at_once and not earlier else model),
+        Model(model),
         resume=earlier,
         certify=False if sampled else certify,
         **(options | {"time_limit": clock.left(share)}),
     )
     if not sampled:
         return _told(policy, policy._trained.bound, "the cuts", policy._trained.evidence, [], NOTHING_SAMPLED)
+    at_once = len(model.stages) == 2 and len(policy._trained.cuts[0][0].plan) > 0
+    replications = replications or (MORE_REPLICATIONS if at_once else REPLICATIONS)
+    paths = paths or (MORE_PATHS if at_once else PATHS)
     graph = policy._graph(paths * len(model.stages), setting("lp", options, model, "auto"))
     evidence = out_of_sample(
         graph, paths, seed, threads, clock.deadline(1 if model.approximated else PATHS_SHARE)
@@ -157,7 +154,7 @@ def assess(
         return _told(policy, -math.inf, note, evidence, [])
 
     models = _resampled(spec, set, replications, seed)
-    if len(bounds := _bounds(models, replications, threads, options, bool(at_once), clock)) < 2:
+    if len(bounds := _bounds(models, replications, threads, options, clock)) < 2:
         return _told(policy, -math.inf, "the time ran out before two samples were trained", evidence, bounds)
     if not np.isfinite(bounds).all():
         return _told(policy, -math.inf, "the model is unbounded on some samples", evidence, bounds)
@@ -165,19 +162,6 @@ def assess(
     if neutral := biased_low(model)[1]:
         note += f", without the nested risk up to stage {neutral}, as samples can overstate that"
     return _told(policy, -upper_end(-np.array(bounds)), note, evidence, bounds)
-
-
-def _is_slow(model: CompiledModel, options: TrainingOptions, clock: Clock) -> bool:
-    """Whether a few iterations leave a two-stage model far from its optimum. A limit on them is kept to."""
-    if not may_oscillate(model) or setting("iterations", options, model, None) is not None:
-        return False
-    options = options | {
-        "iterations": PROBING_ITERATIONS,
-        "gap": FAR,
-        "time_limit": clock.left(PROBING_SHARE),
-    }
-    probe = solve(Model(model), certify=False, **options)
-    return probe.status not in ("optimal", "converged")
 
 
 def _resampled(spec: Source, set: Mapping[str, Any] | None, count: int, seed: int) -> Iterator[CompiledModel]:
@@ -191,7 +175,6 @@ def _bounds(
     count: int,
     threads: int,
     options: TrainingOptions,
-    at_once: bool,
     clock: Clock,
 ) -> list[float]:
     """The minimised bound of each. Only so many models as there are threads are held at a time.
@@ -208,8 +191,6 @@ def _bounds(
         def watch(progress: Progress) -> object:
             return ended.is_set() or (callback(progress) if callback and shown else None)
 
-        if at_once and (found := solved_whole(model, own.left())):
-            return found[0]
         try:
             return solve(
                 Model(model), certify=False, **(options | {"callback": watch, "time_limit": own.left()})

@@ -30,6 +30,7 @@ from specc.methods.tangents import with_coarse_tangents
 from specc.methods.thresholds import cuts_under_lift, with_thresholds
 from specc.methods.unbounded import with_unbounded_stages
 from specc.methods.warm_start import keep_cuts
+from specc.methods.whole_tree import WholeTree, head_start
 from specc.model.compiled import CompiledModel
 from specc.model.domains import state_domains
 from specc.sddp import Method, Trained, Watch, plain_method
@@ -103,6 +104,11 @@ class Training:
 
             self.integers = passes.IntegerCuts(self.team, trained, strongest)
         method = self._method(np.random.default_rng([*seed, TRAINING]), refuse)
+        self._whole_tree: WholeTree | None = None
+        may_go_whole = self.is_small and not self.is_classic and 0 not in (options.gap, options.iterations)
+        if may_go_whole and (effort := head_start(model)) < np.inf:
+            self._whole_tree = WholeTree(self.team, trained, default_gap(model, options.gap), effort)
+            method = self._whole_tree.method(method)
         self._run = run = Run(trained, method, self.paths, self._infeasibility)
         self._cycle = Cycle(run.method, *floors, self.paths, options.gap) if floors else None
         self._stopping = self._stopping_rule(np.random.default_rng([*seed, TESTING]))
@@ -129,6 +135,8 @@ class Training:
         if integers:
             schedule = integers.schedule(schedule, one_path, self.gap, lambda: self._stopping.aim)
             rule = integers.rule(rule, run.refine)
+        if whole := self._whole_tree:
+            schedule, rule = whole.schedule(schedule), whole.rule(rule)
         if cycle:
             schedule, rule = cycle.schedule(schedule, trained, run.refine), cycle.rule(rule, trained)
         run.train(schedule, rule, self._limits, watch)

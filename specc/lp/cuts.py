@@ -19,6 +19,8 @@ class Cuts:
 
         They are not valid, so they hold only for the policy's decisions, and never for a bound.
         """
+        self.plan: Floats = np.zeros((0, 0))
+        """The decisions at the nodes of a tree that was solved whole, as in `stage/plans.py`."""
 
     def __len__(self) -> int:
         return self._used
@@ -46,9 +48,10 @@ class Cuts:
         self.table = np.zeros((len(self.table), 8))
         self.extend(kept)
 
-    def within_trust(self) -> "Cuts":
+    def with_columns(self, columns: Floats) -> "Cuts":
+        """A copy with more cuts."""
         pool = Cuts(len(self.table))
-        pool.extend(np.hstack([self.columns, self.trusted]))
+        pool.extend(np.hstack([self.columns, columns]))
         return pool
 
     def heights(self, states: Floats) -> Floats:

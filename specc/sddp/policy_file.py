@@ -11,6 +11,7 @@ from specc.model.compiled import CompiledModel
 from specc.model.file import model_from_parts, model_parts
 from specc.sddp.policy import Evidence, Status, Trained
 from specc.stage import no_cuts
+from specc.stage.plans import restore_guides, stored_guides
 
 
 def save_policy(trained: Trained, path: PathLike) -> None:
@@ -36,7 +37,7 @@ def save_policy(trained: Trained, path: PathLike) -> None:
     pools = [pool for pools in trained.cuts for pool in pools]
     arrays["policy_cut_counts"] = np.array([len(pool) for pool in pools], np.int64)
     arrays["policy_cuts"] = np.concatenate([pool.columns.T.ravel() for pool in pools])
-    arrays["policy_trusted"] = pools[0].trusted.T.ravel()
+    arrays |= stored_guides(pools)
     arrays["policy_history"] = np.array(trained.history, float).reshape(-1, 2)
     arrays["policy_frequencies"] = np.concatenate([[], *(table.ravel() for table in trained.frequencies)])
     arrays["policy_tests"] = np.array(trained.tests, float).reshape(-1, 2)
@@ -67,8 +68,7 @@ def _read(archive: Archive, header: dict[str, Any]) -> Trained:
     ]
     for pool, table in zip(pools, _tables(arrays["policy_cuts"], shapes), strict=True):
         pool.extend(table.T)
-    trusted, width = arrays.get("policy_trusted", np.zeros(0)), len(pools[0].table)
-    pools[0].trusted = _tables(trusted, [(len(trusted) // width, width)])[0].T
+    restore_guides(pools, arrays)
     counted = arrays["policy_frequencies"]
     shapes = [stage.outcomes.probabilities.shape for stage in model.stages if len(counted)]
     heights = arrays.get("policy_visited_rows", ())

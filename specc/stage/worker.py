@@ -13,6 +13,7 @@ from specc.lp.stop import Stop, check_stop
 from specc.stage.boxes import boxed_answers
 from specc.stage.effort import CALL, Tally, solve_effort
 from specc.stage.graph import PolicyGraph
+from specc.stage.plans import follow_plan
 from specc.stage.stored_duals import StoredDuals
 from specc.stage.subproblem import Posed, Solution, by_node
 from specc.stage.ties import drop_tiny_shortfalls
@@ -90,6 +91,11 @@ class Worker:
         )
 
     def decide_posed(self, t: int, posed: Posed, nodes: Integers) -> Solution:
+        if any(len(pool.plan) for pool in self.graph.cuts[t]):
+            return follow_plan(self, t, posed, nodes)
+        return self.decide_by_cuts(t, posed, nodes)
+
+    def decide_by_cuts(self, t: int, posed: Posed, nodes: Integers) -> Solution:
         if len(self.graph.model.stages[t].integer):
             return self.searcher.decide(t, posed, nodes)
 
@@ -167,7 +173,10 @@ class Worker:
         exact: bool = True,
         primal: bool = True,
     ) -> Answers:
-        solver = self._solver(t, node, deciding)
+        return self.run(t, self._solver(t, node, deciding), inputs, exact, primal)
+
+    def run(self, t: int, solver: Solver, inputs: Floats, exact: bool = True, primal: bool = True) -> Answers:
+        """Any solver of stage t, within the deadline, and with its work counted."""
         fallbacks, repeats = solver.fallbacks, solver.repeats
         with Stop(self.deadline):
             check_stop()
@@ -185,7 +194,7 @@ class Worker:
         pool = self.graph.cuts[t][node]
         # Feasibility cuts could leave no state that is trusted.
         if deciding and pool.trusted.size and pool.columns[0].all() and (t, node) not in self._flat:
-            return self.graph.solvers(t, True).new(pool.within_trust())
+            return self.graph.solvers(t, True).new(pool.with_columns(pool.trusted))
         if (t, node, deciding) not in self._solvers:
             self._solvers[t, node, deciding] = self.graph.solvers(t, deciding).new(pool)
         return self._solvers[t, node, deciding]

@@ -64,9 +64,13 @@ def whole_specs(draw):
 
 
 @st.composite
-def mixed_specs(draw):
+def mixed_specs(draw, **options):
     """Any spec of the linear properties, under every risk form, with some variables made bounded integers."""
-    spec = draw(specs(before_noise=0, lattice=0, cvar_constraints=0).filter(lambda spec: spec["stages"] <= 4))
+    spec = draw(
+        specs(before_noise=0, lattice=0, cvar_constraints=0, **options).filter(
+            lambda spec: spec["stages"] <= 4
+        )
+    )
     names = draw(st.lists(st.sampled_from(sorted(spec["variables"])), min_size=1, max_size=2, unique=True))
     for name in names:
         body = spec["variables"][name] or {}

@@ -16,6 +16,8 @@ from tests.properties.internals import watched_solve
 from tests.properties.solving import both_back_ends, compiled, share_of_examples, sign, solved_value
 from tests.properties.states import points_on_a_path
 
+pytestmark = pytest.mark.usefixtures("by_cuts_alone")
+
 TOLERANCE = 5e-6
 """The oracle's MIP takes a number within 1e-6 of a whole one for it."""
 

@@ -16,6 +16,8 @@ from tests.cli.test_processes import MPIEXEC, SPECC, needs_mpi
 from tests.integer.specs import LOTS, TENT, changed, lots_by_programme
 from tests.shared import ROOT, SHARED, needs_shared
 
+pytestmark = pytest.mark.usefixtures("by_cuts_alone")
+
 PUBLIC = SHARED / "public" / "integer"
 ROWS = list(csv.DictReader((PUBLIC / "expected.csv").read_text().splitlines())) if PUBLIC.is_dir() else []
 ROWS = [row for row in ROWS if (row["spec"], row["set"]) != ("ambulances.yaml", "")]  # left to the benchmark

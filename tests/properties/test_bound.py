@@ -20,6 +20,8 @@ from tests.properties.solving import (
 )
 from tests.properties.strategies import specs
 
+pytestmark = pytest.mark.usefixtures("by_cuts_alone")
+
 
 def check_bound(spec, **options):
     model, optimum = compiled(spec), oracle.optimum(spec)

@@ -2,6 +2,7 @@
 
 from random import Random
 
+import pytest
 from hypothesis import given, reject
 from hypothesis import strategies as st
 
@@ -10,6 +11,8 @@ from tests.properties.checks import check_cuts_at
 from tests.properties.solving import MOST_ITERATIONS, both_back_ends, compiled, methods, share_of_examples
 from tests.properties.states import has_known_states, points_near_a_path
 from tests.properties.strategies import specs
+
+pytestmark = pytest.mark.usefixtures("by_cuts_alone")
 
 
 @both_back_ends

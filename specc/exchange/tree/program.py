@@ -33,8 +33,30 @@ ONE = 0
 disagree on every other way to write one."""
 
 
-def tree_program(model: CompiledModel) -> tuple[LinearProgram, Floats]:
-    """The tree's LP in the model's own sense and units, and each column's cost times its node's chance."""
+class Nodes(NamedTuple):
+    """Those of one stage. `probability` is given the parent, and `weight` is that of a node's cost in all.
+
+    `columns` and `rows` have the places in the LP of each node's own, and -1 for those that it leaves out.
+    """
+
+    parent: Integers
+    outcome: Integers
+    probability: Floats
+    weight: Floats
+    columns: Integers
+    rows: Integers
+
+
+class Tree(NamedTuple):
+    """`worth` is each column's cost times its node's chance. Only a plain expectation lists its `nodes`."""
+
+    program: LinearProgram
+    worth: Floats
+    nodes: list[Nodes]
+
+
+def whole_tree(model: CompiledModel) -> Tree:
+    """The tree's LP in the model's own sense and units."""
     if problems := list(cycle_in(model, "the whole tree")):
         raise InputError.of(problems)
     model = with_ending_as_rows(model)
@@ -47,16 +69,18 @@ def tree_program(model: CompiledModel) -> tuple[LinearProgram, Floats]:
         raise InputError.of(problems)
     _check_size(model)
     draft = _Draft()
-    levels = list(_levels(model, draft))
+    levels, nodes = list(_levels(model, draft)), []
     if model.is_expectation and not any(map(constrains_future, model.stages)):
-        objective, unused = _expected_cost(levels), [level.future for level in levels[:-1]]
+        nodes, unused = list(_weighted(levels)), [level.future for level in levels[:-1]]
+        costs = zip(levels, nodes, strict=True)
+        objective = _join(*(level.objective.sums(0 * level.parent, own.weight) for level, own in costs))
     else:
         objective, unused = _measure(draft, levels[0], ["0"]), []
         for level, children in pairwise(levels):
             measure = _measure(draft, children, level.places)
             tie = _join(_each(level.future, 1.0), measure.times(-1.0))
             draft.add_rows(tie, [level.names.new("cost_to_go")], level.places, equality=True)
-    return draft.finish(model, objective, _mean_cost(levels), unused)
+    return draft.finish(model, objective, _mean_cost(levels), unused, nodes)
 
 
 def constrains_future(stage: Stage) -> bool:
@@ -110,14 +134,22 @@ class _Draft:
 
     def add_rows(
         self, terms: _Terms, names: Sequence[str], places: Sequence[str], equality: Flags | bool = False
-    ) -> None:
-        self.terms.append(terms._replace(rows=terms.rows + len(self.rows)))
+    ) -> Integers:
+        """The new rows' numbers, with a row per place."""
+        shape, first = (len(places), len(names)), len(self.rows)
+        self.terms.append(terms._replace(rows=terms.rows + first))
         self.rows += [(name, place) for place in places for name in names]
-        self.equality.append(np.broadcast_to(equality, (len(places), len(names))).ravel())
+        self.equality.append(np.broadcast_to(equality, shape).ravel())
+        return np.arange(first, len(self.rows)).reshape(shape)
 
     def finish(
-        self, model: CompiledModel, objective: _Terms, mean: _Terms, unused: list[Integers]
-    ) -> tuple[LinearProgram, Floats]:
+        self,
+        model: CompiledModel,
+        objective: _Terms,
+        mean: _Terms,
+        unused: list[Integers],
+        nodes: list[Nodes],
+    ) -> Tree:
         rows, columns, values = _join(*self.terms)
         matrix = csr_array((values, (rows, columns)), (len(self.rows), len(self.columns)))
         rhs = 0.0 - matrix[:, [ONE]].toarray()[:, 0]
@@ -142,7 +174,10 @@ class _Draft:
             rows=[self.rows[k] for k in binding],
             columns=[self.columns[k] for k in kept],
         )
-        return program, worth[kept].astype(float)
+        column_at, row_at = np.full(len(self.columns), -1), np.full(len(self.rows), -1)
+        column_at[kept], row_at[binding] = np.arange(len(kept)), np.arange(len(binding))
+        nodes = [own._replace(columns=column_at[own.columns], rows=row_at[own.rows]) for own in nodes]
+        return Tree(program, worth[kept].astype(float), nodes)
 
 
 def _without_zeros(matrix: csr_array) -> csr_array:
@@ -156,7 +191,7 @@ def _without_zeros(matrix: csr_array) -> csr_array:
 
 @dataclass(frozen=True, eq=False)
 class _Level:
-    """The nodes of one stage: each one's parent, outcome, probability, columns, objective and cost."""
+    """The nodes of one stage: each one's parent, outcome, probability, columns, rows, objective and cost."""
 
     stage: Stage
     names: Names
@@ -165,6 +200,7 @@ class _Level:
     outcome: Integers
     probability: Floats
     columns: Integers
+    rows: Integers
     objective: _Terms
     cost: _Terms
 
@@ -192,7 +228,7 @@ def _levels(model: CompiledModel, draft: _Draft) -> Iterator[_Level]:
         draft.integer += columns[:, stage.integer].ravel().tolist()
         at_nodes = columns, state[parent], w[:, stage.dynamics.incoming :], data
         rows = [*map(row_names.new, stage.constraints.names)]
-        draft.add_rows(_repeat(stage.constraints, *at_nodes), rows, places, stage.equality)
+        own_rows = draft.add_rows(_repeat(stage.constraints, *at_nodes), rows, places, stage.equality)
         objectives = _repeat(stage.objective, *at_nodes)
         node, kind = np.divmod(objectives.rows, len(stage.objective.names))
         objective, cost = (
@@ -200,7 +236,7 @@ def _levels(model: CompiledModel, draft: _Draft) -> Iterator[_Level]:
             for row in (MINIMISED, COST)
         )
         names = Names([*stage.columns, *rows])
-        yield _Level(stage, names, places, parent, outcome, branches.data, columns, objective, cost)
+        yield _Level(stage, names, places, parent, outcome, branches.data, columns, own_rows, objective, cost)
         markov, history = stage.outcomes.node[outcome], w[:, stage.dynamics.kept]
         state = columns[:, stage.state_columns]
 
@@ -220,15 +256,14 @@ def _repeat(rows: Rows, now: Integers, before: Integers, xi: Floats, data: Float
     return _join(*parts, _each(np.full(len(constants), ONE), constants))
 
 
-def _expected_cost(levels: list[_Level]) -> _Terms:
-    parts, weights = [], np.ones(1)
+def _weighted(levels: list[_Level]) -> Iterator[Nodes]:
+    weights = np.ones(1)
     for level in levels:
         weights = weights[level.parent] * level.probability
-        parts.append(level.objective.sums(np.zeros_like(level.parent), weights))
+        yield Nodes(level.parent, level.outcome, level.probability, weights, level.columns, level.rows)
         if level.stage.future is not None:
             nodes, columns, values = level.objective
             weights = weights * np.bincount(nodes, values * (columns == level.future[nodes]), len(weights))
-    return _join(*parts)
 
 
 def _mean_cost(levels: list[_Level]) -> _Terms:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from specc.errors import InputError, Location
 from specc.exchange.tree.linear import check_range
-from specc.exchange.tree.program import tree_program
+from specc.exchange.tree.program import whole_tree
 from specc.exchange.tree.text import SENSE_UNREAD, lp_lines, mps_lines
 from specc.exchange.tree.units import in_safe_units, tolerance_warnings
 from specc.files import PathLike, replacing
@@ -21,7 +21,7 @@ def write_tree(model: CompiledModel, path: PathLike, minimize: bool = False) -> 
     """
     if (suffix := Path(path).suffix.lower()) not in _WRITERS:
         raise InputError("this is not the name of an LP file", "End it in .mps or .lp.", Location(str(path)))
-    program, worth = in_safe_units(*tree_program(model))
+    program, worth = in_safe_units(*whole_tree(model)[:2])
     check_range(program)
     program = program.minimizing() if minimize else program
     with replacing(path) as scratch:

@@ -15,7 +15,7 @@ from specc.lp.highs.warm import WarmModel
 from specc.lp.precise import QUICK, PreciseModel
 from specc.lp.problem import IN_DOUBT, INFEASIBLE, OPTIMAL, UNBOUNDED, Answers, StageLP
 from specc.lp.proof.batch import Batch, Claim
-from specc.lp.proof.bounds import ACCEPTED, Proof, is_ray, prove
+from specc.lp.proof.bounds import ACCEPTED, Proof, in_user_units, is_ray, prove
 from specc.lp.proof.implied import with_implied_bounds
 
 CHUNK = 64
@@ -67,7 +67,7 @@ class HighsSolver:
         claims = self._solve_warm(batch)
         proof = self._prove(batch, claims)
         self.loaded.note_binding(proof.duals[:, batch.height :])
-        answers, claimed = self._in_user_units(proof, proof), np.array([claim.status for claim in claims])
+        answers, claimed = in_user_units(self.lp, proof, proof), np.array([claim.status for claim in claims])
         answers.status[proof.optimal & (claimed == OPTIMAL)] = OPTIMAL
         if len(crossed := np.flatnonzero(batch.crossing > NEGLIGIBLE)):
             answers.status[crossed], answers.values[crossed] = INFEASIBLE, batch.crossing[crossed]
@@ -124,7 +124,7 @@ class HighsSolver:
                 mended = with_implied_bounds(under_cuts, proof.duals[0])
                 proofs.append(prove(under_cuts, proof.x, mended[None]))
             dual, primal = max(proofs, key=lambda proof: proof.bound[0]), min(proofs, key=_rank)
-            answers = self._in_user_units(dual, primal)
+            answers = in_user_units(self.lp, dual, primal)
             # Steep duals lose digits. They are taken only once a cold start has found no flatter ones.
             allowed = ACCEPTED * primal.magnitude + (2 * dual.rounding if rung else 0.0)
             if primal.feasible[0] and np.isfinite(dual.bound[0]) and primal.cost - dual.bound <= allowed:
@@ -173,15 +173,6 @@ class HighsSolver:
     @cached_property
     def _elastic(self) -> "HighsSolver":
         return HighsSolver(elastic(self.lp), self.cuts, feasible=True)
-
-    def _in_user_units(self, dual: Proof, primal: Proof) -> Answers:
-        """In doubt, until the caller says otherwise."""
-        lp, money = self.lp, self.lp.scales.money
-        gradient = dual.gradient * (lp.input_factors[: lp.parameters] * money)
-        gradient[dual.bound == -np.inf] = 0.0
-        return Answers(
-            np.full(len(gradient), IN_DOUBT), dual.bound * money, gradient, primal.x * lp.scales.columns
-        )
 
     def _unbounded(self) -> Answers:
         answers = Answers.empty(1, self.lp)

@@ -39,7 +39,7 @@ SMALLEST_ENTRY, ROW_FACTOR = 1e-9, 1024.0
 """HiGHS drops entries as small as this. A row that has one is multiplied by the factor."""
 LATE_SECONDS = 0.2
 """How long HiGHS may search beyond its time limit before its answer is given up."""
-_STATUS = highspy.HighsModelStatus
+STATUS = highspy.HighsModelStatus
 
 
 def run_highs(
@@ -53,15 +53,27 @@ def run_highs(
     """A new instance that has minimised the cost, with the columns and rows within their ranges."""
     highs, kinds = new_highs(large_matrix_value=1e30, **options), np.zeros(len(cost), np.int32)
     kinds[[] if integer is None else integer] = 1
-    if (small := (matrix.data != 0) & (abs(matrix.data) <= SMALLEST_ENTRY)).any():
-        factors = np.ones(matrix.shape[0])
-        factors[matrix.tocoo().row[small]] = ROW_FACTOR
+    if ((factors := row_factors(matrix)) != 1).any():
         matrix, rows = csr_array(diags_array(factors) @ matrix), (rows[0] * factors, rows[1] * factors)
     sizes = len(cost), matrix.shape[0], matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, 0.0
     entries = matrix.indptr, matrix.indices, matrix.data
     if highs.passModel(*sizes, cost, *columns, *rows, *entries, kinds) != highspy.HighsStatus.kError:
         run(highs)  # a failure shows in the model's status
     return highs
+
+
+def row_factors(matrix: csr_array) -> Floats:
+    """What `run_highs` multiplies each row by, and so divides its dual by."""
+    factors = np.ones(matrix.shape[0])
+    if (small := (matrix.data != 0) & (abs(matrix.data) <= SMALLEST_ENTRY)).any():
+        factors[matrix.tocoo().row[small]] = ROW_FACTOR
+    return factors
+
+
+def mip_bound(highs: Any) -> float:
+    """That of a MIP that was run, less a little for rounding."""
+    bound = highs.getInfo().mip_dual_bound
+    return float(bound - TOLERANCE * (1 + abs(bound)))
 
 
 def solve_mip(mip: Mip, cuts: Cuts, inputs: Floats, gap: float, work: Work) -> tuple[float, Floats | None]:
@@ -99,17 +111,17 @@ def _solve_with_lazy_cuts(
         status, info = highs.getModelStatus(), highs.getInfo()
         work.mips += 1
         work.extra += max(info.simplex_iteration_count, 0)
-        if status == _STATUS.kInfeasible:
+        if status == STATUS.kInfeasible:
             return np.inf, None
-        if status not in (_STATUS.kOptimal, _STATUS.kSolutionLimit, _STATUS.kTimeLimit):
+        if status not in (STATUS.kOptimal, STATUS.kSolutionLimit, STATUS.kTimeLimit):
             if loaded.load(pool):  # it may be unbounded for want of a cut
                 continue
             return -np.inf, None
-        bound = (info.mip_dual_bound - TOLERANCE * (1 + abs(info.mip_dual_bound))) * money
+        bound = mip_bound(highs) * money
         if not (solution := highs.getSolution()).value_valid:
             return bound, None
         x = np.array(solution.col_value) * units
-        if status == _STATUS.kTimeLimit:
+        if status == STATUS.kTimeLimit:
             return bound, x
         shortfalls = cuts.shortfalls(np.append(x[lp.cut_columns], history)) if len(cuts) else np.zeros(0)
         broken = np.flatnonzero(shortfalls > TOLERANCE * (money + abs(bound)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from specc.arrays import Flags, Floats
-from specc.lp.problem import ENTRY, EPSILON, REACH, ROUNDING, TOLERANCE
+from specc.lp.problem import ENTRY, EPSILON, IN_DOUBT, REACH, ROUNDING, TOLERANCE, Answers, StageLP
 from specc.lp.proof.batch import Batch
 
 ACCEPTED = 10 * TOLERANCE
@@ -79,6 +79,16 @@ def prove(batch: Batch, x: Floats, duals: Floats) -> Proof:
     gradient = np.concatenate([duals[:, : batch.height], in_history], axis=1)
     bound = np.where(np.isfinite(bound), bound, -np.inf)
     return Proof(bound, gradient, duals, x, cost, violation, feasible, 1 + magnitude, rounding)
+
+
+def in_user_units(lp: StageLP, dual: Proof, primal: Proof) -> Answers:
+    """The plane of one proof and the point of another. They are in doubt, until the caller says otherwise."""
+    money = lp.scales.money
+    gradient = dual.gradient * (lp.input_factors[: lp.parameters] * money)
+    gradient[dual.bound == -np.inf] = 0.0
+    return Answers(
+        np.full(len(gradient), IN_DOUBT), dual.bound * money, gradient, primal.x * lp.scales.columns
+    )
 
 
 @np.errstate(all="ignore")
