@@ -8,6 +8,8 @@ import specc
 from tests.hidden import worlds
 from tests.hidden.worlds import FAIR, MOOD, PRICE, SALE, WORLDS, Day, histories, shop
 
+# These policies are coarse and hardly trained, so `decide` rightly warns that it is far from training.
+pytestmark = pytest.mark.filterwarnings("ignore:.*Plan again from here")
 QUICK = {"lp": "highs"}
 COARSE = MOOD | {"lattice": 3}
 SWITCH = np.array([[0.9, 0.1], [0.2, 0.8]])
@@ -53,7 +55,6 @@ def test_a_simulation_has_the_true_label_and_the_true_belief(policy, fresh):
     assert results.lattice_bound == policy.bound
 
 
-@pytest.mark.filterwarnings("ignore:.*off its lattice")
 def test_a_replay_and_decide_agree_and_never_read_the_label(policy):
     sales = [4, 4, 1, 4]
     replayed = specc.simulate(
