@@ -67,7 +67,7 @@ class Policy:
 
     @property
     def status(self) -> Status:
-        """Why training ended: `optimal`, `converged`, `stalled`, a limit, or `interrupted`."""
+        """Why training ended: `optimal`, `converged`, `stalled`, `stopped`, a limit, or `interrupted`."""
         return self._trained.status
 
     @property
@@ -194,6 +194,10 @@ class Policy:
 
     def __repr__(self) -> str:
         return f"<specc.Policy: {self.status}, bound {self.bound:.8g} after {self.iterations} iterations>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy or a pickle leaves out the solvers, which are made again when they are needed."""
+        return {"_trained": self._trained, "_graphs": {}}
 
     @cached_property
     def _decider(self) -> "Decider":

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from importlib.metadata import version
 from typing import Any, Literal
 
@@ -22,8 +23,10 @@ from specc.evaluation import SMALL_TREE, default_gap
 from specc.files import PathLike
 from specc.lp.choice import BackEnd
 from specc.methods.sampling import DECAYS
+from specc.methods.user import SamplerFunction
 from specc.model.archive import is_archive
 from specc.model.compiled import CompiledModel
+from specc.model.custom_measure import RiskFunction, with_custom_measure
 from specc.model.differences import differences
 from specc.model.digits import with_digits
 from specc.model.file import model_parts
@@ -70,8 +73,8 @@ def solve(
     threads: int | None = None,
     forward_passes: int | None = None,
     schedule: Literal["auto", "classic"] | None = None,
-    lp: Literal["auto", "simplex", "highs"] | None = None,
-    sampler: Literal["uniform", "biased"] | None = None,
+    lp: Literal["auto", "simplex", "highs"] | Callable[..., Any] | None = None,
+    sampler: Literal["uniform", "biased"] | SamplerFunction | None = None,
     decay: Literal["harmonic", "none", "halving"] | None = None,
     weights_from: Policy | PathLike | None = None,
     backward_sample: int | None = None,
@@ -81,6 +84,8 @@ def solve(
     output: PathLike | None = None,
     mpi: bool = False,
     callback: Callable[[Progress], object] | None = None,
+    risk: RiskFunction | None = None,
+    stop: Callable[[Progress], object] | None = None,
 ) -> Policy:
     """Train a policy on a model, or on anything that `specc.compile` takes.
 
@@ -88,7 +93,11 @@ def solve(
     `start_from` is `--from`: a related model's policy, whose cuts are kept where they are proved valid.
     `output` is saved every minute, at the end and on Ctrl-C. With `mpi`, every rank makes the same call.
     `callback` runs after each iteration and each round of a proof, and stops the run by returning True.
+    `risk`, `sampler`, `stop` and `lp` take functions of your own: see docs/plugins.md.
     """
+    for name, function in (("risk", risk), ("stop", stop)):
+        if function is not None and not callable(function):
+            raise InputError(f"{name} cannot be {function!r}", "Give a function, or leave it out.")
     clock = Clock(time_limit)
     if resume is not None and start_from is not None:
         remedy = "Use --resume to train the same model further, or --from for a model that has changed."
@@ -98,6 +107,7 @@ def solve(
     with sparing_inputs(output, resume, start_from, is_stored and source):
         model = with_digits(compile(source, set, samples=samples, seed=seed, now=now, known=known)._compiled)
         weights_from = None if weights_from is None else as_policy(weights_from)
+    model = model if risk is None else with_custom_measure(model, risk)
     clock.adopt(model.settings)
     given = {
         "iterations": whole("iterations", iterations),
@@ -106,11 +116,14 @@ def solve(
         "threads": whole("threads", threads, 1, 1024),
         "forward_passes": whole("forward_passes", forward_passes, 1, 10_000),
         "schedule": one_of("schedule", schedule, ("auto", "classic")),
-        "lp": one_of("lp", lp, ("auto", "simplex", "highs")),
-        "sampler": one_of("sampler", sampler, ("uniform", "biased")),
+        "lp": "highs" if callable(lp) else one_of("lp", lp, ("auto", "simplex", "highs")),
+        "sampler": "uniform" if callable(sampler) else one_of("sampler", sampler, ("uniform", "biased")),
         "decay": one_of("decay", decay, list(DECAYS)),
         "backward_sample": whole("backward_sample", backward_sample, 1),
         "certify": certify,
+        "lp_function": lp if callable(lp) else None,
+        "sampler_function": sampler if callable(sampler) else None,
+        "stop": stop and partial(_says_stop, stop),
     }
     chosen = {name: value for name, value in [*model.settings.items(), *given.items()] if value is not None}
     # Under `classic`, each thread has a path of its own, so the cores would change the result.
@@ -137,7 +150,8 @@ def solve(
         pool.check_same("--from", lambda: _digest(related.model, related, ()) if related else "none")
         pool.check_same("options", lambda: _described(options, certify, threads))
         training = Training(model, options, pool, earlier, start_from=related)
-        trained, policy = training.trained, Policy(training.trained, training.graph)
+        trained = training.trained
+        policy = Policy(trained, None if callable(lp) else training.graph)
         watch = _Watch(output, callback)
         try:
             training.run(watch)
@@ -176,8 +190,17 @@ def _digest(model: CompiledModel, earlier: Trained | None, frequencies: Sequence
 def _described(options: Options, certify: bool, threads: int) -> str:
     """The time limit is left out but for its presence, as each rank has spent its own share of it."""
     given = vars(options) | {"frequencies": (), "time_limit": options.time_limit is not None or None}
+    given |= {name: "a function" for name, value in given.items() if callable(value)}
     given |= {"certify": certify or None, "threads": threads, "version": version("specc-sddp")}
     return ", ".join(f"{name}={value}" for name, value in given.items() if value not in (None, ()))
+
+
+def _says_stop(function: Callable[[Progress], object], trained: Trained) -> bool:
+    bound = trained.model.sign * trained.bound
+    answer = function(
+        Progress(len(trained.history), trained.seconds, bound, gap_of(trained), trained.lp_solves)
+    )
+    return answer is True or answer is np.True_
 
 
 class _Watch:
@@ -187,13 +210,7 @@ class _Watch:
     def __call__(self, trained: Trained) -> bool:
         if time.monotonic() - self._saved >= CHECKPOINT_SECONDS:
             self.save(trained)
-        if self._callback is None:
-            return False
-        bound = trained.model.sign * trained.bound
-        answer = self._callback(
-            Progress(len(trained.history), trained.seconds, bound, gap_of(trained), trained.lp_solves)
-        )
-        return answer is True or answer is np.True_
+        return self._callback is not None and _says_stop(self._callback, trained)
 
     def save(self, trained: Trained) -> None:
         self._saved = time.monotonic()
@@ -237,10 +254,12 @@ def _resumable(policy: Policy, model: CompiledModel) -> Trained:
     return policy._trained
 
 
-def _frequencies(policy: Policy, model: CompiledModel, sampler: str | None) -> list[Floats]:
+def _frequencies(policy: Policy, model: CompiledModel, sampler: object) -> list[Floats]:
     counted = policy._trained.frequencies
-    if sampler == "uniform":
-        raise InputError("weights_from biases the sampler, and `uniform` does not", "Leave one of them out.")
+    if sampler not in (None, "biased"):
+        raise InputError(
+            "weights_from biases the sampler, and `uniform` or a function does not", "Leave one of them out."
+        )
     if not any(table.any() for table in counted):
         raise InputError(
             "that policy has no bad outcomes on record", "Give one that was trained under nested risk."

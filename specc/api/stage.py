@@ -196,7 +196,7 @@ class Stage:
     def measure(self) -> dict[str, Any]:
         """What weighs this stage's outcomes, spelt as in a spec; `wasserstein` has their `distances` too."""
         if isinstance(risk := self._stage.risk, FurtherMeasure):
-            return {risk.name: deepcopy(vars(risk))}
+            return {risk.name: {} if risk.name == "custom" else deepcopy(vars(risk))}
         return {"cvar": [{"tail": tail, "weight": weight} for tail, weight in self.risk]}
 
     def weigh(self, values: ArrayLike, node: int = 0) -> tuple[Floats, float]:

@@ -25,6 +25,7 @@ STATUSES = {
     "optimal": "the gap is proven to be met",
     "converged": "the gap is met, by a statistical test",
     "stalled": "the bound stopped moving, which does not prove that the policy is good",
+    "stopped": "your stopping rule ended training, and no test has shown that the gap is met",
     "iteration_limit": "the last iteration allowed was reached",
     "time_limit": "the time allowed ran out",
     "interrupted": "training was stopped",

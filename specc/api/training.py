@@ -29,6 +29,7 @@ from specc.methods.sampling import BiasedSampler
 from specc.methods.tangents import with_coarse_tangents
 from specc.methods.thresholds import cuts_under_lift, with_thresholds
 from specc.methods.unbounded import with_unbounded_stages
+from specc.methods.user import SamplerFunction, stopping_when, user_sampler
 from specc.methods.warm_start import keep_cuts
 from specc.methods.whole_tree import WholeTree, head_start
 from specc.model.compiled import CompiledModel
@@ -40,6 +41,7 @@ from specc.stage import PolicyGraph, Team, Threads, Worker, back_end
 from specc.stage.infeasibility import explain_infeasibility
 
 if TYPE_CHECKING:
+    from specc.lp.plugin import LPFunction
     from specc.methods.integer.passes import Family, IntegerCuts
 
 TRAINING, TESTING, SAMPLED_DUALS = range(3)
@@ -61,6 +63,15 @@ class Options:
     decay: str = "harmonic"
     frequencies: Sequence[Floats] = ()
     backward_sample: int | None = None
+    lp_function: "LPFunction | None" = None
+    sampler_function: SamplerFunction | None = None
+    stop: Watch | None = None
+
+    @property
+    def may_solve_whole(self) -> bool:
+        """Those who choose how SDDP iterates, or how it ends, want it to iterate."""
+        is_plugged = self.lp_function or self.sampler_function or self.stop
+        return self.schedule != "classic" and 0 not in (self.gap, self.iterations) and not is_plugged
 
 
 class Training:
@@ -87,6 +98,7 @@ class Training:
         self.graph = graph = PolicyGraph(
             model, lp, *((copy.deepcopy(resume.cuts), resume.scales) if resume else ())
         )
+        graph.lp_plugin = options.lp_function
         self.trained = trained = _starting_policy(graph, resume)
         refuse = None if is_bounded else partial(refuse_if_unbounded, graph, self._train_bounded)
         if refuse and not resume and may_gain_slowly_for_ever(model):
@@ -105,8 +117,7 @@ class Training:
             self.integers = passes.IntegerCuts(self.team, trained, strongest)
         method = self._method(np.random.default_rng([*seed, TRAINING]), refuse)
         self._whole_tree: WholeTree | None = None
-        may_go_whole = self.is_small and not self.is_classic and 0 not in (options.gap, options.iterations)
-        if may_go_whole and (effort := head_start(model)) < np.inf:
+        if self.is_small and options.may_solve_whole and (effort := head_start(model)) < np.inf:
             self._whole_tree = WholeTree(self.team, trained, default_gap(model, options.gap), effort)
             method = self._whole_tree.method(method)
         self._run = run = Run(trained, method, self.paths, self._infeasibility)
@@ -139,6 +150,8 @@ class Training:
             schedule, rule = whole.schedule(schedule), whole.rule(rule)
         if cycle:
             schedule, rule = cycle.schedule(schedule, trained, run.refine), cycle.rule(rule, trained)
+        if stop := self.options.stop:
+            rule = stopping_when(rule, lambda: stop(trained), self.team.threads)
         run.train(schedule, rule, self._limits, watch)
         if trained.status == "stalled" and self.model.has_curves and not self._is_auxiliary:
             with suppress(OutOfTime), Stop(self.team.deadline):
@@ -170,13 +183,14 @@ class Training:
         decay = None if options.frequencies else options.decay if biased else "none"
         sampler = BiasedSampler(model, biased, decay, options.frequencies or trained.frequencies)
         trained.frequencies = sampler.frequencies
+        draws = user_sampler(model, options.sampler_function) if options.sampler_function else sampler
         # Where the cuts are flat, paths that break ties as the policy does go where the cuts err most.
         decide: Decide = Worker.solve if self.is_classic or self.is_small else Worker.decide_relaxed
         decide = self.integers.deciding(decide) if self.integers else decide
         method = plain_method(
-            self.team, random, sampler, decide, benders_cuts if self.is_classic else cuts_under_lift
+            self.team, random, draws, decide, benders_cuts if self.is_classic else cuts_under_lift
         )
-        method = with_unbounded_stages(method, sampler, refuse)
+        method = with_unbounded_stages(method, draws, refuse)
         if self.integers:
             method = self.integers.method(method)
         if self.integers or model.repeat or self.is_classic:

@@ -13,6 +13,7 @@ import numpy as np
 
 from specc.arrays import Flags, Floats
 from specc.model.compiled import CompiledModel
+from specc.model.custom_measure import Custom
 from specc.model.matrices import RandomMatrix, Rows
 from specc.model.measures import FurtherMeasure
 from specc.model.risk import RiskMeasure, as_mixture
@@ -148,6 +149,8 @@ def _terms_of(measure: RiskMeasure, stage: Stage) -> FurtherMeasure | list[tuple
 
 def _risk_in_words(stage: Stage) -> str:
     terms = _terms_of(stage.lifted_risk or stage.risk, stage)
+    if isinstance(terms, Custom):
+        return f"a function whose fingerprint sums to {sum(terms.fingerprint):.12g}"
     if isinstance(terms, FurtherMeasure):
         return f"{terms.name} with {terms.key} {terms.argument:.12g}"
     words = " + ".join(f"CVaR with tail {tail:.12g} and weight {weight:.12g}" for tail, weight in terms)

@@ -13,6 +13,7 @@ from specc.errors import Location
 from specc.model import codecs as c
 from specc.model.codecs import Codec, Entry, Fields, expect
 from specc.model.compiled import Quantity
+from specc.model.custom_measure import Custom
 from specc.model.display import Display
 from specc.model.dynamics import Atom, Dynamics
 from specc.model.matrices import Bounds, RandomMatrix
@@ -47,7 +48,7 @@ _MEASURE = c.record(Measure, tails=c.NUMBERS, weights=c.NUMBERS)
 _FURTHER = {
     name: c.record(kind, **{kind.key: c.NUMBER}, **({"distances": c.TABLE} if name == "wasserstein" else {}))
     for name, kind in FURTHER.items()
-}
+} | {Custom.name: c.record(Custom, fingerprint=c.NUMBERS)}
 
 
 def _write_risk(risk: Any, packer: Packer) -> Any:

@@ -11,7 +11,7 @@ from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
 
-Status = Literal["optimal", "converged", "stalled", "iteration_limit", "time_limit", "interrupted"]
+Status = Literal["optimal", "converged", "stalled", "stopped", "iteration_limit", "time_limit", "interrupted"]
 
 EXACT_VALUE = "the policy's exact value"
 FLOOR = 1e-3

@@ -28,6 +28,7 @@ from specc.stage.ties import (
 )
 
 if TYPE_CHECKING:
+    from specc.lp.plugin import LPFunction
     from specc.lp.simplex.form import Form
 
 BRANCHED = 20
@@ -67,14 +68,19 @@ class Solvers:
     """Makes solvers of one LP."""
 
     def __init__(
-        self, lp: StageLP, compiled: bool, sparse: bool | None = None, leeway: Leeway | None = None
+        self,
+        lp: StageLP,
+        compiled: bool,
+        sparse: bool | None = None,
+        leeway: Leeway | None = None,
+        plugin: "LPFunction | None" = None,
     ) -> None:
-        self.lp = lp
+        self.lp, self._plugin = lp, plugin
         self.form: Form | None = None
         self._curved: CurvedLP | None = None
         if lp.curves:
             self._curved = CurvedLP(
-                lp, lambda linear: Solvers(linear, compiled, sparse).new, leeway or Leeway()
+                lp, lambda linear: Solvers(linear, compiled, sparse, plugin=plugin).new, leeway or Leeway()
             )
         elif compiled and len(lp.cost):
             from specc.lp.simplex.form import simplex_form
@@ -82,6 +88,10 @@ class Solvers:
             self.form = simplex_form(lp, sparse)
 
     def new(self, cuts: Cuts) -> Solver:
+        if self._plugin and not self._curved:
+            from specc.lp.plugin import PluginSolver
+
+            return PluginSolver(self.lp, cuts, self._plugin)
         return CurvedSolver(self._curved, cuts) if self._curved else Solver(self.lp, cuts, self.form)
 
 
@@ -93,6 +103,8 @@ class PolicyGraph:
 
     seconds_loading = 0.0
     """What this process has spent in `load_compiled_code`, which no time limit counts."""
+    lp_plugin: "LPFunction | None" = None
+    """A user's solver of the stages' LPs. It is set before the first solve."""
 
     def __init__(
         self,
@@ -146,7 +158,9 @@ class PolicyGraph:
             if deciding and self.penalised and not flat:
                 lp = using_whole_budgets(postponing_penalties(lp), self.model.stages[t])
             lp = tie_broken(lp, self._kept(t), flat) if deciding else lp
-            self._solvers[t, deciding, flat] = Solvers(lp, self.compiled, self.sparse, self.leeway)
+            self._solvers[t, deciding, flat] = Solvers(
+                lp, self.compiled, self.sparse, self.leeway, self.lp_plugin
+            )
         return self._solvers[t, deciding, flat]
 
     def _kept(self, t: int) -> Flags:

@@ -60,7 +60,7 @@ def whole_tree(model: CompiledModel) -> Tree:
     if problems := list(cycle_in(model, "the whole tree")):
         raise InputError.of(problems)
     model = with_ending_as_rows(model)
-    if model.further_measure in ("entropic", "chi_squared"):
+    if model.further_measure in ("entropic", "chi_squared", "custom"):
         raise InputError(
             f"the tree is written as an LP, and `{model.further_measure}` is not linear",
             "Use another measure, or `specc compile`, whose file describes this one.",

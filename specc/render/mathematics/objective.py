@@ -38,7 +38,7 @@ def objective_section(model: CompiledModel, document: Mapping[str, Any], typeset
     letter, weight = name(free_letter(typeset, "cfg")), script(name(free_letter(typeset, "wvq")), _NOW)
     risk = document.get("risk", {})
     # The document says what was asked for; the model says whether that came to anything.
-    further = next((key for key in FURTHER if risk.get(key)), "")
+    further = next((key for key in FURTHER if risk.get(key)), model.further_measure)
     form = model.risk_form if further or risk.get("cvar") or risk.get("spectrum") else "expectation"
     value = typeset(document.get(model.sense, 0), Binding.OPEN_ENDED if model.is_discounted else Binding.OR)
     factor = name(free_letter(typeset, "dbk"))
@@ -69,7 +69,7 @@ def objective_section(model: CompiledModel, document: Mapping[str, Any], typeset
         weights = risk.get("stage_weight", "1 if t == T else 0" if form == "cumulative" else 1)
         entries.append(Entry(weight + _EQUALS + typeset(weights), ["The stage's weight."]))
     if form != "expectation" and further:
-        argument = typeset(risk[further][FURTHER[further].key], Binding.PRODUCT)
+        argument = typeset(risk[further][FURTHER[further].key], Binding.PRODUCT) if further in FURTHER else ()
         entries.append(further_definition(further, argument, model.sign > 0))
     elif form != "expectation":
         entries += (_spectrum if risk.get("spectrum") else _cvar)(risk, typeset, model.sign > 0)
@@ -146,6 +146,9 @@ def cvar_definition(is_cost: bool) -> Entry:
 def further_definition(kind: str, argument: Math, is_cost: bool) -> Entry:
     left, p, q = _rho(_NOW, _Z) + _EQUALS, name("p"), name("q")
     worse, flip = (_PLUS, ()) if is_cost else (_MINUS, _MINUS)
+    if kind == "custom":
+        weighted = script(sign("𝔼"), q) + fenced(_Z, "[]")
+        return Entry(left + weighted, ["A function in Python gives the weights ", q, "."])
     if kind == "semideviation":
         sides = [_Z, _mean(_Z)] if is_cost else [_mean(_Z), _Z]
         excess = function("max") + fenced(joined([joined(sides, _MINUS), number(0)]), "{}")
