@@ -36,6 +36,8 @@ if TYPE_CHECKING:
 
 TINY, HEAD_START = 5000, 50_000.0
 """With fewer entries than this, SDDP gets this much effort. It often finishes, and leaves more cuts."""
+LONG = 1_000_000
+"""A tree with this many entries takes HiGHS several seconds."""
 MANY_NODES = 1000
 """HiGHS slows down on a tree with more nodes than this, and SDDP does not."""
 SEARCH = 3e8
@@ -62,7 +64,9 @@ def head_start(model: CompiledModel) -> float:
             return np.inf
     if model.has_integers and nodes > len(model.stages):  # One search over all branches is often the slower.
         return BRANCHED * (HEAD_START + entries * (1 + nodes // MANY_NODES))
-    return HEAD_START * (entries < TINY) + entries * (nodes // MANY_NODES)
+    # Before a solve that may be long, SDDP makes a policy that can be saved on Ctrl-C.
+    is_brief = TINY <= entries < LONG and not model.has_integers
+    return HEAD_START * (not is_brief) + entries * (nodes // MANY_NODES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +90,7 @@ class WholeTree:
 
     def method(self, inner: Method) -> Method:
         def first_stage() -> Floats:
-            if self.team.tally.effort >= self._due:
+            if not self._due or (self.team.tally.effort >= self._due and self.trained.history):
                 self._due = np.inf
                 self._is_untested = self._solve()
             return inner.first_stage()

@@ -84,7 +84,7 @@ class Custom(FurtherMeasure):
                 "answers is worse on the other's costs. Always return the worst weights from one fixed set.",
             )
         earlier.append(np.array([costs, weights]))
-        return weights
+        return np.asarray(weights)
 
 
 def as_weights(answer: Any, like: Floats) -> Floats | None:

@@ -81,7 +81,7 @@ def test_a_sampler_chooses_the_trial_states():
 
 
 def test_a_stopping_rule_cannot_claim_the_gap():
-    spec = STORE | {"minimize": "buy ** 2 + stock"}
+    spec = STORE | {"variables": {"stock": {"initial": 0}, "buy": None}, "minimize": "buy ** 2"}
     policy = specc.solve(spec, stop=lambda progress: True)
     assert (policy.status, policy.iterations) == ("stopped", 1)
     assert policy.gap.value is None or policy.gap.value > 1e-6
