@@ -121,7 +121,8 @@ class Stopping:
         # Pilots whose paths are expensive get a larger share, or else a long run would show no gap.
         share = np.clip(PILOT_PATHS * each / LONGEST_TEST, PILOTS_SHARE, TEST_SHARE)
         paths = (max(LAST_SHARE * effort, MOMENT) if last else share * effort - self._spent) / each
-        if growth_left(self.trained, self.gap) < 1.5 and PILOT_PATHS * each < TEST_SHARE * effort:
+        is_near = growth_left(self.trained, self.gap) < 1.5 or self._gain(3) < 2 * self.gap
+        if is_near and PILOT_PATHS * each < max(TEST_SHARE * effort, MOMENT):
             paths = max(paths, PILOTS_SHARE / 2 * effort / each, PILOT_PATHS)
         if not last and (effort < self._due or (paths < PILOT_PATHS and not is_idle)):
             return None

@@ -57,11 +57,12 @@ class Cuts:
     def heights(self, states: Floats) -> Floats:
         """The least θ that the optimality cuts allow at each state; −inf if there are none."""
         columns, step = self.columns, 1 + 50_000 // (1 + len(self))
-        if len(states) > step:  # a block at a time stays in the cache
-            return np.concatenate([self.heights(states[k : k + step]) for k in range(0, len(states), step)])
         if np.count_nonzero(columns[0]) < len(self):
             columns = columns[:, columns[0] > 0]
-        return np.asarray(planes(columns, states).max(axis=0, initial=-np.inf))
+        found = np.empty(len(states))
+        for k in range(0, len(states), step):  # A block at a time stays in the cache.
+            found[k : k + step] = planes(columns, states[k : k + step]).max(axis=0, initial=-np.inf)
+        return found
 
     def shortfalls(self, point: Floats) -> Floats:
         """By how much (θ, state) misses each cut."""
@@ -71,6 +72,7 @@ class Cuts:
 
 def planes(cuts: Floats, states: Floats) -> Floats:
     """The θ that each optimality cut, a column, asks for at each state: a table of cut × state."""
-    points = np.empty((len(cuts) - 1, len(states)))
-    points[:-1], points[-1] = -states.T, 1.0
-    return cuts[1:].T @ points
+    points = np.empty((len(states), len(cuts) - 1))
+    points[:, :-1], points[:, -1] = -states, 1.0
+    # The longer side runs along memory, where sums and maxima are quickest.
+    return (points @ cuts[1:]).T if cuts.shape[1] > len(states) else cuts[1:].T @ points.T

@@ -18,9 +18,9 @@ from specc.stage import PolicyGraph, States, Team, Visits, Worker, cut_effort
 
 CLOUD = 4
 """Visited states for each centre."""
-SWEPT, MOST_STEERED = 0.8, 6
-"""The sweep's share of a round. With more decisions in the state than this, the policy has so many ways to
-leave the cloud that the share falls with the square of their number."""
+SWEPT, MOST_STEERED = 0.8, 4
+"""The sweep's share of a round. Each decision in the state is a way for the policy to leave the cloud, so
+with more than `MOST_STEERED` of them the share falls in proportion."""
 PASSES, BUNDLE = 64, 4
 """An ordinary pass adds one part in `PASSES` to the cuts, and has at least `BUNDLE` paths."""
 LEAST_GROWTH = 0.25
@@ -88,7 +88,7 @@ def _next_round(graph: PolicyGraph, done: int, room: float, growth: float) -> It
     # Most of a run's gain comes in its last round, so that is never a small one.
     size = max(1, int(room)) if room < 2 * size else size
     steered = max(len(stage.state_columns) for stage in graph.model.stages)
-    if swept := int(size * SWEPT / max(1, steered / MOST_STEERED) ** 2) * (size >= 4):
+    if swept := int(size * SWEPT / max(1, steered / MOST_STEERED)) * (size >= 4):
         yield Batch(swept, "centres")
     passes = -(-(size - swept) // max((done + swept) // PASSES, min(done, max(free_paths(graph), BUNDLE)), 1))
     for number in range(passes):

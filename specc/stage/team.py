@@ -54,7 +54,7 @@ class Team:
 
         def run(k: int) -> tuple[Result, Tally]:
             worker = self._workers[k]
-            worker.tally, worker.deadline = Tally(), self.deadline
+            worker.tally, worker.deadline = Tally(effort=overhead), self.deadline
             return task(worker, slice(count * k // pieces, count * (k + 1) // pieces)), worker.tally
 
         results = self.threads.map(run, pieces)

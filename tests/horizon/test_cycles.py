@@ -70,7 +70,7 @@ def test_a_discount_near_1_takes_few_iterations(weight):
 
 def test_two_states_are_lifted_too():
     pond = replace(POND, discount=0.9995)
-    assert 0.9 < specc.solve(twin(pond), iterations=8, gap=0, **FAST).bound / (2 * pond.optimum) <= 1
+    assert 0.9 < specc.solve(twin(pond), iterations=32, gap=0, **FAST).bound / (2 * pond.optimum) <= 1
 
 
 def test_paths_of_random_length_measure_a_poor_policy():

@@ -9,7 +9,7 @@ import pytest
 
 import specc
 from specc.render.numbers import rounded
-from specc.sddp.policy import Evidence
+from specc.sddp import Evidence
 from specc.study.firmness import decision_ranges
 from tests.shared import CASES
 

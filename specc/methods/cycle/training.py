@@ -15,7 +15,7 @@ from specc.methods.rounds import Batch, Schedule
 from specc.methods.run import StoppingRule
 from specc.model.intervals import Box
 from specc.sddp import Evidence, Method, Status, Trained
-from specc.stage import Visits, branch
+from specc.stage import States, Visits, branch
 
 DRIFTING = Evidence(
     "unavailable", "ever fewer states are feasible, lap after lap, so the model is probably infeasible"
@@ -33,19 +33,18 @@ class Cycle:
         self._probe, self._growth = Probe(method, boxes), Growth(method)
         has_one_state = not graph.model.has_integers and all(is_segment(graph, *p) for p in enumerate(boxes))
         self.sweeps = Sweeps(method, boxes, gap) if has_one_state else None
-        self._trials = self.sweeps or Laps(method, boxes, paths, self._probe, self._growth)
+        self._trials = self.sweeps or Laps(method, boxes, paths)
 
     def schedule(self, inner: Schedule, trained: Trained, refine: Callable[[list[Visits]], None]) -> Schedule:
         laps = self._trials if isinstance(self._trials, Laps) else None
 
         def next_round(room: float) -> Iterator[Batch]:
-            for batch in inner.next_round(room):
-                yield from laps.in_laps(batch, len(trained.history)) if laps else [batch]
+            batches = inner.next_round(room)
+            yield from laps.in_laps(batches, len(trained.history)) if laps else batches
             self._growth.check()
             self._probe.follow(self._trials.visited())
-            if laps:
-                laps.lift_while_it_pays()
-            refine([])
+            # A lift has not reached the stages before the cycle.
+            refine([self._method.paths(range(trained.model.restart - 1), States.at_root())])
 
         return Schedule(next_round, self._trials.trial_states)
 
