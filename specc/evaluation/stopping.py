@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,15 @@ def default_gap(model: CompiledModel, gap: float | None) -> float:
     return gap if gap is not None else 1e-6 if model.tree_size <= SMALL_TREE else 0.01
 
 
+class _Round(NamedTuple):
+    """Where training stood at the end of a round."""
+
+    effort: float
+    bound: float
+    iterations: int
+    cuts: int
+
+
 @dataclass(eq=False)
 class Stopping:
     """Notes its evidence in `trained`, and asks `refine` for cuts where the policy fell short.
@@ -64,7 +74,7 @@ class Stopping:
     _tests: int = 0
     _idle_tests: int = 0
     _cuts: int = -1
-    _progress: list[tuple[float, float, int, int]] = field(default_factory=list)
+    _progress: list[_Round] = field(default_factory=list)
 
     @property
     def aim(self) -> float:
@@ -76,7 +86,7 @@ class Stopping:
         if self.gap == 0:
             trained.evidence = Evidence("unavailable", "a gap of 0 asks for no test")
             return None
-        self._progress.append((self._effort, trained.bound, len(trained.history), self.team.graph.cuts_added))
+        self._progress.append(_Round(self._effort, trained.bound, len(trained.history), self.team.graph.cuts_added))
         if self.proof:
             try:
                 status = self._prove(self.proof, last)
@@ -121,7 +131,8 @@ class Stopping:
         # Pilots whose paths are expensive get a larger share, or else a long run would show no gap.
         share = np.clip(PILOT_PATHS * each / LONGEST_TEST, PILOTS_SHARE, TEST_SHARE)
         paths = (max(LAST_SHARE * effort, MOMENT) if last else share * effort - self._spent) / each
-        is_near = growth_left(self.trained, self.gap) < 1.5 or self._gain(3) < 2 * self.gap
+        rise = self.trained.bound - self._progress[-2].bound if self._progress[1:] else np.inf
+        is_near = growth_left(self.trained, self.gap) < 1.5 or rise < 2 * self._room
         if is_near and PILOT_PATHS * each < max(TEST_SHARE * effort, MOMENT):
             paths = max(paths, PILOTS_SHARE / 2 * effort / each, PILOT_PATHS)
         if not last and (effort < self._due or (paths < PILOT_PATHS and not is_idle)):
@@ -221,9 +232,9 @@ class Stopping:
 
     def _is_idle(self) -> bool:
         """Whether the last fifth of the iterations found no cut, or half of the work gained little."""
-        _, _, iterations, cuts = self._progress[-1]
-        learnt_at = next(done for _, _, done, count in self._progress if count == cuts)
-        return iterations > 1.25 * learnt_at or self._gain(8) <= 2 * SMALL * self.gap
+        now = self._progress[-1]
+        learnt_at = next(then.iterations for then in self._progress if then.cuts == now.cuts)
+        return now.iterations > 1.25 * learnt_at or self._gain(8) <= 2 * SMALL * self.gap
 
     def _stands_still(self) -> bool:
         tests = self.trained.tests
@@ -238,6 +249,6 @@ class Stopping:
         progress = self._progress
         if len(progress) < fewest_rounds or not np.isfinite(self.trained.bound):
             return np.inf
-        half = (progress[0][0] + progress[-1][0]) / 2
-        earlier = [bound for effort, bound, *_ in progress[: len(progress) * 2 // 3] if effort <= half][-1]
+        half = (progress[0].effort + progress[-1].effort) / 2
+        earlier = [then.bound for then in progress[: len(progress) * 2 // 3] if then.effort <= half][-1]
         return (self.trained.bound - earlier) / self.trained.magnitude

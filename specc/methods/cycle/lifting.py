@@ -59,7 +59,7 @@ class Lift:
             places.append(np.where(answers.has_point[:, None], answers.x[:, 1:], np.nan))
         nodes, found = np.repeat(np.arange(len(rises)), list(map(len, rises))), np.concatenate(rises)
         states = States(np.vstack(places), nodes)[found.argsort(kind="stable")]
-        states = states[~np.isnan(states.values).any(axis=1)]
+        states = states[np.flatnonzero(~np.isnan(states.values).any(axis=1))]
         return float(found.min()), states[np.sort(np.unique(states.distinct()[1], return_index=True)[1])]
 
     def apply(self, rise: float) -> float:

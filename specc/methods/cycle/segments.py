@@ -154,4 +154,4 @@ def _upper_envelope(lines: Floats) -> Floats:
     # A line is nowhere the highest if it meets the next one before it meets the last one.
     while len(hidden := np.flatnonzero(np.diff(np.diff(lines[:, 1]) / np.diff(lines[:, 0])) >= 0)):
         lines = np.delete(lines, hidden + 1, axis=0)
-    return lines
+    return np.asarray(lines)
