@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST ?= .venv-lowest
 PYTEST_ARGS ?= -q -n 2
 
-.PHONY: demo test test-lowest lint compiled
+.PHONY: demo test test-lowest lint compiled docs
 
 demo: .venv/installed
 	$(BIN)/specc solve specs/hydrothermal/hydrothermal.yaml --time-limit 10
@@ -22,6 +22,9 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build
+
 # The bytecode and the LP solver are compiled once here, and not by each of the tests' processes.
 compiled: .venv/installed-dev
 	$(BIN)/python -m compileall -q specc
@@ -33,7 +36,7 @@ compiled: .venv/installed-dev
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[dev,mpi]"
+	$(BIN)/pip install --quiet --editable ".[dev,docs,mpi]"
 	touch $@
 
 $(LOWEST)/installed: pyproject.toml
