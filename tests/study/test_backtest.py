@@ -136,7 +136,7 @@ def test_a_price_on_a_coarse_lattice_is_forecast_by_its_own_formula():
 
 
 def test_a_markov_chain_is_forecast_from_its_present_label():
-    switch, levels = np.array([[0.1, 0.1, 0.8], [0.7, 0.2, 0.1], [0.1, 0.8, 0.1]]), np.array([10, 24, 31])
+    switch, levels = np.array([[0.9, 0.1, 0], [0.4, 0.25, 0.35], [0, 0.1, 0.9]]), np.array([10, 24, 60])
     spec = STORE | {
         "sets": {"market": ["low", "middle", "high"]},
         "parameters": {"switch[market, market]": switch, "level[market]": levels},
