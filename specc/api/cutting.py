@@ -51,7 +51,10 @@ class CutTable:
         if added := [name for name in self.states if not is_users(self._model, name)]:
             told.append(f"the cuts read {listed(added)}, which specc added. The other model needs them too")
         if self._trained.status not in ("optimal", "converged", "stalled"):
-            told.append("training is unfinished, so the cuts may make the future look better than it is")
+            told.append(
+                "these cuts are unfinished, so they may make the future look better than it is. "
+                "Train further, with --schedule classic if the tree is small"
+            )
         if self._is_for_sddp_jl and counts["feasibility_cuts"]:
             told.append(
                 f"SDDP.jl has no feasibility cuts, so the file lacks {counts['feasibility_cuts']:,} of them. "
@@ -129,8 +132,8 @@ def cuts(policy: Policy | PathLike, output: PathLike | None = None, *, stage: in
     if output is not None:
         _check_name(output)
         check_output(output, policy)
-    trained = as_policy(policy)._trained
-    model = trained.model
+    policy = as_policy(policy)
+    model = policy._trained.model
     indexes = [t for t, each in enumerate(model.stages) if each.future is not None]
     if not indexes:
         raise InputError("this model has one stage, so it has no cuts", "Give a policy with more stages.")
@@ -140,7 +143,7 @@ def cuts(policy: Policy | PathLike, output: PathLike | None = None, *, stage: in
             remedy = f"Ask for a stage up to {model.number(indexes[-1])}."
             raise InputError(f"nothing follows stage {stage}, so it has no cuts", remedy)
         indexes = [t]
-    table = CutTable(trained, indexes)
+    table = CutTable(policy._by_cuts_alone, indexes)
     if output is not None:
         table.save(output)
     return table

@@ -18,6 +18,9 @@ from specc.study.future.cuts import Cuts, cost_to_go_at, places, users_cuts
 from specc.study.simulation.given import Vocabulary, number, state_of
 from specc.study.simulation.scenes import chains, nodes_at
 
+FURTHER_WORK = 20_000
+"""About how many LPs may go into more cuts for a policy that follows a plan."""
+
 
 @dataclass(frozen=True)
 class CostToGo:
@@ -30,6 +33,27 @@ class CostToGo:
 
     value: float
     slopes: dict[str, float]
+
+
+def by_cuts_alone(trained: Trained) -> Trained:
+    """The policy, with cuts that can decide without a plan. Its status says whether they are known to.
+
+    A tree that was solved in one piece leaves a few cuts, under which many poor decisions are tied. Another
+    model has no plan to break those ties, so a copy gets the cuts of a short run of SDDP too. That run starts
+    afresh, since the tree's cuts would let it stop at a tie that happens to be broken well.
+    """
+    from specc.api.model import Model
+    from specc.api.solving import solve
+
+    if not any(len(pool.plan) for pools in trained.cuts for pool in pools):
+        return trained
+    iterations = FURTHER_WORK // sum(len(stage.outcomes) + 1 for stage in trained.model.stages)
+    if not iterations or trained.model.has_integers:
+        return replace(trained, status="iteration_limit")
+    more = solve(Model(trained.model), schedule="classic", iterations=iterations, threads=1, certify=False)
+    pairs = zip(trained.cuts, more._trained.cuts, strict=True)
+    joined = [[own.with_columns(new.columns) for own, new in zip(*pair, strict=True)] for pair in pairs]
+    return replace(trained, cuts=joined, status=more.status)
 
 
 def cuts(trained: Trained, when: object, node: Any) -> Cuts:

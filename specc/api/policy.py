@@ -167,13 +167,13 @@ class Policy:
         """
         from specc.api.future import cost_to_go
 
-        return cost_to_go(self._trained, t, state)
+        return cost_to_go(self._by_cuts_alone, t, state)
 
     def cuts(self, t: int | str | date, node: int | str | Mapping[str, int | str] | None = None) -> "Cuts":
         """The cost-to-go of stage `t` as linear pieces. `node` is the label of the Markov chain, if any."""
         from specc.api.future import cuts
 
-        return cuts(self._trained, t, node)
+        return cuts(self._by_cuts_alone, t, node)
 
     def save(self, path: PathLike) -> None:
         """Write the policy with its model, atomically. `specc.load` reads it."""
@@ -198,6 +198,12 @@ class Policy:
     def __getstate__(self) -> dict[str, Any]:
         """A copy or a pickle leaves out the solvers, which are made again when they are needed."""
         return {"_trained": self._trained, "_graphs": {}}
+
+    @cached_property
+    def _by_cuts_alone(self) -> Trained:
+        from specc.api.future import by_cuts_alone
+
+        return by_cuts_alone(self._trained)
 
     @cached_property
     def _decider(self) -> "Decider":

@@ -93,3 +93,20 @@ def test_a_wrong_request_is_explained(policy, output, stage, message, tmp_path):
     with pytest.raises(specc.InputError, match=message):
         specc.cuts(policy, tmp_path / output, stage=stage)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_cuts_of_a_tree_that_was_solved_whole_decide_by_themselves(monkeypatch):
+    monkeypatch.setattr("specc.api.training.head_start", lambda model: 0)
+    spec = {
+        "stages": 2,
+        "noise": {"demand": {"values": [10, 14], "probabilities": [0.4, 0.6], "first": 0}},
+        "variables": {"bought": {"upper": 30}, "sold": {"upper": "demand"}},
+        "constraints": {"stock": {"holds": "sold <= bought[t-1]", "where": "t == 2"}},
+        "maximize": "1.5 * sold - bought",
+    }
+    policy = specc.solve(spec, lp="highs")
+    assert len(policy._trained.cuts[0][0].plan)
+    table, bought = specc.cuts(policy).to_frame(), np.arange(31.0)
+    pandas.testing.assert_frame_equal(table, policy.cuts(1).to_frame())
+    gains = (table.intercept.to_numpy() + np.outer(bought, table.bought)).min(axis=1) - bought
+    assert bought[gains > 5 - 1e-6].tolist() == [10]
