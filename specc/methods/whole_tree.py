@@ -64,9 +64,9 @@ def head_start(model: CompiledModel) -> float:
             return np.inf
     if model.has_integers and nodes > len(model.stages):  # One search over all branches is often the slower.
         return BRANCHED * (HEAD_START + entries * (1 + nodes // MANY_NODES))
-    # Before a solve that may be long, SDDP makes a policy that can be saved on Ctrl-C.
-    is_brief = TINY <= entries < LONG and not model.has_integers
-    return HEAD_START * (not is_brief) + entries * (nodes // MANY_NODES)
+    effort = HEAD_START * (entries < TINY and not model.has_integers) + entries * (nodes // MANY_NODES)
+    # Any head start takes an iteration, which leaves a policy to save if a long solve is interrupted.
+    return effort + (model.has_integers or entries > LONG)
 
 
 @dataclass(frozen=True, eq=False)
