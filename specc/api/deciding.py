@@ -15,7 +15,7 @@ from specc.errors import InfeasibleError, InputError
 from specc.lp.problem import OPTIMAL
 from specc.model.belief import hidden_chains
 from specc.model.compiled import CompiledModel
-from specc.model.domains import digit_of
+from specc.model.domains import is_digit
 from specc.model.noise import Label
 from specc.model.stage import FUTURE
 from specc.spec.wording import listed
@@ -51,7 +51,7 @@ class Step:
         self._state: dict[str, float | Label] = {
             name: float(values[0]) + 0.0
             for name, values in numbers.items()
-            if not (np.isnan(values[0]) or digit_of(name))
+            if not (np.isnan(values[0]) or is_digit(name))
         }
         self._state |= {source.names[0]: self._label(source.names[0]) for source in chains(model, done.t)}
 

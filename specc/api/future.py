@@ -11,7 +11,7 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel
 from specc.model.digits import digits_filled
-from specc.model.domains import digit_of, state_domains, stepped_states
+from specc.model.domains import is_digit, state_domains, stepped_states
 from specc.sddp import Trained
 from specc.spec.wording import listed, shown
 from specc.study.future.cuts import Cuts, cost_to_go_at, places, users_cuts
@@ -86,7 +86,7 @@ def cost_to_go(trained: Trained, when: object, state: Mapping[str, Any] | None) 
     told = {
         name: _one_more(model, t, found, x, place) if name in stepped and np.isfinite(values[0]) else slope
         for place, (name, slope) in enumerate(zip(found.state, slopes[0].tolist(), strict=True))
-        if not digit_of(name)
+        if not is_digit(name)
     }
     return CostToGo(values.item(), told)
 

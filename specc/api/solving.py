@@ -28,7 +28,7 @@ from specc.model.archive import is_archive
 from specc.model.compiled import CompiledModel
 from specc.model.custom_measure import RiskFunction, with_custom_measure
 from specc.model.differences import differences
-from specc.model.digits import with_digits
+from specc.model.digits import with_digits, with_grids_of
 from specc.model.file import model_parts
 from specc.sddp import Trained
 from specc.sddp.policy_file import save_policy
@@ -132,6 +132,7 @@ def solve(
     if weights_from is not None:
         chosen |= {"frequencies": _frequencies(weights_from, model, sampler), "sampler": "biased"}
     options, earlier = Options(**chosen), None if resume is None else _resumable(as_policy(resume), model)
+    model = with_grids_of(model, earlier.model) if earlier else model
     aim = default_gap(model, options.gap)
     # On a small tree, training's own test is the proof.
     if certify and model.has_integers:  # whose only proof is such a test
@@ -155,6 +156,12 @@ def solve(
         watch = _Watch(output, callback)
         try:
             training.run(watch)
+            if finer := training.with_local_cuts():
+                stalled, trained, policy = policy, finer.trained, Policy(finer.trained, finer.graph)
+                finer.run(watch)
+                finer.team.free_solvers()
+                if _falls_back(trained, stalled._trained):
+                    trained, policy = stalled._trained, stalled
             training.team.free_solvers()  # which makes room for the proof and the saving
             if certify and trained.status != "interrupted":
                 watch.save(trained)
@@ -167,6 +174,18 @@ def solve(
             raise Interrupted(policy) from None
         watch.save(trained)
     return policy
+
+
+def _falls_back(later: Trained, earlier: Trained) -> bool:
+    """Local cuts send a policy to the boxes that have none yet, so an unfinished run may have made it worse.
+
+    The earlier policy then takes over the later run's bound and record.
+    """
+    if later.status in ("optimal", "converged") or later.evidence.upper <= earlier.evidence.upper:
+        return False
+    for name in ("bound", "status", "history", "seconds", "lp_solves", "fallbacks", "doubts", "outlook"):
+        setattr(earlier, name, getattr(later, name))
+    return True
 
 
 def _threads(threads: int, mpi: bool = False) -> Threads:
@@ -245,7 +264,7 @@ def _certify(
 
 
 def _resumable(policy: Policy, model: CompiledModel) -> Trained:
-    if found := differences(policy._trained.model, model):
+    if found := differences(policy._trained.model, with_grids_of(model, policy._trained.model)):
         raise InputError(
             "the policy was trained on a different model (values are the policy's, then this one's):\n    "
             + "\n    ".join(found),

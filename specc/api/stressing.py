@@ -26,7 +26,7 @@ from specc.evaluation import default_gap
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
 from specc.model.differences import differences
-from specc.model.digits import with_digits
+from specc.model.digits import with_digits, with_grids_of
 from specc.sddp import Trained
 from specc.stage import Threads, usable_cores
 from specc.study.stress.bounds import SHARES, Sampling, lower_bounds, upper_bounds
@@ -149,7 +149,8 @@ def _resumed(
     found: list[Policy | None] = [None] * len(models)
     for source in resume if isinstance(resume, list | tuple) else [resume] * (resume is not None):
         policy = resumable(source)
-        unlike = [differences(policy._trained.model, with_digits(model)) for model in models]
+        own = policy._trained.model
+        unlike = [differences(own, with_grids_of(with_digits(model), own)) for model in models]
         if all(unlike):
             raise InputError(
                 "the policy was trained on neither spec (values are the policy's, then SPEC's):\n    "

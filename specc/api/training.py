@@ -177,6 +177,23 @@ class Training:
         if trained.gap <= self.gap:
             trained.status = "optimal" if trained.evidence.kind == "certified" else "converged"
 
+    def with_local_cuts(self) -> "Training | None":
+        """After an integer model has stalled: a run that goes on from there, within the same limits."""
+        if not self.integers or self.trained.status != "stalled":
+            return None
+        from specc.methods.integer.grids import on_grids
+
+        with suppress(OutOfTime):
+            if finer := on_grids(self.trained, self._run.method):
+                options, spent = self.options, time.perf_counter() - self._limits.started
+                left = replace(
+                    options,
+                    iterations=options.iterations and options.iterations - self._run.iterations,
+                    time_limit=options.time_limit and max(0.0, options.time_limit - spent),
+                )
+                return Training(finer.model, left, self.team.threads, finer)
+        return None
+
     def _method(self, random: np.random.Generator, refuse: Callable[[], None] | None) -> Method:
         model, options, trained = self.model, self.options, self.trained
         biased = options.sampler == "biased" if options.sampler else not model.is_expectation
@@ -220,6 +237,11 @@ class Training:
             rule.largest_error = lambda: cycle.largest_error
         if self.integers and self.integers.obstacles:
             rule.may_stay_open = 24 if self.is_small else 8
+        if self.integers and self.integers.has_grids:
+            # The bound rises only once every box that looks better has its cut.
+            rule.may_stay_open *= 4
+            if self.is_small and asked is None:
+                rule.gap, rule.closer_gap = 0.01, rule.gap
         return rule
 
     def _infeasibility(self) -> InfeasibleError:
@@ -251,7 +273,7 @@ def _starting_policy(graph: PolicyGraph, resume: Trained | None) -> Trained:
 def _solves_ahead(model: CompiledModel, options: Options) -> float:
     per_iteration = sum(len(stage.outcomes) + 1 for stage in model.stages)
     by_limit = np.inf if options.iterations is None else options.iterations * per_iteration
-    if options.gap == 0:
+    if options.gap == 0 or any(stage.grid for stage in model.stages):
         return by_limit
     if model.repeat and max(len(stage.state) for stage in model.stages) < 2:
         return min(

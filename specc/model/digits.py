@@ -3,7 +3,7 @@
 The state keeps its own part, and the next stage reads only that. The digits are for the cuts.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -39,6 +39,31 @@ def with_digits(model: CompiledModel) -> CompiledModel:
     return replace(model, stages=tuple(with_shared_parts(stages))) if wanted else model
 
 
+def with_grids(model: CompiledModel, names: Sequence[Sequence[str]]) -> CompiledModel:
+    """The same model, with those digits of cells in the state that leaves each stage."""
+    stages = list(model.stages)
+    for t, own in enumerate(names):
+        if own and (after := model.after(t)):
+            stages[t] = with_cell_digits(stages[t], own)
+            stages[after] = _reading(stages[after], len(stages[t].state_columns))
+    return replace(model, stages=tuple(with_shared_parts(stages))) if any(names) else model
+
+
+def with_grids_of(model: CompiledModel, other: CompiledModel) -> CompiledModel:
+    """With the grids that training gave to the other model, where the states are the same."""
+    names = [
+        [theirs.state[k] for k in theirs.grid.digits if theirs.state[k] not in ours.state]
+        for ours, theirs in zip(model.stages, other.stages, strict=False)
+    ]
+    alike = all({*a.state, *new} == {*b.state} for a, b, new in zip(model.stages, other.stages, names, strict=False))
+    return with_grids(model, names) if alike else model
+
+
+def with_cell_digits(stage: Stage, names: Sequence[str]) -> Stage:
+    added = dict.fromkeys(names, "a binary digit of the cell that the state is in, for the cuts")
+    return _with_columns(stage, added, [0.0] * len(names), [1.0] * len(names), len(names))
+
+
 def _places(stage: Stage, domain: Domain) -> list[int]:
     """The parts of the state that lack digits; none, if one of them cannot have any."""
     places = [stage.state.index(name) for name in unmatched(stage, domain)]
@@ -52,12 +77,13 @@ def obstacles(stage: Stage, domain: Domain) -> list[str]:
 
 
 def digits_filled(stage: Stage, states: Floats) -> Floats:
-    """Rows of states, each with the digits of its own parts, whatever digits it had."""
+    """Rows of states, each with the digits of its own parts, and of its cell, whatever digits it had."""
     states, places = states.copy(), {name: k for k, name in enumerate(stage.state)}
     for k, name in enumerate(stage.state):
         if found := digit_of(name):
             shifted = states[:, places[found[0]]].round() // 2 ** found[1]
             states[:, k] = shifted % 2 if digit_name(found[0], found[1] + 1) in places else shifted
+    states[:, stage.grid.digits] = stage.grid.digits_of(stage.grid.cells_of_states(states))
     return states
 
 
@@ -79,29 +105,36 @@ def with_digits_of(stage: Stage, name: str, low: int, high: int) -> Stage:
     else:
         stage, column = _with_process(stage, place - decided, f"kept.{name}"), len(stage.dynamics.names)
     digits, rest = [digit_name(name, k) for k in range(top + 1)], [f"rest.{name}"] * (not is_integer)
-    lower = np.array([*stage.lower.base, *[0.0] * top, least, *[-0.5 for _ in rest]])
-    upper = np.array([*stage.upper.base, *[1.0] * top, most, *[0.5 for _ in rest]])
+    row, reason = DIGITS_ROW + name, f"writes {name} in binary digits, for the cuts"
+    lower, upper = [*[0.0] * top, least, *[-0.5 for _ in rest]], [*[1.0] * top, most, *[0.5 for _ in rest]]
+    stage = _with_columns(stage, dict.fromkeys([*digits, *rest], reason), lower, upper, len(digits))
 
-    rows, row, width = stage.constraints, DIGITS_ROW + name, len(lower)
+    rows, own = stage.constraints, {column: -1.0}
     parts = dict(enumerate([*2.0 ** np.arange(top + 1), *[1.0 for _ in rest]], first))
-    own = {column: -1.0}
     constraints = Rows(
         (*rows.names, row),
-        _with_row(_widened(rows.now, width), own | parts if place < decided else parts),
+        _with_row(rows.now, own | parts if place < decided else parts),
         _with_row(rows.before, {}),
         _with_row(rows.given, {} if place < decided else own),
     )
-    new = np.arange(first, first + top + 1)
-    added = dict.fromkeys([*digits, *rest, row], f"writes {name} in binary digits, for the cuts")
+    words = replace(stage.words, added={**stage.words.added, row: reason})
+    return replace(stage, constraints=constraints, equality=np.append(stage.equality, True), words=words)
+
+
+def _with_columns(
+    stage: Stage, added: Mapping[str, str], lower: Sequence[float], upper: Sequence[float], digits: int
+) -> Stage:
+    """`added` has their names and reasons. The first few are `digits`: integers that join the state."""
+    decided, width = len(stage.state_columns), len(stage.columns) + len(added)
+    new = len(stage.columns) + np.arange(digits)
     return replace(
         stage,
-        columns=(*stage.columns, *digits, *rest),
-        lower=replace(stage.lower, base=lower),
-        upper=replace(stage.upper, base=upper),
-        constraints=constraints,
-        equality=np.append(stage.equality, True),
+        columns=(*stage.columns, *added),
+        lower=replace(stage.lower, base=np.append(stage.lower.base, lower)),
+        upper=replace(stage.upper, base=np.append(stage.upper.base, upper)),
+        constraints=replace(stage.constraints, now=_widened(stage.constraints.now, width)),
         objective=replace(stage.objective, now=_widened(stage.objective.now, width)),
-        state=(*stage.state[:decided], *digits, *stage.state[decided:]),
+        state=(*stage.state[:decided], *[*added][:digits], *stage.state[decided:]),
         state_columns=np.append(stage.state_columns, new),
         words=replace(stage.words, added={**stage.words.added, **added}),
         integer=np.append(stage.integer, new).astype(np.int64),

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
+from specc.cells import cell_of
 from specc.model.compiled import CompiledModel
 from specc.model.stage import Stage
 
@@ -28,6 +29,11 @@ def digit_of(name: str) -> tuple[str, int] | None:
     """The state that this is a binary digit of, and its place."""
     found = re.fullmatch(r"digit\.(\d+)\.(.+)", name, re.DOTALL)
     return (found[2], int(found[1])) if found else None
+
+
+def is_digit(name: str) -> bool:
+    """Whether this part of the state only follows from another: as a digit of it, or of its cell."""
+    return bool(digit_of(name) or cell_of(name))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +91,7 @@ def upper_limits(model: CompiledModel, by_outcome: bool = False) -> Iterator[Flo
 
 def stepped_states(model: CompiledModel) -> set[str]:
     """Those that are whole, with whole-number decisions still ahead. The future has no slope in them."""
-    last = max((t for t, stage in enumerate(model.stages) if len(stage.integer)), default=0)
+    last = max((t for t, stage in enumerate(model.stages) if _has_own_integers(stage)), default=0)
     ends_on_digits = any(map(digit_of, model.stages[-1].state))
     last = len(model.stages) if last >= model.restart or ends_on_digits else last
     pairs = zip(model.stages[:last], state_domains(model) if last else (), strict=False)
@@ -95,6 +101,10 @@ def stepped_states(model: CompiledModel) -> set[str]:
         for stage, domain in pairs
         for place in np.flatnonzero(domain.whole[: len(stage.state_columns)]).tolist()
     }
+
+
+def _has_own_integers(stage: Stage) -> bool:
+    return len(stage.integer) > len(stage.grid.digits)
 
 
 _FOUND = WeakKeyDictionary[CompiledModel, list[Domain]]()

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from specc.arrays import Flags, Integers
+from specc.cells import CELL
 from specc.model.risk import THRESHOLD
 
 DIGITS_ROW, DIGIT = "digits.", "digit."
@@ -21,7 +22,7 @@ class Roles:
     """`risk_rows` and `risk_columns` lift a risk measure, and their unit is that of the objective.
 
     `tail_rows` measure a cost above its threshold. `budget_rows` limit what a `cvar` constraint hands on.
-    `digit_rows` write a state in binary digits, which are the `digit_columns`.
+    `digit_rows` write a state in binary digits, which are `digit_columns`, as are those of a cell.
     `thresholds` are the places of the CVaR thresholds in the state that leaves, in the order of their terms.
     """
 
@@ -50,6 +51,6 @@ def find_roles(
         tail_rows=flags(rows, "risk.tail["),
         budget_rows=flags(rows, "cvar."),
         digit_rows=flags(rows, DIGITS_ROW),
-        digit_columns=flags(columns, DIGIT),
+        digit_columns=flags(columns, DIGIT, CELL),
         thresholds=np.array(places, np.int64),
     )

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
+from specc.cells import Grid
 from specc.curves import Curve
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, Rows, no_integers
@@ -122,6 +123,11 @@ class Stage:
     @cached_property
     def roles(self) -> Roles:
         return find_roles(self.constraints.names, self.columns, self.state, self.words.added)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """That of the state that leaves, if its cuts may be local."""
+        return Grid.of(self.state)
 
     @property
     def measure(self) -> RiskMeasure:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from specc.arrays import Floats, Integers
+from specc.cells import Grid
 from specc.lp.cuts import Cuts
 from specc.lp.highs.elastic import elastic
 from specc.lp.mip.nodes import NodeSolver
@@ -34,8 +35,8 @@ NODE, BRANCHING, HIGHS_MIP = 5.0, 8 * CALL, 100 * CALL
 class Mips:
     """A MIP, and what makes the solvers of its nodes."""
 
-    def __init__(self, graph: PolicyGraph, lp: StageLP, integer: Integers) -> None:
-        self.mip = Mip(lp, integer)
+    def __init__(self, graph: PolicyGraph, lp: StageLP, integer: Integers, grid: Grid) -> None:
+        self.mip = Mip(lp, integer, grid)
         self._solvers = Solvers(self.mip.relaxed, graph.compiled, graph.sparse)
         self._elastic = (
             Solvers(elastic(self.mip.relaxed), True, graph.sparse).form if self._solvers.form else None
@@ -55,7 +56,8 @@ def stage_mips(graph: PolicyGraph, t: int, deciding: bool = False) -> Mips:
         # No whole multiples of these cancel, as those of the golden ratio would.
         amounts = 1 + np.sqrt(np.pi + np.arange(len(stage.state_columns))) % 1
         amounts *= ~stage.roles.digit_columns[stage.state_columns]
-        return Mips(graph, with_state_costs(lp, TIE_BREAK * amounts) if deciding else lp, stage.integer)
+        tied = with_state_costs(lp, TIE_BREAK * amounts) if deciding else lp
+        return Mips(graph, tied, stage.integer, stage.grid)
 
     return graph.memo.once("deciding mips" if deciding else "mips", make, lp)
 

@@ -71,7 +71,7 @@ def test_a_large_tree_with_a_continuous_state_stalls_and_gets_no_proof():
 
 
 def test_no_proof_is_claimed_where_the_states_are_too_many_to_list(monkeypatch):
-    monkeypatch.setattr("specc.study.certify.whole.SMALL_TREE", 100)
+    monkeypatch.setattr("specc.study.certify.SMALL_TREE", 100)
     policy = specc.solve(COMMITMENT, set={"stages": 7}, iterations=6, certify=True, lp="simplex")
     assert policy.gap.kind == "statistical" and "no proof: whole numbers" in policy.gap.note
 

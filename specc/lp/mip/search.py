@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
+from specc.lp.mip.cells import LocalCuts
 from specc.lp.mip.highs import solve_mip
 from specc.lp.mip.problem import Found, Mip, Work
 from specc.lp.problem import IN_DOUBT, INFEASIBLE, OPTIMAL, TOLERANCE, UNBOUNDED, Answers
@@ -30,7 +31,10 @@ BATCH_ENTRIES = 2_000_000
 
 @dataclass(frozen=True, eq=False)
 class _Nodes:
-    """Unsolved nodes. Each has its parent's `floor`, and moved the bound at `place` by `step` from there."""
+    """Unsolved nodes. Each has its parent's `floor`, and moved the bound at `place` by `step` from there.
+
+    A split of the state has a step of 0.
+    """
 
     owner: Integers
     bounds: Floats
@@ -51,10 +55,13 @@ class Search:
 
     def __init__(self, mip: Mip, solver: Solver) -> None:
         self.mip, self.solver, self.work = mip, solver, Work()
-        self._most = self._limit = float(NODES if solver.simplex is None else COMPILED_NODES)
+        self._most = self._limit = float(COMPILED_NODES if solver.simplex or mip.grid else NODES)
+        # HiGHS knows nothing of local cuts, so it is no quicker way to the same answer.
+        self._least = self._most if mip.grid else self._most / 10
+        self._local: LocalCuts | None = None
         self._batch_size = 1 + BATCH_ENTRIES // (1 + mip.lp.matrix.nnz + len(mip.lp.cost))
         # Pseudocosts: what the value rose by, for each unit that a bound moved.
-        self._rises, self._counts = np.zeros((2, 2 * len(mip.integer)))
+        self._rises, self._counts = np.zeros((2, 2 * len(mip.bounded)))
 
     def solve(self, inputs: Floats, gap: float) -> Found:
         """Each MIP to within `gap` of its optimum. `work` is then that of this call."""
@@ -83,7 +90,7 @@ class Search:
         return answers
 
     def _branch_and_bound(self, inputs: Floats, gap: float) -> tuple[Found, Flags]:
-        mip, count, width = self.mip, len(inputs), len(self.mip.integer)
+        mip, count, width = self.mip, len(inputs), len(self.mip.bounded)
         best, (costs, cutoffs, floors) = Answers.empty(count, mip.lp), np.full((3, count), np.inf)
         spent, unfinished, tolerances = (
             np.zeros(count, np.int64),
@@ -92,7 +99,7 @@ class Search:
         )
         bounds, zeros, near = mip.bounds(inputs), spent.copy(), TOLERANCE * mip.lp.scales.money
         waiting = _Nodes(np.arange(count), bounds, np.full(count, -np.inf), zeros, zeros, np.zeros(count))
-        waiting = waiting[np.flatnonzero((bounds[:, :width] <= bounds[:, width:]).all(axis=1))]
+        waiting = waiting[mip.has_room(bounds)]
         while True:
             useful = waiting.floor < cutoffs[waiting.owner]
             limit = self._limit if seconds_to_search() else 0
@@ -110,15 +117,21 @@ class Search:
             unfinished[nodes.owner[~solved & (answers.status != INFEASIBLE)]] = True
             best.status[nodes.owner[(answers.status == UNBOUNDED) & (nodes.depth == 0)]] = UNBOUNDED
 
-            x = np.clip(answers.x[:, mip.integer], nodes.bounds[:, :width], nodes.bounds[:, width:])
+            x = np.clip(answers.x[:, mip.bounded], nodes.bounds[:, :width], nodes.bounds[:, width:])
             fractional = (abs(x - x.round()) > tolerances) & solved[:, None]
             split = fractional.any(axis=1)
-            np.minimum.at(floors, nodes.owner[~split], values[~split])
-            if len(better := np.flatnonzero(solved & ~split & (values < costs[nodes.owner]))):
+            is_leaf = ~split
+            solved &= values < cutoffs[nodes.owner] if mip.grid else True
+            if mip.grid and len(rows := np.flatnonzero(solved & is_leaf)):
+                parents, parts = self._split_state(inputs, nodes, answers.x, rows, values)
+                waiting, is_leaf[parents] = waiting + parts, False
+            np.minimum.at(floors, nodes.owner[is_leaf], values[is_leaf])
+            if len(better := np.flatnonzero(solved & is_leaf & (values < costs[nodes.owner]))):
                 better = better[np.argsort(values[better], kind="stable")]
                 owners, first = np.unique(nodes.owner[better], return_index=True)
                 rows = better[first]
                 best.x[owners], costs[owners] = answers.x[rows], values[rows]
+                best.gradient[owners] = answers.gradient[rows]
                 cutoffs[owners] = values[rows] - ROUNDING * abs(values[rows]) - near - gap
             if split.any():
                 waiting += self._children(nodes[split], x[split], fractional[split], values[split])
@@ -130,8 +143,20 @@ class Search:
         best.x[best.status == IN_DOUBT] = np.nan
         unfinished &= ~unbounded
         growth = 1.05 ** np.count_nonzero(~unfinished & (spent > 1)) / 2.0 ** np.count_nonzero(unfinished)
-        self._limit = float(np.clip(self._limit * growth, self._most / 10, self._most))
+        self._limit = float(np.clip(self._limit * growth, self._least, self._most))
         return Found(best, costs), unfinished
+
+    def _split_state(
+        self, inputs: Floats, nodes: _Nodes, x: Floats, rows: Integers, values: Floats
+    ) -> tuple[Integers, _Nodes]:
+        """Those `rows` of x get their digits. Returns the children of any that break a cut, by parent."""
+        if self._local is None or self._local.count != len(self.solver.cuts):
+            self._local = LocalCuts(self.mip, self.solver.cuts)
+        points = x[rows]
+        places, bounds = self._local.children(inputs[nodes.owner[rows]], nodes.bounds[rows], points)
+        x[rows] = points
+        rows, zeros = rows[places], np.zeros(len(places), np.int64)
+        return rows, _Nodes(nodes.owner[rows], bounds, values[rows], nodes.depth[rows] + 1, zeros, 0.0 * zeros)
 
     def _round(self, inputs: Floats, x: Floats) -> None:
         """Make nearly whole numbers exactly so, and let the other columns follow."""
@@ -143,7 +168,7 @@ class Search:
         x[:, integer] = whole
 
     def _learn(self, nodes: _Nodes, values: Floats, solved: Flags) -> None:
-        if (told := solved & (nodes.depth > 0)).any():
+        if (told := solved & (nodes.step > 0)).any():
             rises = (values[told] - nodes.floor[told]) / np.maximum(nodes.step[told], 0.01)
             np.add.at(self._rises, nodes.place[told], rises)
             np.add.at(self._counts, nodes.place[told], 1)
@@ -175,6 +200,7 @@ class Search:
             point = self._relaxed(self.mip.fixed(inputs[None], x[None]))
             if point.status[0] == OPTIMAL and point.values[0] < found.costs[row]:
                 answers.status[row], answers.x[row], found.costs[row] = OPTIMAL, point.x[0], point.values[0]
+                answers.gradient[row] = point.gradient[0]
                 answers.x[row, self.mip.integer] = x[self.mip.integer].round() + 0.0
         cost = found.costs[row]
         if bound <= cost + 1e-6 * (abs(cost) + self.mip.lp.scales.money):  # else a checked point refutes it

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from specc.arrays import Floats, Integers
-from specc.lp.problem import COST, ENTRY, Scales, StageLP
+from specc.lp.problem import COST, ENTRY, LOWER, UPPER, Scales, StageLP
 from specc.model.domains import Domain
 from specc.model.stage import MINIMISED
 from specc.stage import PolicyGraph, Posed, Subproblem
@@ -18,13 +18,18 @@ from specc.stage.mips import Mips
 
 @dataclass(frozen=True, eq=False)
 class Priced:
-    """A row per state and outcome. The objective's constant is `levels + slopes · copy`."""
+    """A row per state and outcome. The objective's constant is `levels + slopes · copy`.
+
+    The copy lies between `lower` and `upper`. Only where the state has a grid can they differ by row.
+    """
 
     states: Floats
     nodes: Integers
     inputs: Floats
     levels: Floats
     slopes: Floats
+    lower: Floats
+    upper: Floats
 
     def __getitem__(self, rows: Integers) -> "Priced":
         return Priced(*(values[rows] for values in vars(self).values()))
@@ -39,7 +44,10 @@ class Copied:
     def __init__(self, graph: PolicyGraph, t: int, domain: Domain, costed: bool) -> None:
         self.subproblem = subproblem = graph.subproblems[t]
         lp, stage, last = subproblem.lp, subproblem.stage, graph.subproblems[t - 1]
-        self.domain, self.costed = domain, costed
+        self.costed, self.grid = costed, last.stage.grid
+        # The stage reads no digit of a cell, so their copies stay at 0.
+        is_read = ~np.isin(np.arange(len(domain.whole)), self.grid.digits)
+        self.domain = domain = Domain(domain.lower, np.where(is_read, domain.upper, 0.0), domain.whole & is_read)
         height, width, size = len(lp.equality), len(lp.cost), stage.incoming
         self.copy = width + lp.history + np.arange(size)
         kept, typical = (
@@ -75,6 +83,7 @@ class Copied:
             *lp.changes[self._changes].tolist(),
             *((ENTRY, *at) for at in moving),
             *((COST, 0, j) for j in self.copy),
+            *((kind, 0, j) for kind in (LOWER, UPPER) for j in self.copy[self.grid.parts]),
         ]
 
         leaving = _units(
@@ -109,7 +118,11 @@ class Copied:
             np.append(lp.cut_columns, kept),
             changes=np.array(changes, np.int64).reshape(-1, 3),
         )
-        self.mips = Mips(graph, whole, np.append(stage.integer, self.copy[domain.whole]))
+        self.mips = Mips(graph, whole, np.append(stage.integer, self.copy[domain.whole]), stage.grid)
+
+    def inputs(self, priced: Priced, prices: Floats) -> Floats:
+        ends = priced.lower[:, self.grid.parts], priced.upper[:, self.grid.parts]
+        return np.hstack([priced.inputs, priced.slopes - prices, *ends])
 
     def pose(self, states: Floats, outcomes: Integers) -> Priced:
         """The processes follow their tangents at the states. Where they are curved, that lowers the value."""
@@ -124,7 +137,8 @@ class Copied:
         in_constants[:, MINIMISED] = self.costed
         slopes = posed.chain(np.zeros(sides.shape), in_constants)
         levels = self.costed * posed.constants[:, MINIMISED] - (slopes * states).sum(axis=1)
-        return Priced(states, subproblem.stage.outcomes.node[outcomes], inputs, levels, slopes)
+        ends = (np.broadcast_to(end, states.shape) for end in (self.domain.lower, self.domain.upper))
+        return Priced(states, subproblem.stage.outcomes.node[outcomes], inputs, levels, slopes, *ends)
 
 
 def _units(table: Floats) -> Floats:

@@ -142,22 +142,27 @@ class Strengthening:
         """
         graph, copied = worker.graph, self._copied(worker.graph, False)
         priced, money = copied.pose(children.trial.values[at[0]], at[1]), graph.scales[self.t].money
+        violations, normals = self._separating(worker, copied, priced, money)
+        sizes = np.maximum(abs(normals * copied.units).max(axis=1, initial=0.0), money)
+        status = np.full(children.status.shape, OPTIMAL)
+        status[at] = np.where(
+            violations > np.maximum(SEPARATED * sizes, 1e-3 * money), INFEASIBLE, OPTIMAL
+        )
+        values, slopes = np.zeros(children.values.shape), np.zeros(children.slopes.shape)
+        values[at], slopes[at] = violations / sizes, normals / sizes[:, None]
+        cuts = feasibility_cuts(graph, self.t, replace(children, status=status, values=values, slopes=slopes))
+        ends = zip(priced.states, at[1].tolist(), (status[at] == INFEASIBLE).tolist(), strict=True)
+        return [cuts], [DeadEnd(self.t, *end) for end in ends]
+
+    def _separating(self, worker: Worker, copied: Copied, priced: Priced, money: float) -> tuple[Floats, Floats]:
+        """The values and slopes of planes that are not positive at any feasible state."""
         planes = relax(worker, self.t, copied, priced, np.zeros(priced.states.shape), 0.0)
         planes.values = np.clip(planes.values, 0.0, money)
         ceilings = np.full(len(planes.values), money)
         ascend(worker, self.t, copied, priced, planes, ceilings, SEPARATING_STEPS, 1e-3 * money, 0.0)
         if self.is_binary:
             _lift(planes, priced, copied.domain, ceilings)
-        sizes = np.maximum(abs(planes.slopes * copied.units).max(axis=1, initial=0.0), money)
-        status = np.full(children.status.shape, OPTIMAL)
-        status[at] = np.where(
-            planes.values > np.maximum(SEPARATED * sizes, 1e-3 * money), INFEASIBLE, OPTIMAL
-        )
-        values, slopes = np.zeros(children.values.shape), np.zeros(children.slopes.shape)
-        values[at], slopes[at] = planes.values / sizes, planes.slopes / sizes[:, None]
-        cuts = feasibility_cuts(graph, self.t, replace(children, status=status, values=values, slopes=slopes))
-        ends = zip(priced.states, at[1].tolist(), (status[at] == INFEASIBLE).tolist(), strict=True)
-        return [cuts], [DeadEnd(self.t, *end) for end in ends]
+        return planes.values, planes.slopes
 
 
 def _lift(planes: Planes, priced: Priced, domain: Domain, ceilings: Floats) -> None:

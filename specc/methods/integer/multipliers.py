@@ -37,8 +37,7 @@ class Planes:
 
 def relax(worker: Worker, t: int, copied: Copied, priced: Priced, prices: Floats, gap: float) -> Planes:
     """The highest planes with those slopes. A value is inf if the stage is infeasible from every state."""
-    inputs = np.hstack([priced.inputs, priced.slopes - prices])
-    found = worker.searcher.search(t, copied.mips, priced.nodes, inputs, gap)
+    found = worker.searcher.search(t, copied.mips, priced.nodes, copied.inputs(priced, prices), gap)
     status, shifts = found.answers.status, priced.levels + (prices * priced.states).sum(axis=1)
     copies = np.where((status == OPTIMAL)[:, None], found.answers.x[:, copied.copy], priced.states)
     values = (
@@ -64,16 +63,16 @@ def ascend(
     Each point of the relaxation bounds the value at all prices. A step goes to the nearest prices at which
     those bounds allow the level, so that the slopes stay as near to the LP's as they can.
     """
-    domain, ceilings, start = copied.domain, ceilings.copy(), best.values.copy()
-    bounded = np.isfinite(domain.upper - domain.lower)
-    widths = np.where(bounded & (domain.upper > domain.lower), domain.upper - domain.lower, copied.units)
+    ceilings, start, widths = ceilings.copy(), best.values.copy(), priced.upper - priced.lower
+    bounded = np.isfinite(widths)
+    widths = np.where(bounded & (widths > 0), widths, copied.units)
     points = [(priced.states - best.copies, best.costs.copy())]
     with np.errstate(invalid="ignore"):
         sought = np.where(np.isfinite(start + best.costs), ceilings - start, 0.0)
     reach, rows = np.full(best.slopes.shape, LONGEST_STEP), np.flatnonzero(sought > near)
     # Between the corners of a box the ceiling is mostly out of reach, and at them it is not.
     level = np.where(
-        (np.isclose(priced.states, domain.lower) | np.isclose(priced.states, domain.upper)).all(axis=1),
+        (np.isclose(priced.states, priced.lower) | np.isclose(priced.states, priced.upper)).all(axis=1),
         1.0,
         LEVEL,
     )
@@ -87,7 +86,7 @@ def ascend(
         ).sum(axis=2)
         aims = level[rows] * (ceilings[rows] - value) / scale
         rises, changes = _nearest(
-            moves / widths, (allowed - value[:, None]) / scale[:, None], aims, reach[rows]
+            moves / widths[rows, None], (allowed - value[:, None]) / scale[:, None], aims, reach[rows]
         )
         worker.tally.effort += MASTER_EFFORT + moves.size
         ceilings[rows] = np.where(rises < aims * (1 - 1e-6), value + rises * scale, ceilings[rows])
@@ -95,11 +94,11 @@ def ascend(
         rows, changes = rows[left()[rows]], changes[left()[rows]]
         if not len(rows):
             return
-        prices = best.slopes[rows] + changes * sought[rows, None] / widths
+        prices = best.slopes[rows] + changes * sought[rows, None] / widths[rows]
         found = relax(worker, t, copied, priced[rows], prices, gap)
         # Prices that are too far out make an unbounded copy gain without end.
         lost = np.isinf(found.costs)
-        reach[rows[lost]] = np.where(bounded, LONGEST_STEP, abs(changes[lost]) / 4)
+        reach[rows[lost]] = np.where(bounded[rows[lost]], reach[rows[lost]], abs(changes[lost]) / 4)
         move, cost = np.zeros(best.slopes.shape), np.full(len(start), np.inf)
         move[rows], cost[rows] = priced.states[rows] - found.copies, found.costs
         points.append((move, cost))

@@ -15,6 +15,7 @@ from specc.lp.problem import INFEASIBLE
 from specc.lp.stop import OutOfTime, Stop
 from specc.methods.integer.cuts import DeadEnd, Effort, Strengthening, exceeds, heights
 from specc.methods.integer.explanations import explain_gap, explain_integer_infeasibility
+from specc.methods.integer.local_cuts import LocalStrengthening
 from specc.methods.rounds import Batch, Schedule
 from specc.methods.run import StoppingRule
 from specc.model.digits import obstacles
@@ -37,6 +38,8 @@ STEPS = 10
 """Of the search for Lagrangian multipliers."""
 FEWEST_PATHS, MOST_PATHS = 4, 32
 """Of one pass. MIPs are quicker in batches."""
+LOCAL_PATHS = 8
+"""A pass takes so many times the paths for local cuts, as each one covers little."""
 
 
 class IntegerCuts:
@@ -56,6 +59,7 @@ class IntegerCuts:
             if (after := model.after(t)) and len(model.stages[after].integer)
             for name in obstacles(stage, domain) or unmatched(stage, domain)
         ]
+        self.has_grids = any(stage.grid for stage in model.stages)
         self.dead_ends: dict[bool, DeadEnd] = {}
         self._strongest, self._rounds, self._counted = strongest, 0, (0.0, 0.0)
         self._effort: Effort | None = None
@@ -74,7 +78,7 @@ class IntegerCuts:
         first = len(self.trained.history)
 
         def next_round(room: float) -> Iterable[Batch]:
-            if self.is_relaxed:
+            if self.is_relaxed and not self.has_grids:
                 # Two thirds of any limit are left for the integers.
                 done = len(self.trained.history) - first
                 share = (done + room) / 3 - done
@@ -86,7 +90,8 @@ class IntegerCuts:
             self._rounds += 1
             self._measure_branching()
             self._effort = self._next_effort(aim())
-            paths = 1 if one_path else int(min(np.clip(self._rounds, FEWEST_PATHS, MOST_PATHS), room))
+            paths = np.clip(self._rounds, FEWEST_PATHS, MOST_PATHS) * (LOCAL_PATHS if self.has_grids else 1)
+            paths = 1 if one_path else int(min(paths, room))
             return [Batch(paths, exact=one_path)]
 
         return replace(inner, next_round=next_round)
@@ -167,7 +172,8 @@ class IntegerCuts:
     def _strengthen(self, t: int, trial: States, effort: Effort) -> None:
         """A state at which that gains nothing is left alone until the stage has more cuts."""
         graph = self.graph
-        strengthening = graph.memo.once(f"strengthening {t}", lambda: Strengthening(graph, t))
+        kind = LocalStrengthening if graph.model.stages[t - 1].grid else Strengthening
+        strengthening = graph.memo.once(f"strengthening {t}", lambda: kind(graph, t))
         stamp, trial = sum(map(len, graph.cuts[t])), strengthening.reachable(trial)
         if t not in self._exhausted or self._exhausted[t][0] != stamp:
             self._exhausted[t] = stamp, {}
@@ -182,7 +188,8 @@ class IntegerCuts:
             return strengthening.find(worker, trial[rows], effort)
 
         (each, overhead), before = cut_effort(graph, t), heights(graph, t, trial)
-        pieces = self.team.share(piece, len(trial), 2 * each * graph.branching, 10 * overhead)
+        overhead *= 1000 if kind is LocalStrengthening else 10
+        pieces = self.team.share(piece, len(trial), 2 * each * graph.branching, overhead)
         found, dead_ends = (list(chain(*parts)) for parts in zip(*pieces, strict=True))
         add_cuts(graph, t - 1, found)
         self.dead_ends |= {end.is_cut_off: end for end in dead_ends}

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from specc.model.compiled import CompiledModel
-from specc.model.domains import digit_of
+from specc.model.domains import is_digit
 from specc.render.numbers import brief
 from specc.render.report.prose import for_the_page
 from specc.render.report.runs import Run
@@ -87,7 +87,7 @@ def futures(run: Run, policies: int) -> dict[str, Any]:
         "hidden_stages": len(every) - len(stages),
         "hidden_nodes": len(found.nodes) > MOST_NODES,
         "thresholds": not all(
-            is_users(model, name) or digit_of(name) for stage in model.stages for name in stage.state
+            is_users(model, name) or is_digit(name) for stage in model.stages for name in stage.state
         ),
     }
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel, split_lag
-from specc.model.domains import digit_of, stepped_states
+from specc.model.domains import is_digit, stepped_states
 from specc.model.noise import LATTICE_NODE
 from specc.model.stage import Stage
 from specc.stage import States
@@ -22,7 +22,7 @@ def is_users(model: CompiledModel, state: str) -> bool:
     """The compiler's own states, such as a risk measure's thresholds, have a dot in their names."""
     return not (
         state.startswith("risk.")
-        or digit_of(state)
+        or is_digit(state)
         or (model.document is not None and "." in state.partition("[")[0])
     )
 

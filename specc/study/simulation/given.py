@@ -13,7 +13,7 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.compiled import CompiledModel, Quantity, element_name
 from specc.model.digits import digits_filled
-from specc.model.domains import digit_of
+from specc.model.domains import is_digit
 from specc.model.noise import Label
 from specc.model.program import run
 from specc.model.stage import Stage
@@ -131,13 +131,13 @@ def number(stage: Stage, name: str, value: Any) -> float:
 
 def state_of(stage: Stage, stage_number: int, given: Mapping[str, Any]) -> Floats:
     """The state that leaves a stage."""
-    names = [name for name in stage.state if not digit_of(name)]
+    names = [name for name in stage.state if not is_digit(name)]
     if missing := [name for name in names if name not in given]:
         raise InputError(
             f"the state that leaves stage {stage_number} lacks {listed(missing)}",
             f"Give the `state` of that stage's step, or a value for each of {listed(names, 30)}.",
         )
-    state = np.array([0.0 if digit_of(name) else number(stage, name, given[name]) for name in stage.state])
+    state = np.array([0.0 if is_digit(name) else number(stage, name, given[name]) for name in stage.state])
     if (infinite := np.isinf(state)).any():
         raise InputError(
             f"{shown(stage.state[infinite.argmax()])} cannot be infinite", "Give a finite number."

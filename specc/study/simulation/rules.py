@@ -15,7 +15,7 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model.belief import hidden_chains
 from specc.model.compiled import CompiledModel, ahead, element_name, split_lag
-from specc.model.domains import digit_of
+from specc.model.domains import is_digit
 from specc.model.program import PAST, run
 from specc.model.stage import COST, Stage
 from specc.spec.wording import listed, shown
@@ -116,7 +116,7 @@ def _leanings(graph: PolicyGraph) -> list[Floats]:
     return [
         np.array(
             [
-                0.0 if name.startswith(RISK) or digit_of(name) else own[name] or overall[name] or -1.0
+                0.0 if name.startswith(RISK) or is_digit(name) else own[name] or overall[name] or -1.0
                 for name in own
             ]
         )
