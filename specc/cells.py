@@ -49,7 +49,9 @@ class Box:
         """A table of the other's boxes × these."""
         found = np.ones((len(other.first), len(self.first)), bool)
         for k in range(self.first.shape[1]):
-            found &= (self.first[:, k] <= other.first[:, k, None]) & (other.last[:, k, None] <= self.last[:, k])
+            found &= (self.first[:, k] <= other.first[:, k, None]) & (
+                other.last[:, k, None] <= self.last[:, k]
+            )
         return found
 
 

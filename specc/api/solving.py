@@ -160,8 +160,8 @@ def solve(
                 stalled, trained, policy = policy, finer.trained, Policy(finer.trained, finer.graph)
                 finer.run(watch)
                 finer.team.free_solvers()
-                if _falls_back(trained, stalled._trained):
-                    trained, policy = stalled._trained, stalled
+                if training.takes_back(trained):
+                    trained, policy = training.trained, stalled
             training.team.free_solvers()  # which makes room for the proof and the saving
             if certify and trained.status != "interrupted":
                 watch.save(trained)
@@ -174,18 +174,6 @@ def solve(
             raise Interrupted(policy) from None
         watch.save(trained)
     return policy
-
-
-def _falls_back(later: Trained, earlier: Trained) -> bool:
-    """Local cuts send a policy to the boxes that have none yet, so an unfinished run may have made it worse.
-
-    The earlier policy then takes over the later run's bound and record.
-    """
-    if later.status in ("optimal", "converged") or later.evidence.upper <= earlier.evidence.upper:
-        return False
-    for name in ("bound", "status", "history", "seconds", "lp_solves", "fallbacks", "doubts", "outlook"):
-        setattr(earlier, name, getattr(later, name))
-    return True
 
 
 def _threads(threads: int, mpi: bool = False) -> Threads:

@@ -194,6 +194,29 @@ class Training:
                 return Training(finer.model, left, self.team.threads, finer)
         return None
 
+    def takes_back(self, later: Trained) -> bool:
+        """Local cuts send a policy to the boxes that have none yet, so an unfinished run may make it worse.
+
+        This run's policy then takes over the bound and the record of the later one.
+        """
+        trained = self.trained
+        if (
+            later.status in ("optimal", "converged", "interrupted")
+            or later.evidence.upper <= trained.evidence.upper
+        ):
+            return False
+        for name in ("bound", "status", "history", "seconds", "lp_solves", "fallbacks", "doubts"):
+            setattr(trained, name, getattr(later, name))
+        trained.outlook += (
+            " Cuts on boxes of the state gave no better policy in this run, so only their bound is kept."
+        )
+        if trained.gap <= self.gap:
+            trained.status, trained.outlook = (
+                "optimal" if trained.evidence.kind == "certified" else "converged",
+                "",
+            )
+        return True
+
     def _method(self, random: np.random.Generator, refuse: Callable[[], None] | None) -> Method:
         model, options, trained = self.model, self.options, self.trained
         biased = options.sampler == "biased" if options.sampler else not model.is_expectation
@@ -237,7 +260,7 @@ class Training:
             rule.largest_error = lambda: cycle.largest_error
         if self.integers and self.integers.obstacles:
             rule.may_stay_open = 24 if self.is_small else 8
-        if self.integers and self.integers.has_grids:
+        if model.has_grids:
             # The bound rises only once every box that looks better has its cut.
             rule.may_stay_open *= 4
             if self.is_small and asked is None:
@@ -273,7 +296,7 @@ def _starting_policy(graph: PolicyGraph, resume: Trained | None) -> Trained:
 def _solves_ahead(model: CompiledModel, options: Options) -> float:
     per_iteration = sum(len(stage.outcomes) + 1 for stage in model.stages)
     by_limit = np.inf if options.iterations is None else options.iterations * per_iteration
-    if options.gap == 0 or any(stage.grid for stage in model.stages):
+    if options.gap == 0 or model.has_grids:
         return by_limit
     if model.repeat and max(len(stage.state) for stage in model.stages) < 2:
         return min(

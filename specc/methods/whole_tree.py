@@ -55,6 +55,8 @@ def head_start(model: CompiledModel) -> float:
     """
     if model.repeat or model.has_curves or not model.is_expectation or len(model.stages) < 2:
         return np.inf
+    if model.has_grids:  # The tree has had its turn before the model got them.
+        return np.inf
     sizes = [len(stage.constraints.now.rows) + len(stage.columns) for stage in model.stages]
     sizes[-1] += sum(table.size for table in model.ending)
     paths, entries, nodes = np.ones(1), 0.0, model.tree_size

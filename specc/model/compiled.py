@@ -214,6 +214,11 @@ class CompiledModel:
         return any(len(stage.integer) for stage in self.stages)
 
     @property
+    def has_grids(self) -> bool:
+        """Whether training has gone on to cuts that each hold on one box of the state."""
+        return any(stage.grid for stage in self.stages)
+
+    @property
     def tree_size(self) -> float:
         """The number of nodes in the scenario tree; infinite past 1e300."""
         if self.repeat:

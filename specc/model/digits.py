@@ -22,7 +22,7 @@ WIDEST = 2**24
 
 def with_digits(model: CompiledModel) -> CompiledModel:
     """The same model, with digits wherever they let the gap close."""
-    if not model.has_integers:
+    if not model.has_integers or model.has_grids:
         return model
     stages, domains = list(model.stages), state_domains(model)
     places = [_places(*pair) for pair in zip(stages, domains, strict=True)]
@@ -55,7 +55,9 @@ def with_grids_of(model: CompiledModel, other: CompiledModel) -> CompiledModel:
         [theirs.state[k] for k in theirs.grid.digits if theirs.state[k] not in ours.state]
         for ours, theirs in zip(model.stages, other.stages, strict=False)
     ]
-    alike = all({*a.state, *new} == {*b.state} for a, b, new in zip(model.stages, other.stages, names, strict=False))
+    alike = all(
+        {*a.state, *new} == {*b.state} for a, b, new in zip(model.stages, other.stages, names, strict=False)
+    )
     return with_grids(model, names) if alike else model
 
 

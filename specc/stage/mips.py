@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from specc.arrays import Floats, Integers
-from specc.cells import Grid
+from specc.cells import NO_GRID, Grid
 from specc.lp.cuts import Cuts
 from specc.lp.highs.elastic import elastic
 from specc.lp.mip.nodes import NodeSolver
@@ -35,7 +35,7 @@ NODE, BRANCHING, HIGHS_MIP = 5.0, 8 * CALL, 100 * CALL
 class Mips:
     """A MIP, and what makes the solvers of its nodes."""
 
-    def __init__(self, graph: PolicyGraph, lp: StageLP, integer: Integers, grid: Grid) -> None:
+    def __init__(self, graph: PolicyGraph, lp: StageLP, integer: Integers, grid: Grid = NO_GRID) -> None:
         self.mip = Mip(lp, integer, grid)
         self._solvers = Solvers(self.mip.relaxed, graph.compiled, graph.sparse)
         self._elastic = (

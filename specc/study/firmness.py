@@ -131,8 +131,10 @@ class _NearOptimal:
 
     def __init__(self, graph: PolicyGraph, posed: Posed, gap: float) -> None:
         self._integer, self._cuts = graph.model.stages[0].integer, graph.cuts[0][0]
+        self._grid = graph.model.stages[0].grid
         lp, inputs = graph.subproblems[0].lp.fixed_at(posed.inputs[0]), posed.inputs[0]
-        best = float(solve_program(lp, self._integer, self._cuts, inputs[None, : lp.parameters]).costs[0])
+        found = solve_program(lp, self._integer, self._cuts, inputs[None, : lp.parameters], self._grid)
+        best = float(found.costs[0])
         ceiling = best + max(gap, LEAST_GAP * (abs(best) + graph.money))
         self._inputs = np.insert(inputs[: lp.parameters], len(lp.equality), -ceiling)
         self._lp = replace(
@@ -147,7 +149,7 @@ class _NearOptimal:
         scales = self._lp.scales
         cost = -direction * scales.money / (abs(direction * scales.columns).max() or 1.0)
         answers = solve_program(
-            replace(self._lp, cost=cost), self._integer, self._cuts, self._inputs[None]
+            replace(self._lp, cost=cost), self._integer, self._cuts, self._inputs[None], self._grid
         ).answers
         return int(answers.status[0]), answers.x[0]
 

@@ -26,6 +26,17 @@ TENT = {
     },
     "minimize": "abs(x) + y",
 }
+TURBINE = {
+    "stages": 3,
+    "noise": {"rain": {"values": [1.5, 6.2], "first": 3}},
+    "variables": {"level": {"upper": 20, "initial": 7}, "run": None, "high": {"type": "binary"}},
+    "constraints": {
+        "water": "level <= level[t-1] + rain - run",
+        "enough": "level[t-1] >= 8.3 * high",
+        "limit": "run <= 2 + 5 * high",
+    },
+    "maximize": "(10 + t) * run",
+}
 
 
 def changed(spec, **keys):

@@ -64,6 +64,41 @@ def whole_specs(draw):
 
 
 @st.composite
+def switching_specs(draw):
+    """A continuous store decides a switch, so the future has jumps, and may be infeasible between levels."""
+
+    def pick(*choices):
+        return draw(st.sampled_from(choices))
+
+    spec = {
+        "stages": 3,
+        "discount": pick(1, 0.8),
+        "sets": {"sky": ["dry", "wet"]},
+        "parameters": {
+            "rain[sky]": [pick(0.4, 1), pick(2.7, 3.5)],
+            "switch[sky, sky]": [[0.7, 0.3], pick([0.4, 0.6], [0, 1])],
+        },
+        "noise": {"w": {"draw": "sky", "first": "dry"} | pick({}, {"transition": "switch"})},
+        "processes": {"melt": {"equals": "0.5 * melt[t-1] + rain[w]", "initial": 1}},
+        "variables": {
+            "level": {"upper": pick(9, 6.5, "inf"), "initial": pick(3, 4.2)},
+            "on": {"type": "binary", "initial": 0},
+            "run": {},
+        },
+        "constraints": {
+            "water": f"level {pick('<=', '<=', '==')} level[t-1] + {pick('rain[w]', 'melt')} - run",
+            "high": f"level{pick('[t-1]', '')} >= {pick(4, 3.3, 1.7)} * on",
+            "most": f"run <= {pick(0, 1.2)} + 4 * on",
+            "least": f"run >= {pick(0, 2.5)} * on",
+        },
+    }
+    gain = f"({pick(3, 8)} + {pick(1, -1)} * t) * run - {pick(0, 5)} * on{pick('', '', ' + 2 * on[t-1]')}"
+    spec |= pick({"maximize": gain}, {"minimize": f"-({gain})"})
+    risk = pick(*RISKS, {"form": "conditional", "cvar": {"tail": 0.4, "weight": 0.5}})
+    return spec | ({"risk": risk} if risk else {})
+
+
+@st.composite
 def mixed_specs(draw, **options):
     """Any spec of the linear properties, under every risk form, with some variables made bounded integers."""
     spec = draw(

@@ -4,13 +4,13 @@ from itertools import product
 from math import inf, isinf
 
 import pytest
-from hypothesis import given, reject
+from hypothesis import assume, given, reject
 from hypothesis import strategies as st
 
 import specc
 from specc.model.domains import digit_of, state_domains
 from tests import oracle
-from tests.integer.strategies import mixed_specs, whole_specs
+from tests.integer.strategies import mixed_specs, switching_specs, whole_specs
 from tests.properties.checks import check_bound_never_falls, check_cuts_at
 from tests.properties.internals import watched_solve
 from tests.properties.solving import both_back_ends, compiled, share_of_examples, sign, solved_value
@@ -46,6 +46,22 @@ def test_every_cut_holds_at_every_feasible_state(spec, random):
         grid = list(product(*(range(int(domain.lower[k]), int(domain.upper[k]) + 1) for k in own.values())))
         states = (dict(zip(own, values, strict=True)) for values in random.sample(grid, min(4, len(grid))))
         check_cuts_at(map(point.moved, states), spec, policy, TOLERANCE)
+
+
+@share_of_examples(0.04)
+@given(switching_specs(), st.randoms(use_true_random=True))
+def test_local_cuts_close_the_gap_and_hold_on_both_sides_of_where_the_policy_goes(spec, random):
+    optimum = oracle.optimum(spec)
+    assume(not isinf(optimum))
+    policy = specc.solve(compiled(spec), gap=0.01, lp="simplex")
+    assert policy.status == "optimal"
+    low, high = sorted([policy.bound, policy.gap.policy_bound])
+    assert low - 10 * TOLERANCE * (1 + abs(low)) <= optimum <= high + 10 * TOLERANCE * (1 + abs(high))
+    for point in points_on_a_path(spec, policy, random):
+        levels = [point.state["level"] + random.uniform(-reach, reach) for reach in (0, 0.1, 1, 3)]
+        reachable = state_domains(policy.model._compiled)[point.t - 1]
+        levels = [min(max(level, reachable.lower[0]), reachable.upper[0]) for level in levels]
+        check_cuts_at([point.moved({"level": level}) for level in levels], spec, policy, TOLERANCE)
 
 
 @share_of_examples(0.14)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from specc.arrays import Floats, Integers
+from specc.cells import CELL, UNDECIDED
 from specc.compiler.convexity.proof import Cause
 from specc.compiler.expansion.draft import Draft
 from specc.compiler.expansion.state import Needs
@@ -173,6 +174,12 @@ def future_of(sequel: Sequel, scope: Scope, draft: Callable[[int], Draft], weigh
     choices |= {element_name(THRESHOLD, (k.number,)): column(THRESHOLD, (k.number,), 1) for k in thresholds}
     digits = {name: Input("variables", name, (), 1) for name in stage.state if digit_of(name)}
     choices |= {name: digit.form for name, digit in digits.items()}
+    choices |= {stage.state[k]: as_form(UNDECIDED) for k in stage.grid.digits}
+    if stage.grid:
+        scope.problems.warnings[_FILE, CELL] = (
+            f"{document.locate(*_FILE)}: `future.policy` has cuts that each hold on one box of its state. "
+            "Only its convex cuts are used here. They may make the future look better than it is."
+        )
     forms = [choices.get(name) or _component(name, scope) for name in stage.state]
     lacking = [name for name, form in zip(stage.state, forms, strict=True) if form is None]
     if lacking := lacking + [c.names[0] for c in sequel.chains if not _is_drawn(c.names[0], scope)]:

@@ -156,7 +156,9 @@ class Search:
         places, bounds = self._local.children(inputs[nodes.owner[rows]], nodes.bounds[rows], points)
         x[rows] = points
         rows, zeros = rows[places], np.zeros(len(places), np.int64)
-        return rows, _Nodes(nodes.owner[rows], bounds, values[rows], nodes.depth[rows] + 1, zeros, 0.0 * zeros)
+        return rows, _Nodes(
+            nodes.owner[rows], bounds, values[rows], nodes.depth[rows] + 1, zeros, 0.0 * zeros
+        )
 
     def _round(self, inputs: Floats, x: Floats) -> None:
         """Make nearly whole numbers exactly so, and let the other columns follow."""

@@ -47,7 +47,9 @@ class Copied:
         self.costed, self.grid = costed, last.stage.grid
         # The stage reads no digit of a cell, so their copies stay at 0.
         is_read = ~np.isin(np.arange(len(domain.whole)), self.grid.digits)
-        self.domain = domain = Domain(domain.lower, np.where(is_read, domain.upper, 0.0), domain.whole & is_read)
+        self.domain = domain = Domain(
+            domain.lower, np.where(is_read, domain.upper, 0.0), domain.whole & is_read
+        )
         height, width, size = len(lp.equality), len(lp.cost), stage.incoming
         self.copy = width + lp.history + np.arange(size)
         kept, typical = (

@@ -145,16 +145,16 @@ class Strengthening:
         violations, normals = self._separating(worker, copied, priced, money)
         sizes = np.maximum(abs(normals * copied.units).max(axis=1, initial=0.0), money)
         status = np.full(children.status.shape, OPTIMAL)
-        status[at] = np.where(
-            violations > np.maximum(SEPARATED * sizes, 1e-3 * money), INFEASIBLE, OPTIMAL
-        )
+        status[at] = np.where(violations > np.maximum(SEPARATED * sizes, 1e-3 * money), INFEASIBLE, OPTIMAL)
         values, slopes = np.zeros(children.values.shape), np.zeros(children.slopes.shape)
         values[at], slopes[at] = violations / sizes, normals / sizes[:, None]
         cuts = feasibility_cuts(graph, self.t, replace(children, status=status, values=values, slopes=slopes))
         ends = zip(priced.states, at[1].tolist(), (status[at] == INFEASIBLE).tolist(), strict=True)
         return [cuts], [DeadEnd(self.t, *end) for end in ends]
 
-    def _separating(self, worker: Worker, copied: Copied, priced: Priced, money: float) -> tuple[Floats, Floats]:
+    def _separating(
+        self, worker: Worker, copied: Copied, priced: Priced, money: float
+    ) -> tuple[Floats, Floats]:
         """The values and slopes of planes that are not positive at any feasible state."""
         planes = relax(worker, self.t, copied, priced, np.zeros(priced.states.shape), 0.0)
         planes.values = np.clip(planes.values, 0.0, money)

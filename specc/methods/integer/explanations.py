@@ -16,7 +16,7 @@ def explain_gap(graph: PolicyGraph, trained: Trained, unmatched: Sequence[str], 
     """`unmatched` are the parts of the state that are not binary, and `kept` could not be cut off."""
     if kept and not np.isfinite(trained.gap):
         return (
-            "The policy reaches a state that lies between feasible ones, so no linear cut can exclude it. "
+            "The policy reaches a state that lies between feasible ones, and no cut has excluded it. "
             f"{' '.join(_told(graph, kept).split())} Add a variable for the shortfall, and give it a cost."
         )
     if not unmatched:
@@ -24,8 +24,8 @@ def explain_gap(graph: PolicyGraph, trained: Trained, unmatched: Sequence[str], 
     names = list(dict.fromkeys(unmatched))
     verb = "is" if len(names) == 1 else "are"
     return (
-        f"The bound may stay short of the optimum however long it trains: in the state, {listed(names)} "
-        f"{verb} continuous or unbounded, and linear cuts cannot follow a future that is not convex. "
+        f"The bound may stay short of the optimum: in the state, {listed(names)} {verb} continuous or "
+        "unbounded. Cuts can follow a future that is not convex only on one box of the state at a time. "
         "Tighter bounds on the state help, and the policy may be nearer the optimum than its gap shows."
     ) + " Without `lift`, the state has no threshold." * any(s.lifted_risk for s in graph.model.stages)
 

@@ -9,7 +9,7 @@ from specc.arrays import Floats
 from specc.cells import ZERO_AT, cell_name
 from specc.model.digits import with_grids
 from specc.model.domains import state_domains, unmatched
-from specc.sddp import Method, Trained, forward_pass
+from specc.sddp import Evidence, Method, Trained, forward_pass
 from specc.stage import no_cuts
 
 PATHS, REACH = 32, 8
@@ -21,8 +21,7 @@ DEPTH, MOST_DEPTH = 15, 24
 def on_grids(trained: Trained, method: Method) -> Trained | None:
     """The same policy for the model with grids. None if it has them already, or can use none."""
     model = trained.model
-    names = _digit_names(trained, method)
-    if not any(names):
+    if model.has_grids or not any(names := _digit_names(trained, method)):
         return None
     finer = with_grids(model, names)
     cuts, scales, visited = no_cuts(finer), [], []
@@ -32,7 +31,8 @@ def on_grids(trained: Trained, method: Method) -> Trained | None:
             pool.extend(np.insert(old.columns, 1 + places, 0.0, axis=0))
         scales.append(replace(units, columns=np.append(units.columns, np.ones(new))))
         visited.append(np.insert(trained.visited[t], places, 0.0, axis=1))
-    return replace(trained, model=finer, cuts=cuts, scales=scales, visited=visited)
+    untested = Evidence("unavailable", "the policy was not tested")
+    return replace(trained, model=finer, cuts=cuts, scales=scales, visited=visited, evidence=untested)
 
 
 def _digit_names(trained: Trained, method: Method) -> list[list[str]]:
@@ -43,7 +43,7 @@ def _digit_names(trained: Trained, method: Method) -> list[list[str]]:
     for t in [*reversed(range(len(model.stages)))] * 2:
         after = model.after(t)
         is_nonconvex = after and (len(model.stages[after].integer) or after in wanted)
-        if is_nonconvex and not model.stages[t].grid and unmatched(model.stages[t], domains[t]):
+        if is_nonconvex and unmatched(model.stages[t], domains[t]):
             wanted.add(t)
     if not wanted:
         return []

@@ -24,7 +24,6 @@ from specc.stage.states import groups
 
 LEFT = 0.15
 """A cut may leave this share of the error at its state. It then holds on a larger box."""
-PASSED = 0.0
 WIDER = 2
 """The first box is so many times doubled from that of the highest cut at the state."""
 TILTS = 4
@@ -67,7 +66,10 @@ class LocalStrengthening(Strengthening):
         ceilings[at] = np.where(own.status == OPTIMAL, np.fmax(own.values, ceilings[at]), ceilings[at])
         measured, known = self._measured(graph, replace(children, values=ceilings)), heights(graph, t, trial)
         by_node = np.where(np.isfinite(known), measured - np.nan_to_num(known), 0.0)
-        errors, worst = by_node.max(axis=1), by_node.argmax(axis=1) if subproblem.shares_outcomes else trial.nodes
+        errors, worst = (
+            by_node.max(axis=1),
+            by_node.argmax(axis=1) if subproblem.shares_outcomes else trial.nodes,
+        )
         chances = subproblem.stage.outcomes.probabilities[worst]
         weights = subproblem.stage.risk.support(np.where(np.isfinite(ceilings), ceilings, 0.0), chances)[0]
         rows = (errors > effort.near)[states] & (weights[at] > 0) & (own.status == OPTIMAL)
@@ -77,7 +79,7 @@ class LocalStrengthening(Strengthening):
         copied, at = self._copied(graph, True), (states[rows], outcomes[rows])
         priced = copied.pose(trial.values[at[0]], at[1])
         safe = Planes(children.values[at], children.slopes[at], priced.states, children.values[at])
-        tolerances = np.maximum(np.minimum(LEFT * errors + PASSED * effort.passed_on, errors / 2), effort.near / 2)
+        tolerances = np.maximum(LEFT * errors, effort.near / 2)
         targets = Targets(priced, at[0], weights[at], ceilings[at], own.slopes[rows], safe, tolerances)
         free = _free_bits_of_best_cuts(graph, t - 1, trial) + WIDER
         # The larger boxes get their cuts too. Else the policy would flee to where the cuts are out of date.
@@ -87,7 +89,9 @@ class LocalStrengthening(Strengthening):
             found.append(optimality_cuts(graph, t, Children(trial[cut], *tables, False)))
         return found, dead_ends
 
-    def _separating(self, worker: Worker, copied: Copied, priced: Priced, money: float) -> tuple[Floats, Floats]:
+    def _separating(
+        self, worker: Worker, copied: Copied, priced: Priced, money: float
+    ) -> tuple[Floats, Floats]:
         """A box without a feasible state is cut off as a whole."""
         ones, flat = np.ones(len(priced.states)), np.zeros(priced.states.shape)
         safe = Planes(0 * ones, flat, priced.states, 0 * ones)
@@ -194,7 +198,7 @@ class Shrinking:
     def _without_worst_copies(self, rows: Integers, boxed: Priced, copies: Floats) -> tuple[Integers, Flags]:
         """For each owner: the largest box that leaves out the copy of the row that lacks most.
 
-        It is narrower in the part where that copy is furthest off. Also, whether the state is on an edge there.
+        It is narrower in the part where that copy is furthest. The flags say if the state is on that edge.
         """
         targets, grid, parts = self.targets, self.grid, self.grid.parts
         order = np.argsort(-(targets.weights * (targets.ceilings - self.values))[rows], kind="stable")

@@ -59,7 +59,6 @@ class IntegerCuts:
             if (after := model.after(t)) and len(model.stages[after].integer)
             for name in obstacles(stage, domain) or unmatched(stage, domain)
         ]
-        self.has_grids = any(stage.grid for stage in model.stages)
         self.dead_ends: dict[bool, DeadEnd] = {}
         self._strongest, self._rounds, self._counted = strongest, 0, (0.0, 0.0)
         self._effort: Effort | None = None
@@ -75,10 +74,10 @@ class IntegerCuts:
 
     def schedule(self, inner: Schedule, one_path: bool, gap: float, aim: Callable[[], float]) -> Schedule:
         """The relaxation is trained to a share of `gap`, and the cuts after it to a share of `aim`."""
-        first = len(self.trained.history)
+        first, has_grids = len(self.trained.history), self.trained.model.has_grids
 
         def next_round(room: float) -> Iterable[Batch]:
-            if self.is_relaxed and not self.has_grids:
+            if self.is_relaxed and not (has_grids and first):
                 # Two thirds of any limit are left for the integers.
                 done = len(self.trained.history) - first
                 share = (done + room) / 3 - done
@@ -90,7 +89,7 @@ class IntegerCuts:
             self._rounds += 1
             self._measure_branching()
             self._effort = self._next_effort(aim())
-            paths = np.clip(self._rounds, FEWEST_PATHS, MOST_PATHS) * (LOCAL_PATHS if self.has_grids else 1)
+            paths = np.clip(self._rounds, FEWEST_PATHS, MOST_PATHS) * (LOCAL_PATHS if has_grids else 1)
             paths = 1 if one_path else int(min(paths, room))
             return [Batch(paths, exact=one_path)]
 
@@ -188,6 +187,7 @@ class IntegerCuts:
             return strengthening.find(worker, trial[rows], effort)
 
         (each, overhead), before = cut_effort(graph, t), heights(graph, t, trial)
+        # Local cuts take about a hundred times the searches, each with its own overhead.
         overhead *= 1000 if kind is LocalStrengthening else 10
         pieces = self.team.share(piece, len(trial), 2 * each * graph.branching, overhead)
         found, dead_ends = (list(chain(*parts)) for parts in zip(*pieces, strict=True))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from specc.arrays import Floats
+from specc.cells import UNDECIDED
 from specc.errors import SpeccError
 from specc.model.compiled import CompiledModel
 from specc.sddp import by_weights, walk
@@ -82,6 +83,8 @@ def water_values(
         np.array([at.get(name, mean) for name, mean in zip(stage.state, seen.values.mean(0), strict=True)])
         for stage, seen in zip(model.stages, visited, strict=False)
     ]
+    for stage, state in zip(model.stages, held, strict=False):
+        state[stage.grid.digits] = UNDECIDED
     points = [_points(model, t, grids, state) for t, state in enumerate(held)]
     rounds, settled, obstacle = 0, False, ""
     if refine and grids:
@@ -153,6 +156,7 @@ def worth_now(graph: PolicyGraph) -> dict[str, tuple[float, Floats]]:
     if not len(leaving := first.leaving.values[first.going]):
         return {}
     state = leaving[0]
+    state[stage.grid.digits] = UNDECIDED
     for place, level in enumerate(state.tolist()):
         (lower, upper), nudge = bounds_of(stage, place), 1e-4 * (abs(level) or abs(state).max() or 1.0)
         sides = [moved for moved in (level + nudge, level - nudge) if lower <= moved <= upper]
