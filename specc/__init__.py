@@ -29,11 +29,13 @@ _HOMES = {
     "Policy": "api.policy",
     "Progress": "api.solving",
     "Results": "api.results",
+    "Sensitivity": "api.differentiating",
     "Spec": "spec",
     "Stage": "api.stage",
     "Step": "api.deciding",
     "Stress": "api.stressing",
     "Values": "api.valuing",
+    "Worth": "study.sensitivity.worth",
     "assess": "api.assessing",
     "backtest": "api.backtesting",
     "check": "api.checking",
@@ -47,6 +49,7 @@ _HOMES = {
     "report": "api.reporting",
     "reweight": "api.reweighting",
     "schema": "api.exporting",
+    "sensitivity": "api.differentiating",
     "simulate": "api.simulating",
     "solve": "api.solving",
     "stress": "api.stressing",
@@ -70,6 +73,8 @@ if TYPE_CHECKING:
     from specc.api.cutting import CutTable as CutTable
     from specc.api.cutting import cuts as cuts
     from specc.api.deciding import Step as Step
+    from specc.api.differentiating import Sensitivity as Sensitivity
+    from specc.api.differentiating import sensitivity as sensitivity
     from specc.api.exporting import export as export
     from specc.api.exporting import schema as schema
     from specc.api.fitting import Fit as Fit
@@ -95,6 +100,7 @@ if TYPE_CHECKING:
     from specc.api.valuing import values as values
     from specc.spec import Spec as Spec
     from specc.study.future.cuts import Cuts as Cuts
+    from specc.study.sensitivity.worth import Worth as Worth
     from specc.study.simulation.walking import Failure as Failure
 else:
 

@@ -51,8 +51,7 @@ def report(
         given = [policies] if isinstance(policies, str) or not isinstance(policies, Iterable) else [*policies]
     if not given:
         raise InputError("there is no policy to report on", "Give one or more.")
-    if Path(output).suffix.lower() not in (".html", ".htm"):
-        raise InputError("a report is an HTML file", "End the name in .html.", Location(str(output)))
+    check_page(output)
     check_output(output, *given, replay)
     reading = check_replay(replay, False, None, sheet=sheet, encoding=encoding, decimal=decimal)
     sections = _sections(studies)
@@ -74,6 +73,11 @@ def report(
         for label, policy in zip(labels, loaded, strict=True)
     ]
     write_report(subjects, output, paths, seed, threads, sections)
+
+
+def check_page(output: PathLike) -> None:
+    if Path(output).suffix.lower() not in (".html", ".htm"):
+        raise InputError("a report is an HTML file", "End the name in .html.", Location(str(output)))
 
 
 def _sections(studies: Study | Iterable[Study]) -> list[Section]:

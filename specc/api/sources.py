@@ -22,7 +22,7 @@ from specc.sddp.policy_file import policy_from_archive
 
 if TYPE_CHECKING:
     from specc.compiler.horizon.future import OtherPolicy
-    from specc.spec import Spec
+    from specc.spec import Document, Spec
 
 Source: TypeAlias = Union[PathLike, Mapping[str, Any], "Spec", Model, Policy]
 MOST_SAMPLES = 1_000_000
@@ -81,10 +81,15 @@ def compile_written(source: Source, set: Mapping[str, Any], every_threshold: boo
         from specc.exchange import read_smps
 
         return compile_staged(read_smps(source), set, every_threshold)
-    from specc.compiler import compile_spec
     from specc.spec import load as load_spec
 
-    return compile_spec(load_spec(source, set), every_threshold, read_policy=_cuts_in)  # type: ignore[arg-type]
+    return compile_document(load_spec(source, set), every_threshold)  # type: ignore[arg-type]
+
+
+def compile_document(document: "Document", every_threshold: bool = False) -> CompiledModel:
+    from specc.compiler import compile_spec
+
+    return compile_spec(document, every_threshold, read_policy=_cuts_in)
 
 
 def _cuts_in(path: Path, named_at: Location) -> "OtherPolicy":

@@ -8,6 +8,8 @@ from specc.api.policy import Policy
 from specc.api.solving import Progress
 from specc.api.sources import Source, as_policy, compile, compile_written, ready_made
 from specc.errors import InputError, Location
+from specc.evaluation import default_gap
+from specc.exchange.smps.stems import is_smps
 from specc.model.compiled import CompiledModel
 from specc.spec.wording import listed
 from specc.study.reweight import unlifted
@@ -42,6 +44,33 @@ def setting(name: str, options: TrainingOptions, model: CompiledModel, default: 
     """An option as given, or else from the spec's `solve:` section."""
     given = options.get(name)
     return model.settings.get(name, default) if given is None else given
+
+
+def telling_progress(
+    options: TrainingOptions, model: CompiledModel, tell: Callable[[float], object]
+) -> TrainingOptions:
+    """With a callback that also tells the share of training that is done, by the limit that is nearest."""
+    aim = default_gap(model, setting("gap", options, model, None))
+    iterations, seconds = (setting(name, options, model, None) for name in ("iterations", "time_limit"))
+
+    def callback(progress: Progress) -> object:
+        pairs = (progress.iteration, iterations), (progress.seconds, seconds), (aim, progress.gap.value)
+        tell(min(1.0, max((part / whole for part, whole in pairs if whole), default=0.0)))
+        return (own := options.get("callback")) and own(progress)
+
+    return options | {"callback": callback}
+
+
+def unfinished(policy: Policy) -> list[str]:
+    """A warning, if training did not reach its gap."""
+    told = f"training ended as `{policy.status}`, so these figures may still change with more of it"
+    return [told] * (policy.status not in ("optimal", "converged"))
+
+
+def check_spec(source: Source, command: str) -> None:
+    if (isinstance(source, str | os.PathLike) and is_smps(source)) or ready_made(source):
+        message = f"`{command}` changes the numbers of a spec, and this is not one"
+        raise InputError(message, "Give the spec itself.", place_of(source))
 
 
 def resumable(source: Any) -> Policy:

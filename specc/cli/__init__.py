@@ -37,6 +37,7 @@ for command in (
     using.cuts,
     using.compare,
     using.backtest,
+    studies.sensitivity,
     studies.assess,
     studies.stress,
     studies.reweight,

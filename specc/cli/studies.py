@@ -1,4 +1,4 @@
-"""The commands that study a model: assess, stress and reweight."""
+"""The commands that study a model: sensitivity, sweep, assess, stress and reweight."""
 
 from typing import Any
 
@@ -15,7 +15,35 @@ from specc.cli.options import (
     training_options,
     warn,
 )
-from specc.cli.progress import progress_display
+from specc.cli.progress import progress_bar, progress_display
+
+_report_option = click.option("--report", metavar="FILE.html", help="Also write a report with this study.")
+
+
+@click.command()
+@click.argument("spec")
+@click.option(
+    "--parameter",
+    multiple=True,
+    required=True,
+    metavar="NAME",
+    help="Or one element, NAME[label]. May be repeated.",
+)
+@click.option("--paths", type=int, metavar="N", help="Sample so many paths, even on a small tree.")
+@_report_option
+@set_option
+@samples_option
+@training_options
+@click.option("--resume", metavar="POLICY", help="Go on from this policy of the spec.")
+@json_option
+def sensitivity(spec: str, as_json: bool, **options: Any) -> None:
+    """Show how the optimum changes per unit of a parameter."""
+    with progress_bar("sensitivity") as bar:
+        found = specc.sensitivity(spec, progress=bar, **options)
+    warn(found.warnings)
+    show(found, as_json)
+    if options["report"] is not None:
+        click.echo(f"Wrote {options['report']}", err=True)
 
 
 @click.command()

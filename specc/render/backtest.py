@@ -7,7 +7,7 @@ from textwrap import fill
 import numpy as np
 
 from specc.render.numbers import aligned, counted, figure, in_ascii, plain, rounded
-from specc.render.sections import Chart, Section, Table, Trace
+from specc.render.sections import WIDTH, Chart, Section, Table, Trace
 from specc.render.words import money, paths_in_words, total_in_words, weighs_risk
 from specc.study.backtest.plans import PLANS, Backtested, ends_early
 from specc.study.simulation.drawing import Drawn
@@ -15,7 +15,7 @@ from specc.study.simulation.drawing import Drawn
 NAMES = dict(zip(PLANS, ("policy", "mean plan", "perfect foresight"), strict=True))
 MOST_ROWS = 40
 """More paths than this are not listed one by one."""
-MOST_POINTS, WIDTH = 1000, 100
+MOST_POINTS = 1000
 
 Write = Callable[[float], str]
 

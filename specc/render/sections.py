@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol, runtime_checkable
 
+WIDTH = 100
+"""Of a study's sentences in a terminal."""
+
 
 @dataclass(frozen=True)
 class Table:

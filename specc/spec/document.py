@@ -23,7 +23,10 @@ from specc.spec.values import Label, to_python
 
 @dataclass(frozen=True)
 class Document:
-    """A complete, validated spec. `warnings` grows as its tables are read."""
+    """A complete, validated spec. `warnings` grows as its tables are read.
+
+    `shifts` are added to some elements of parameters, by name and labels.
+    """
 
     spec: Spec
     name: str
@@ -32,6 +35,7 @@ class Document:
     warnings: list[str] = field(default_factory=list)
     _sets: dict[str, tuple[Label, ...]] = field(default_factory=dict)
     _tables: dict[tuple[object, ...], Table] = field(default_factory=dict)
+    shifts: dict[tuple[str, tuple[Label, ...]], float] = field(default_factory=dict)
 
     @property
     def calendar(self) -> Calendar | None:

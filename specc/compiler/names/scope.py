@@ -70,7 +70,7 @@ class Scope:
         self._tabulations = {
             parameter: Tabulation(parameter, formulas, tables)
             for parameter in catalog.section("parameters")
-            if isinstance(parameter.body, str)
+            if isinstance(parameter.body, str) and not catalog.document.shifts
         }
         self._evaluated = catalog.first - 1
         self.past_reads: dict[int, set[tuple[Declaration, Labels, int]]] = {}
@@ -152,7 +152,8 @@ class Scope:
             if name == "season":
                 return lambda t, _: self.catalog.season(t)
             return _always({"T": self.catalog.stages, "inf": math.inf, "pi": math.pi}[name])
-        table, clock = self.tables.get(declaration), declaration.clock
+        is_shifted = any(declaration.name == shifted for shifted, _ in self.catalog.document.shifts)
+        table, clock = None if is_shifted else self.tables.get(declaration), declaration.clock
         tabulation, last, count = (
             self._tabulations.get(declaration),
             self.catalog.stages,
@@ -306,10 +307,16 @@ class Scope:
         return by_labels(lambda labels: read(t, labels), drawn, term)
 
     def _parameter(self, owner: Declaration, labels: Labels, stage: int, term: Term) -> Value:
+        value, shifts = self._as_written(owner, labels, stage, term), self.catalog.document.shifts
+        if shifts and (shift := shifts.get((owner.name, (*labels, *self._clock(owner, stage))))):
+            return number(value, term) + shift
+        return value
+
+    def _as_written(self, owner: Declaration, labels: Labels, stage: int, term: Term) -> Value:
         if isinstance(owner.body, int | float):
             return owner.body
         if isinstance(owner.body, str):
-            found = self._tabulations[owner].entry(labels, stage)
+            found = self._tabulations[owner].entry(labels, stage) if owner in self._tabulations else None
             return self._defined(owner, labels, stage, term) if found is None else found
         if owner not in self.tables:
             raise ToldError
