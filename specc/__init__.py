@@ -14,6 +14,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "Assessment": "api.assessing",
     "Backtest": "api.backtesting",
+    "Case": "api.sweeping",
     "Check": "api.checking",
     "Comparison": "api.comparing",
     "CostToGo": "api.future",
@@ -34,6 +35,7 @@ _HOMES = {
     "Stage": "api.stage",
     "Step": "api.deciding",
     "Stress": "api.stressing",
+    "Sweep": "api.sweeping",
     "Values": "api.valuing",
     "Worth": "study.sensitivity.worth",
     "assess": "api.assessing",
@@ -53,6 +55,7 @@ _HOMES = {
     "simulate": "api.simulating",
     "solve": "api.solving",
     "stress": "api.stressing",
+    "sweep": "api.sweeping",
     "values": "api.valuing",
 }
 
@@ -96,6 +99,9 @@ if TYPE_CHECKING:
     from specc.api.starting import init as init
     from specc.api.stressing import Stress as Stress
     from specc.api.stressing import stress as stress
+    from specc.api.sweeping import Case as Case
+    from specc.api.sweeping import Sweep as Sweep
+    from specc.api.sweeping import sweep as sweep
     from specc.api.valuing import Values as Values
     from specc.api.valuing import values as values
     from specc.spec import Spec as Spec

@@ -27,7 +27,7 @@ from tests.shared import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 NUMBER = r"-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?"
-PROGRESS = ("iteration ", "Compiling the LP solver")
+PROGRESS = ("iteration ", "sensitivity: ", "sweep: ", "Compiling the LP solver")
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 

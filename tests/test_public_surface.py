@@ -39,6 +39,10 @@ SIGNATURES = {
     "day_first=None, force=False, aggregate=None, missing=None, cross_lags=2",
     "assess": "spec, *, replications=None, paths=None, set=None, samples=None, resume=None, certify=None",
     "stress": "spec, other, *, set=None, paths=None, resume=None, certify=None",
+    "sensitivity": "spec, parameter, *, set=None, samples=None, paths=None, resume=None, report=None, "
+    "progress=None",
+    "sweep": "spec, over, *, set=None, samples=None, paths=None, tail=None, total=(), output=None, "
+    "report=None, progress=None",
     "reweight": "policy",
     "export": "source, output, *, set=None, samples=None, seed=None, minimize=False",
     "schema": "",
@@ -63,6 +67,10 @@ ATTRIBUTES = {
     "Assessment": "lower upper confidence lower_note upper_note bounds sense warnings to_dict summary",
     "Backtest": "policy mean_plan foresight value_of_stochastic_solution value_of_perfect_information paths "
     "stages path_labels warnings save to_frame to_dict summary",
+    "Sensitivity": "worth bound paths warnings to_dict summary",
+    "Worth": "value interval sides note",
+    "Sweep": "cases reference tail warnings save to_frame to_dict summary",
+    "Case": "value status bound gap first_stage mean interval cvar difference totals explanation policy",
     "Estimate": "value interval",
     "Plan": "mean totals infeasible_paths failures",
     "Check": "name start stages state outcomes rows columns objective objective_in_words warnings "
@@ -107,6 +115,8 @@ FLAGS = {
     "backtest": "-o --output --paths --stages --fresh --seed --replay --sheet --encoding --decimal",
     "assess": f"--replications --paths --set --samples {TRAINING_FLAGS} --resume --certify --no-certify",
     "stress": f"--paths --set {TRAINING_FLAGS} --resume --certify --no-certify",
+    "sensitivity": f"--parameter --paths --report --set --samples {TRAINING_FLAGS} --resume",
+    "sweep": f"-o --output --over --paths --tail --total --report --set --samples {TRAINING_FLAGS}",
     "reweight": "-o --output",
     "report": "-o --output --paths --seed --threads --backtest --replay --sheet --encoding --decimal",
     "fit": "-o --output --name --index --order --form --outcomes --start --first --seasons --layout --column "
@@ -141,6 +151,9 @@ KEYS = {
     "cuts dam.policy -o cuts.csv": "output sense stages states cuts feasibility_cuts warnings",
     "assess model.yaml": "lower upper confidence lower_note upper_note bounds sense",
     "stress model.yaml model.yaml": "k lower upper kind confidence note sense",
+    "sensitivity model.yaml --parameter oil_price": "worth/oil_price/value worth/oil_price/interval "
+    "worth/oil_price/sides worth/oil_price/note bound paths sense warnings",
+    "sweep model.yaml --over stages=2 --paths 5": "cases key reference paths tail sense warnings",
     "reweight dam.policy -o neutral.specc": "output",
     "report dam.policy --paths 5 -o report.html": "output",
     "fit inflow.csv -o fitted": "seasons form spec warnings series/inflow/order series/inflow/phi "

@@ -38,6 +38,7 @@ for command in (
     using.compare,
     using.backtest,
     studies.sensitivity,
+    studies.sweep,
     studies.assess,
     studies.stress,
     studies.reweight,

@@ -1,5 +1,6 @@
 """The commands that study a model: sensitivity, sweep, assess, stress and reweight."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -42,8 +43,56 @@ def sensitivity(spec: str, as_json: bool, **options: Any) -> None:
         found = specc.sensitivity(spec, progress=bar, **options)
     warn(found.warnings)
     show(found, as_json)
-    if options["report"] is not None:
-        click.echo(f"Wrote {options['report']}", err=True)
+    _tell_written(options["report"])
+
+
+def _over(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, Any]:
+    """The values are the items of a YAML list, so each may be a list or a mapping itself."""
+    from specc.spec import parse_overrides
+
+    key, _, values = texts[0].partition("=")
+    if len(texts) > 1 or not key.strip() or not values.strip():
+        raise click.BadParameter("give one key with its values, as in parameters.turbine=50,60,70.")
+    try:
+        return parse_overrides([f"{key}=[{values}]"])
+    except specc.InputError as error:
+        raise click.BadParameter(f"{error.problems[0].message}. {error.problems[0].remedy}") from None
+
+
+@click.command()
+@click.argument("spec")
+@click.option(
+    "--over",
+    multiple=True,
+    required=True,
+    metavar="KEY=V1,V2,...",
+    callback=_over,
+    help="A key as for --set, and its values.",
+)
+@click.option("--paths", type=int, metavar="N", help="Common paths to compare on. Default 1000.")
+@click.option("--tail", type=float, metavar="SHARE", help="Of the CVaR. Default: the spec's, or 0.05.")
+@click.option("--total", multiple=True, metavar="NAME", help="Also add up this quantity. May be repeated.")
+@output_option("TABLE", "Write a row for each value: .csv, .xlsx or .parquet.", required=False)
+@_report_option
+@set_option
+@samples_option
+@training_options
+@json_option
+def sweep(spec: str, as_json: bool, **options: Any) -> None:
+    """Solve a spec for several values of a key, and compare the policies.
+
+    --iterations and --gap hold for each value, and --time-limit for the whole.
+    """
+    with progress_bar("sweep") as bar:
+        found = specc.sweep(spec, progress=bar, **options)
+    warn(found.warnings)
+    show(found, as_json)
+    _tell_written(options["output"], options["report"])
+
+
+def _tell_written(*paths: str | None) -> None:
+    for path in filter(None, paths):
+        click.echo(f"Wrote {path}", err=True)
 
 
 @click.command()

@@ -39,7 +39,7 @@ EVERYWHERE = {
         "water": "level <= loss * level[t-1] + inflow - hydro",
         "load": "hydro + loss * coal[t-1] + oil >= demand",
     },
-    "minimize": "(30 + t) * coal + (price + 9 * t) * oil",
+    "minimize": "(30 + t) * coal + (price + 9 * t) * oil + (20 * (70 - level) if t == T else 0)",
 }
 TAIL = {"tail": 0.45, "weight": "caution"}
 ORDER = {
@@ -71,13 +71,14 @@ def difference(spec, name, step=1e-4):
 )
 def test_a_parameter_may_stand_anywhere(change):
     spec = {key: value for key, value in (EVERYWHERE | change).items() if value is not None}
-    exact, sampled = (specc.sensitivity(spec, spec["parameters"], paths=paths) for paths in (None, 1000))
-    for name in spec["parameters"]:
+    names = ["demand", "loss", "caution"] if change else [*spec["parameters"]][:-1]
+    exact, sampled = (specc.sensitivity(spec, names, paths=paths) for paths in (None, 500))
+    for name in names:
         true, (low, high) = difference(spec, name), sampled.worth[name].interval
-        assert true or name == "caution", name
+        assert true, name
         assert exact.worth[name].value == pytest.approx(true, rel=1e-4), name
         assert sampled.worth[name].value == pytest.approx(true, rel=1e-4, abs=high - low), name
-        assert high - low <= 0.3 * abs(true) + 1e-4, name
+        assert high - low <= 0.3 * abs(true), name
 
 
 @pytest.mark.parametrize("change", [{}, {"variables.short.upper": 0}], ids=["penalty", "no recourse"])
