@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from specc.errors import InputError, SolverError
-from specc.exchange.tree.program import tree_program
+from specc.exchange.tree.program import whole_tree
 from specc.exchange.tree.units import in_safe_units
 from specc.model.compiled import CompiledModel
 from specc.study.sensitivity.programs import solved
@@ -81,7 +81,7 @@ def _slopes(base: Optimum, shifted: Shifted, share: float) -> tuple[tuple[float,
 
 
 def _optimum(model: CompiledModel, basis: Any = None) -> Optimum:
-    program, worth = in_safe_units(*tree_program(model))
+    program, worth = in_safe_units(*whole_tree(model)[:2])
     # Times their probabilities, the costs may be too small for the solver's tolerance.
     money = float(np.median(abs(worth[worth != 0]))) if worth.any() else 1.0
     equality, bounds = np.array(program.relations) == "E", np.array([program.lower, program.upper])
