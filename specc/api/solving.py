@@ -239,7 +239,7 @@ def _certify(
     trained, was_proven = policy._trained, policy._trained.evidence.kind == "certified"
     is_quick = was_proven or trained.model.has_integers
     graph = policy._any_graph if is_quick else policy._graph(10 * trained.model.tree_size, lp)
-    certify(graph, trained, pool, gap, clock.deadline(), watch, earlier and earlier.evidence)
+    certify(graph, trained, pool, gap, clock.deadline(), watch, earlier.evidence if earlier else None)
     if trained.evidence.kind == "certified" and trained.gap <= gap:
         trained.status, trained.outlook = "optimal", ""
     elif trained.evidence.kind == "certified" and not was_proven and trained.status != "interrupted":

@@ -101,7 +101,7 @@ class Stopping:
     @property
     def _effort(self) -> float:
         """That of training, without the tests."""
-        return self.team.tally.effort - self._spent
+        return self.inherited + self.team.tally.effort - self._spent
 
     def _prove(self, proof: Proof, last: bool) -> Status | None:
         """Between two proofs, training does a quarter as much work as one takes."""
@@ -127,7 +127,7 @@ class Stopping:
 
         A pilot follows the gap, and says when a test of what size should pass. Only a test can stop the run.
         """
-        effort, each, is_idle = self._effort + self.inherited, path_effort(self.team.graph), self._is_idle()
+        effort, each, is_idle = self._effort, path_effort(self.team.graph), self._is_idle()
         # Pilots whose paths are expensive get a larger share, or else a long run would show no gap.
         share = np.clip(PILOT_PATHS * each / LONGEST_TEST, PILOTS_SHARE, TEST_SHARE)
         paths = (max(LAST_SHARE * effort, MOMENT) if last else share * effort - self._spent) / each
@@ -137,8 +137,9 @@ class Stopping:
             paths = max(paths, PILOTS_SHARE / 2 * effort / each, PILOT_PATHS)
         if not last and (effort < self._due or (paths < PILOT_PATHS and not is_idle)):
             return None
-        self._due = 1.2 * effort
         found = self._draw(np.clip(paths, PILOT_PATHS, FEWEST_PATHS * (4 if last else 1)), 1 - CONFIDENCE)
+        # Inherited cuts may lack only a little, so such a run looks again once its own work has doubled.
+        self._due = min(1.2 * effort, effort + self.team.tally.effort)
         affordable = (LONGEST_TEST if is_idle and not last else max(TEST_SHARE * effort, MOMENT)) / each
         # More training could not make the smallest test any cheaper.
         if self._paths_needed(found, 0.0) <= (affordable := np.clip(affordable, FEWEST_PATHS, MOST_PATHS)):

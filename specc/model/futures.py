@@ -16,6 +16,7 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.model.compiled import CompiledModel
+from specc.model.custom_measure import Custom
 from specc.model.domains import state_domains
 from specc.model.matrices import RandomMatrix
 from specc.model.measures import Entropic, Wasserstein
@@ -209,6 +210,8 @@ def _difference(old: Stage, new: Stage, previous: Stage, future: _Future) -> str
     if _shape(old) != _shape(new):
         is_as_random = len(old.outcomes) == len(new.outcomes)
         return "its variables, constraints or processes" if is_as_random else "what is random"
+    if isinstance(new.risk, Custom):
+        return "its risk measure, for all that can be proved of a function"
     if not _same_risk(old.risk, new.risk, future.money) and len(old.outcomes) + len(new.outcomes) > 2:
         return "its risk measure"
     money, roles = future.money, new.roles

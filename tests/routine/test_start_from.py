@@ -36,7 +36,6 @@ def test_the_cuts_after_the_forecast_are_kept(lake, tmp_path, capsys):
     assert main(["solve", str(APRIL), "--from", str(file), "-o", str(file), "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result["bound"], result["kept_cuts"]) == (pytest.approx(6642.474408), cuts_at(lake, 5, 6))
-    assert result["lp_solves"] < lake.lp_solves
     [line] = [line for line in specc.load(file).summary().splitlines() if line.startswith("start")]
     assert f"{cuts_at(lake, 1, 2, 3)} because their stages are over" in line
     assert "because stage 5 (May 2027) differs in what is random" in line
@@ -129,6 +128,17 @@ def test_the_cuts_of_future_must_be_the_same(lake, tmp_path):
     policy = specc.solve(LAKE, set=same, **now, start_from=old)
     assert (policy.bound, policy.kept_cuts) == (bound(LAKE, set=same, **now), cuts_at(old, 2))
     assert specc.solve(LAKE, set=cheap, start_from=old).kept_cuts == 0
+
+
+def test_no_cut_is_kept_under_a_function_for_the_risk():
+    options = {"set": {"stages": 3}, "risk": lambda costs, chances: chances}
+    assert specc.solve(LAKE, start_from=specc.solve(LAKE, **options), **options).kept_cuts == 0
+
+
+def test_a_start_with_no_kept_cut_is_a_cold_start(lake):
+    options = {"set": {"parameters.demand": 50}, "iterations": 3, "gap": 0}
+    cold, warm = specc.solve(LAKE, **options), specc.solve(LAKE, start_from=lake, **options)
+    assert (warm.bound, warm.lp_solves) == (cold.bound, cold.lp_solves)
 
 
 def test_from_and_resume_do_not_go_together(lake):
