@@ -86,7 +86,9 @@ class Stopping:
         if self.gap == 0:
             trained.evidence = Evidence("unavailable", "a gap of 0 asks for no test")
             return None
-        self._progress.append(_Round(self._effort, trained.bound, len(trained.history), self.team.graph.cuts_added))
+        self._progress.append(
+            _Round(self._effort, trained.bound, len(trained.history), self.team.graph.cuts_added)
+        )
         if self.proof:
             try:
                 status = self._prove(self.proof, last)

@@ -112,7 +112,7 @@ def test_feasibility_cuts_are_kept():
     spec["variables"]["oil"] = {"upper": 25}
     old, changes = specc.solve(spec), {"variables.level.initial": 100}
     policy = specc.solve(spec, set=changes, start_from=old, iterations=0, gap=0)
-    assert len(policy.cuts(2).feasibility_levels) == len(old.cuts(2).feasibility_levels) > 0
+    assert set(policy.cuts(2).feasibility_levels) == set(old.cuts(2).feasibility_levels) != set()
 
 
 def test_the_cuts_of_future_must_be_the_same(lake, tmp_path):
