@@ -34,9 +34,9 @@ class PlainStage:
     def add_cut(self, state: np.ndarray, value: float, slopes: np.ndarray) -> None:
         lp = self.lp
         units = np.concatenate([lp.scales.columns[lp.cut_columns], np.ones(lp.history)])
-        row = np.concatenate([[1.0], -slopes]) * units / lp.scales.money
+        row = np.concatenate([[1.0], -slopes]) * units / lp.scales.objective
         columns = np.concatenate([lp.cut_columns, self.history])
-        self.highs.addRow((value - slopes @ state) / lp.scales.money, np.inf, len(row), columns, row)
+        self.highs.addRow((value - slopes @ state) / lp.scales.objective, np.inf, len(row), columns, row)
 
     def solve(self, inputs: np.ndarray, forward: bool) -> Answers:
         """Only the rows that change are sent, and only x or only the duals are fetched."""
@@ -54,13 +54,13 @@ class PlainStage:
                 if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                     raise RuntimeError(f"HiGHS ended with {highs.getModelStatus()}")
             solution = highs.getSolution()
-            answers.status[k], answers.values[k] = OPTIMAL, highs.getObjectiveValue() * lp.scales.money
+            answers.status[k], answers.values[k] = OPTIMAL, highs.getObjectiveValue() * lp.scales.objective
             if forward:
                 answers.x[k] = solution.col_value[:count] * lp.scales.columns
             else:
                 answers.gradient[k, :height] = solution.row_dual[:height]
                 answers.gradient[k, height:] = solution.col_dual[count:] if lp.history else 0.0
-        answers.gradient[:] *= lp.input_factors * lp.scales.money
+        answers.gradient[:] *= lp.input_factors * lp.scales.objective
         return answers
 
 

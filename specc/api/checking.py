@@ -10,8 +10,8 @@ from typing import Any
 from specc.api.sources import Source, compile
 from specc.model.compiled import CompiledModel
 from specc.model.display import Display
+from specc.model.messages import listed
 from specc.model.noise import LATTICE_NODE
-from specc.model.telling import listed
 from specc.render.numbers import counted
 from specc.stage.scaling import choose_scales, typical_histories
 

@@ -95,7 +95,7 @@ def _one_more(model: CompiledModel, t: int, found: Cuts, x: Floats, place: int) 
     """The change from one more of a whole-number state; at its upper bound, from the last one."""
     domain = state_domains(model)[t]
     if not domain[place : place + 1].holds(x[None, place : place + 1])[0]:
-        kind = "a whole number" if domain.whole[place] else "a number"
+        kind = "a whole number" if domain.is_integer[place] else "a number"
         raise InputError(
             f"the cuts of stage {model.number(t)} say nothing of {found.state[place]} = {x[place]:g}",
             f"Give {kind} from {domain.lower[place]:g} to {domain.upper[place]:g}.",

@@ -102,7 +102,7 @@ def _training(trained: Trained) -> list[str]:
 
 def _bound(trained: Trained) -> float:
     """In the user's sense. A bound of 0 is shown without the allowance that its cuts make for rounding."""
-    is_zero = bool(trained.scales) and -1e-12 * trained.scales[0].money < trained.bound <= 0
+    is_zero = bool(trained.scales) and -1e-12 * trained.scales[0].objective < trained.bound <= 0
     return 0.0 if is_zero else trained.model.sign * trained.bound + 0.0
 
 

@@ -158,9 +158,9 @@ class Training:
                 self._bound_empty_roots()
         trained.outlook = outlook(trained, self.gap)
         if integers and trained.gap > self.gap > 0:
-            told = integers.explain_gap()
+            reason = integers.explain_gap()
             trained.outlook = (
-                told if trained.status == "stalled" and told else f"{trained.outlook} {told}".strip()
+                reason if trained.status == "stalled" and reason else f"{trained.outlook} {reason}".strip()
             )
         return trained
 
@@ -252,7 +252,7 @@ class Training:
             rule.proof = lambda w, last: (
                 largest_residuals(w, states) if (states := sweeps.states_to_test(last)) else None
             )
-        elif self.integers and all(domain.whole.all() for domain in state_domains(model)):
+        elif self.integers and all(domain.is_integer.all() for domain in state_domains(model)):
             # Paths of an integer state keep meeting, so the policy may reach few states on a large tree.
             rule.proof = lambda worker, _: policy_value(worker, 2 * SMALL_TREE / len(model.stages))
             rule.closer_gap = asked or 1e-6
@@ -278,7 +278,7 @@ class Training:
 
 def _starting_policy(graph: PolicyGraph, resume: Trained | None) -> Trained:
     model, smallest = graph.model, graph.smallest_amount
-    before = resume or Trained(model, graph.cuts, graph.money * smallest.share)
+    before = resume or Trained(model, graph.cuts, graph.objective_scale * smallest.share)
     return replace(
         before,
         model=model,

@@ -175,7 +175,7 @@ def _compile(
         display=catalog.display,
     )
     if future and not problems.all():
-        future.check_whole(model, scope)
+        future.check_integers(model, scope)
     if problems.all():
         return model
     risks = [(t, risk) for t, risk in risks if t <= catalog.last] or risks[:1]

@@ -17,9 +17,9 @@ from specc.errors import InputError, Location, Problem, TooManyOutcomesError
 from specc.formula.forms import Form, Node, Numeric, plain
 from specc.model.assembly import quantities_of
 from specc.model.compiled import CompiledModel
+from specc.model.messages import listed
 from specc.model.noise import Chain, Discrete, Noise, Sampled
 from specc.model.staged import CERTAIN, Constraint, Period, StagedProgram, Value
-from specc.model.telling import listed
 from specc.spec import load
 
 MOST_LISTED = 100_000

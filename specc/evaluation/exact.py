@@ -8,12 +8,12 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.lp.proof.bounds import ACCEPTED
-from specc.model.telling import listed
+from specc.model.messages import listed
 from specc.stage import Branches, States, Subproblem, Visits, Worker, branch
 
 SMALL_TREE = 50_000
 MOST_STATES = 200
-DUST, VISIBLE = 1e-11, 1e-4
+NEGLIGIBLE, VISIBLE = 1e-11, 1e-4
 """A violation counts above these shares of the row's unit, and of the most that its terms ever are."""
 IN_SCALE = 1e-2
 """Some row's terms reach this share of its unit, unless all units are too large."""
@@ -71,9 +71,12 @@ def broken_constraints(subproblems: Sequence[Subproblem], misses: Sequence[Float
     largest: dict[str, Floats] = {}
     for subproblem, (violations, sizes) in zip(subproblems, misses, strict=True):
         # A row without a constant, or a risk measure's, may be 0 on every path, and hold only rounding.
-        rows, dust = subproblem.stage.constraints, np.full(len(sizes), ACCEPTED if in_scale else DUST)
-        dust[rows.given.rows[~subproblem.stage.roles.risk_rows[rows.given.rows]]] = DUST
-        violations = np.where(violations > dust * subproblem.lp.scales.rows, violations, 0.0)
+        rows, negligible = (
+            subproblem.stage.constraints,
+            np.full(len(sizes), ACCEPTED if in_scale else NEGLIGIBLE),
+        )
+        negligible[rows.given.rows[~subproblem.stage.roles.risk_rows[rows.given.rows]]] = NEGLIGIBLE
+        violations = np.where(violations > negligible * subproblem.lp.scales.rows, violations, 0.0)
         for name, *pair in zip(subproblem.stage.constraints.names, violations, sizes, strict=True):
             largest[name] = np.maximum(largest.get(name, 0.0), pair)
     return [name for name, (violation, size) in largest.items() if violation > VISIBLE * size]

@@ -22,8 +22,8 @@ from specc.stage import CALL, PolicyGraph, States, Team, Visits, Worker, merged,
 RARE = 1 / 256
 """A state of less weight than this is not left to the sample."""
 FEWEST_PATHS, MOST_PATHS = 16, 256
-UNBOUNDED_WORTHS = 1e-6, 1e-12
-"""Where stage costs have no bound, a drawn path and a streak end at a lap of this worth."""
+LAST_DISCOUNTS = 1e-6, 1e-12
+"""Where stage costs have no bound, a drawn path and a streak end at a lap of this discount."""
 LONG_STREAK = 1000
 """A constraint holds however late it bites. So a streak that does not repeat itself has this many stages."""
 FAR = 1e7
@@ -153,7 +153,7 @@ def _follow(
     worker: Worker, plan: _Plan, tolerance: float, largest_error: float, random: np.random.Generator
 ) -> tuple[list[_Record], bool]:
     model, count, records = worker.graph.model, len(plan.chance), list[_Record]()
-    promised, reach, worth = np.zeros(count), np.ones(count), 1.0
+    promised, reach, discount = np.zeros(count), np.ones(count), 1.0
 
     def move(step: Step) -> None:
         paths, values = step.paths, step.branches.values
@@ -168,7 +168,7 @@ def _follow(
             step.t
         )
         residuals[~step.going] = np.inf
-        is_rare = worth * reach[paths] < RARE
+        is_rare = discount * reach[paths] < RARE
         records.append(
             _Record(
                 step.t,
@@ -185,17 +185,17 @@ def _follow(
         promised[paths], reach[paths] = step.branches.later[at], reach[paths] * weights[at] / drawn[at]
 
     is_streak, seen, far, is_cut_short = np.isinf(plan.end) & (plan.chance == 1), set(), 0.0, False
-    last_worth = (
-        np.where(is_streak, *UNBOUNDED_WORTHS[::-1]) if np.isinf(largest_error) else tolerance / largest_error
+    last_discount = (
+        np.where(is_streak, *LAST_DISCOUNTS[::-1]) if np.isinf(largest_error) else tolerance / largest_error
     )
     lap_errors = np.zeros(count)
     for step in walk(worker, (t for t, _ in model.walk()), States.at_root(count), move):
         lap_errors[step.paths] += np.where(step.going, records[-1].residuals, 0.0)
         if not model.repeat or step.t < len(model.stages) - 1:
             continue
-        worth, promised = worth * model.lap_discount, promised / model.lap_discount
-        counts = worth * reach * lap_errors * model.visits(step.t) > tolerance
-        goes_on = counts | (worth > last_worth) | (is_streak & (len(records) < LONG_STREAK))
+        discount, promised = discount * model.lap_discount, promised / model.lap_discount
+        counts = discount * reach * lap_errors * model.visits(step.t) > tolerance
+        goes_on = counts | (discount > last_discount) | (is_streak & (len(records) < LONG_STREAK))
         goes_on = np.where(np.isinf(plan.end), goes_on, len(records) < plan.end + 2 * model.repeat)
         sizes = abs(step.leaving.values).max(axis=1, initial=0.0)
         far = far or FAR * (1 + sizes[step.going].max(initial=0.0))
@@ -227,8 +227,8 @@ def _carry_back(
             errors[paths] = np.maximum(gains, 0.0) + record.weight * errors[paths] * (1 / record.drawn - 1)
         errors[paths] += np.where(record.is_rare & np.isfinite(record.residuals), record.residuals, 0.0)
         ahead[paths] += record.residuals
-        worth = model.lap_discount ** max(lap - 1, 0)
-        if record.t and (needed := ahead[paths] > tolerance / max(worth, 1e-200)).any():
+        discount = model.lap_discount ** max(lap - 1, 0)
+        if record.t and (needed := ahead[paths] > tolerance / max(discount, 1e-200)).any():
             laps[lap][record.t] = record.entering[needed]
         if record.t == model.restart:
             lap -= 1

@@ -13,7 +13,7 @@ MOST_LAPS, SETTLED = 2000, 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class Endless(Evaluation):
+class CycleEvaluation(Evaluation):
     """Its values are upper bounds, and it has `residuals` instead of weights: by stage and state."""
 
     residuals: list[Floats]
@@ -33,7 +33,9 @@ def evaluate_cycle(worker: Worker, most: float) -> Evaluation:
         bellman_residuals(graph, t, each.states, each.branches) for t, each in enumerate(layers) if t
     ]
     fails = any(layer.branches.failed.any() for layer in layers)
-    return Endless(layers, [np.full(1, np.inf)] if fails else _values(graph.model, layers), [], residuals)
+    return CycleEvaluation(
+        layers, [np.full(1, np.inf)] if fails else _values(graph.model, layers), [], residuals
+    )
 
 
 def bellman_residuals(graph: PolicyGraph, t: int, states: States, branches: Branches) -> Floats:
@@ -76,7 +78,7 @@ def _joined(layers: list[Layer]) -> Layer:
 
 def _values(model: CompiledModel, layers: list[Layer]) -> list[Floats]:
     """By value iteration. If a lap raises no value by over δ, all later ones add δ γ / (1 − γ) at most."""
-    values, worth = [np.zeros(0)] * len(layers), model.lap_discount
+    values, discount = [np.zeros(0)] * len(layers), model.lap_discount
 
     def back(stages: range, later: Floats) -> Floats:
         for t in reversed(stages):
@@ -86,9 +88,9 @@ def _values(model: CompiledModel, layers: list[Layer]) -> list[Floats]:
 
     first = np.zeros(len(layers[model.restart].states))
     for _ in range(MOST_LAPS):
-        rises = back(range(model.restart, len(layers)), worth * first) - first
+        rises = back(range(model.restart, len(layers)), discount * first) - first
         first = first + rises
-        if np.ptp(rises) * worth / (1 - worth) <= SETTLED * abs(first).max():
+        if np.ptp(rises) * discount / (1 - discount) <= SETTLED * abs(first).max():
             break
-    back(range(model.restart), first + rises.max() * worth / (1 - worth))
+    back(range(model.restart), first + rises.max() * discount / (1 - discount))
     return values

@@ -35,7 +35,7 @@ OUTCOMES_PER_STRIDE, LONGEST_STRIDE, FEWEST_RESIDUALS = 4, 8, 3
 """Residuals along a path are much alike. So more paths, with a residual at every few stages, tell more."""
 WORST = 8
 """Of the states that have a residual, one in this many is worth a cut."""
-UNMET = 0.25
+UNSEEN_ERROR = 0.25
 """The assumed cost of an error of the cuts that no path met, in standard deviations of the total cost."""
 
 
@@ -43,18 +43,18 @@ UNMET = 0.25
 class Sample:
     """`values` has one estimate for each path, all infinite if the policy failed on one.
 
-    `variance` is that of a path's total cost, and `leads` are the states that most need a cut.
+    `variance` is that of a path's total cost, and `worst_states` are the states that most need a cut.
     """
 
     values: Floats
     variance: float
-    leads: Visits
+    worst_states: Visits
 
     def margins(self, risk: float) -> tuple[float, float]:
         """For the spread; and for an error that no path met, whose chance is under −log(risk) / paths."""
         mean = self.values.mean()
-        unmet = max(UNMET * np.sqrt(self.variance), self.values.max() - mean)
-        return float(upper_end(self.values, risk) - mean), float(-np.log(risk) / len(self.values) * unmet)
+        unseen = max(UNSEEN_ERROR * np.sqrt(self.variance), self.values.max() - mean)
+        return float(upper_end(self.values, risk) - mean), float(-np.log(risk) / len(self.values) * unseen)
 
     def upper_end(self, bound: float, risk: float) -> float:
         """Of the confidence interval for the policy's value."""
@@ -67,9 +67,9 @@ class Sample:
         """For an upper end below `allowed`, with a fifth of the room to spare."""
         if not (room := 0.8 * (allowed - self.values.mean())) > 0:
             return np.inf
-        spread, unmet = self.margins(risk)
-        # With n times the paths, the margins are spread / √n + unmet / n.
-        return float(len(self.values) * ((spread + np.sqrt(spread**2 + 4 * unmet * room)) / (2 * room)) ** 2)
+        spread, unseen = self.margins(risk)
+        # With n times the paths, the margins are spread / √n + unseen / n.
+        return float(len(self.values) * ((spread + np.sqrt(spread**2 + 4 * unseen * room)) / (2 * room)) ** 2)
 
 
 def strides(model: CompiledModel) -> list[int]:
@@ -100,7 +100,7 @@ def sample_paths(team: Team, paths: int, seed: int) -> Sample:
             found.append(residuals(worker, count, random))
             if _is_conditional(model):
                 found[-1] = Sample(
-                    nested_values(worker, 0, States.at_root(count), random), 0.0, found[-1].leads
+                    nested_values(worker, 0, States.at_root(count), random), 0.0, found[-1].worst_states
                 )
         return found
 
@@ -109,7 +109,7 @@ def sample_paths(team: Team, paths: int, seed: int) -> Sample:
     return Sample(
         np.concatenate([one.values for one in samples]),
         sum(one.variance * len(one.values) for one in samples) / paths,
-        {t: states.distinct()[0] for t, states in merged(one.leads for one in samples).items()},
+        {t: states.distinct()[0] for t, states in merged(one.worst_states for one in samples).items()},
     )
 
 
@@ -117,8 +117,8 @@ def residuals(worker: Worker, count: int, random: np.random.Generator) -> Sample
     model, each = worker.graph.model, strides(worker.graph.model)
     # Without the offset, some stages would get less than their share of the paths.
     turns = random.permutation(count) + random.integers(math.lcm(*each))
-    promised, totals, variance, leads = np.zeros(count), np.zeros(count), np.zeros(1), list[Visits]()
-    worth, last_worths = 1.0, stratified(random, count)
+    promised, totals, variance, worst_states = np.zeros(count), np.zeros(count), np.zeros(1), list[Visits]()
+    discount, last_discounts = 1.0, stratified(random, count)
 
     def move(step: Step) -> None:
         t, paths, stride = step.t, step.paths, each[step.t]
@@ -129,7 +129,7 @@ def residuals(worker: Worker, count: int, random: np.random.Generator) -> Sample
         means = (weights * values).sum(axis=1)
         errors = np.where(branches.failed, np.inf, means + constant - promised[paths[due]])
         totals[paths[due]] += stride * errors
-        variance[0] += worth * stride / count * (weights * (values - means[:, None]) ** 2).sum()
+        variance[0] += discount * stride / count * (weights * (values - means[:, None]) ** 2).sum()
         chances[due] = weights
         outcomes = pick(chances.cumsum(axis=1), stratified(random, len(paths)))
         if stride == 1:
@@ -141,16 +141,18 @@ def residuals(worker: Worker, count: int, random: np.random.Generator) -> Sample
             step.going = np.isfinite(now)
         totals[paths[~step.going]] = np.inf
         worst = due[np.argsort(-errors, kind="stable")[: -(-len(due) // WORST)]]
-        leads.extend([{t: step.entering[np.union1d(worst, np.flatnonzero(~step.going))]}] * bool(t))
+        worst_states.extend([{t: step.entering[np.union1d(worst, np.flatnonzero(~step.going))]}] * bool(t))
 
     for step in walk(worker, (t for t, _ in model.walk()), States.at_root(count), move):
         if np.isinf(totals).any():
-            return Sample(np.full(count, np.inf), 0.0, leads[-1] if leads else {})
+            return Sample(np.full(count, np.inf), 0.0, worst_states[-1] if worst_states else {})
         turns += 1
         if model.repeat and step.t == len(model.stages) - 1:
-            worth, promised = worth * model.lap_discount, promised / model.lap_discount
-            step.going &= last_worths[step.paths] < worth
-    return Sample(totals, float(variance[0]), {t: s[:count] for t, s in merged(leads).items() if len(s)})
+            discount, promised = discount * model.lap_discount, promised / model.lap_discount
+            step.going &= last_discounts[step.paths] < discount
+    return Sample(
+        totals, float(variance[0]), {t: s[:count] for t, s in merged(worst_states).items() if len(s)}
+    )
 
 
 def _is_conditional(model: CompiledModel) -> bool:

@@ -159,7 +159,7 @@ class Stopping:
             self._note_sample(found, 1 - CONFIDENCE, self._rare_costs())
         if last:
             return None
-        self.refine([found.leads])
+        self.refine([found.worst_states])
         return "stalled" if is_idle and self._is_stuck(3) else None
 
     @property

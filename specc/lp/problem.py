@@ -29,7 +29,7 @@ class Scales:
 
     columns: Floats
     rows: Floats
-    money: float
+    objective: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class StageLP:
         """The same LP with numbers near 1. Its `scales` still tell the way back."""
         units, matrix = self.scales.columns, self.matrix.copy()
         matrix.data *= units[matrix.indices] / np.repeat(self.scales.rows, np.diff(matrix.indptr))
-        cost = self.cost * units / self.scales.money
+        cost = self.cost * units / self.scales.objective
         return replace(self, matrix=matrix, cost=cost, lower=self.lower / units, upper=self.upper / units)
 
     @cached_property
@@ -75,7 +75,7 @@ class StageLP:
         """What turns a row of inputs into one for the scaled LP."""
         kinds, rows, columns = self.changes.T
         units = self.scales.columns[columns]
-        factors = np.where(kinds == COST, units / self.scales.money, 1 / units)
+        factors = np.where(kinds == COST, units / self.scales.objective, 1 / units)
         entries = kinds == ENTRY
         factors[entries] = units[entries] / self.scales.rows[rows[entries]]
         return np.concatenate([1 / self.scales.rows, np.ones(self.history), factors])

@@ -17,8 +17,8 @@ from specc.model.domains import upper_limits
 from specc.model.dynamics import Dynamics
 from specc.model.matrices import Bounds, RandomMatrix, Rows, no_integers
 from specc.model.measures import Wasserstein
+from specc.model.messages import listed, located
 from specc.model.stage import COST, Outcomes, Stage, Words
-from specc.model.telling import listed, located
 from specc.sddp import Trained, by_weights, walk
 from specc.stage import INFINITE, PolicyGraph, States, Worker
 
@@ -41,9 +41,9 @@ def refuse_if_unbounded(graph: PolicyGraph, train: Callable[[CompiledModel], Tra
     # Where no test is possible, the settled bound of this box-shaped model has to serve.
     # That of a cycle only creeps up to 0.
     gain = -(evidence.upper if evidence.kind == "certified" or model.repeat else directions.bound)
-    least = GAIN * min(scales.money for scales in graph.scales)
+    least = GAIN * min(scales.objective for scales in graph.scales)
     # The gain through a curve is tiny, but so is then the unit of money of the directions.
-    if gain > min(least, 1e-3 * min(scales.money for scales in directions.scales) if slope else least):
+    if gain > min(least, 1e-3 * min(scales.objective for scales in directions.scales) if slope else least):
         worker = Worker(PolicyGraph(directions.model, "highs", directions.cuts, directions.scales))
         moves, is_clear = _best_path(worker)
         if gain > least or is_clear:
@@ -69,7 +69,7 @@ def _flat_slope(graph: PolicyGraph) -> float:
         stage, data, scales = subproblem.stage, subproblem.stage.outcomes.data, subproblem.lp.scales
         now = stage.objective.now.select(stage.objective.now.columns != stage.future)
         own, inherited = (
-            terms.coefficients * data[:, terms.slots] * units[terms.columns] / scales.money
+            terms.coefficients * data[:, terms.slots] * units[terms.columns] / scales.objective
             for terms, units in ((now, scales.columns), (stage.objective.before, entering))
         )
         limits = np.where(

@@ -34,8 +34,8 @@ class BiasedSampler:
     """Learns which outcomes are bad, unless `decay` is None; and if `biased`, favours them.
 
     Each table has a row per node before the stage, and a column per outcome. `frequencies` count the times
-    in the tail. `surprises` are how far a value has lain above its siblings' mean. Along a path they add up
-    to the total less its mean, so weighing each outcome by exp(rate · surprise) tilts the whole path.
+    in the tail. `deviations` are how far a value has lain above its siblings' mean. Along a path they add up
+    to the total less its mean, so weighing each outcome by exp(rate · deviation) tilts the whole path.
     """
 
     def __init__(
@@ -48,7 +48,9 @@ class BiasedSampler:
         self._passes = [0] * len(model.stages)
         self._tilts = biased and model.is_expectation
         self._favours = biased and not model.is_expectation
-        self._surprises = [self._centred(t, table) for t, table in enumerate(self.frequencies) if self._tilts]
+        self._deviations = [
+            self._centred(t, table) for t, table in enumerate(self.frequencies) if self._tilts
+        ]
 
     def learning_from(self, method: Method) -> Method:
         """The same method, whose values this sampler sees."""
@@ -74,8 +76,8 @@ class BiasedSampler:
         complete = (known | (chances == 0)).all(axis=2, keepdims=True)
         values = np.where(known, values[:, None], 0.0)
         if self._tilts:
-            seen = complete * (self._centred(t, values) - self._surprises[t])
-            self._surprises[t] += seen.mean(axis=0) / min(number, 100)
+            seen = complete * (self._centred(t, values) - self._deviations[t])
+            self._deviations[t] += seen.mean(axis=0) / min(number, 100)
             return
         # An outcome counts 1 if it has the most extra weight, and otherwise in proportion.
         extra = measure.reweight(values, chances) / np.where(chances > 0, chances, 1.0) - measure.mean_weight
@@ -88,11 +90,13 @@ class BiasedSampler:
             return [self._favoured(t) for t in range(len(self._chances))]
         if not self._tilts or random.random() >= TILTED_SHARE:
             return self._chances
-        both = list(zip(self._chances, self._surprises, strict=True))
+        both = list(zip(self._chances, self._deviations, strict=True))
         spread = (
-            np.sqrt(sum((chances * surprises**2).sum(axis=1).mean() for chances, surprises in both)) or 1.0
+            np.sqrt(sum((chances * deviations**2).sum(axis=1).mean() for chances, deviations in both)) or 1.0
         )
-        exponents = (np.where(chances > 0, TILT / spread * surprises, -np.inf) for chances, surprises in both)
+        exponents = (
+            np.where(chances > 0, TILT / spread * deviations, -np.inf) for chances, deviations in both
+        )
         return [
             p * np.exp(e - e.max(axis=1, keepdims=True))
             for p, e in zip(self._chances, exponents, strict=True)

@@ -24,9 +24,11 @@ def with_coarse_tangents(method: Method, trained: Trained, gap: float) -> Method
             # While the bound still rises by more than the gap, that rise is the measure.
             rise = bound - history[len(history) // 2][1] if history else 0.0
             error = max(gap * abs(bound), min(rise, abs(bound)))
-            graph.leeway.cost = OF_BOUND * error / stages
+            graph.tangent_tolerance.cost = OF_BOUND * error / stages
             # What all the curves cost is at most the bound less the floor.
-            graph.leeway.share = OF_CURVES * error / max(bound - floor, abs(bound), graph.leeway.cost or 1.0)
+            graph.tangent_tolerance.share = (
+                OF_CURVES * error / max(bound - floor, abs(bound), graph.tangent_tolerance.cost or 1.0)
+            )
         return values
 
     return replace(method, first_stage=first_stage)

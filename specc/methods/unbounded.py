@@ -16,7 +16,7 @@ from specc.sddp.cuts import Children, add_cuts, benders_cuts, solve_children
 from specc.stage import PolicyGraph, Posed, Solution, States, Team, Threads, Visits, Worker, merged
 from specc.stage.boxes import boxed_answers, myopic_answers
 
-DEEP, SUSPICIOUS, HOPELESS = 2, 8, 400
+REPEATS_TO_FOLLOW_PATH, REPEATS_TO_SEEK_RAY, MOST_REPEATS = 2, 8, 400
 """Repeats at a state before whole paths are followed, before a ray is looked for, and before giving up."""
 MOST_DIGITS = 15
 """Of a box's radius. A risk threshold must be able to pass the dearest penalty, times what is short."""
@@ -182,7 +182,9 @@ class Refiner:
         """The next stage at a boxed solution. Repeats make the box grow, and then a whole path follow."""
         stages = self.graph.model.stages
         last = self.graph.subproblems[task.t].is_last
-        suspicious = last or task.repeats >= (MOST_DIGITS - 1 if self.graph.penalised else SUSPICIOUS)
+        suspicious = last or task.repeats >= (
+            MOST_DIGITS - 1 if self.graph.penalised else REPEATS_TO_SEEK_RAY
+        )
         if self.refuse_if_unbounded and suspicious:
             self.refuse_if_unbounded()
             self.refuse_if_unbounded = None
@@ -194,7 +196,7 @@ class Refiner:
         node, posed = int(stages[task.t].outcomes.node[outcome]), self._pose(task, outcome)
         radius = 10.0 ** (1 + (self._digits + task.repeats) % MOST_DIGITS)
         answers, direction = boxed_answers(self.graph, task.t, node, posed.inputs[0], radius)
-        if last or task.repeats >= HOPELESS:
+        if last or task.repeats >= MOST_REPEATS:
             raise SolverError(
                 f"Stage {self.graph.model.number(task.t)} has no best decision under some outcome, "
                 "though the model seems bounded.\n  Give its variables finite bounds."
@@ -209,7 +211,7 @@ class Refiner:
             task.directions.clear()
         else:
             task.directions.add(direction)
-        while task.repeats >= DEEP and tasks[-1].t < len(stages) - 1:
+        while task.repeats >= REPEATS_TO_FOLLOW_PATH and tasks[-1].t < len(stages) - 1:
             t, outcome = tasks[-1].t, int(self.random.choice(tasks[-1].outcomes))
             step = self.worker.solve(t, tasks[-1].state.values, np.array([outcome]))
             if step.status[0] != OPTIMAL:

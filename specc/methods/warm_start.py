@@ -35,7 +35,7 @@ def keep_cuts(graph: PolicyGraph, trained: Trained, old: Trained, boxes: Sequenc
         for node, source in enumerate(match.nodes.tolist()):
             if source >= 0:
                 cuts = match.units.convert(old.cuts[match.old][source].columns.T)
-                cuts[:, -1] -= ROUNDING * abs(cuts[:, -1]) * cuts[:, 0] * (match.units.money != 1)
+                cuts[:, -1] -= ROUNDING * abs(cuts[:, -1]) * cuts[:, 0] * (match.units.cost_factor != 1)
                 graph.add_cuts(t, node, cuts)
                 kept.add((_owner(old.model, match.old), source))
         counts = [len(pool) for pool in graph.cuts[t]]
@@ -53,7 +53,7 @@ def keep_cuts(graph: PolicyGraph, trained: Trained, old: Trained, boxes: Sequenc
                 trained.kept_cuts += len(pool)
             else:
                 dropped[reason] += len(pool)
-    trained.start = _told(trained.kept_cuts, +dropped)
+    trained.start = _describe_kept(trained.kept_cuts, +dropped)
     return effort
 
 
@@ -71,7 +71,7 @@ def _is_within(box: Box, old: Box, match: Match) -> bool:
     return bool(((low - TOLERANCE * abs(low) <= box.low) & (box.high <= high + TOLERANCE * abs(high))).all())
 
 
-def _told(kept: int, dropped: Counter[str]) -> str:
+def _describe_kept(kept: int, dropped: Counter[str]) -> str:
     reasons = [f"{count:,} because {reason}" for reason, count in dropped.most_common(MOST_REASONS)]
     reasons += ["others for like reasons"] * (len(dropped) > MOST_REASONS)
     total = f"kept {kept:,} of the {kept + dropped.total():,} cuts of the earlier policy"

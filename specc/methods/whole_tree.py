@@ -183,13 +183,15 @@ class _ScaledTree:
     def __init__(self, graph: PolicyGraph, tree: "Tree") -> None:
         program, last = tree.program.minimizing(), graph.scales[-1]
         # The place -1 takes what the program leaves out. Further rows are the cuts after the last stage.
-        columns, rows = np.ones(len(program.cost) + 1), np.full(len(program.rhs) + 1, last.money)
+        columns, rows = np.ones(len(program.cost) + 1), np.full(len(program.rhs) + 1, last.objective)
         for nodes, scales in zip(tree.nodes, graph.scales, strict=True):
             columns[nodes.columns], rows[nodes.rows[:, : len(scales.rows)]] = scales.columns, scales.rows
         self.integer, self.rows = np.flatnonzero(program.integer), rows[:-1]
         self.columns = np.where(program.integer, 1.0, columns[:-1])
-        self.money = 2.0 ** round(float(np.log2(graph.money / len(tree.nodes[-1].outcome))))
-        self.cost, rhs = program.cost * self.columns / self.money, program.rhs / self.rows
+        self.objective_scale = 2.0 ** round(
+            float(np.log2(graph.objective_scale / len(tree.nodes[-1].outcome)))
+        )
+        self.cost, rhs = program.cost * self.columns / self.objective_scale, program.rhs / self.rows
         self.matrix = csr_array(program.matrix * self.columns / self.rows[:, None])
         self.bounds = infinite_if_huge(np.array([program.lower, program.upper])) / self.columns
         self.sides = rhs, np.where(np.array(program.relations) == "E", rhs, np.inf)
@@ -211,7 +213,7 @@ class _ScaledTree:
             return None
         found = highs.getSolution()
         x = np.clip(found.col_value, lower, upper) * self.columns
-        duals = np.array(found.row_dual) * row_factors(self.matrix) * self.money / self.rows
+        duals = np.array(found.row_dual) * row_factors(self.matrix) * self.objective_scale / self.rows
         return np.append(x, 0.0), np.append(duals, 0.0)
 
     def solve_mip(self, gap: float, seconds: float) -> tuple[float, Floats | None]:
@@ -225,7 +227,7 @@ class _ScaledTree:
             return -np.inf, None
         found = highs.getSolution()
         x = np.array(found.col_value)[self.integer] if found.value_valid else None
-        return mip_bound(highs) * self.money, x
+        return mip_bound(highs) * self.objective_scale, x
 
 
 def _solutions(graph: PolicyGraph, tree: "list[Nodes]", x: Floats) -> Iterator[Solution]:
@@ -278,10 +280,10 @@ def _checked(
         cuts = np.vstack([np.zeros((0, lp.cut_width)), *ending])
         holds_at = np.repeat(np.arange(len(ending)), [len(table) for table in ending])
         of_cuts = duals[:, height:] * (holds_at == solution.subproblem.stage.outcomes.node[outcomes, None])
-    units, money = lp.scales.columns[lp.cut_columns], lp.scales.money
+    units, objective_scale = lp.scales.columns[lp.cut_columns], lp.scales.objective
     unit = units[0] if len(units) else 1.0
     scaled = cuts * np.append(units, np.ones(lp.history + 1)) / unit
-    prices = np.hstack([duals[:, :height] * lp.scales.rows, of_cuts * unit]) / money
+    prices = np.hstack([duals[:, :height] * lp.scales.rows, of_cuts * unit]) / objective_scale
     proof = prove(LPs.of(lp, solution.posed.inputs, scaled), x / lp.scales.columns, prices)
     answers = in_user_units(lp, proof, proof)
     answers.status[proof.has_no_gap] = OPTIMAL

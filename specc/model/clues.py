@@ -9,9 +9,9 @@ from specc.arrays import Floats
 from specc.errors import InputError
 from specc.model import belief, laws
 from specc.model.laws import Known
+from specc.model.messages import listed, quoted
 from specc.model.noise import Noise
 from specc.model.program import PAST, Step, needed, run
-from specc.model.telling import listed, quoted
 
 _GRID = 1e-3 * np.sinh(np.linspace(-32, 32, 256))
 """Values of a noise of any size, between which to look for the one that gives a process."""

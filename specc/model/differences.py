@@ -16,9 +16,9 @@ from specc.model.compiled import CompiledModel
 from specc.model.custom_measure import Custom
 from specc.model.matrices import RandomMatrix, Rows
 from specc.model.measures import FurtherMeasure
+from specc.model.messages import listed
 from specc.model.risk import RiskMeasure, as_mixture
 from specc.model.stage import Stage
-from specc.model.telling import listed
 
 Findings = Iterator[tuple[str, str]]
 """What differs, and an example of how. Stages that share the first are told together."""

@@ -74,7 +74,7 @@ def _places(stage: Stage, domain: Domain) -> list[int]:
 
 def obstacles(stage: Stage, domain: Domain) -> list[str]:
     """The parts of the state that can vary, and cannot be written in digits."""
-    suitable = domain.whole & (np.maximum(abs(domain.lower), abs(domain.upper)) <= WIDEST)
+    suitable = domain.is_integer & (np.maximum(abs(domain.lower), abs(domain.upper)) <= WIDEST)
     return [name for name in unmatched(stage, domain) if not suitable[stage.state.index(name)]]
 
 

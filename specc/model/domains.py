@@ -42,10 +42,10 @@ class Domain:
 
     lower: Floats
     upper: Floats
-    whole: Flags
+    is_integer: Flags
 
     def __getitem__(self, places: Integers | slice) -> "Domain":
-        return Domain(self.lower[places], self.upper[places], self.whole[places])
+        return Domain(self.lower[places], self.upper[places], self.is_integer[places])
 
     def __add__(self, other: "Domain") -> "Domain":
         return Domain(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
@@ -53,12 +53,12 @@ class Domain:
     @property
     def binary(self) -> Flags:
         """The components that have two values."""
-        return np.asarray(self.whole & (self.upper == self.lower + 1))
+        return np.asarray(self.is_integer & (self.upper == self.lower + 1))
 
     def holds(self, states: Floats) -> Flags:
-        near = ROUNDING * (1 + abs(states)) * np.where(self.whole, 1, 100)
+        near = ROUNDING * (1 + abs(states)) * np.where(self.is_integer, 1, 100)
         inside = (self.lower - near <= states) & (states <= self.upper + near)
-        return np.asarray((inside & (~self.whole | (abs(states - states.round()) <= near))).all(axis=1))
+        return np.asarray((inside & (~self.is_integer | (abs(states - states.round()) <= near))).all(axis=1))
 
 
 def unmatched(stage: Stage, domain: Domain) -> list[str]:
@@ -99,7 +99,7 @@ def stepped_states(model: CompiledModel) -> set[str]:
     return written | {
         stage.state[place]
         for stage, domain in pairs
-        for place in np.flatnonzero(domain.whole[: len(stage.state_columns)]).tolist()
+        for place in np.flatnonzero(domain.is_integer[: len(stage.state_columns)]).tolist()
     }
 
 
@@ -122,7 +122,7 @@ def _state_domains(model: CompiledModel, widen: bool = True) -> list[Domain]:
         start, end, laps = domains[model.restart - 1], domains[-1], laps + 1
         lower = np.where(end.lower < start.lower, end.lower if laps < LAPS else -np.inf, start.lower)
         upper = np.where(end.upper > start.upper, end.upper if laps < LAPS else np.inf, start.upper)
-        both = Domain(lower, upper, start.whole & end.whole)
+        both = Domain(lower, upper, start.is_integer & end.is_integer)
         if all(map(np.array_equal, vars(both).values(), vars(start).values())):
             return [*domains[:-1], start]
         domains[model.restart - 1 :] = [both]
@@ -144,16 +144,18 @@ def _declared(stage: Stage, entering: Domain, curved: bool) -> tuple[Domain, Dom
     lower, upper = stage.lower.base.copy(), stage.upper.base.copy()
     lower[stage.lower.columns] = data[:, stage.lower.slots].min(axis=0)
     upper[stage.upper.columns] = data[:, stage.upper.slots].max(axis=0)
-    whole = np.isin(np.arange(len(lower)), stage.integer) | ((lower == upper) & _is_whole(lower))
-    return Domain(lower, upper, whole) + entering[:decisions] + w[dynamics.incoming :], w
+    is_integer = np.isin(np.arange(len(lower)), stage.integer) | ((lower == upper) & _are_integers(lower))
+    return Domain(lower, upper, is_integer) + entering[:decisions] + w[dynamics.incoming :], w
 
 
 def _widened(implied: Domain, declared: Domain) -> Domain:
     """Any state within the declared bounds may be asked about, so cuts hold there, unless they are vast."""
-    declared = _rounded(Domain(declared.lower, declared.upper, implied.whole))
+    declared = _rounded(Domain(declared.lower, declared.upper, implied.is_integer))
     reach = VAST * (1 + np.maximum(abs(implied.lower), abs(implied.upper)))
     lower = np.where(abs(declared.lower) <= reach, declared.lower, implied.lower)
-    return Domain(lower, np.where(abs(declared.upper) <= reach, declared.upper, implied.upper), implied.whole)
+    return Domain(
+        lower, np.where(abs(declared.upper) <= reach, declared.upper, implied.upper), implied.is_integer
+    )
 
 
 def _processes(stage: Stage, history: Domain, curved: bool) -> Domain:
@@ -164,15 +166,15 @@ def _processes(stage: Stage, history: Domain, curved: bool) -> Domain:
         free = np.isnan(w).any(axis=0) | np.isin(np.arange(w.shape[1]), dynamics.kept)
         free[dynamics.incoming] = False
         lower, upper = np.where(free, -np.inf, w.min(axis=0)), np.where(free, np.inf, w.max(axis=0))
-        return Domain(lower, upper, ~free & _is_whole(w).all(axis=0))
+        return Domain(lower, upper, ~free & _are_integers(w).all(axis=0))
     base = dynamics.evaluate(np.zeros(dynamics.incoming), data)
-    lower, upper, whole = base.copy(), base.copy(), _is_whole(base)
+    lower, upper, is_integer = base.copy(), base.copy(), _are_integers(base)
     for k, unit in enumerate(np.eye(dynamics.incoming)):
         slopes = dynamics.evaluate(unit, data) - base
         ends = _products(slopes, slopes, history.lower[k], history.upper[k])
         lower, upper = lower + ends[0], upper + ends[1]
-        whole &= (slopes == 0) | (history.whole[k] & _is_whole(slopes))
-    return _rounded(Domain(lower.min(axis=0), upper.max(axis=0), np.asarray(whole.all(axis=0))))
+        is_integer &= (slopes == 0) | (history.is_integer[k] & _are_integers(slopes))
+    return _rounded(Domain(lower.min(axis=0), upper.max(axis=0), np.asarray(is_integer.all(axis=0))))
 
 
 def _propagated(stage: Stage, known: Domain) -> Domain:
@@ -191,12 +193,12 @@ def _propagated(stage: Stage, known: Domain) -> Domain:
     least, most = _products(weights, weights, data.min(axis=0)[slots], data.max(axis=0)[slots])
     height, equality = len(stage.equality), stage.equality[rows]
     # A term bounds its column if its coefficient is certain.
-    telling = (columns < starts[1]) & (least == most) & (least != 0)
+    is_fixed = (columns < starts[1]) & (least == most) & (least != 0)
     for _ in range(ROUNDS):
         known = _rounded(known)
-        lower, upper, whole = (values.copy() for values in vars(known).values())
+        lower, upper, is_integer = (values.copy() for values in vars(known).values())
         ends = _products(least, most, lower[columns], upper[columns])
-        for sign, end, usable in ((1, ends[1], telling), (-1, -ends[0], telling & equality)):
+        for sign, end, usable in ((1, ends[1], is_fixed), (-1, -ends[0], is_fixed & equality)):
             endless = np.isinf(end)
             finite = np.where(endless, 0.0, end)
             usable = usable & (np.bincount(rows, endless, height)[rows] == endless)
@@ -207,31 +209,31 @@ def _propagated(stage: Stage, known: Domain) -> Domain:
             np.maximum.at(lower, at[factors > 0], limits[factors > 0])
             np.minimum.at(upper, at[factors < 0], limits[factors < 0])
 
-        unknown = ~whole[columns] & (weights != 0)
-        alone = telling & equality & unknown & (np.bincount(rows, unknown, height)[rows] == 1)
+        unknown = ~is_integer[columns] & (weights != 0)
+        alone = is_fixed & equality & unknown & (np.bincount(rows, unknown, height)[rows] == 1)
         divisors = np.zeros(height)
         divisors[rows[alone]] = least[alone]
         terms = np.flatnonzero(divisors[rows])
         pairs, which = np.unique(
             [slots[terms], weights[terms] / divisors[rows[terms]]], axis=1, return_inverse=True
         )
-        uneven = ~np.asarray(_is_whole(data[:, pairs[0].astype(np.int64)] * pairs[1]).all(axis=0))[
+        uneven = ~np.asarray(_are_integers(data[:, pairs[0].astype(np.int64)] * pairs[1]).all(axis=0))[
             which.ravel()
         ]
-        whole[columns[alone & ~np.isin(rows, rows[terms[uneven]])]] = True
+        is_integer[columns[alone & ~np.isin(rows, rows[terms[uneven]])]] = True
 
-        before, known = known, _rounded(Domain(lower, upper, whole))
+        before, known = known, _rounded(Domain(lower, upper, is_integer))
         if all(map(np.array_equal, vars(before).values(), vars(known).values())):
             break
     return known
 
 
 def _rounded(domain: Domain) -> Domain:
-    lower = np.where(domain.whole, np.ceil(domain.lower - 1e-6), domain.lower)
-    upper = np.where(domain.whole, np.floor(domain.upper + 1e-6), domain.upper)
+    lower = np.where(domain.is_integer, np.ceil(domain.lower - 1e-6), domain.lower)
+    upper = np.where(domain.is_integer, np.floor(domain.upper + 1e-6), domain.upper)
     lower, upper = np.where(abs(lower) < HUGE, lower, -np.inf), np.where(abs(upper) < HUGE, upper, np.inf)
     # Bounds cross only in an infeasible model, which training explains.
-    return Domain(lower + 0.0, np.maximum(lower, upper) + 0.0, domain.whole)
+    return Domain(lower + 0.0, np.maximum(lower, upper) + 0.0, domain.is_integer)
 
 
 def _products(a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[Floats, Floats]:
@@ -242,6 +244,6 @@ def _products(a: Floats, b: Floats, c: Floats, d: Floats) -> tuple[Floats, Float
     return corners.min(axis=0), corners.max(axis=0)
 
 
-def _is_whole(values: Floats) -> Flags:
+def _are_integers(values: Floats) -> Flags:
     with np.errstate(invalid="ignore"):
         return np.asarray(abs(values - values.round()) <= 1e-15 * abs(values))

@@ -30,12 +30,12 @@ ROUNDING = 1e-12
 class Units(NamedTuple):
     """What one of the old model's units is in the new model's, for θ and for each part of a state."""
 
-    money: float
+    cost_factor: float
     state: Floats
 
     def convert(self, cuts: Floats) -> Floats:
         """Each row is a cut `(a, g, level)`."""
-        return np.asarray(cuts * np.concatenate([[1.0], self.money / self.state, [self.money]]))
+        return np.asarray(cuts * np.concatenate([[1.0], self.cost_factor / self.state, [self.cost_factor]]))
 
 
 class Match(NamedTuple):
@@ -57,17 +57,17 @@ class SameFutures:
 class _Future(NamedTuple):
     """What follows a pair of stages. Nodes of one class have the same cost-to-go, in either model.
 
-    `money` converts that cost-to-go, and `thresholds` the amounts of money in the state that it reads.
+    `cost_factor` converts that cost-to-go, and `thresholds` the amounts of money in the state that it reads.
     """
 
     old: Integers
     new: Integers
-    money: float
+    cost_factor: float
     thresholds: float
 
     def units(self, stage: Stage) -> Units:
         amounts = np.pad(stage.roles.risk_columns[stage.state_columns], (0, len(stage.dynamics.kept)))
-        return Units(self.money, np.where(amounts, self.thresholds, 1.0))
+        return Units(self.cost_factor, np.where(amounts, self.thresholds, 1.0))
 
 
 class _Differs(Exception):
@@ -112,10 +112,14 @@ def _last_future(old: CompiledModel, new: CompiledModel, pairs: Sequence[tuple[i
         raise _Differs("what follows the last stage differs")
     before, after = old.stages[pairs[-1][0]], new.stages[pairs[-1][1]]
     u, t = pairs[-(new.repeat or 1)]
-    money = float(new.weights[t] / old.weights[u]) if old.weights[u] else np.inf
-    if not 0 < money < np.inf or abs(old.lap_discount - new.lap_discount) > ROUNDING * (1 - old.lap_discount):
+    cost_factor = float(new.weights[t] / old.weights[u]) if old.weights[u] else np.inf
+    if not 0 < cost_factor < np.inf or abs(old.lap_discount - new.lap_discount) > ROUNDING * (
+        1 - old.lap_discount
+    ):
         raise _Differs("the discount differs")
-    future = _Future(np.zeros(before.outcomes.nodes, int), np.zeros(after.outcomes.nodes, int), money, money)
+    future = _Future(
+        np.zeros(before.outcomes.nodes, int), np.zeros(after.outcomes.nodes, int), cost_factor, cost_factor
+    )
     if old.ending:
         return _ending(old, new, future._replace(thresholds=1.0))
     # All nodes of a cycle start as one class. Each lap splits the classes, until one lap splits none.
@@ -141,7 +145,7 @@ def _ending(old: CompiledModel, new: CompiledModel, future: _Future) -> _Future:
 def _in_stage_money(old: CompiledModel, new: CompiledModel, u: int, t: int, future: _Future) -> _Future:
     """After the last stage of a cycle comes the cost of its first, discounted by one lap."""
     laps = [m.lap_discount if m.repeat and k == len(m.stages) - 1 else 1.0 for m, k in ((old, u), (new, t))]
-    return future._replace(money=future.money * laps[1] / laps[0])
+    return future._replace(cost_factor=future.cost_factor * laps[1] / laps[0])
 
 
 def _nodes_alike(future: _Future) -> Integers:
@@ -162,7 +166,9 @@ def _within_old_states(old: CompiledModel, new: CompiledModel, u: int, t: int, f
         if not t or not u or _difference(before, after, new.stages[t - 1], future):
             return False
         was, now = state_domains(old)[u], state_domains(new)[t]
-        return bool(((was.lower <= now.lower) & (now.upper <= was.upper) & (now.whole | ~was.whole)).all())
+        return bool(
+            ((was.lower <= now.lower) & (now.upper <= was.upper) & (now.is_integer | ~was.is_integer)).all()
+        )
     # A floor counts what the next stage's objective reads of the state at the best of its bounds.
     costs = old.stages[later].objective.before
     read = costs.columns[costs.rows == MINIMISED]
@@ -190,7 +196,7 @@ def _step_back(old: CompiledModel, new: CompiledModel, u: int, t: int, future: _
     chances = [np.zeros((len(s.outcomes.probabilities), 1 + max(map(max, kinds)))) for s in (before, after)]
     for table, stage, own in zip(chances, (before, after), kinds, strict=True):
         np.add.at(table.T, own, stage.outcomes.probabilities.T)
-    earlier = _Future(*_classes(*chances), future.money, future.money)
+    earlier = _Future(*_classes(*chances), future.cost_factor, future.cost_factor)
     if not np.isin(earlier.new, earlier.old).any():
         raise _Differs(f"{_named(new, t)} differs in its outcomes or their probabilities")
     return earlier
@@ -212,13 +218,16 @@ def _difference(old: Stage, new: Stage, previous: Stage, future: _Future) -> str
         return "its variables, constraints or processes" if is_as_random else "what is random"
     if isinstance(new.risk, Custom):
         return "its risk measure, for all that can be proved of a function"
-    if not _same_risk(old.risk, new.risk, future.money) and len(old.outcomes) + len(new.outcomes) > 2:
+    if not _same_risk(old.risk, new.risk, future.cost_factor) and len(old.outcomes) + len(new.outcomes) > 2:
         return "its risk measure"
-    money, roles = future.money, new.roles
-    rows, columns = np.where(roles.risk_rows, money, 1.0), np.where(roles.risk_columns, money, 1.0)
+    cost_factor, roles = future.cost_factor, new.roles
+    rows, columns = (
+        np.where(roles.risk_rows, cost_factor, 1.0),
+        np.where(roles.risk_columns, cost_factor, 1.0),
+    )
     columns[new.state_columns] = future.units(new).state[: len(new.state_columns)]
-    columns[[] if new.future is None else [new.future]] = money
-    entering = future._replace(thresholds=money).units(previous).state
+    columns[[] if new.future is None else [new.future]] = cost_factor
+    entering = future._replace(thresholds=cost_factor).units(previous).state
     processes = np.ones(new.dynamics.matrix.shape[1])
 
     for was, now in ((old.lower, new.lower), (old.upper, new.upper)):
@@ -234,7 +243,7 @@ def _difference(old: Stage, new: Stage, previous: Stage, future: _Future) -> str
         if (row := _first_row_apart(*constraints, rows, units)) is not None:  # type: ignore[call-arg]
             return f"the constraint {new.constraints.names[row]}"
         minimised = [matrix.select(matrix.rows == MINIMISED) for matrix in objectives]
-        if _first_row_apart(*minimised, np.array([money]), units) is not None:  # type: ignore[call-arg]
+        if _first_row_apart(*minimised, np.array([cost_factor]), units) is not None:  # type: ignore[call-arg]
             return "its objective"
     return ""
 
@@ -259,10 +268,10 @@ def _shape(stage: Stage) -> tuple[object, ...]:
     )
 
 
-def _same_risk(old: RiskMeasure, new: RiskMeasure, money: float) -> bool:
+def _same_risk(old: RiskMeasure, new: RiskMeasure, cost_factor: float) -> bool:
     """The entropic measure is the only one that changes with the unit of money."""
     if isinstance(old, Entropic) and isinstance(new, Entropic):
-        return _same(np.array(old.aversion), np.array(new.aversion * money))
+        return _same(np.array(old.aversion), np.array(new.aversion * cost_factor))
     return old == new
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.errors import InputError
+from specc.model.messages import quoted
 from specc.model.noise import LATTICE_NODE, Chain, Lattice
 from specc.model.stage import Stage
-from specc.model.telling import quoted
 
 _CELLS = 2_000_000
 

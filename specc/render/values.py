@@ -7,7 +7,7 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
-from specc.model.telling import listed
+from specc.model.messages import listed
 from specc.render.numbers import aligned, plain, with_unit, without_rounding
 from specc.study.future.levels import held_levels, node_places
 from specc.study.future.values import Profile, WaterValues

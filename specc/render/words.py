@@ -6,7 +6,7 @@ import numpy as np
 
 from specc.model.compiled import CompiledModel, split_lag
 from specc.model.domains import stepped_states
-from specc.model.telling import listed
+from specc.model.messages import listed
 from specc.render.numbers import counted, with_unit
 from specc.study.simulation.drawing import Drawn
 from specc.study.simulation.replaying import Recorded

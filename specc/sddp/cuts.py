@@ -100,9 +100,9 @@ def feasibility_cuts(graph: PolicyGraph, t: int, children: Children) -> NewCuts:
     """An outcome's violation may not be positive, at any node that it can follow: Guigues' Theorem 2.10."""
     states, outcomes = (children.status == INFEASIBLE).nonzero()
     rows, nodes = graph.subproblems[t].possible[:, outcomes].T.nonzero()
-    pairs, money = (states[rows], outcomes[rows]), graph.scales[t - 1].money
-    at, violations = States(children.trial.values[pairs[0]], nodes), money * children.values[pairs]
-    return cuts_through(at, 0.0, violations, money * children.slopes[pairs], violations)
+    pairs, objective_scale = (states[rows], outcomes[rows]), graph.scales[t - 1].objective
+    at, violations = States(children.trial.values[pairs[0]], nodes), objective_scale * children.values[pairs]
+    return cuts_through(at, 0.0, violations, objective_scale * children.slopes[pairs], violations)
 
 
 def benders_cuts(graph: PolicyGraph, t: int, children: Children) -> list[NewCuts]:
@@ -119,7 +119,7 @@ def add_cuts(graph: PolicyGraph, t: int, found: list[NewCuts]) -> None:
                 np.concatenate([cuts.table for cuts in parts]),
             )
             for node, rows in groups(at.nodes):
-                new = select(graph.cuts[t][node], table[rows], at.values[rows], graph.scales[t].money)
+                new = select(graph.cuts[t][node], table[rows], at.values[rows], graph.scales[t].objective)
                 graph.add_cuts(t, node, new)
 
 
@@ -133,10 +133,10 @@ def add_floors(graph: PolicyGraph) -> None:
                 )
 
 
-def _higher(pool: Cuts, table: Floats, states: Floats, money: float) -> Floats:
+def _higher(pool: Cuts, table: Floats, states: Floats, objective_scale: float) -> Floats:
     """The cuts that lie above the pool, and above those before them, at their own states."""
     values = table[:, -1] - (table[:, 1:-1] * states).sum(axis=1)
-    values -= TOLERANCE * (abs(values) + money)
+    values -= TOLERANCE * (abs(values) + objective_scale)
     new = values > pool.heights(states)
     if np.count_nonzero(new) < 2:
         return np.asarray(table[new])

@@ -39,7 +39,7 @@ class Trained:
 
     model: CompiledModel
     cuts: list[list[Cuts]]
-    money: float
+    objective_scale: float
     bound: float = -np.inf
     status: Status = "interrupted"
     evidence: Evidence = Evidence("unavailable", "the policy was not tested")
@@ -60,7 +60,7 @@ class Trained:
     @property
     def magnitude(self) -> float:
         """What gaps are relative to."""
-        return max(abs(self.bound), FLOOR * self.money)
+        return max(abs(self.bound), FLOOR * self.objective_scale)
 
     @property
     def gap(self) -> float:

@@ -20,7 +20,7 @@ def save_policy(trained: Trained, path: PathLike) -> None:
     header["policy"] = {
         "status": trained.status,
         "bound": trained.bound,
-        "money": trained.money,
+        "money": trained.objective_scale,
         "gap_kind": evidence.kind,
         "gap_note": evidence.note,
         "policy_bound": evidence.upper,
@@ -43,7 +43,7 @@ def save_policy(trained: Trained, path: PathLike) -> None:
     arrays["policy_tests"] = np.array(trained.tests, float).reshape(-1, 2)
     arrays["policy_visited_rows"] = np.array([len(box) for box in trained.visited], np.int64)
     arrays["policy_visited"] = np.concatenate([[], *(box.ravel() for box in trained.visited)])
-    units = [part for scales in trained.scales for part in (scales.columns, scales.rows, [scales.money])]
+    units = [part for scales in trained.scales for part in (scales.columns, scales.rows, [scales.objective])]
     arrays["policy_scales"] = np.concatenate([[], *units])
     write_archive(path, "policy", header, arrays)
 
@@ -77,7 +77,7 @@ def _read(archive: Archive, header: dict[str, Any]) -> Trained:
     return Trained(
         model,
         cuts,
-        money=float(header["money"]),
+        objective_scale=float(header["money"]),
         bound=float(header["bound"]),
         status=header["status"],
         evidence=Evidence(

@@ -29,7 +29,7 @@ def floors(subproblems: Sequence[Subproblem]) -> Iterator[tuple[int, Floats]]:
         # Every measure is at least the mean.
         chances = stage.outcomes.probabilities
         later, here = (chances * np.where(chances > 0, least, 0.0)).sum(axis=1), before
-        later[later < -LOWEST * subproblems[t - 1].lp.scales.money] = -np.inf
+        later[later < -LOWEST * subproblems[t - 1].lp.scales.objective] = -np.inf
         yield t - 1, later
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.choice import BackEnd, choose, is_sparse
-from specc.lp.curved.solver import CurvedLP, CurvedSolver, Leeway
+from specc.lp.curved.solver import CurvedLP, CurvedSolver, TangentTolerance
 from specc.lp.cuts import Cuts
 from specc.lp.problem import Scales, StageLP
 from specc.lp.solver import Solver
@@ -24,7 +24,7 @@ from specc.stage.ties import (
     penalised_columns,
     postponing_penalties,
     tie_broken,
-    using_whole_budgets,
+    using_full_budgets,
 )
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class Solvers:
         lp: StageLP,
         compiled: bool,
         sparse: bool | None = None,
-        leeway: Leeway | None = None,
+        tangent_tolerance: TangentTolerance | None = None,
         plugin: "LPFunction | None" = None,
     ) -> None:
         self.lp, self._plugin = lp, plugin
@@ -80,7 +80,9 @@ class Solvers:
         self._curved: CurvedLP | None = None
         if lp.curves:
             self._curved = CurvedLP(
-                lp, lambda linear: Solvers(linear, compiled, sparse, plugin=plugin).new, leeway or Leeway()
+                lp,
+                lambda linear: Solvers(linear, compiled, sparse, plugin=plugin).new,
+                tangent_tolerance or TangentTolerance(),
             )
         elif compiled and len(lp.cost):
             from specc.lp.simplex.form import simplex_form
@@ -123,7 +125,7 @@ class PolicyGraph:
             for t, parts in enumerate(zip(model.stages, self.scales, self.histories, strict=True))
         ]
         self.ignores_outcomes = any(s.risk.mean_weight == 0 and len(s.outcomes) > 1 for s in model.stages)
-        self.leeway = Leeway()
+        self.tangent_tolerance = TangentTolerance()
         self._solvers: dict[tuple[int, bool, bool], Solvers] = {}
         self.cuts_added = 0
         self.cycle_is_open = False
@@ -134,9 +136,9 @@ class PolicyGraph:
         """How many times the effort of an LP a decision takes, where it has whole numbers."""
 
     @property
-    def money(self) -> float:
+    def objective_scale(self) -> float:
         """The size of a small cost at the first stage."""
-        return self.scales[0].money
+        return self.scales[0].objective
 
     @cached_property
     def smallest_amount(self) -> SmallestAmount:
@@ -156,10 +158,10 @@ class PolicyGraph:
         if (t, deciding, flat) not in self._solvers:
             lp = self.subproblems[t].lp
             if deciding and self.penalised and not flat:
-                lp = using_whole_budgets(postponing_penalties(lp), self.model.stages[t])
+                lp = using_full_budgets(postponing_penalties(lp), self.model.stages[t])
             lp = tie_broken(lp, self._kept(t), flat) if deciding else lp
             self._solvers[t, deciding, flat] = Solvers(
-                lp, self.compiled, self.sparse, self.leeway, self.lp_plugin
+                lp, self.compiled, self.sparse, self.tangent_tolerance, self.lp_plugin
             )
         return self._solvers[t, deciding, flat]
 
@@ -204,7 +206,7 @@ class PolicyGraph:
         """The future after a lap is the future before it, discounted. So the last stage gets each new cut."""
         first = self.model.restart - 1
         # A feasibility cut keeps its size in units. Discounted each lap, it would sink under the tolerance.
-        factors = self.model.lap_discount, self.scales[-1].money / self.scales[first].money
+        factors = self.model.lap_discount, self.scales[-1].objective / self.scales[first].objective
         new = self.cuts[first][node].columns[:, len(self.cuts[-1][node]) :]
         self.cuts[-1][node].extend(np.vstack([new[:1], np.where(new[0], *factors) * new[1:]]))
 

@@ -10,7 +10,7 @@ from specc.errors import InfeasibleError
 from specc.lp.conflict import Conflict, find_conflict
 from specc.lp.problem import INFEASIBLE
 from specc.model.compiled import CompiledModel
-from specc.model.telling import listed, located
+from specc.model.messages import listed, located
 from specc.stage.graph import PolicyGraph
 from specc.stage.subproblem import Posed
 from specc.stage.worker import Worker
@@ -22,7 +22,7 @@ MOST_STEPS = 2000
 def explain_infeasibility(worker: Worker) -> InfeasibleError:
     """From an infeasible first stage, follow the decisions that come closest until constraints clash."""
     model, state, node = worker.graph.model, np.zeros(0), 0
-    outcomes, earlier, clash = [], [], ""
+    outcomes, earlier, description = [], [], ""
     for step, (t, _) in enumerate(islice(model.walk(), len(model.stages) + MOST_STEPS)):
         stage, number = model.stages[t], model.number(step)
         possible = stage.outcomes.probabilities[node].nonzero()[0]
@@ -34,15 +34,15 @@ def explain_infeasibility(worker: Worker) -> InfeasibleError:
         node = int(stage.outcomes.node[outcome])
         posed = solution.subproblem.pose(state, stage.outcomes.data[outcome, None])
         conflict = find_conflict(solution.subproblem.lp, worker.graph.cuts[t][node], posed.inputs[0])
-        if told := stage.describe_outcome(outcome):
-            outcomes.append(f"stage {number}: {told}")
-        clash = _clash(model, number, conflict, posed)
+        if described := stage.describe_outcome(outcome):
+            outcomes.append(f"stage {number}: {described}")
+        description = _describe_conflict(model, number, conflict, posed)
         if not conflict.keeps_rows:
             break
         earlier += [stage.constraints.names[row] for row in conflict.rows]
         state = np.concatenate([conflict.x[stage.state_columns], stage.enter(posed.states, posed.data)[2][0]])
 
-    lines = [f"The model is infeasible. {clash}"]
+    lines = [f"The model is infeasible. {description}"]
     if outcomes:
         lines.append("  This happens under the outcomes")
         lines += [f"    {line}" for line in _shortened(outcomes)]
@@ -59,15 +59,20 @@ def explain_step(graph: PolicyGraph, number: int, node: int, posed: Posed, row: 
     t = graph.model.index(number)
     lp, cuts, integer = graph.subproblems[t].lp, graph.cuts[t][node], graph.model.stages[t].integer
     if len(integer) and graph.solvers(t).new(cuts).solve(posed.inputs[row, None]).status[0] != INFEASIBLE:
-        from specc.lp.mip.conflict import whole_conflict
+        from specc.lp.mip.conflict import integer_conflict
 
-        conflict = whole_conflict(lp, integer, cuts, posed.inputs[row])
-        return _clash(graph.model, number, conflict, posed, row, is_whole=True)
-    return _clash(graph.model, number, find_conflict(lp, cuts, posed.inputs[row]), posed, row)
+        conflict = integer_conflict(lp, integer, cuts, posed.inputs[row])
+        return _describe_conflict(graph.model, number, conflict, posed, row, by_integers=True)
+    return _describe_conflict(graph.model, number, find_conflict(lp, cuts, posed.inputs[row]), posed, row)
 
 
-def _clash(
-    model: CompiledModel, number: int, conflict: Conflict, posed: Posed, row: int = 0, is_whole: bool = False
+def _describe_conflict(
+    model: CompiledModel,
+    number: int,
+    conflict: Conflict,
+    posed: Posed,
+    row: int = 0,
+    by_integers: bool = False,
 ) -> str:
     stage = model.stages[t := model.index(number)]
     names = [stage.constraints.names[index] for index in conflict.rows]
@@ -75,18 +80,18 @@ def _clash(
     bounds += [f"{stage.columns[j]} <= {value:g}" for j, value in conflict.upper.items()]
     parts = [f"the constraints {located(model, 'constraint', names)}"] * bool(names)
     parts += [f"the bounds {listed(bounds)}"] * bool(bounds)
-    whole_numbers = ""
-    if is_whole:
+    with_integers = ""
+    if by_integers:
         now = stage.constraints.now
         read = np.intersect1d(now.columns[np.isin(now.rows, conflict.rows)], stage.integer)
         integers = read if len(read) else stage.integer
         own = [stage.columns[j] for j in integers[~stage.roles.digit_columns[integers]]]
-        whole_numbers = f" with whole numbers for {listed(own)}"
+        with_integers = f" with whole numbers for {listed(own)}"
     if conflict.keeps_rows:
-        lines = [f"At stage {number}, no decision{whole_numbers} keeps the later stages feasible"]
+        lines = [f"At stage {number}, no decision{with_integers} keeps the later stages feasible"]
         lines[0] += f", given {' and '.join(parts)}." if parts else "."
     else:
-        lines = [f"At stage {number}, {' and '.join(parts) or 'the bounds'} cannot all hold{whole_numbers}."]
+        lines = [f"At stage {number}, {' and '.join(parts) or 'the bounds'} cannot all hold{with_integers}."]
     before, (decided, xi, _) = stage.constraints.before, stage.enter(posed.states, posed.data, posed.given)
     read = np.unique(before.columns[np.isin(before.rows, conflict.rows)])
     if len(read):

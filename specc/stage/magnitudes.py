@@ -7,11 +7,11 @@ import numpy as np
 
 from specc.arrays import Floats, Integers
 from specc.model.compiled import CompiledModel
-from specc.model.telling import located
+from specc.model.messages import located
 
 WIDE, WIDEST = 1e12, 1e14
 """Coefficients that are further apart than the first earn a warning. Past the second, rounding hides one."""
-DUST = 1e-9
+NEGLIGIBLE = 1e-9
 """A number below this that fits none of the others is taken for rounding, such as sin(π)."""
 
 
@@ -31,7 +31,7 @@ def check_range(model: CompiledModel, names: Sequence[str], usual: Terms, larges
     large = int(largest.scaled.argmax())
     ratios = largest.scaled[large] - usual.scaled
 
-    def told(terms: Terms, k: int) -> str:
+    def described(terms: Terms, k: int) -> str:
         column, place = located(model, "variable", [names[terms.columns[k]]]), "the objective"
         if terms.rows is not None:
             place = located(model, "constraint", [names[terms.rows[k]]])
@@ -40,7 +40,7 @@ def check_range(model: CompiledModel, names: Sequence[str], usual: Terms, larges
     if ratios.max() <= np.log2(WIDE):
         return []
     return [
-        f"Coefficients lie very far apart, in any units: {told(usual, int(ratios.argmax()))}, and "
-        f"{told(largest, large)}. The smaller may count as 0; drop it, or lower the larger. "
+        f"Coefficients lie very far apart, in any units: {described(usual, int(ratios.argmax()))}, and "
+        f"{described(largest, large)}. The smaller may count as 0; drop it, or lower the larger. "
         "A penalty that is never to be paid can be a constraint."
     ]

@@ -70,7 +70,7 @@ class Searcher:
     def decide(self, t: int, posed: Posed, nodes: Integers) -> Solution:
         graph, tally = self.worker.graph, self.worker.tally
         subproblem, before = graph.subproblems[t], tally.effort
-        repeats = not t or state_domains(graph.model)[t - 1].whole.all()
+        repeats = not t or state_domains(graph.model)[t - 1].is_integer.all()
         answers = by_node(
             subproblem.lp, posed.inputs, nodes, partial(self._recall if repeats else self._decide, t)
         )
@@ -102,7 +102,7 @@ class Searcher:
             answers.put(flat, self.search(t, stage_mips(graph, t), nodes[flat], inputs[flat]).answers)
         # So that paths meet again where the constraints make a state whole.
         columns = graph.model.stages[t].state_columns
-        columns = columns[state_domains(graph.model)[t].whole[: len(columns)]]
+        columns = columns[state_domains(graph.model)[t].is_integer[: len(columns)]]
         x = answers.x[:, columns]
         answers.x[:, columns] = np.where(abs(x - x.round()) < NEARLY, x.round() + 0.0, x)
         return answers

@@ -89,7 +89,7 @@ def _leaving(worker: "Worker", t: int, node: int, inputs: Floats, states: Floats
 def _drawn_to(worker: "Worker", t: int, node: int, inputs: Floats, state: Floats, cut: Floats) -> Answers:
     """The cuts' decisions, with the node's own cut tilted upwards on each side of each planned state."""
     lp, pool = worker.graph.subproblems[t].lp, worker.graph.cuts[t][node]
-    small_costs = lp.scales.money / lp.scales.columns[lp.cut_columns[1:]]
+    small_costs = lp.scales.objective / lp.scales.columns[lp.cut_columns[1:]]
     slopes = np.diag(TILT * (abs(cut[1 : 1 + len(state)]) + TILT * small_costs))
     tilts = np.zeros((len(state), lp.cut_width))
     tilts[:, 1 : 1 + len(state)], tilts[:, -1] = slopes, slopes @ state

@@ -12,14 +12,14 @@ from specc.lp.problem import Scales
 from specc.model.compiled import CompiledModel
 from specc.model.matrices import RandomMatrix
 from specc.model.stage import COST, Stage
-from specc.stage.magnitudes import DUST, WIDEST, Terms, check_range
+from specc.stage.magnitudes import NEGLIGIBLE, WIDEST, Terms, check_range
 
 INFINITE = 1e20
 SAMPLED = 24
 """Of the stages that have the same rows and columns, about so many are looked at."""
 SHORT_HORIZON = 128
 """A cost-to-go of more stages than this gets a larger unit of money."""
-LEAP = 16
+PENALTY_GAP = 16
 """In bits: costs with none in between for so far are of two kinds, and the dearer may be penalties."""
 ALL_PENALTIES = 22
 """In bits: if every cost lies so far above the objective's constant, that sets the unit of money."""
@@ -75,11 +75,11 @@ def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[li
     for (row_names, column_names), alike in kinds.items():
         rows |= dict.fromkeys(alike, number("row", row_names))
         columns |= dict.fromkeys(alike, number("column", column_names))
-    in_money = np.zeros(len(names), bool)
+    is_cost = np.zeros(len(names), bool)
     for t, *_ in kinds.values():
         stage = model.stages[t]
-        in_money[rows[t][stage.roles.risk_rows]] = in_money[columns[t][stage.roles.risk_columns]] = True
-        in_money[columns[t][[] if stage.future is None else stage.future]] = True
+        is_cost[rows[t][stage.roles.risk_rows]] = is_cost[columns[t][stage.roles.risk_columns]] = True
+        is_cost[columns[t][[] if stage.future is None else stage.future]] = True
     discounts = np.cumsum(np.log2([1.0, *(max(model.factor(t), 1e-300) for t in range(len(rows) - 1))]))
 
     own, inherited, amounts, costs, constants = [], [], [], [], [-np.inf]
@@ -98,7 +98,7 @@ def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[li
             terms = _terms(stage, matrix.select(matrix.rows == COST), np.zeros(3, int), owners, skipped)
             costs.append(terms._replace(sizes=terms.sizes - discounts[t]))
     own, inherited = (
-        [logs.select(~in_money[logs.rows] & ~in_money[logs.columns]) for logs in parts]
+        [logs.select(~is_cost[logs.rows] & ~is_cost[logs.columns]) for logs in parts]
         for parts in (own, inherited)
     )
     count = max(1, len(names))
@@ -112,13 +112,13 @@ def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[li
             levels[part_of == part_of[argument]] = best - units[argument]
     units = np.round(units + np.nan_to_num(levels))
     _size_curves(model, kinds.values(), columns, own, units)
-    money = _money(Logs.typical(costs, count), units)
-    if ALL_PENALTIES < money - max(constants) < np.log2(WIDEST):
-        money = max(constants) + HEADROOM
+    objective = _objective_scale(Logs.typical(costs, count), units)
+    if ALL_PENALTIES < objective - max(constants) < np.log2(WIDEST):
+        objective = max(constants) + HEADROOM
 
-    def told(parts: list[Logs], share: float, are_costs: bool) -> Terms:
+    def terms_of(parts: list[Logs], share: float, are_costs: bool) -> Terms:
         logs = Logs.typical(parts, count, share)
-        scaled = logs.sizes + units[logs.columns] - (money if are_costs else units[logs.rows])
+        scaled = logs.sizes + units[logs.columns] - (objective if are_costs else units[logs.rows])
         return Terms(None if are_costs else logs.rows, logs.columns, logs.sizes, scaled)
 
     warnings = [
@@ -127,21 +127,23 @@ def choose_scales(model: CompiledModel, histories: Sequence[Floats]) -> tuple[li
         for warning in check_range(
             model,
             [label for _, label in names],
-            told(parts, 0.5, parts is costs),
-            told(parts, 0, parts is costs),
+            terms_of(parts, 0.5, parts is costs),
+            terms_of(parts, 0, parts is costs),
         )
     ]
     # The cost-to-go of a long horizon must not be so many units that its rounding passes the tolerance.
     ahead = np.cumsum(2.0 ** np.minimum(discounts, 0))[::-1]
     if model.repeat:
         ahead = ahead + model.repeat * model.lap_discount / (1 - model.lap_discount)
-    moneys = np.round(np.maximum(discounts, -800) + money + np.log2(np.maximum(ahead / SHORT_HORIZON, 1)))
+    objectives = np.round(
+        np.maximum(discounts, -800) + objective + np.log2(np.maximum(ahead / SHORT_HORIZON, 1))
+    )
     scales: dict[int, Scales] = {}
     for alike in kinds.values():
         known: dict[tuple[float, int | None], Scales] = {}
         for t in alike:
-            if (key := (float(moneys[t]), model.stages[t].future)) not in known:
-                sizes = [2.0 ** np.where(in_money[at], key[0], units[at]) for at in (columns[t], rows[t])]
+            if (key := (float(objectives[t]), model.stages[t].future)) not in known:
+                sizes = [2.0 ** np.where(is_cost[at], key[0], units[at]) for at in (columns[t], rows[t])]
                 sizes[0][[] if key[1] is None else key[1]] = 2.0 ** key[0]
                 known[key] = Scales(sizes[0], sizes[1], 2.0 ** key[0])
             scales[t] = known[key]
@@ -250,8 +252,8 @@ def _levels(found: Sequence[Logs], units: Floats, part_of: Integers) -> Floats:
     Too large a unit hides true amounts under the tolerance, and a limit may be a huge number that means none.
     So the unit stays near the amounts that rule out 0, or else near the tightest limit.
     """
-    real, dust = (
-        Logs.typical((logs.select(side(logs.sizes, np.log2(DUST))) for logs in found), 2)
+    real, rounding = (
+        Logs.typical((logs.select(side(logs.sizes, np.log2(NEGLIGIBLE))) for logs in found), 2)
         for side in (np.greater_equal, np.less)
     )
 
@@ -264,18 +266,18 @@ def _levels(found: Sequence[Logs], units: Floats, part_of: Integers) -> Floats:
         return np.asarray(np.minimum(level(amounts, 0.5), ceiling))
 
     levels = near_what_matters(real)
-    return np.asarray(np.where(np.isnan(levels), near_what_matters(dust), levels)[part_of])
+    return np.asarray(np.where(np.isnan(levels), near_what_matters(rounding), levels)[part_of])
 
 
-def _money(costs: Logs, units: Floats) -> float:
+def _objective_scale(costs: Logs, units: Floats) -> float:
     """The cheaper costs decide, so that penalties, however many, do not hide them under the tolerance."""
     sizes = costs.sizes + units[costs.columns]
     if not len(sizes):
         return 0.0
     usual = float(np.quantile(sizes, 0.25, method="lower"))
     cheaper = np.sort(sizes[(sizes <= usual) & (sizes > usual - np.log2(WIDEST))])
-    leaps = np.flatnonzero(np.diff(cheaper) > LEAP)
-    return float(cheaper[leaps[0]] + HEADROOM) if len(leaps) else usual
+    gaps = np.flatnonzero(np.diff(cheaper) > PENALTY_GAP)
+    return float(cheaper[gaps[0]] + HEADROOM) if len(gaps) else usual
 
 
 def _quantiles(values: Floats, groups: Integers, count: int, share: float) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.model.compiled import CompiledModel
-from specc.model.telling import located
-from specc.stage.magnitudes import DUST, WIDEST
+from specc.model.messages import located
+from specc.stage.magnitudes import NEGLIGIBLE, WIDEST
 from specc.stage.scaling import SAMPLED, constant_cost
 from specc.stage.subproblem import Subproblem
 
@@ -39,7 +39,7 @@ def smallest_amount(
             ("variable", stage.columns, lp.upper - lp.lower, lp.scales.columns),
             ("constraint", stage.constraints.names, moves, lp.scales.rows),
         ):
-            shares = np.where(amounts > DUST, amounts / units, 1.0)
+            shares = np.where(amounts > NEGLIGIBLE, amounts / units, 1.0)
             if shares.min(initial=1.0) < min(TOO_SMALL, found.share):
                 k = int(shares.argmin())
                 warning = (
@@ -50,5 +50,5 @@ def smallest_amount(
                 found = SmallestAmount(float(shares[k]), [warning])
     # Where no penalty is paid, the objective's constant may be all of the value.
     pairs = zip(subproblems[::step], histories[::step], strict=True)
-    constant = max(constant_cost(s.stage, history) / s.lp.scales.money for s, history in pairs)
+    constant = max(constant_cost(s.stage, history) / s.lp.scales.objective for s, history in pairs)
     return found._replace(share=min(found.share, constant)) if constant > 1 / WIDEST else found

@@ -7,7 +7,7 @@ import numpy as np
 from specc.arrays import Flags, Floats, Integers
 from specc.lp.problem import COST, Scales, StageLP
 from specc.model.stage import Stage
-from specc.stage.scaling import LEAP
+from specc.stage.scaling import PENALTY_GAP
 
 TIE_BREAK = 1e-7
 GOLDEN = 0.6180339887
@@ -33,7 +33,7 @@ def with_state_costs(lp: StageLP, amounts: Floats) -> StageLP:
     states = lp.cut_columns[1:]
     signs = np.where(np.isinf(lp.lower[states]) & np.isfinite(lp.upper[states]), -1, 1)
     cost = lp.cost.copy()
-    cost[states] += signs * amounts * lp.scales.money / lp.scales.columns[states]
+    cost[states] += signs * amounts * lp.scales.objective / lp.scales.columns[states]
     return replace(lp, cost=cost)
 
 
@@ -60,8 +60,8 @@ def penalised_columns(stage: Stage, scales: Scales) -> Integers:
     """Those whose cost is of another kind than the cheap ones that set the unit of money."""
     terms = stage.objective.now
     sizes = abs(terms.coefficients) * abs(stage.outcomes.data).max(axis=0)[terms.slots]
-    dear = sizes * scales.columns[terms.columns] > 2.0**LEAP * scales.money
-    return np.asarray(terms.columns[dear & (terms.rows == COST)])
+    is_penalty = sizes * scales.columns[terms.columns] > 2.0**PENALTY_GAP * scales.objective
+    return np.asarray(terms.columns[is_penalty & (terms.rows == COST)])
 
 
 def postponing_penalties(lp: StageLP) -> StageLP:
@@ -73,7 +73,7 @@ def postponing_penalties(lp: StageLP) -> StageLP:
     return replace(lp, cost=lp.cost * shares, matrix=matrix)
 
 
-def using_whole_budgets(lp: StageLP, stage: Stage) -> StageLP:
+def using_full_budgets(lp: StageLP, stage: Stage) -> StageLP:
     """The whole budget of each `cvar` constraint is handed on. More never hurts, though flat cuts may tie."""
     return replace(lp, equality=lp.equality | stage.roles.budget_rows)
 

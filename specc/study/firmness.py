@@ -135,19 +135,19 @@ class _NearOptimal:
         lp, inputs = graph.subproblems[0].lp.fixed_at(posed.inputs[0]), posed.inputs[0]
         found = solve_program(lp, self._integer, self._cuts, inputs[None, : lp.parameters], self._grid)
         best = float(found.costs[0])
-        ceiling = best + max(gap, LEAST_GAP * (abs(best) + graph.money))
+        ceiling = best + max(gap, LEAST_GAP * (abs(best) + graph.objective_scale))
         self._inputs = np.insert(inputs[: lp.parameters], len(lp.equality), -ceiling)
         self._lp = replace(
             lp,
             matrix=vstack([lp.matrix, csr_array(-lp.cost[None])], format="csr"),
             equality=np.append(lp.equality, False),
-            scales=replace(lp.scales, rows=np.append(lp.scales.rows, lp.scales.money)),
+            scales=replace(lp.scales, rows=np.append(lp.scales.rows, lp.scales.objective)),
         )
 
     def furthest(self, direction: Floats) -> tuple[int, Floats]:
         """The status, and the decision that goes furthest in this direction."""
         scales = self._lp.scales
-        cost = -direction * scales.money / (abs(direction * scales.columns).max() or 1.0)
+        cost = -direction * scales.objective / (abs(direction * scales.columns).max() or 1.0)
         answers = solve_program(
             replace(self._lp, cost=cost), self._integer, self._cuts, self._inputs[None], self._grid
         ).answers

@@ -8,8 +8,8 @@ import numpy as np
 from specc.arrays import Floats
 from specc.lp.problem import OPTIMAL
 from specc.model.compiled import CompiledModel
+from specc.model.messages import located
 from specc.model.stage import Stage
-from specc.model.telling import located
 from specc.sddp import by_weights, walk
 from specc.spec.tables.words import words
 from specc.stage import PolicyGraph, States, Worker

@@ -106,7 +106,9 @@ def test_a_policy_that_breaks_a_row_within_the_tolerance_is_not_certified(monkey
 
     def absurd(*arguments):
         scales, warnings = choose(*arguments)
-        return [Scales(s.columns * 2.0**33, s.rows * 2.0**33, s.money * 2.0**33) for s in scales], warnings
+        return [
+            Scales(s.columns * 2.0**33, s.rows * 2.0**33, s.objective * 2.0**33) for s in scales
+        ], warnings
 
     choose = graph.choose_scales
     monkeypatch.setattr(graph, "choose_scales", absurd)

@@ -129,7 +129,9 @@ def test_without_a_proof_the_statistical_gap_stays_and_says_why(monkeypatch):
 def test_rows_that_hold_only_within_the_tolerance_prove_nothing(monkeypatch):
     def absurd(*arguments):
         scales, warnings = choose_scales(*arguments)
-        return [Scales(s.columns * 2.0**33, s.rows * 2.0**33, s.money * 2.0**33) for s in scales], warnings
+        return [
+            Scales(s.columns * 2.0**33, s.rows * 2.0**33, s.objective * 2.0**33) for s in scales
+        ], warnings
 
     monkeypatch.setattr("specc.stage.graph.choose_scales", absurd)
     gap = certified(CASES / "reservoir.yaml", iterations=10, lp="simplex").gap

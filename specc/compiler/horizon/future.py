@@ -85,11 +85,11 @@ class Future:
             last = with_digits_of(last, name, low, high)
         return last
 
-    def check_whole(self, model: CompiledModel, scope: Scope) -> None:
+    def check_integers(self, model: CompiledModel, scope: Scope) -> None:
         """Digits round a fraction, so a policy would leave 3.5 and be paid for 4."""
         if not self.ranges:
             return
-        whole = dict(zip(model.stages[-1].state, state_domains(model)[-1].whole, strict=True))
+        whole = dict(zip(model.stages[-1].state, state_domains(model)[-1].is_integer, strict=True))
         if loose := [name for name in self.ranges if not whole[name]]:
             raise FormulaError(
                 scope.term(_FILE),

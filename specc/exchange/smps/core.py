@@ -13,7 +13,7 @@ from typing import NamedTuple
 from specc.errors import Location
 from specc.exchange.smps.records import Faults, Lookup, Record, Section, is_number
 from specc.model.compiled import Sense
-from specc.model.telling import listed
+from specc.model.messages import listed
 
 _SENSES: dict[str, Sense] = {"MIN": "minimize", "MAX": "maximize"}
 _WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI", "SC"), ("FR", "MI", "PL", "BV")

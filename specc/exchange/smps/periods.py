@@ -8,7 +8,7 @@ from functools import cached_property
 from specc.errors import InputError, Location
 from specc.exchange.smps.core import Core
 from specc.exchange.smps.records import Faults, Lookup, Record, Section
-from specc.model.telling import listed
+from specc.model.messages import listed
 
 _SECTIONS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")
 

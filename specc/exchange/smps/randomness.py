@@ -14,9 +14,9 @@ from specc.exchange.names import Names
 from specc.exchange.smps.core import Core, Element
 from specc.exchange.smps.periods import Periods
 from specc.exchange.smps.stoch import Source
+from specc.model.messages import listed
 from specc.model.noise import Chain, Discrete, Noise
 from specc.model.staged import CERTAIN, Period
-from specc.model.telling import listed
 
 ROUNDED = 0.025 + 1e-9
 """Probabilities whose sum is this close to 1 are scaled: six times 0.17, as in some classic files."""

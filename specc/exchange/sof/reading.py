@@ -30,7 +30,7 @@ from specc.exchange.sof.mof_reading import Entry, read_subproblem
 from specc.exchange.sof.mof_shapes import Version
 from specc.files import PathLike
 from specc.model.compiled import CompiledModel, Sense
-from specc.model.telling import listed
+from specc.model.messages import listed
 
 FORMAT = "StochOptFormat"
 VERSIONS = (1, 0), (0, 3)

@@ -15,8 +15,8 @@ from specc.exchange.tree.program import constrains_future
 from specc.files import PathLike, replacing
 from specc.model.compiled import CompiledModel
 from specc.model.ending import with_ending_as_rows
+from specc.model.messages import listed
 from specc.model.stage import Outcomes
-from specc.model.telling import listed
 
 
 def write_sof(model: CompiledModel, path: PathLike) -> tuple[str, ...]:

@@ -110,7 +110,7 @@ class Pieces:
             scales=Scales(
                 np.append(units, tangents.units[own]),
                 np.append(curved.scales.rows, units[ends[tied]]),
-                curved.scales.money,
+                curved.scales.objective,
             ),
             changes=np.concatenate([curved.changes, *changes]),
             curves=(),

@@ -40,7 +40,7 @@ Maker = Callable[[Cuts], Solver]
 
 
 @dataclass
-class Leeway:
+class TangentTolerance:
     """By how much a batch may miss the curves, on average: a cost, and a share of what they cost."""
 
     cost: float = 0.0
@@ -50,8 +50,15 @@ class Leeway:
 class CurvedLP:
     """What all solvers of one LP share. `prepare` turns a linear one into a maker of solvers."""
 
-    def __init__(self, lp: StageLP, prepare: Callable[[StageLP], Maker], leeway: Leeway) -> None:
-        self.lp, self.tangents, self.leeway, self._prepare = lp, Tangents(lp), leeway, prepare
+    def __init__(
+        self, lp: StageLP, prepare: Callable[[StageLP], Maker], tangent_tolerance: TangentTolerance
+    ) -> None:
+        self.lp, self.tangents, self.tangent_tolerance, self._prepare = (
+            lp,
+            Tangents(lp),
+            tangent_tolerance,
+            prepare,
+        )
         curves, changed = self.tangents.curves, lp.changes[lp.changes[:, 0] == ENTRY, 2]
         self.in_rows = np.isin(curves.values, np.concatenate([lp.matrix.indices, changed, curves.arguments]))
         most = MOST_IN_ROWS if self.in_rows.any() else MOST
@@ -60,7 +67,7 @@ class CurvedLP:
 
     @cached_property
     def costless(self) -> "CurvedLP":
-        return CurvedLP(replace(self.lp, cost=0 * self.lp.cost), self._prepare, self.leeway)
+        return CurvedLP(replace(self.lp, cost=0 * self.lp.cost), self._prepare, self.tangent_tolerance)
 
     def linear(self, size: int) -> tuple[Pieces, Maker]:
         """The LP that takes chains of so many pieces; for 0, that of the first tangents."""
@@ -100,8 +107,10 @@ class _Misses(NamedTuple):
     def costs(self) -> Floats:
         return np.asarray((np.where(self.weights > 0, self.errors, 0.0) * self.weights).sum(axis=1))
 
-    def allowed(self, leeway: Leeway) -> Floats:
-        return np.asarray(leeway.cost + leeway.share * (self.weights * self.heights).sum(axis=1))
+    def allowed(self, tangent_tolerance: TangentTolerance) -> Floats:
+        return np.asarray(
+            tangent_tolerance.cost + tangent_tolerance.share * (self.weights * self.heights).sum(axis=1)
+        )
 
     def select(self, rows: Flags | Integers) -> "_Misses":
         return _Misses._make(table[rows] for table in self)
@@ -117,7 +126,7 @@ class CurvedSolver(Solver):
         self._met_infeasible, self._trusted = False, 0
 
     def solve(self, inputs: Floats, exact: bool = True, primal: bool = True) -> Answers:
-        leeway = self._shared.leeway
+        tangent_tolerance = self._shared.tangent_tolerance
         # A feasibility cut under too few tangents would never reach the true edge.
         must_keep = bool((exact or primal or self._met_infeasible) and self._shared.in_rows.any())
         if not (exact or primal or must_keep) and self._first_will_do(inputs):
@@ -126,7 +135,7 @@ class CurvedSolver(Solver):
                 return pieces.answers(found)
         answers, misses = self._solve(inputs, exact)
         self._met_infeasible |= not answers.all_optimal and INFEASIBLE in answers.status
-        costs, spare = misses.costs, misses.allowed(leeway)
+        costs, spare = misses.costs, misses.allowed(tangent_tolerance)
         if costs.sum() <= spare.sum():
             spare = np.maximum(spare, costs)
         rows = np.flatnonzero(self._unmet(answers, misses, spare, must_keep))
@@ -145,7 +154,7 @@ class CurvedSolver(Solver):
         """Judged by a sample, which then speaks for the next few batches too."""
         if not self._trusted and len(inputs) >= 2 * CHECKED:
             sample, misses = self._solve(inputs[CHECKED // 2 :: CHECKED], False)
-            is_close = misses.costs.sum() <= misses.allowed(self._shared.leeway).sum()
+            is_close = misses.costs.sum() <= misses.allowed(self._shared.tangent_tolerance).sum()
             self._trusted = TRUSTED * bool(sample.all_optimal and is_close)
         will_do, self._trusted = self._trusted > 0, max(self._trusted - 1, 0)
         return will_do
@@ -256,7 +265,7 @@ class CurvedSolver(Solver):
         return np.asarray((self._shared.in_rows & (misses.errors > share * misses.sizes)).any(axis=1))
 
     def _allowed(self, values: Floats, spare: Floats) -> Floats:
-        return np.maximum(TOLERANCE * (abs(values) + self.lp.scales.money), spare)
+        return np.maximum(TOLERANCE * (abs(values) + self.lp.scales.objective), spare)
 
     def _unmet(self, answers: Answers, misses: _Misses, spare: Floats, must_keep: bool) -> Flags:
         unmet = misses.costs > self._allowed(answers.values, spare)

@@ -27,7 +27,7 @@ class Tangents:
         self._least = np.where(curves.steep, self.units * 2.0**-60, -np.inf)
         bits = STEEPEST * np.where(curves.exponents > 0, 1.2, 1) / np.maximum(1 - curves.exponents, 0.4)
         self._near_zero = np.where(curves.steep, self.units * 2.0**-bits, -np.inf)
-        gains = np.maximum(abs(lp.cost[curves.values]) / lp.scales.money, 1 / self.value_units)
+        gains = np.maximum(abs(lp.cost[curves.values]) / lp.scales.objective, 1 / self.value_units)
         flat = curves.points(FLATTEST / (gains * self.units))
         self._farthest = np.where(
             curves.signs < 0, flat.clip(self.units / FLATTEST, self.units * FARTHEST), np.inf

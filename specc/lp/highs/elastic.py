@@ -61,5 +61,5 @@ def loosened(lp: StageLP, closest: Floats, pool: Floats, inputs: Floats) -> Stag
         wider,
         cost=np.concatenate([lp.cost, 0 * allowed]),
         upper=np.concatenate([lp.upper, allowed]),
-        scales=replace(wider.scales, money=lp.scales.money),
+        scales=replace(wider.scales, objective=lp.scales.objective),
     )

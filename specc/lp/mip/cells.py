@@ -28,7 +28,7 @@ class LocalCuts:
         x[:, mip.digits] = points[:, 1 + grid.digits] = grid.digits_of(cells)
         waiting = self._boxes.contains(cells) & ~self._boxes.contains(node)
         shortfalls = np.where(waiting, self._cuts[-1] - points @ self._cuts[:-1], 0.0)
-        allowed = TOLERANCE * (lp.scales.money + abs(points[:, 0]))
+        allowed = TOLERANCE * (lp.scales.objective + abs(points[:, 0]))
         if not len(rows := np.flatnonzero(shortfalls.max(axis=1, initial=0.0) > allowed)):
             return rows, bounds[:0]
         box, rest = self._boxes[shortfalls[rows].argmax(axis=1)], node[rows]

@@ -13,7 +13,7 @@ from specc.lp.problem import StageLP
 MOST_TRIES = 200
 
 
-def whole_conflict(lp: StageLP, integer: Integers, cuts: Cuts, inputs: Floats) -> Conflict:
+def integer_conflict(lp: StageLP, integer: Integers, cuts: Cuts, inputs: Floats) -> Conflict:
     """Rows are left out, many and then fewer at a time, as long as the rest stay infeasible."""
     lp, height = lp.fixed_at(inputs), len(lp.equality)
     limits, touched = cuts.columns.T[cuts.columns[0] == 0], len(lp.cut_columns)

@@ -90,7 +90,7 @@ def _solve_with_lazy_cuts(
     mip: Mip, cuts: Cuts, inputs: Floats, gap: float, work: Work
 ) -> tuple[float, Floats | None]:
     lp = mip.relaxed.fixed_at(mip.within(inputs[None], mip.bounds(inputs[None]))[0])
-    units, money, height = lp.scales.columns.copy(), lp.scales.money, len(lp.equality)
+    units, objective_scale, height = lp.scales.columns.copy(), lp.scales.objective, len(lp.equality)
     units[mip.integer] = 1.0
     lp = replace(lp, scales=replace(lp.scales, columns=units))
     scaled, rhs, history = lp.scaled, inputs[:height] / lp.scales.rows, inputs[height : lp.parameters]
@@ -106,7 +106,7 @@ def _solve_with_lazy_cuts(
             vstack([scaled.matrix, csr_array(table)], format="csr"),
             (np.append(rhs, levels), np.append(np.where(lp.equality, rhs, np.inf), levels + np.inf)),
             mip.integer,
-            **OPTIONS | {"mip_abs_gap": TOLERANCE + gap / money, "time_limit": seconds_to_search()},
+            **OPTIONS | {"mip_abs_gap": TOLERANCE + gap / objective_scale, "time_limit": seconds_to_search()},
         )
         status, info = highs.getModelStatus(), highs.getInfo()
         work.mips += 1
@@ -117,13 +117,13 @@ def _solve_with_lazy_cuts(
             if loaded.load(pool):  # it may be unbounded for want of a cut
                 continue
             return -np.inf, None
-        bound = mip_bound(highs) * money
+        bound = mip_bound(highs) * objective_scale
         if not (solution := highs.getSolution()).value_valid:
             return bound, None
         x = np.array(solution.col_value) * units
         if status == STATUS.kTimeLimit:
             return bound, x
         shortfalls = cuts.shortfalls(np.append(x[lp.cut_columns], history)) if len(cuts) else np.zeros(0)
-        broken = np.flatnonzero(shortfalls > TOLERANCE * (money + abs(bound)))
+        broken = np.flatnonzero(shortfalls > TOLERANCE * (objective_scale + abs(bound)))
         if not loaded.load(pool[:, broken[np.argsort(-shortfalls[broken], kind="stable")]], MORE_CUTS):
             return bound, x

@@ -97,7 +97,7 @@ class Search:
             np.zeros(count, bool),
             mip.tolerances(inputs),
         )
-        bounds, zeros, near = mip.bounds(inputs), spent.copy(), TOLERANCE * mip.lp.scales.money
+        bounds, zeros, near = mip.bounds(inputs), spent.copy(), TOLERANCE * mip.lp.scales.objective
         waiting = _Nodes(np.arange(count), bounds, np.full(count, -np.inf), zeros, zeros, np.zeros(count))
         waiting = waiting[mip.has_room(bounds)]
         while True:
@@ -163,11 +163,11 @@ class Search:
     def _round(self, inputs: Floats, x: Floats) -> None:
         """Make nearly whole numbers exactly so, and let the other columns follow."""
         integer = self.mip.integer
-        whole = x[:, integer].round() + 0.0
-        if len(moved := np.flatnonzero((abs(x[:, integer] - whole) > DUST).any(axis=1))):
+        rounded = x[:, integer].round() + 0.0
+        if len(moved := np.flatnonzero((abs(x[:, integer] - rounded) > DUST).any(axis=1))):
             again = self._relaxed(self.mip.fixed(inputs[moved], x[moved]))
             x[moved[again.status == OPTIMAL]] = again.x[again.status == OPTIMAL]
-        x[:, integer] = whole
+        x[:, integer] = rounded
 
     def _learn(self, nodes: _Nodes, values: Floats, solved: Flags) -> None:
         if (told := solved & (nodes.step > 0)).any():
@@ -177,7 +177,7 @@ class Search:
 
     def _children(self, nodes: _Nodes, x: Floats, fractional: Flags, values: Floats) -> _Nodes:
         """Branch where the product of the two expected rises is greatest. The nearer side comes first."""
-        width, near = x.shape[1], TOLERANCE * self.mip.lp.scales.money
+        width, near = x.shape[1], TOLERANCE * self.mip.lp.scales.objective
         usual = self._rises.sum() / max(self._counts.sum(), 1) + 1000 * near
         rates = np.where(self._counts > 0, self._rises / np.maximum(self._counts, 1), usual) + usual / 1000
         below = x - np.floor(x)
@@ -205,7 +205,9 @@ class Search:
                 answers.gradient[row] = point.gradient[0]
                 answers.x[row, self.mip.integer] = x[self.mip.integer].round() + 0.0
         cost = found.costs[row]
-        if bound <= cost + 1e-6 * (abs(cost) + self.mip.lp.scales.money):  # else a checked point refutes it
+        if bound <= cost + 1e-6 * (
+            abs(cost) + self.mip.lp.scales.objective
+        ):  # else a checked point refutes it
             answers.values[row] = max(answers.values[row], min(bound, cost))
         if answers.values[row] == np.inf:
             answers.status[row], answers.x[row] = INFEASIBLE, 0.0

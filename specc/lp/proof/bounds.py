@@ -83,11 +83,11 @@ def prove(batch: Batch, x: Floats, duals: Floats) -> Proof:
 
 def in_user_units(lp: StageLP, dual: Proof, primal: Proof) -> Answers:
     """The plane of one proof and the point of another. They are in doubt, until the caller says otherwise."""
-    money = lp.scales.money
-    gradient = dual.gradient * (lp.input_factors[: lp.parameters] * money)
+    objective_scale = lp.scales.objective
+    gradient = dual.gradient * (lp.input_factors[: lp.parameters] * objective_scale)
     gradient[dual.bound == -np.inf] = 0.0
     return Answers(
-        np.full(len(gradient), IN_DOUBT), dual.bound * money, gradient, primal.x * lp.scales.columns
+        np.full(len(gradient), IN_DOUBT), dual.bound * objective_scale, gradient, primal.x * lp.scales.columns
     )
 
 

@@ -96,7 +96,7 @@ def batch_solver(basis: Basis[State]) -> Callable[..., None]:
             if math.isnan(value):
                 view(status)[outcome], s.counts[AGE] = IN_DOUBT, COLD_START
                 continue
-            view(status)[outcome], view(values)[outcome] = OPTIMAL, value * s.money
+            view(status)[outcome], view(values)[outcome] = OPTIMAL, value * s.objective_scale
             write_gradient(s, view(gradient)[outcome])
             if len(view(x)):
                 write_x(s, view(x)[outcome])

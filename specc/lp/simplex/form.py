@@ -54,7 +54,7 @@ def simplex_form(lp: StageLP, sparse: bool | None = None) -> Form:
     free = (lp.lower == -np.inf) & (lp.upper == np.inf)
     arrays = [matrix.indptr, matrix.indices, matrix.data, lp.equality, lp.cut_columns, lp.changes, free]
     arrays += [scales.columns, scales.rows, lp.cost[alone], lp.lower[alone], lp.upper[alone]]
-    sizes = repr((sparse, lp.history, float(scales.money), [array.nbytes for array in arrays]))
+    sizes = repr((sparse, lp.history, float(scales.objective), [array.nbytes for array in arrays]))
     key = hashlib.sha256(b"".join([sizes.encode(), *(array.tobytes() for array in arrays)])).digest()
     if (layout := _known.get(key)) is None:
         layout = _known[key] = _layout(lp, alone, free, Sparse if sparse else Dense)
@@ -63,7 +63,7 @@ def simplex_form(lp: StageLP, sparse: bool | None = None) -> Form:
 
 def _scaled_columns(lp: StageLP) -> Floats:
     units = lp.scales.columns
-    return np.array([lp.cost * units / lp.scales.money, lp.lower / units, lp.upper / units])
+    return np.array([lp.cost * units / lp.scales.objective, lp.lower / units, lp.upper / units])
 
 
 def _layout(lp: StageLP, alone: Flags, free: Flags, kind: type[Layout]) -> Layout:
@@ -104,7 +104,7 @@ def _layout(lp: StageLP, alone: Flags, free: Flags, kind: type[Layout]) -> Layou
         "width": width,
         "touched": touched,
         "history": int(lp.history),
-        "money": float(lp.scales.money),
+        "objective_scale": float(lp.scales.objective),
         "start": _indexes(np.searchsorted(columns[order], np.arange(width + 1))),
         "row_of": _indexes(rows[order]),
         "column_of": _indexes(columns[order]),

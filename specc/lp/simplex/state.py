@@ -32,7 +32,7 @@ class Simplex(Packed):
     width: int
     touched: int
     history: int
-    money: float
+    objective_scale: float
     start: Indexes
     row_of: Indexes
     column_of: Indexes

@@ -53,11 +53,11 @@ def bounds_cross(s: Simplex) -> bool:
 @inlined
 def write_gradient(s: Simplex, gradient: Floats) -> None:
     for i in range(s.height):
-        gradient[i] = s.prices[s.width + i] * s.input_factors[i] * s.money
+        gradient[i] = s.prices[s.width + i] * s.input_factors[i] * s.objective_scale
     for d in range(s.history):
         gradient[s.height + d] = 0.0
     for cut in range(s.counts[SIZE] - s.height):
-        weight = s.prices[s.width + s.height + cut] * s.money
+        weight = s.prices[s.width + s.height + cut] * s.objective_scale
         for d in range(s.history):
             gradient[s.height + d] -= weight * s.binding[cut, s.touched + d]
 

@@ -8,7 +8,7 @@ from specc.errors import InputError
 from specc.methods.cycle.ranges import FEW_SIDES, state_boxes, wide_sides
 from specc.methods.cycle.relaxed import Relaxed
 from specc.model.intervals import Box
-from specc.model.telling import listed, located
+from specc.model.messages import listed, located
 from specc.sddp.cuts import ROUNDING
 from specc.stage import PolicyGraph
 

@@ -10,14 +10,14 @@ STEEP, HIGH = 1e7, 1e5
 """The slope of a cut, and the rise of the bound, in the dearest costs of all stages to come."""
 
 
-class Growth:
+class GrowthCheck:
     def __init__(self, method: Method) -> None:
         self._method, graph = method, method.graph
-        self._dearest = 0.0
+        self._largest_cost = 0.0
         for t, (stage, scales) in enumerate(zip(graph.model.stages, graph.scales, strict=True)):
             costs, sizes = stage.objective.now, abs(stage.outcomes.data).max(axis=0)
             terms = abs(costs.coefficients) * sizes[costs.slots] * scales.columns[costs.columns]
-            self._dearest += graph.model.visits(t) * terms.max()
+            self._largest_cost += graph.model.visits(t) * terms.max()
         self._first = np.inf
 
     def check(self) -> None:
@@ -27,7 +27,7 @@ class Growth:
         slopes = np.hstack([pool.columns[1:-1, pool.columns[0] > 0] for pool in graph.cuts[-1]])
         if (
             units @ abs(slopes)
-        ).max() > STEEP * self._dearest and self._first + HIGH * self._dearest < bound < np.inf:
+        ).max() > STEEP * self._largest_cost and self._first + HIGH * self._largest_cost < bound < np.inf:
             raise UnboundedError(
                 "The model is unbounded: it gets worse from lap to lap, faster than it is discounted, "
                 f"and its total is already beyond {graph.model.sign * bound:.3g}.\n"

@@ -65,7 +65,7 @@ class Lift:
     def apply(self, rise: float) -> float:
         """Given δ, add raised copies of the cuts that were made from Q. Returns by how much they rose."""
         graph, amount = self._graph, rise * self._discount / (1 - self._discount)
-        level = abs(graph.cuts[-1][0].columns[-1]).max() + graph.scales[self._link].money
+        level = abs(graph.cuts[-1][0].columns[-1]).max() + graph.scales[self._link].objective
         if not TOLERANCE * level < amount < np.inf:
             return 0.0
         self._alive = [len(pool) for pool in graph.cuts[self._link]]

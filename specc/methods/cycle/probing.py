@@ -21,7 +21,7 @@ STILL, PATIENCE, MOST_STEPS = 1e-8, 10, 5000
 """The edge is followed while it moves by more than that many units, and half as fast as so many laps ago."""
 
 
-class Probe:
+class FeasibilityProbe:
     """`is_moving` says that the edge was still drifting when the work on it was given up."""
 
     def __init__(self, method: Method, boxes: Sequence[Box]) -> None:
@@ -57,7 +57,7 @@ class Probe:
     def corners(self, t: int, box: Box) -> States:
         """Of the part of a box that the feasibility cuts of stage t allow."""
         graph, units, size = self._graph, state_units(self._graph, t), len(box.low)
-        directions, found = _signs(size) * graph.scales[t].money / units, []
+        directions, found = _signs(size) * graph.scales[t].objective / units, []
         for node, pool in enumerate(graph.cuts[t]):
             costs = np.vstack([directions, pool.columns[1:-1, pool.columns[0] == 0].T[-FACES:]])
             answers = lowest(graph, t, node, box, np.column_stack([np.zeros(len(costs)), costs]))

@@ -85,9 +85,9 @@ def _wide(graph: PolicyGraph, t: int, box: Box) -> np.ndarray:
 
 def lowest(graph: PolicyGraph, t: int, node: int, box: Box, costs: Floats) -> Answers:
     """For each row of costs of θ and the state, the cheapest point of the box that keeps the node's cuts."""
-    money, columns = graph.scales[t].money, np.arange(costs.shape[1])
+    objective_scale, columns = graph.scales[t].objective, np.arange(costs.shape[1])
     lower, upper = np.append(-np.inf, box.low), np.append(np.inf, box.high)
-    scales = Scales(np.append(money, state_units(graph, t)), np.zeros(0), money)
+    scales = Scales(np.append(objective_scale, state_units(graph, t)), np.zeros(0), objective_scale)
     lp = StageLP(csr_array((0, len(columns))), np.zeros(0, bool), costs[0], lower, upper, scales, columns)
     return (
         Solvers(with_any_costs(lp, columns), graph.compiled, graph.sparse)

@@ -47,7 +47,7 @@ class Relaxed:
     def reach(self, places: Integers, signs: Floats) -> Floats:
         """The least that each of these state columns can be, times its sign."""
         columns, scales = self.stage.state_columns[places], self._graph.scales[self._t]
-        worth, least = scales.money / scales.columns[columns], np.full(len(places), np.inf)
+        worth, least = scales.objective / scales.columns[columns], np.full(len(places), np.inf)
         for lp, _ in self._programs() if len(places) else ():
             costs = np.zeros((len(places), len(lp.cost)))
             costs[np.arange(len(places)), columns] = signs * worth
@@ -97,7 +97,7 @@ class Relaxed:
         stage, graph, t = self.stage, self._graph, self._t
         rows, data, own = stage.constraints, stage.outcomes.data, graph.scales[t]
         entering = graph.scales[t - 1].columns[graph.model.stages[t - 1].state_columns][: self._decisions]
-        scales = Scales(np.concatenate([own.columns, entering, own.rows]), own.rows, own.money)
+        scales = Scales(np.concatenate([own.columns, entering, own.rows]), own.rows, own.objective)
         bounds, constants = column_bounds(stage), self._constants(rows.given)
         read = np.union1d([0], np.concatenate([rows.now.slots, rows.before.slots]))
         kinds = np.unique(data[:, read], axis=0, return_inverse=True)[1].ravel()

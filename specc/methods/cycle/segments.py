@@ -26,7 +26,7 @@ FAR_OFF = 10
 """While the sweeps show this many times the gap that is asked for, it is seldom tested."""
 
 
-class Sweeps:
+class KinkSweeps:
     """`gap` says how fine the sweeps need be."""
 
     def __init__(self, method: Method, boxes: Sequence[Box], gap: float | None) -> None:

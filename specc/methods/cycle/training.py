@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from specc.errors import InputError
-from specc.methods.cycle.growth import Growth
+from specc.methods.cycle.growth import GrowthCheck
 from specc.methods.cycle.laps import Laps
-from specc.methods.cycle.probing import Probe
+from specc.methods.cycle.probing import FeasibilityProbe
 from specc.methods.cycle.ranges import NARROW, state_units
-from specc.methods.cycle.segments import Sweeps, is_segment
+from specc.methods.cycle.segments import KinkSweeps, is_segment
 from specc.methods.rounds import Batch, Schedule
 from specc.methods.run import StoppingRule
 from specc.model.intervals import Box
@@ -30,9 +30,9 @@ class Cycle:
     ) -> None:
         graph = method.graph
         self._method, self._boxes, self._floor = method, boxes, floor
-        self._probe, self._growth = Probe(method, boxes), Growth(method)
+        self._probe, self._growth = FeasibilityProbe(method, boxes), GrowthCheck(method)
         has_one_state = not graph.model.has_integers and all(is_segment(graph, *p) for p in enumerate(boxes))
-        self.sweeps = Sweeps(method, boxes, gap) if has_one_state else None
+        self.sweeps = KinkSweeps(method, boxes, gap) if has_one_state else None
         self._trials = self.sweeps or Laps(method, boxes, paths)
 
     def schedule(self, inner: Schedule, trained: Trained, refine: Callable[[list[Visits]], None]) -> Schedule:
@@ -78,4 +78,4 @@ class Cycle:
                 return np.inf
             largest = branches.values.max(where=branches.probabilities > 0, initial=self._floor)
             total += graph.model.visits(t) * (largest - self._floor)
-        return max(total + abs(self._floor), graph.money)
+        return max(total + abs(self._floor), graph.objective_scale)

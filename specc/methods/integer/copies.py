@@ -46,9 +46,9 @@ class Copied:
         lp, stage, last = subproblem.lp, subproblem.stage, graph.subproblems[t - 1]
         self.costed, self.grid = costed, last.stage.grid
         # The stage reads no digit of a cell, so their copies stay at 0.
-        is_read = ~np.isin(np.arange(len(domain.whole)), self.grid.digits)
+        is_read = ~np.isin(np.arange(len(domain.is_integer)), self.grid.digits)
         self.domain = domain = Domain(
-            domain.lower, np.where(is_read, domain.upper, 0.0), domain.whole & is_read
+            domain.lower, np.where(is_read, domain.upper, 0.0), domain.is_integer & is_read
         )
         height, width, size = len(lp.equality), len(lp.cost), stage.incoming
         self.copy = width + lp.history + np.arange(size)
@@ -107,7 +107,7 @@ class Copied:
         scales = Scales(
             np.concatenate([lp.scales.columns, leaving, self.units, last.lp.scales.columns[others]]),
             np.concatenate([lp.scales.rows, leaving, last.lp.scales.rows[self._own]]),
-            lp.scales.money,
+            lp.scales.objective,
         )
         free = np.full(lp.history, np.inf)
         whole = StageLP(
@@ -120,7 +120,7 @@ class Copied:
             np.append(lp.cut_columns, kept),
             changes=np.array(changes, np.int64).reshape(-1, 3),
         )
-        self.mips = Mips(graph, whole, np.append(stage.integer, self.copy[domain.whole]), stage.grid)
+        self.mips = Mips(graph, whole, np.append(stage.integer, self.copy[domain.is_integer]), stage.grid)
 
     def inputs(self, priced: Priced, prices: Floats) -> Floats:
         ends = priced.lower[:, self.grid.parts], priced.upper[:, self.grid.parts]

@@ -76,7 +76,9 @@ class Strengthening:
 
     def reachable(self, trial: States) -> States:
         """Without those states that only the relaxation reaches, and with whole numbers exactly so."""
-        values = digits_filled(self._before, np.where(self._domain.whole, trial.values.round(), trial.values))
+        values = digits_filled(
+            self._before, np.where(self._domain.is_integer, trial.values.round(), trial.values)
+        )
         return States(values + 0.0, trial.nodes)[self._domain.holds(trial.values)].distinct()[0]
 
     def find(self, worker: Worker, trial: States, effort: Effort) -> tuple[list[NewCuts], list[DeadEnd]]:
@@ -141,11 +143,16 @@ class Strengthening:
         That works outside the convex hull of the feasible states, where every infeasible binary state is.
         """
         graph, copied = worker.graph, self._copied(worker.graph, False)
-        priced, money = copied.pose(children.trial.values[at[0]], at[1]), graph.scales[self.t].money
-        violations, normals = self._separating(worker, copied, priced, money)
-        sizes = np.maximum(abs(normals * copied.units).max(axis=1, initial=0.0), money)
+        priced, objective_scale = (
+            copied.pose(children.trial.values[at[0]], at[1]),
+            graph.scales[self.t].objective,
+        )
+        violations, normals = self._separating(worker, copied, priced, objective_scale)
+        sizes = np.maximum(abs(normals * copied.units).max(axis=1, initial=0.0), objective_scale)
         status = np.full(children.status.shape, OPTIMAL)
-        status[at] = np.where(violations > np.maximum(SEPARATED * sizes, 1e-3 * money), INFEASIBLE, OPTIMAL)
+        status[at] = np.where(
+            violations > np.maximum(SEPARATED * sizes, 1e-3 * objective_scale), INFEASIBLE, OPTIMAL
+        )
         values, slopes = np.zeros(children.values.shape), np.zeros(children.slopes.shape)
         values[at], slopes[at] = violations / sizes, normals / sizes[:, None]
         cuts = feasibility_cuts(graph, self.t, replace(children, status=status, values=values, slopes=slopes))
@@ -153,13 +160,15 @@ class Strengthening:
         return [cuts], [DeadEnd(self.t, *end) for end in ends]
 
     def _separating(
-        self, worker: Worker, copied: Copied, priced: Priced, money: float
+        self, worker: Worker, copied: Copied, priced: Priced, objective_scale: float
     ) -> tuple[Floats, Floats]:
         """The values and slopes of planes that are not positive at any feasible state."""
         planes = relax(worker, self.t, copied, priced, np.zeros(priced.states.shape), 0.0)
-        planes.values = np.clip(planes.values, 0.0, money)
-        ceilings = np.full(len(planes.values), money)
-        ascend(worker, self.t, copied, priced, planes, ceilings, SEPARATING_STEPS, 1e-3 * money, 0.0)
+        planes.values = np.clip(planes.values, 0.0, objective_scale)
+        ceilings = np.full(len(planes.values), objective_scale)
+        ascend(
+            worker, self.t, copied, priced, planes, ceilings, SEPARATING_STEPS, 1e-3 * objective_scale, 0.0
+        )
         if self.is_binary:
             _lift(planes, priced, copied.domain, ceilings)
         return planes.values, planes.slopes

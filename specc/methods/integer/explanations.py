@@ -6,7 +6,7 @@ import numpy as np
 
 from specc.errors import InfeasibleError
 from specc.methods.integer.cuts import DeadEnd
-from specc.model.telling import listed
+from specc.model.messages import listed
 from specc.sddp import Trained
 from specc.stage import PolicyGraph, Worker, explain_step
 from specc.stage.infeasibility import explain_infeasibility

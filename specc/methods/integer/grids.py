@@ -54,7 +54,7 @@ def _digit_names(trained: Trained, method: Method) -> list[list[str]]:
         sizes = np.pad(trained.scales[t].columns[stage.state_columns], (0, len(stage.dynamics.kept)))
         if t + 1 in seen:
             sizes = np.maximum(sizes, abs(seen[t + 1].values).max(axis=0))
-        table = np.column_stack([domain.lower, domain.upper, domain.whole, sizes])
+        table = np.column_stack([domain.lower, domain.upper, domain.is_integer, sizes])
         for name, row in zip(stage.state, table, strict=True):
             facts.setdefault(name, []).append(row)
     powers = {name: _powers(*np.transpose(rows)) for name, rows in facts.items()}

@@ -90,12 +90,14 @@ class LocalStrengthening(Strengthening):
         return found, dead_ends
 
     def _separating(
-        self, worker: Worker, copied: Copied, priced: Priced, money: float
+        self, worker: Worker, copied: Copied, priced: Priced, objective_scale: float
     ) -> tuple[Floats, Floats]:
         """A box without a feasible state is cut off as a whole."""
         ones, flat = np.ones(len(priced.states)), np.zeros(priced.states.shape)
         safe = Planes(0 * ones, flat, priced.states, 0 * ones)
-        targets = Targets(priced, np.arange(len(ones)), ones, money * ones, flat, safe, money / 2 * ones)
+        targets = Targets(
+            priced, np.arange(len(ones)), ones, objective_scale * ones, flat, safe, objective_scale / 2 * ones
+        )
         free, values, slopes = np.tile(copied.grid.depths, (len(ones), 1)), 0 * ones, flat.copy()
         for risen, higher, theirs in Shrinking(worker, self.t, copied, targets, free, 0.0).planes():
             values[risen], slopes[risen] = higher[risen], theirs[risen]
@@ -183,7 +185,7 @@ class Shrinking:
 
     def _boxed(self, rows: Integers) -> Priced:
         priced, parts, (least, most) = self.priced[rows], self.grid.parts, self.grid.ranges(self._boxes(rows))
-        whole = self.copied.domain.whole[parts]
+        whole = self.copied.domain.is_integer[parts]
         priced.lower[:, parts] = np.maximum(priced.lower[:, parts], np.where(whole, np.ceil(least), least))
         priced.upper[:, parts] = np.minimum(priced.upper[:, parts], np.where(whole, np.floor(most), most))
         return priced

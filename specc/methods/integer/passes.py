@@ -127,7 +127,7 @@ class IntegerCuts:
         trained, share = self.trained, max(aim, FINEST)
         if self.obstacles:
             share = max(share, min(trained.gap, 0.1 / (1 + self._rounds)))
-        magnitude = trained.magnitude if np.isfinite(trained.bound) else trained.money
+        magnitude = trained.magnitude if np.isfinite(trained.bound) else trained.objective_scale
         near = NEAR * share * magnitude / sum(map(trained.model.visits, range(len(trained.cuts))))
         return Effort(near, STEPS * (self._strongest == "lagrangian"))
 

@@ -127,7 +127,7 @@ class Horizon:
             Scales(
                 np.concatenate([own.columns for own in scales]),
                 np.concatenate([own.rows for own in scales])[self._binds],
-                2.0 ** np.round(np.log2(scales[0].money * self._worths[0])),
+                2.0 ** np.round(np.log2(scales[0].objective * self._worths[0])),
             ),
             self._first_columns[-2] + np.array(cut_columns, np.int64),
             len(last.dynamics.kept),

@@ -160,7 +160,7 @@ class _Yardsticks:
         if not np.isin(status, (OPTIMAL, INFEASIBLE, UNBOUNDED)).all():
             raise SolverError(f"{case}, a plan could not be found reliably.")
         costs, bounds = found.costs[status == OPTIMAL], found.answers.values[status == OPTIMAL]
-        self.unproven += int((costs - bounds > PROVEN * (abs(costs) + self._graph.money)).sum())
+        self.unproven += int((costs - bounds > PROVEN * (abs(costs) + self._graph.objective_scale)).sum())
         self._done += len(decided) * len(known)
         self._progress(min(self._done / self._work, 1.0))
         return found.answers

@@ -110,7 +110,7 @@ def rounds(
                 nodes = second.nodes if second else np.zeros(1, np.int64)
                 upper = float(found.first.values[np.arange(len(nodes)), nodes].mean())
                 lower = float(graph.heights(0, second).mean()) if second else trained.bound
-                if upper < lower - ROUNDING * max(trained.magnitude, trained.money):
+                if upper < lower - ROUNDING * max(trained.magnitude, trained.objective_scale):
                     raise Unsound("rounding errors made the two bounds cross")
                 if (gain := best - upper) > 0:
                     best = upper

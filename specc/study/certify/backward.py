@@ -12,7 +12,7 @@ from specc.stage import CALL, States, Team, Worker
 from specc.study.certify.budget import afford
 from specc.study.certify.enclosure import Box, power_of_two
 from specc.study.certify.inner import Hull, InnerStage
-from specc.study.certify.points import kin, pulled
+from specc.study.certify.points import nodes_with_same_support, pulled
 
 LONGEST_RAY = 2.0**20
 MOST_PULLS, MOST_PULLED = 8, 64
@@ -65,7 +65,7 @@ def price(team: Team, t: int, inner: InnerStage, states: States) -> Priced:
         unknown = np.isinf(outcomes)
         outcomes[unknown] = 0.0
         # A solver's value errs low, by up to its tolerance. Left so, a ray and its opposite could gain.
-        outcomes += TOLERANCE * (abs(outcomes) + subproblem.lp.scales.money)
+        outcomes += TOLERANCE * (abs(outcomes) + subproblem.lp.scales.objective)
         values = [
             np.where(unknown[:, chances > 0].any(axis=1), np.inf, risk.value(outcomes, chances))
             for chances in stage.outcomes.probabilities
@@ -91,7 +91,10 @@ def ray_hulls(team: Team, enclosures: Sequence[Box]) -> list[Hull]:
 def ray_hull(team: Team, t: int, box: Box, after: Hull | None, curved: bool) -> Hull:
     """A `curved` process is known to be convex only where it can go, so the history then has no rays."""
     graph, subproblem = team.graph, team.graph.subproblems[t]
-    nodes, decisions = np.unique(kin(subproblem)), subproblem.stage.constraints.before.shape[1]
+    nodes, decisions = (
+        np.unique(nodes_with_same_support(subproblem)),
+        subproblem.stage.constraints.before.shape[1],
+    )
     # A ray spans the box, so that following it does not multiply the LP's tolerance.
     lengths = np.clip(np.maximum(abs(box.low), abs(box.high)), box.units, LONGEST_RAY * box.units)
     axes = np.diag(power_of_two(lengths))[: decisions if curved else None]

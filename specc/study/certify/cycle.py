@@ -18,7 +18,7 @@ from specc.study.certify.backward import Priced, bound_at, price, ray_hull
 from specc.study.certify.budget import NoBound, left
 from specc.study.certify.enclosure import Box, boxes
 from specc.study.certify.inner import Hull, InnerStage
-from specc.study.certify.points import anchors, chosen, clouds, kin, pulled
+from specc.study.certify.points import anchors, chosen, clouds, nodes_with_same_support, pulled
 from specc.study.certify.upper import (
     FIRST_STATES,
     GROWTH,
@@ -85,7 +85,7 @@ def _laps(
 
     # The cuts are the best guess that there is.
     heights = np.column_stack([pool.heights(states[first].values) for pool in graph.cuts[first - 1]])
-    own = kin(graph.subproblems[first]) == states[first].nodes[:, None]
+    own = nodes_with_same_support(graph.subproblems[first]) == states[first].nodes[:, None]
     hull = replace(rays[first], points=states[first].values, values=np.where(own, heights, np.inf))
     for lap in range(MOST_LAPS):
         last, hull = hull, back(range(first, len(states)), _times(hull, discount))

@@ -66,7 +66,7 @@ class InnerStage:
             self._added[node] = np.array([*np.zeros(len(lp.cut_columns) - 1), -least, at_points])
         self._cuts = [Cuts(1) if hull else cuts if at_points else _far_cuts(cuts) for cuts in graph.cuts[t]]
         self._hopeless = [bool(hull and at_points and np.isinf(hull.values[:, n]).all()) for n in nodes]
-        self._solvers = [Solvers(lp, compiled, leeway=graph.leeway) for lp in lps]
+        self._solvers = [Solvers(lp, compiled, tangent_tolerance=graph.tangent_tolerance) for lp in lps]
         entries = float(np.mean([lp.matrix.nnz for lp in lps]))
         self._by_highs = 400 + entries / 4
         self.effort = 3 + entries / 80 if compiled else self._by_highs
@@ -149,7 +149,7 @@ def _with_hull(lp: StageLP, points: Floats, rays: Floats, sizes: Floats) -> Stag
         lower=np.append(lp.lower, np.zeros(len(shares))),
         # No point's share reaches 2, but with an end a price that is off by rounding is cheap to prove.
         upper=np.append(lp.upper, np.where(mixed[-1], 2.0, np.inf)),
-        scales=Scales(np.append(units, shares), np.append(lp.scales.rows, row_units), lp.scales.money),
+        scales=Scales(np.append(units, shares), np.append(lp.scales.rows, row_units), lp.scales.objective),
         cut_columns=lp.cut_columns[:0],
         changes=lp.changes,
         curves=lp.curves,

@@ -30,14 +30,14 @@ STIFFNESS = 1000.0
 """How much dearer it is to move the history than a decision, which can be chosen to suit."""
 
 
-def kin(subproblem: Subproblem) -> Integers:
+def nodes_with_same_support(subproblem: Subproblem) -> Integers:
     """For each node before, the first with the same possible outcomes: one state's solves serve both."""
     _, firsts, groups = np.unique(subproblem.possible, axis=0, return_index=True, return_inverse=True)
     return np.asarray(firsts[groups.ravel()])
 
 
 def clouds(team: Team, sampler: Sampler, count: int, second: States | None) -> list[States]:
-    """Enough of the policy's states for `count` centres at each stage. Nodes that are kin count as one.
+    """Enough of the policy's states for `count` centres at each stage. Nodes of one support count as one.
 
     Paths start from the states that enter the `second` stage, if those are given.
     """
@@ -60,14 +60,14 @@ def clouds(team: Team, sampler: Sampler, count: int, second: States | None) -> l
     visits |= {1: second} if second else {}
     for t, subproblem in enumerate(subproblems[1:], 1):
         cloud = visits.get(t, States(np.zeros((0, subproblem.stage.incoming)), np.zeros(0, np.int64)))
-        found.append(States(cloud.values, kin(subproblem)[cloud.nodes]))
+        found.append(States(cloud.values, nodes_with_same_support(subproblem)[cloud.nodes]))
     return found
 
 
 def anchors(subproblem: Subproblem, box: Box, hull: Hull, cloud: States) -> States:
     """The states that, with the rays, enclose the box at every node."""
     middle, found = np.median(cloud.values, axis=0) if len(cloud) else box.low, []
-    for node in np.unique(kin(subproblem)).tolist():
+    for node in np.unique(nodes_with_same_support(subproblem)).tolist():
         points = corners(box, middle, *hull.directions(node))
         found.append(States(points, np.full(len(points), node)))
     return States.joined(found)

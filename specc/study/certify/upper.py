@@ -13,7 +13,7 @@ from specc.study.certify.backward import Priced, bound_at, price, ray_hulls
 from specc.study.certify.budget import NoBound, Unsound, left
 from specc.study.certify.enclosure import MOST_SIDES, Box, boxes, two_sided
 from specc.study.certify.inner import Hull, InnerStage
-from specc.study.certify.points import anchors, chosen, clouds, kin
+from specc.study.certify.points import anchors, chosen, clouds, nodes_with_same_support
 
 FIRST_STATES, MOST_STATES = 12, 20_000
 REFINED = 32
@@ -103,7 +103,7 @@ def obstacle(team: Team, enclosures: Sequence[Box], hulls: Sequence[Hull]) -> st
     """The likeliest reason why no bound was finite."""
     reason = "no mixture of the chosen states is feasible under every outcome"
     for t, (box, hull) in enumerate(zip(enclosures, hulls, strict=True)):
-        for node in np.unique(kin(team.graph.subproblems[t])).tolist():
+        for node in np.unique(nodes_with_same_support(team.graph.subproblems[t])).tolist():
             sides = two_sided(box, *hull.directions(node))
             if sides.sum() > MOST_SIDES:
                 return f"the state is too large: it takes 2^{sides.sum()} corners to enclose it at stage {t}"

@@ -24,10 +24,16 @@ def adapted(
     slopes, free = cost_to_go_at(cuts, sign, states)[1], list(bounds)
     if not (free and len(states) and len(cuts.intercepts)):
         return states, slopes
-    money = abs((sign * (cuts.intercepts + states @ cuts.slopes.T)).max(axis=1)).max() or 1.0
+    objective_scale = abs((sign * (cuts.intercepts + states @ cuts.slopes.T)).max(axis=1)).max() or 1.0
     units = np.maximum(abs(states).max(axis=0), 1e-9)
-    units[free] = np.maximum(units[free], money / np.maximum(abs(cuts.slopes[:, free]).max(axis=0), 1e-3))
-    highs, states, columns = _program(cuts, sign, money, units), states.copy(), np.arange(len(units))
+    units[free] = np.maximum(
+        units[free], objective_scale / np.maximum(abs(cuts.slopes[:, free]).max(axis=0), 1e-3)
+    )
+    highs, states, columns = (
+        _program(cuts, sign, objective_scale, units),
+        states.copy(),
+        np.arange(len(units)),
+    )
     reach, limits = np.isin(columns, free) * float(REACH), np.tile([-np.inf, np.inf], (len(units), 1))
     limits[free] = list(bounds.values())
     for row, state in enumerate(states / units):
@@ -41,17 +47,17 @@ def adapted(
             raise SolverError("The least value of the cuts could not be found reliably.")
         solution = highs.getSolution()
         states[row, free] = (solution.col_value[:-1] * units)[free]
-        slopes[row] = sign * money * np.array(solution.col_dual[:-1]) / units
+        slopes[row] = sign * objective_scale * np.array(solution.col_dual[:-1]) / units
     return states, slopes
 
 
-def _program(cuts: Cuts, sign: float, money: float, units: Floats) -> highspy.Highs:
+def _program(cuts: Cuts, sign: float, objective_scale: float, units: Floats) -> highspy.Highs:
     """Minimise the last column, which lies above every cut. All its numbers are near 1."""
-    bounding = np.column_stack([-sign * cuts.slopes * units / money, np.ones(len(cuts.slopes))])
+    bounding = np.column_stack([-sign * cuts.slopes * units / objective_scale, np.ones(len(cuts.slopes))])
     limiting = np.pad(cuts.feasibility_slopes * units, ((0, 0), (0, 1)))
     sizes = abs(limiting).max(axis=1, initial=1e-12)
     rows = np.vstack([bounding, limiting / sizes[:, None]])
-    levels = np.concatenate([sign * cuts.intercepts / money, cuts.feasibility_levels / sizes])
+    levels = np.concatenate([sign * cuts.intercepts / objective_scale, cuts.feasibility_levels / sizes])
     height, width = rows.shape
     highs = new_highs(presolve="off")
     _check(highs.addVars(width, np.full(width, -np.inf), np.full(width, np.inf)))

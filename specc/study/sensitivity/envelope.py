@@ -178,7 +178,7 @@ class _Block:
             in_cost, in_rows, in_bounds = (
                 self._change(k, *parts)
                 for parts in zip(
-                    new, (cost, rows, bounds), (scales.money, scales.rows, scales.columns), strict=True
+                    new, (cost, rows, bounds), (scales.objective, scales.rows, scales.columns), strict=True
                 )
             )
             change = in_cost - (self._multipliers * in_rows).sum(axis=1) + _bound_terms(reduced, in_bounds)

@@ -105,7 +105,7 @@ def matched(worker: Worker, t: int, entering: States, before: Priced, tolerance:
     probes, shares = [first], [np.ones(count)]
     box = np.clip((np.array([before.lower, before.upper]) - decided) / radius, -1, 1)
     box = np.array([np.minimum(box[0], 0), np.maximum(box[1], 0)])
-    sizes = (abs(before.prices) + abs(first.slopes)) @ radius + worker.graph.scales[t].money * 1e-3
+    sizes = (abs(before.prices) + abs(first.slopes)) @ radius + worker.graph.scales[t].objective * 1e-3
     allowed = tolerance * abs(before.prices) @ radius + 1e-7 * sizes
     best = np.zeros(count)
     for left in reversed(range(LEAST_PROBES + PROBES_PER_STATE * width)):

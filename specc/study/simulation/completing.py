@@ -12,8 +12,8 @@ from specc.lp.cuts import Cuts
 from specc.lp.highs.running import new_highs, run, run_briefly
 from specc.lp.problem import INFEASIBLE, LOWER, OPTIMAL, UNBOUNDED, UPPER, Scales, StageLP
 from specc.lp.solver import Solver
+from specc.model.messages import listed
 from specc.model.stage import COST, Stage
-from specc.model.telling import listed
 from specc.stage import Solvers
 
 ROUNDING = 1e-8
@@ -61,13 +61,13 @@ class Completion:
         values = np.where(np.isin(columns, stage.integer), values.round(), values)
         values = values.clip(lower[columns], upper[columns])
         arrays = self._at(data) if self._varies else self._arrays
-        for leeway in 0.0, ROUNDING * abs(values):
+        for slack in 0.0, ROUNDING * abs(values):
             least, most = lower.copy(), upper.copy()
-            least[columns], most[columns] = values - leeway, values + leeway
+            least[columns], most[columns] = values - slack, values + slack
             status = self._solve(arrays, least, most, -constants)
             if stage.curves and status != _STATUS.kInfeasible:
                 on_curves = self._on_curves(data, least, most, -constants)
-                if np.ndim(leeway) or not isinstance(on_curves, str):
+                if np.ndim(slack) or not isinstance(on_curves, str):
                     return on_curves
             elif status != _STATUS.kInfeasible:
                 break
