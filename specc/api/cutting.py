@@ -11,6 +11,7 @@ from specc.api.arguments import check_output
 from specc.api.policy import Policy
 from specc.api.sources import as_policy
 from specc.api.stage import numbered
+from specc.cells import cell_of
 from specc.errors import InputError, Location
 from specc.exchange.sof.cuts import write_cuts
 from specc.files import PathLike
@@ -48,8 +49,14 @@ class CutTable:
     def warnings(self) -> tuple[str, ...]:
         """What the other model must know."""
         told, counts = [], self._counts()
-        if added := [name for name in self.states if not is_users(self._model, name)]:
+        if added := [name for name in self.states if not (is_users(self._model, name) or cell_of(name))]:
             told.append(f"the cuts read {listed(added)}, which specc added. The other model needs them too")
+        if any(map(cell_of, self.states)):
+            told.append(
+                "some cuts hold only on one box of the state, and the states `cell.K.NAME` switch them off "
+                "elsewhere. In the other model, fix each of those states at 0.5. The cuts are then convex "
+                "and valid everywhere, but they may make the future look better than it is"
+            )
         if self._trained.status not in ("optimal", "converged", "stalled"):
             told.append(
                 "these cuts are unfinished, so they may make the future look better than it is. "

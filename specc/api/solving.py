@@ -24,6 +24,7 @@ from specc.files import PathLike
 from specc.lp.choice import BackEnd
 from specc.methods.sampling import DECAYS
 from specc.methods.user import SamplerFunction
+from specc.methods.warm_start import model_to_start
 from specc.model.archive import is_archive
 from specc.model.compiled import CompiledModel
 from specc.model.custom_measure import RiskFunction, with_custom_measure
@@ -133,6 +134,7 @@ def solve(
         chosen |= {"frequencies": _frequencies(weights_from, model, sampler), "sampler": "biased"}
     options, earlier = Options(**chosen), None if resume is None else _resumable(as_policy(resume), model)
     model = with_grids_of(model, earlier.model) if earlier else model
+    model = model_to_start(model, related.model) if related else model
     aim = default_gap(model, options.gap)
     # On a small tree, training's own test is the proof.
     if certify and model.has_integers:  # whose only proof is such a test
@@ -157,7 +159,8 @@ def solve(
         try:
             training.run(watch)
             if finer := training.with_local_cuts():
-                stalled, trained, policy = policy, finer.trained, Policy(finer.trained, finer.graph)
+                stalled, trained = policy, finer.trained
+                policy = Policy(trained, None if callable(lp) else finer.graph)
                 finer.run(watch)
                 finer.team.free_solvers()
                 if training.takes_back(trained):

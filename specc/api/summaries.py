@@ -136,7 +136,8 @@ def _now(graph: PolicyGraph, first_stage: Mapping[str, float] | None) -> list[st
         left = worth_now(graph)
     if left:
         worth = {name: worth_in_words(model, name, sides, plain) for name, (_, sides) in left.items()}
-        lines.append("What that leaves, and its worth at the margin:")
+        smoothed = ", with the jumps of later integer decisions smoothed out" * model.has_grids
+        lines.append(f"What that leaves, and its worth at the margin{smoothed}:")
         lines += _table(model, {name: level for name, (level, _) in left.items()}, worth)
     return lines
 

@@ -8,6 +8,7 @@ import numpy as np
 from specc.lp.problem import TOLERANCE
 from specc.methods.cycle.floors import add_cycle_floors
 from specc.model.compiled import CompiledModel
+from specc.model.digits import with_grids_like
 from specc.model.futures import ROUNDING, Match, same_futures
 from specc.model.intervals import Box
 from specc.sddp import Trained
@@ -19,12 +20,18 @@ OTHER_NODES = "this model has no Markov state like theirs"
 OTHER_STATES = "the cycle can now reach states for which they were not proved"
 
 
+def model_to_start(model: CompiledModel, old: CompiledModel) -> CompiledModel:
+    """Local cuts can be kept only on the old grids. Where no cut is kept, the model may not need any."""
+    finer = with_grids_like(model, old)
+    return finer if finer is not model and same_futures(old, finer).matches else model
+
+
 def keep_cuts(graph: PolicyGraph, trained: Trained, old: Trained, boxes: Sequence[Box]) -> float:
     """Give the graph the valid cuts, and note that in `trained`. Returns about the effort that they save.
 
     `boxes` hold the states of a model that repeats, and are empty for any other.
     """
-    found, effort = same_futures(old.model, graph.model), 0.0
+    found, effort = same_futures(old.model, with_grids_like(graph.model, old.model)), 0.0
     # The first cuts of a cycle hold only in its boxes, and so do all that were built on them.
     old_boxes = _boxes(old) if boxes and found.matches else []
     kept = set[tuple[int, int]]()

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from specc.arrays import Floats
+from specc.cells import cell_of
 from specc.model.compiled import CompiledModel
 from specc.model.domains import Domain, digit_name, digit_of, state_domains, unmatched
 from specc.model.matrices import RandomMatrix, Rows
@@ -59,6 +60,31 @@ def with_grids_of(model: CompiledModel, other: CompiledModel) -> CompiledModel:
         {*a.state, *new} == {*b.state} for a, b, new in zip(model.stages, other.stages, names, strict=False)
     )
     return with_grids(model, names) if alike else model
+
+
+def with_grids_like(model: CompiledModel, related: CompiledModel) -> CompiledModel:
+    """With the grid that each part of the state has in a related model, whose stages may be others."""
+    if model.has_grids or not related.has_grids:
+        return model
+    cells = {name: cell[0] for stage in related.stages for name in stage.state if (cell := cell_of(name))}
+    wanted = stages_for_grids(model)
+    names = [
+        [name for part in stage.state for name in cells if cells[name] == part] if t in wanted else []
+        for t, stage in enumerate(model.stages)
+    ]
+    return with_grids(model, names)
+
+
+def stages_for_grids(model: CompiledModel) -> set[int]:
+    """Those whose future may be nonconvex, in a state where no linear cut can follow it."""
+    domains, wanted = state_domains(model), set[int]()
+    # A stage without integers is convex in what enters it. Twice, for the link that closes a cycle.
+    for t in [*reversed(range(len(model.stages)))] * 2:
+        after = model.after(t)
+        is_nonconvex = after and (len(model.stages[after].integer) or after in wanted)
+        if is_nonconvex and unmatched(model.stages[t], domains[t]):
+            wanted.add(t)
+    return wanted
 
 
 def with_cell_digits(stage: Stage, names: Sequence[str]) -> Stage:

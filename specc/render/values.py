@@ -22,7 +22,12 @@ def meaning(model: CompiledModel) -> str:
     return f"{effect} later{risk}" + ", in that stage's money" * model.is_discounted
 
 
-def accuracy(found: WaterValues) -> str:
+def accuracy(model: CompiledModel, found: WaterValues) -> str:
+    if model.has_grids:
+        return (
+            "Integer decisions make this future nonconvex. These values are the slopes of a convex bound on "
+            "it, so they spread each jump over many levels. The policy itself follows the jumps."
+        )
     if found.obstacle:
         return f"The values are rough far from the usual levels, since refining stopped: {found.obstacle}"
     if found.settled:
@@ -74,7 +79,7 @@ def values_in_words(model: CompiledModel, found: WaterValues, numbers: Sequence[
             lines += _by_level(model, name, profile, worth, numbers[0], others[rows[0]])
         else:
             lines += _by_stage(model, name, profile, worth, others)
-    lines += ["", accuracy(found)]
+    lines += ["", accuracy(model, found)]
     if any(np.isnan(worth[rows[:MOST_ROWS]]).any() for *_, worth, rows in shown) or not tables:
         lines.append("A dash marks a level that is out of bounds, or makes a later stage infeasible.")
     left_out = [f"{len(tables) - len(shown)} more tables"] * (len(tables) > MOST_TABLES)

@@ -61,6 +61,35 @@ def test_the_policy_is_used_in_the_users_names(tmp_path):
         specc.solve(changed(TURBINE, maximize="run"), resume=policy)
 
 
+def test_a_later_start_keeps_the_local_cuts_that_still_hold():
+    old = specc.solve(changed(TURBINE, stages=4), gap=0.01, lp="simplex")
+    later = changed(TURBINE, stages=4, now={"stage": 2, "known": {"level": {1: 7.5}, "rain": {2: 1.5}}})
+    policy = specc.solve(later, start_from=old, lp="simplex")
+    assert policy.kept_cuts >= len(old.cuts(3).intercepts) - 1 > 0
+    optimum = oracle.optimum(
+        changed(
+            TURBINE,
+            noise={"rain": {"values": [1.5, 6.2], "first": 1.5}},
+            variables=TURBINE["variables"] | {"level": {"upper": 20, "initial": 7.5}},
+            maximize="(11 + t) * run",
+        )
+    )
+    assert [policy.bound, policy.gap.policy_bound] == pytest.approx([optimum] * 2)
+
+
+def test_a_start_that_keeps_no_local_cut_gives_the_true_reason():
+    policy = specc.solve(changed(TURBINE, maximize="run"), start_from=turbine(), iterations=1, lp="simplex")
+    assert "stage 3 differs in its objective" in policy.summary()
+    assert policy.cuts(1).state == ("level",)
+
+
+def test_cuts_and_water_values_say_how_they_treat_the_jumps():
+    [warning] = specc.cuts(turbine()).warnings
+    assert "fix each of those states at 0.5" in warning
+    assert "slopes of a convex bound" in specc.values(turbine()).summary()
+    assert "smoothed out" in turbine().summary()
+
+
 def test_a_short_model_ends_on_the_convex_cuts_and_says_so(tmp_path):
     turbine().save(tmp_path / "long.policy")
     short = changed(TURBINE, stages=1, future={"policy": str(tmp_path / "long.policy"), "stage": 1})

@@ -7,8 +7,8 @@ import numpy as np
 
 from specc.arrays import Floats
 from specc.cells import ZERO_AT, cell_name
-from specc.model.digits import with_grids
-from specc.model.domains import state_domains, unmatched
+from specc.model.digits import stages_for_grids, with_grids
+from specc.model.domains import state_domains
 from specc.sddp import Evidence, Method, Trained, forward_pass
 from specc.stage import no_cuts
 
@@ -38,14 +38,7 @@ def on_grids(trained: Trained, method: Method) -> Trained | None:
 def _digit_names(trained: Trained, method: Method) -> list[list[str]]:
     """A part has the same grid at every stage, since the stages that meet in a cycle share their cuts."""
     model, domains = trained.model, state_domains(trained.model)
-    wanted = set[int]()
-    # A stage without integers is convex in what enters it. Twice, for the link that closes a cycle.
-    for t in [*reversed(range(len(model.stages)))] * 2:
-        after = model.after(t)
-        is_nonconvex = after and (len(model.stages[after].integer) or after in wanted)
-        if is_nonconvex and unmatched(model.stages[t], domains[t]):
-            wanted.add(t)
-    if not wanted:
+    if not (wanted := stages_for_grids(model)):
         return []
 
     seen, facts = forward_pass(method, PATHS), dict[str, list[Floats]]()

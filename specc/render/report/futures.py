@@ -51,7 +51,7 @@ def maps(run: Run) -> dict[str, Any]:
     return {
         "states": states,
         "meaning": meaning(model),
-        "accuracy": for_the_page(accuracy(found)),
+        "accuracy": for_the_page(accuracy(model, found)),
         "hidden_states": len(users_states(model)) - len(states),
         "hidden_stages": len(_stages(run)) - len(stages),
         "hidden_nodes": len(found.nodes) - len(nodes),
