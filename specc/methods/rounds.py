@@ -92,7 +92,7 @@ def _next_round(graph: PolicyGraph, done: int, room: float, growth: float) -> It
         yield Batch(swept, "centres")
     passes = -(-(size - swept) // max((done + swept) // PASSES, min(done, max(free_paths(graph), BUNDLE)), 1))
     for number in range(passes):
-        yield Batch((size - swept + number) // passes)
+        yield Batch((size - swept + number) // passes, exact=number == passes - 1)
 
 
 def choose_states(team: Team, visits: Visits, kind: str, count: int) -> Visits:

@@ -12,7 +12,7 @@ import numpy as np
 
 from specc.methods.cycle.lifting import Lift
 from specc.methods.cycle.ranges import state_units
-from specc.methods.rounds import Batch, choose_states, free_paths
+from specc.methods.rounds import FIRST_ROUND, Batch, choose_states, free_paths
 from specc.model.intervals import Box
 from specc.sddp import Method
 from specc.stage import States, Visits
@@ -41,7 +41,8 @@ class Laps:
         """A round's iterations, spread over many laps."""
         horizon, batches = self.model.visits(self.model.restart), list(batches)
         if horizon > FEWEST_PASSES and done < LIFTING * horizon and self._failures < 2:
-            yield from self._lifting(sum(batch.iterations for batch in batches), done)
+            # These passes are narrow, so a large first round would take many of them.
+            yield from self._lifting(min(sum(b.iterations for b in batches), max(done, FIRST_ROUND)), done)
             return
         least = max(2, min(free_paths(self.graph), done / horizon / 2))
         for batch in batches:
