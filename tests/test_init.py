@@ -25,7 +25,7 @@ def test_the_spec_reaches_its_optimum_without_a_compilation(careful):
     policy = specc.solve(spec)
     assert (policy.status, policy.warnings) == ("optimal", ())
     assert policy.bound == pytest.approx(oracle.optimum(oracle.load(spec)), rel=2e-6)
-    assert not any(kernel.compiled for kernel in policy._kernels.values())
+    assert not any(graph.compiled for graph in policy._graphs.values())
 
 
 @pytest.mark.parametrize("folder", [[], ["new/my dam"]])

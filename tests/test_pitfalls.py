@@ -90,8 +90,8 @@ def test_large_units_are_scaled_away(lp):
 def test_coefficients_that_no_units_can_mend_are_named():
     (warning,) = specc.solve(LAKE | {"minimize": "1e-7 * spill + 1e6 * oil"}, iterations=1).warnings
     assert "1e-07 on spill" in warning and "1e+06 on oil" in warning
-    with pytest.raises(specc.InputError, match=r"1e-09 on spill.*1e\+06 on oil"):
-        specc.solve(LAKE | {"minimize": "1e-9 * spill + 1e6 * oil"})
+    (warning,) = specc.solve(LAKE | {"minimize": "1e-9 * spill + 1e6 * oil"}).warnings
+    assert "1e-09 on spill" in warning and "1e+06 on oil" in warning
 
 
 @both_back_ends

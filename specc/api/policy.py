@@ -156,6 +156,9 @@ class Policy:
         Values far from those of training give a `UserWarning`, which is also among the step's `warnings`.
         """
         step = self._decider.decide(t, state, noise)
+        if hasattr(step, "_cost_to_go") and self._by_cuts_alone.cuts is not self._trained.cuts:
+            # A tree that was solved in one piece has few cuts of its own.
+            step._cost_to_go = self.cost_to_go(step.stage, step.state).value
         for text in step.warnings:
             warnings.warn(text, stacklevel=2)
         return step

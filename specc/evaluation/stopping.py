@@ -155,7 +155,7 @@ class Stopping:
                 self._note_sample(found, 1 - CONFIDENCE, rare)
                 if rare.is_cut_short and is_idle and not last:
                     return "stalled"
-        elif last and 16 * rare_path_effort(self.team.graph) <= max(LAST_SHARE * effort, MOMENT):
+        elif last and 16 * rare_path_effort(self.team.graph) <= max(LAST_SHARE * effort, 10 * MOMENT):
             self._note_sample(found, 1 - CONFIDENCE, self._rare_costs())
         if last:
             return None

@@ -110,7 +110,7 @@ def test_a_lag_reaches_around_the_cycle_and_t_starts_again():
         "minimize": "x[t-1] * (10 if t == 2 else 1)",
     }
     optimum = 7 + 10 / 2 + (2 / 4 + 30 / 8) / (1 - 1 / 4)
-    assert specc.solve(spec).bound == pytest.approx(optimum, rel=1e-5)
+    assert specc.solve(spec, gap=1e-5).bound == pytest.approx(optimum, rel=1e-5)
 
 
 def test_a_discount_formula_weighs_each_stage_by_those_before():

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import specc
 from specc.lp.problem import Scales
+from specc.sddp import Evidence
 from specc.spec import parse_overrides
 from specc.stage import Threads
 from specc.stage.scaling import choose_scales
@@ -31,6 +32,7 @@ def certified(source, **options):
 @pytest.mark.parametrize("case", EXPECTED, ids=lambda case: f"{case['spec']} {case['set']}")
 def test_the_cases_are_enclosed_closely(case):
     policy = specc.solve(CASES / case["spec"], set=parse_overrides(case["set"].split()), lp="simplex")
+    policy._trained.evidence = Evidence("unavailable", "")  # The exact value would need no further proof.
     certify(policy._graph(1e9), policy._trained, Threads(), gap=0.01)
     optimum, side = float(case["optimum"]), 1 if policy.sense == "minimize" else -1
     assert policy.gap.kind == "certified"
