@@ -156,7 +156,11 @@ class Stopping:
                 if rare.is_cut_short and is_idle and not last:
                     return "stalled"
         elif last and 16 * rare_path_effort(self.team.graph) <= max(LAST_SHARE * effort, 10 * MOMENT):
-            self._note_sample(found, 1 - CONFIDENCE, self._rare_costs())
+            self._note_sample(found, 1 - CONFIDENCE, rare := self._rare_costs())
+            if rare.error > SMALL * self._room and self.trained.history:
+                # Rare paths show only a part of what they find. A sample shows the rest once the cuts know of it.
+                self.refine(rare.trials)
+                self._draw(len(found.values), 1 - CONFIDENCE, rare)
         if last:
             return None
         self.refine([found.worst_states])
