@@ -31,7 +31,8 @@ def certified(source, **options):
 
 @pytest.mark.parametrize("case", EXPECTED, ids=lambda case: f"{case['spec']} {case['set']}")
 def test_the_cases_are_enclosed_closely(case):
-    policy = specc.solve(CASES / case["spec"], set=parse_overrides(case["set"].split()), lp="simplex")
+    changes = parse_overrides(case["set"].split())
+    policy = specc.solve(CASES / case["spec"], set=changes, lp="simplex", schedule="classic")
     policy._trained.evidence = Evidence("unavailable", "")  # The exact value would need no further proof.
     certify(policy._graph(1e9), policy._trained, Threads(), gap=0.01)
     optimum, side = float(case["optimum"]), 1 if policy.sense == "minimize" else -1
