@@ -1,7 +1,7 @@
 # `make docs` builds the manual into site/. The navigation comes from docs/README.md.
 site_name: specc
 strict: true
-hooks: [docs/tools/website.py]
+hooks: [docs/tools/website.py, docs/tools/reference.py]
 exclude_docs: tools/
 theme:
   name: material

@@ -11,8 +11,10 @@ The blocks of a page run in order, in a folder of their own that holds a copy of
 """
 
 import io
+import json
 import math
 import re
+import runpy
 import shlex
 import shutil
 from contextlib import redirect_stderr, redirect_stdout
@@ -125,14 +127,27 @@ def test_the_index_has_every_page():
     assert not {name for name in pages if f"]({name})" not in index}
 
 
-def test_the_reference_has_every_command_option_and_name():
-    told = set(
-        re.findall(r"[\w-]+", read(ROOT / "docs" / "commands.md") + read(ROOT / "docs" / "fitting.md"))
-    )
-    options = [option for command in commands.commands.values() for option in command.params]
-    flags = {flag for option in options for flag in option.opts + option.secondary_opts if flag[0] == "-"}
-    assert not {*commands.commands, *flags} - told
-    assert not set(specc.__all__) - set(re.findall(r"`(?:specc\.)?(\w+)", read(ROOT / "docs" / "api.md")))
+def on_the_site(name):
+    """A page with the reference that is generated for it."""
+    hook = runpy.run_path(ROOT / "docs" / "tools" / "reference.py")["on_page_markdown"]
+    return hook(read(ROOT / "docs" / name))
+
+
+def test_the_reference_explains_every_command_and_option():
+    sections = dict(part.split("\n", 1) for part in on_the_site("commands.md").split("### specc ")[1:])
+    assert sections.keys() == commands.commands.keys()
+    for name, command in commands.commands.items():
+        for option in command.params:
+            if option.opts[0].startswith("-"):
+                assert re.search(rf"{option.opts[-1]}\b.*` \| \w", sections[name]), (name, option.name)
+
+
+def test_the_reference_has_every_key_and_public_name():
+    schema, keys = json.dumps(specc.schema()), set()
+    json.loads(schema, object_hook=lambda form: keys.update(form.get("properties", ())) or form)
+    explained = re.findall(r"(?m)^\| `(\w+)` \| \S", on_the_site("language.md").partition("## All keys")[2])
+    assert {key.replace("-", "_") for key in keys} == set(explained)
+    assert set(specc.__all__) == set(re.findall(r"### specc\.(\w+)", on_the_site("api.md")))
 
 
 @pytest.mark.parametrize(

@@ -18,10 +18,12 @@ INTERRUPTED = 130
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(specc.__version__, prog_name="specc")
 def commands() -> None:
-    """Describe one stage of a decision problem in YAML; compile it and solve it by SDDP.
+    """Plan under uncertainty. Describe one stage of your problem in YAML, and specc solves it by SDDP.
 
-    A SOURCE is a spec, a compiled model, a .sof.json or an MSPFormat .problem.json.
-    A POLICY is what `specc solve -o` wrote.
+    To start, run `specc init`. Then `check` the spec, `solve` it, and `report` on the policy.
+
+    A SOURCE is a spec, a compiled model, a policy, or a file in SMPS, StochOptFormat or MSPFormat.
+    A POLICY is the file that `specc solve -o` wrote.
     """
 
 

@@ -13,13 +13,15 @@ from specc.cli.options import output_option
 @output_option("FOLDER", "Where the spec and its tables go.")
 @click.option("--name", help="The name of the process. Default: from the column or the files.")
 @click.option("--index", metavar="SET", help="The set whose labels are the series.")
-@click.option("--order", type=int, help="The number of lags. Default: by BIC, for each season and series.")
+@click.option(
+    "--order", type=int, help="The number of lags. Default: chosen by BIC for each season and series."
+)
 @click.option(
     "--cross-lags",
     type=int,
     default=2,
     show_default=True,
-    help="The most other series on whose past a series may depend.",
+    help="A series may depend on the past of at most this many other series.",
 )
 @click.option(
     "--form",
@@ -27,7 +29,9 @@ from specc.cli.options import output_option
     default="auto",
     help="How the noise enters. A multiplicative process is never negative.",
 )
-@click.option("--outcomes", type=int, default=200, show_default=True, help="The most outcomes of a stage.")
+@click.option(
+    "--outcomes", type=int, default=200, show_default=True, help="The largest number of outcomes in a stage."
+)
 @click.option("--start", metavar="SEASON", help="The season of stage 1. Default: the first.")
 @click.option(
     "--first",
@@ -41,21 +45,21 @@ from specc.cli.options import output_option
     help="How rows shorter than a season are joined: mean (default) for a rate, sum for an amount.",
 )
 @click.option(
-    "--missing", multiple=True, metavar="CODE", help="A code for a missing value, or `none`. Repeatable."
+    "--missing", multiple=True, metavar="CODE", help="A code for a missing value, or `none`. May be repeated."
 )
 @click.option(
     "--layout",
     type=click.Choice(["auto", "long", "wide"]),
     default="auto",
-    help="A row per period, or a row per year.",
+    help="long has a row per period, and wide has a row per year.",
 )
-@click.option("--column", "columns", multiple=True, help="Fit only this column. Repeatable.")
+@click.option("--column", "columns", multiple=True, help="Fit only this column. May be repeated.")
 @click.option("--sheet", help="The sheet of an .xlsx file that has several.")
 @click.option("--encoding", help="The code page of a file that is not in Unicode.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is ambiguous.")
 @click.option("--day-first/--month-first", default=None, help="How to read a date like 01/02/2024.")
 @click.option("--force", is_flag=True, help="Replace files that fit did not write, or that were edited.")
-@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 def fit(files: tuple[str, ...], output: str, as_json: bool, **options: Any) -> None:
     """Fit a periodic autoregressive process to records.
 

@@ -13,7 +13,10 @@ from specc.cli.options import json_option
 @click.argument("folder", default=".")
 @json_option
 def init(folder: str, as_json: bool) -> None:
-    """Write a commented spec that solves, and a made-up record to fit."""
+    """Write an example spec and made-up inflows to start from.
+
+    The files are model.yaml and inflow.csv. A file of yours is never replaced.
+    """
     from specc.api.starting import RECORD
 
     spec = specc.init(folder)

@@ -15,7 +15,7 @@ from specc.cli.options import json_option, output_option, sample_options, set_op
 @sample_options
 @json_option
 def check(source: str, as_json: bool, **options: Any) -> None:
-    """Compile, and show the sizes, the state and the objective."""
+    """Find mistakes in a spec, and show its size, state and objective."""
     found = specc.check(source, **options)
     warn(found.warnings)
     show(found, as_json)
@@ -35,13 +35,13 @@ def compile_(source: str, output: str, as_json: bool, **options: Any) -> None:
 
 @click.command()
 @click.argument("source")
-@output_option("FILE", "Its suffix is .mps, .lp, .smps, .sof.json, .tex or .md.")
+@output_option("FILE", "The suffix chooses the format: .mps, .lp, .smps, .sof.json, .tex or .md.")
 @click.option("--minimize", is_flag=True, help="Negate an objective that is maximised, for GLPK and CBC.")
 @set_option
 @sample_options
 @json_option
 def export(source: str, output: str, minimize: bool, as_json: bool, **options: Any) -> None:
-    """Write the tree as one LP, SMPS, StochOptFormat, or the mathematics."""
+    """Write the model for another solver, or as mathematics."""
     warn(specc.export(_model_to_write(source, output, options), output, minimize=minimize))
     wrote(output, as_json)
 

@@ -41,55 +41,75 @@ def _short_form(name: str, metavar: str, text: str) -> Callable[[Command], Comma
 
 def set_option(command: Command) -> Command:
     """The options that change a spec. The command gets them all as `set`."""
-    command = _short_form("known", "TABLE", "The measured past, and certain forecasts, for --now.")(command)
+    command = _short_form("known", "TABLE", "A table of measured values and certain forecasts, for --now.")(
+        command
+    )
     command = _short_form("now", "STAGE", "Plan from this stage, or from this date.")(command)
-    text = "Change the spec: risk.cvar.weight=0.5."
+    text = "Change a key of the spec for this run, as in stages=24. May be repeated."
     return click.option("--set", multiple=True, metavar="KEY=VALUE", callback=_overrides, help=text)(command)
 
 
 samples_option = click.option(
-    "--samples", type=int, metavar="N", help="Draw N outcomes, with --seed, where there are too many to list."
+    "--samples",
+    type=int,
+    metavar="N",
+    help="Sample N outcomes of a stage whose noise is continuous or has too many outcomes to list.",
 )
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-seed_option = click.option("--seed", type=int, metavar="N", help="Of the random paths. Default 0.")
-threads_option = click.option("--threads", type=int, metavar="K", help="Default 1.")
-lp_option = click.option("--lp", type=click.Choice(["auto", "simplex", "highs"]), help="The LP back end.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
+seed_option = click.option("--seed", type=int, metavar="N", help="The seed of the random paths. Default: 0.")
+threads_option = click.option("--threads", type=int, metavar="K", help="The number of threads. Default: 1.")
+lp_option = click.option(
+    "--lp",
+    type=click.Choice(["auto", "simplex", "highs"]),
+    help="The LP solver: specc's own (simplex) or HiGHS. Default: auto, which takes HiGHS for short runs.",
+)
 
 _TRAINING = (
     click.option("--iterations", type=int, metavar="N", help="Stop after N iterations."),
-    click.option("--time-limit", type=float, metavar="SECONDS", help="Stop after this time."),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="End the command in about this time."),
     click.option(
         "--gap",
         type=float,
         metavar="G",
-        help="Stop at this gap: 1e-6 on a small tree, else 0.01. 0 never tests.",
+        help="Stop at this relative gap. Default: 1e-6 on a small tree, else 0.01. "
+        "With 0 the gap is never tested, so give a limit too.",
     ),
     seed_option,
     click.option(
-        "--threads", type=int, metavar="K", help="Default: every usable core, but 1 under MPI or `classic`."
+        "--threads",
+        type=int,
+        metavar="K",
+        help="The number of threads. Default: all usable cores, but 1 with MPI or --schedule classic.",
     ),
     click.option(
         "--forward-passes",
         type=int,
         metavar="H",
-        help="Cuts a stage per iteration. Default 1; under `classic`, one per thread.",
+        help="The number of paths in an iteration. Default: 1, or one per thread with --schedule classic.",
     ),
     click.option(
         "--schedule",
         type=click.Choice(["auto", "classic"]),
-        help="Trial states in rounds, or one path at a time as in the papers.",
+        help="auto, the default, trains in rounds. classic takes one path at a time, as in the textbooks.",
     ),
     lp_option,
     click.option(
         "--sampler",
         type=click.Choice(["uniform", "biased"]),
-        help="Default biased under nested risk, else uniform.",
+        help="How training draws its paths. biased visits bad outcomes more often. Both give valid bounds. "
+        "Default: biased under nested risk, else uniform.",
     ),
     click.option(
-        "--decay", type=click.Choice(["harmonic", "none", "halving"]), help="How biased sampling forgets."
+        "--decay",
+        type=click.Choice(["harmonic", "none", "halving"]),
+        help="How the biased sampler forgets which outcomes were bad. Default: harmonic.",
     ),
     click.option(
-        "--backward-sample", type=int, metavar="N", help="Solve N outcomes a stage; price the rest."
+        "--backward-sample",
+        type=int,
+        metavar="N",
+        help="Solve only N outcomes of a stage in the backward pass, and bound the others with stored duals. "
+        "Default: all.",
     ),
 )
 
@@ -104,9 +124,9 @@ _REPLAY = (
     click.option(
         "--replay",
         metavar="TABLE",
-        help="Recorded noise or processes: by `path` and `stage`, or as one long dated record.",
+        help="Run on recorded values: a table with the columns `path` and `stage`, or with dates.",
     ),
-    click.option("--sheet", help="The replay's sheet, in an .xlsx file that has several."),
+    click.option("--sheet", help="The sheet to replay, if the .xlsx file has several."),
     click.option("--encoding", help="The replay's code page, if it is not in Unicode."),
     click.option(
         "--decimal", type=click.Choice([".", ","]), help="The replay's decimal mark, if it is ambiguous."
@@ -122,7 +142,7 @@ def replay_options(command: Command) -> Command:
 
 def sample_options(command: Command) -> Command:
     """For the commands that have no other use for a seed."""
-    seed = click.option("--seed", type=int, metavar="N", help="Of --samples. Default 0.")
+    seed = click.option("--seed", type=int, metavar="N", help="The seed of --samples. Default: 0.")
     return samples_option(seed(command))
 
 

@@ -13,14 +13,14 @@ from specc.cli.progress import progress_bar
 @click.command()
 @click.argument("policies", metavar="POLICY...", nargs=-1, required=True)
 @output_option("FILE.html", "The page to write.")
-@click.option("--paths", type=int, metavar="N", help="To simulate. Default 1,000.")
+@click.option("--paths", type=int, metavar="N", help="The number of paths to simulate. Default: 1000.")
 @click.option("--backtest", is_flag=True, help="Add a back-test. --replay adds one on recorded paths.")
 @replay_options
 @seed_option
 @threads_option
 @json_option
 def report(policies: tuple[str, ...], output: str, as_json: bool, **options: Any) -> None:
-    """Write one page of words and charts on one or more policies."""
+    """Write an HTML report on one or more policies."""
     with progress_bar("report") as bar:
         specc.report(policies, output, callback=bar, **options)
     wrote(output, as_json)

@@ -33,18 +33,28 @@ SUMMARY_SECONDS = 0.5
 @set_option
 @samples_option
 @training_options
-@click.option("--weights-from", metavar="POLICY", help="Bias the sampler by that policy's bad outcomes.")
-@click.option("--resume", metavar="POLICY", help="Go on from this policy; the limits count from there.")
 @click.option(
-    "--from", "start_from", metavar="POLICY", help="Keep the cuts of a related policy that still hold."
+    "--weights-from",
+    metavar="POLICY",
+    help="Fix the biased sampler's weights at those of this policy (nested risk, same tree).",
 )
-@click.option("--certify/--no-certify", default=None, help="End with a proven bound from the other side.")
+@click.option("--resume", metavar="POLICY", help="Train this policy further. The model must be the same.")
+@click.option(
+    "--from",
+    "start_from",
+    metavar="POLICY",
+    help="Start from the policy of a changed model, and keep the cuts that are still valid.",
+)
+@click.option("--certify/--no-certify", default=None, help="Prove the gap, even on a large tree.")
 @json_option
 @click.pass_obj
 def solve(
     launcher: Launcher, /, source: str, set: dict[str, Any] | None, as_json: bool, **options: Any
 ) -> int:
-    """Train a policy. With no option, it ends by itself."""
+    """Train a policy, and show what to do now.
+
+    Training stops by itself when the gap is met. With several limits, it stops at the first.
+    """
     from specc.api.arguments import check_output
     from specc.api.clock import Clock
 

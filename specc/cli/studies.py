@@ -97,18 +97,20 @@ def _tell_written(*paths: str | None) -> None:
 
 @click.command()
 @click.argument("spec")
-@click.option("--replications", type=int, metavar="M", help="Independent samples to train on. Default 10.")
-@click.option("--paths", type=int, metavar="N", help="Fresh paths to run the policy on. Default 10000.")
+@click.option("--replications", type=int, metavar="M", help="The number of samples to train on. Default: 10.")
+@click.option(
+    "--paths", type=int, metavar="N", help="The number of new paths to test the policy on. Default: 10000."
+)
 @set_option
 @samples_option
 @training_options
-@click.option("--resume", metavar="POLICY", help="Go on from this policy of the spec's own sample.")
+@click.option("--resume", metavar="POLICY", help="Start from this policy, which was trained on SPEC.")
 @click.option("--certify/--no-certify", default=None, help="Prove the bounds, if no noise is continuous.")
 @json_option
 def assess(spec: str, as_json: bool, **options: Any) -> None:
-    """Bound the true problem, of which the model is a sample.
+    """Bound the true optimum of a model whose noise is sampled.
 
-    --iterations and --gap hold for each training, and --time-limit for the whole.
+    --iterations and --gap apply to each training. --time-limit applies to the whole command.
     """
     with progress_display() as display:
         found = specc.assess(spec, callback=display, **options)
@@ -119,21 +121,22 @@ def assess(spec: str, as_json: bool, **options: Any) -> None:
 @click.command()
 @click.argument("spec")
 @click.argument("other")
-@click.option(
-    "--paths", type=int, metavar="N", help="Sample so many paths in each world, even on a small tree."
-)
+@click.option("--paths", type=int, metavar="N", help="Sample N paths of each spec, even on a small tree.")
 @set_option
 @training_options
 @click.option(
-    "--resume", multiple=True, metavar="POLICY", help="Go on from a policy of SPEC or OTHER, or twice."
+    "--resume",
+    multiple=True,
+    metavar="POLICY",
+    help="Start from a policy of SPEC or OTHER. Give it twice for both.",
 )
-@click.option("--certify/--no-certify", default=None, help="Prove the policy's side also on a large tree.")
+@click.option("--certify/--no-certify", default=None, help="Prove both bounds, even on a large tree.")
 @json_option
 def stress(spec: str, other: str, as_json: bool, **options: Any) -> None:
     """Bound the optimum if the world may follow another spec.
 
     With probability k it follows OTHER from stage 2 on. The two need the same stage 1, state and risk.
-    --set, --iterations and --gap hold for each, and --time-limit for the whole.
+    --set, --iterations and --gap apply to each spec. --time-limit applies to the whole command.
     """
     with progress_display() as display:
         found = specc.stress(spec, other, callback=display, **options)
@@ -146,9 +149,9 @@ def stress(spec: str, other: str, as_json: bool, **options: Any) -> None:
 @output_option("MODEL", "The file to write.")
 @json_option
 def reweight(policy: str, output: str, as_json: bool) -> None:
-    """Write a risk-neutral stand-in for a risk-averse model.
+    """Write a risk-neutral model that imitates a risk-averse one.
 
-    The outcomes that POLICY found bad are likelier in it.
+    The outcomes that POLICY found bad are more likely in the new model.
     """
     from specc.api.arguments import check_output
 

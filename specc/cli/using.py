@@ -18,12 +18,16 @@ from specc.cli.options import (
 )
 from specc.cli.progress import progress_bar
 
-_fresh_option = click.option("--fresh", is_flag=True, help="Draw continuous noise from its true law.")
+_fresh_option = click.option(
+    "--fresh", is_flag=True, help="Draw continuous noise from its distribution, not from the training sample."
+)
 
 
 @click.command()
 @click.argument("policy")
-@click.option("--paths", type=int, metavar="N", help="Default 1000, or all of a replay.")
+@click.option(
+    "--paths", type=int, metavar="N", help="The number of paths. Default: 1000, or all of a replay."
+)
 @click.option("--stages", type=int, metavar="N", help="The length of the paths, for a model that repeats.")
 @_fresh_option
 @replay_options
@@ -33,7 +37,7 @@ _fresh_option = click.option("--fresh", is_flag=True, help="Draw continuous nois
 @lp_option
 @json_option
 def simulate(policy: str, as_json: bool, **options: Any) -> None:
-    """Run a policy on training outcomes, fresh draws or records."""
+    """Run a policy along many random or recorded paths."""
     results = specc.simulate(policy, **options)
     warn(results.warnings)
     if as_json:
@@ -55,17 +59,25 @@ def _levels(context: click.Context, option: click.Parameter, texts: Sequence[str
 
 @click.command()
 @click.argument("policy")
-@click.option("--stage", type=int, metavar="N", help="Only what this stage leaves.")
-@click.option("--state", multiple=True, metavar="NAME", help="Only this state. May be repeated.")
-@click.option("--levels", type=int, metavar="N", help="How many along each range. Default 21.")
+@click.option("--stage", type=int, metavar="N", help="Show only the state at the end of this stage.")
+@click.option("--state", multiple=True, metavar="NAME", help="Show only this state. May be repeated.")
+@click.option("--levels", type=int, metavar="N", help="The number of levels of each state. Default: 21.")
 @click.option(
-    "--at", multiple=True, metavar="NAME=LEVEL", callback=_levels, help="Hold a state here, not at its mean."
+    "--at",
+    multiple=True,
+    metavar="NAME=LEVEL",
+    callback=_levels,
+    help="Hold a state at this level while another one varies. Default: its mean.",
 )
-@click.option("--refine/--no-refine", default=True, help="First add cuts at these levels, as by default.")
+@click.option(
+    "--refine/--no-refine",
+    default=True,
+    help="First add cuts at these levels, for more exact values. Default: refine.",
+)
 @output_option("TABLE", "Write every value: .csv, .xlsx or .parquet.", required=False)
 @json_option
 def values(policy: str, as_json: bool, **options: Any) -> None:
-    """Show water values: the worth of each state, by stage and level."""
+    """Show water values: what one more unit of each state is worth."""
     show(specc.values(policy, **options), as_json)
     if options["output"] is not None:
         click.echo(f"Wrote {options['output']}", err=True)
@@ -74,10 +86,10 @@ def values(policy: str, as_json: bool, **options: Any) -> None:
 @click.command()
 @click.argument("policy")
 @output_option("FILE", "A table (.csv, .xlsx or .parquet), or SDDP.jl's file of cuts (.json).")
-@click.option("--stage", type=int, metavar="N", help="Only the cuts that follow this stage.")
+@click.option("--stage", type=int, metavar="N", help="Write only the cost-to-go after this stage.")
 @json_option
 def cuts(policy: str, as_json: bool, **options: Any) -> None:
-    """Write the cost-to-go, for another model to end on."""
+    """Write the cuts, for use as the future cost in another model."""
     table = specc.cuts(policy, **options)
     warn(table.warnings)
     show(table, as_json)
@@ -86,14 +98,16 @@ def cuts(policy: str, as_json: bool, **options: Any) -> None:
 @click.command()
 @click.argument("first", metavar="POLICY")
 @click.argument("second", metavar="POLICY")
-@click.option("--paths", type=int, metavar="N", help="Default 1000, or all of a replay.")
+@click.option(
+    "--paths", type=int, metavar="N", help="The number of paths. Default: 1000, or all of a replay."
+)
 @_fresh_option
 @replay_options
 @seed_option
 @threads_option
 @json_option
 def compare(first: str, second: str, as_json: bool, **options: Any) -> None:
-    """Test whether two policies' means differ, on common paths."""
+    """Run two policies on the same paths, and test which is better."""
     comparison = specc.compare(first, second, **options)
     warn(comparison.warnings)
     if as_json:
@@ -105,14 +119,14 @@ def compare(first: str, second: str, as_json: bool, **options: Any) -> None:
 @click.command()
 @click.argument("policy")
 @replay_options
-@click.option("--paths", type=int, metavar="N", help="Default 200, or all of a replay.")
+@click.option("--paths", type=int, metavar="N", help="The number of paths. Default: 200, or all of a replay.")
 @click.option("--stages", type=int, metavar="N", help="The length of the paths. Default: the spec's.")
 @_fresh_option
 @output_option("TABLE", "Write the totals of each path: .csv, .xlsx or .parquet.", required=False)
 @seed_option
 @json_option
 def backtest(policy: str, as_json: bool, **options: Any) -> None:
-    """Set a policy beside the plan on the mean forecast, and perfect foresight."""
+    """Compare a policy with a plan on the mean forecast and with perfect foresight."""
     with progress_bar("back-test") as bar:
         found = specc.backtest(policy, callback=bar, **options)
     warn(found.warnings)
