@@ -1,4 +1,4 @@
-"""Whole-number states written in binary digits, in which a linear cut can meet any cost-to-go.
+"""Integer states written in binary digits, in which a linear cut can meet any cost-to-go.
 
 The state keeps its own part, and the next stage reads only that. The digits are for the cuts.
 """
@@ -27,7 +27,7 @@ def with_digits(model: CompiledModel) -> CompiledModel:
         return model
     stages, domains = list(model.stages), state_domains(model)
     places = [_places(*pair) for pair in zip(stages, domains, strict=True)]
-    # A stage without whole numbers is convex in what enters it. Twice, for the link that closes a cycle.
+    # A stage without integers is convex in what enters it. Twice, for the link that closes a cycle.
     wanted: dict[int, int] = {}
     for t in [*reversed(range(len(stages)))] * 2:
         if places[t] and (after := model.after(t)) and (len(stages[after].integer) or after in wanted):

@@ -1,4 +1,4 @@
-"""A worker's MIPs: the policy's whole-number decisions, and the searches behind the cuts."""
+"""A worker's MIPs: the policy's integer decisions, and the searches behind the cuts."""
 
 from dataclasses import replace
 from functools import partial
@@ -53,7 +53,7 @@ def stage_mips(graph: PolicyGraph, t: int, deciding: bool = False) -> Mips:
     lp, stage = graph.subproblems[t].lp, graph.model.stages[t]
 
     def make() -> Mips:
-        # No whole multiples of these cancel, as those of the golden ratio would.
+        # No integer multiples of these cancel, as those of the golden ratio would.
         amounts = 1 + np.sqrt(np.pi + np.arange(len(stage.state_columns))) % 1
         amounts *= ~stage.roles.digit_columns[stage.state_columns]
         tied = with_state_costs(lp, TIE_BREAK * amounts) if deciding else lp
@@ -79,7 +79,7 @@ class Searcher:
         return Solution(subproblem, posed, answers)
 
     def _recall(self, t: int, node: int, inputs: Floats) -> Answers:
-        """Whole states are met again and again, and a decision stands until the node gets another cut."""
+        """Integer states are met again and again, and a decision stands until the node gets another cut."""
         graph, keys = self.worker.graph, [row.tobytes() for row in inputs]
         cuts, known = self._decided.get((t, node), (-1, {}))
         room = REMEMBERED / (
@@ -100,7 +100,7 @@ class Searcher:
         if len(flat := np.flatnonzero(answers.status == UNBOUNDED)):
             # A free state may tie along a whole ray; that tie stays unbroken.
             answers.put(flat, self.search(t, stage_mips(graph, t), nodes[flat], inputs[flat]).answers)
-        # So that paths meet again where the constraints make a state whole.
+        # So that paths meet again where the constraints make a state an integer.
         columns = graph.model.stages[t].state_columns
         columns = columns[state_domains(graph.model)[t].is_integer[: len(columns)]]
         x = answers.x[:, columns]
@@ -108,7 +108,7 @@ class Searcher:
         return answers
 
     def priced(self, t: int, decided: Solution, nodes: Integers) -> Solution:
-        """The LP that is left once the whole numbers are those of the decision. It has duals."""
+        """The LP that is left once the integers are fixed at the decision. It has duals."""
         mips = stage_mips(self.worker.graph, t)
         inputs = mips.mip.fixed(decided.posed.inputs, np.nan_to_num(decided.answers.x))
 

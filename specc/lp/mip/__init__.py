@@ -1,1 +1,1 @@
-"""A stage LP in which some columns must be whole."""
+"""A stage LP in which some columns must be integers."""

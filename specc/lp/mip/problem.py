@@ -1,4 +1,4 @@
-"""The question and the answer, for an LP with whole-number columns."""
+"""The question and the answer, for an LP with integer columns."""
 
 from dataclasses import dataclass, replace
 

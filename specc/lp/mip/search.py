@@ -161,7 +161,7 @@ class Search:
         )
 
     def _round(self, inputs: Floats, x: Floats) -> None:
-        """Make nearly whole numbers exactly so, and let the other columns follow."""
+        """Round the integer columns, and let the other columns follow."""
         integer = self.mip.integer
         rounded = x[:, integer].round() + 0.0
         if len(moved := np.flatnonzero((abs(x[:, integer] - rounded) > DUST).any(axis=1))):

@@ -1,1 +1,1 @@
-"""Whole-number decisions, by SDDiP: Zou, Ahmed and Sun (2019). See docs/integers.md."""
+"""Integer variables, by SDDiP: Zou, Ahmed and Sun (2019). See docs/integers.md."""

@@ -110,7 +110,7 @@ class Copied:
             lp.scales.objective,
         )
         free = np.full(lp.history, np.inf)
-        whole = StageLP(
+        with_copy = StageLP(
             csr_array((values, (rows, places)), shape),
             np.concatenate([lp.equality, np.ones(lp.history, bool), last.lp.equality[self._own]]),
             np.pad(lp.cost * costed, (0, shape[1] - width)),
@@ -120,7 +120,7 @@ class Copied:
             np.append(lp.cut_columns, kept),
             changes=np.array(changes, np.int64).reshape(-1, 3),
         )
-        self.mips = Mips(graph, whole, np.append(stage.integer, self.copy[domain.is_integer]), stage.grid)
+        self.mips = Mips(graph, with_copy, np.append(stage.integer, self.copy[domain.is_integer]), stage.grid)
 
     def inputs(self, priced: Priced, prices: Floats) -> Floats:
         ends = priced.lower[:, self.grid.parts], priced.upper[:, self.grid.parts]

@@ -1,4 +1,4 @@
-"""The cuts that know of whole numbers. Each kind is tried only where the cheaper has stopped helping."""
+"""The cuts that take account of the integers. Each kind is tried only where the cheaper has stopped helping."""
 
 from dataclasses import dataclass, replace
 
@@ -75,7 +75,7 @@ class Strengthening:
         self.is_binary = not unmatched(self._before, self._domain)
 
     def reachable(self, trial: States) -> States:
-        """Without those states that only the relaxation reaches, and with whole numbers exactly so."""
+        """Without those states that only the relaxation reaches, and with the integer parts rounded."""
         values = digits_filled(
             self._before, np.where(self._domain.is_integer, trial.values.round(), trial.values)
         )

@@ -1,4 +1,4 @@
-"""In words: why the gap stays open, and why whole numbers leave no decision."""
+"""In words: why the gap stays open, and why a stage has no integer decision."""
 
 from collections.abc import Sequence
 
@@ -31,7 +31,7 @@ def explain_gap(graph: PolicyGraph, trained: Trained, unmatched: Sequence[str], 
 
 
 def explain_integer_infeasibility(worker: Worker, cut_off: DeadEnd | None) -> InfeasibleError:
-    """Of a model whose first stage has no whole-number decision. `cut_off` is the last dead end."""
+    """Of a model whose first stage has no integer decision. `cut_off` is the last dead end."""
     graph = worker.graph
     if cut_off is None:
         outcomes = np.arange(len(graph.model.stages[0].outcomes))

@@ -57,12 +57,12 @@ def _digit_names(trained: Trained, method: Method) -> list[list[str]]:
     ]
 
 
-def _powers(lowers: Floats, uppers: Floats, whole: Floats, sizes: Floats) -> range:
+def _powers(lowers: Floats, uppers: Floats, is_integer: Floats, sizes: Floats) -> range:
     """Those of a part's digits, the highest first. Each integer gets a cell of its own."""
     reach = REACH * (sizes.max() or 1.0)
     lower, upper = max(lowers.min(), -reach), min(uppers.max(), reach)
     if lower >= upper:
         return range(0)
     top = math.ceil(math.log2(max(-lower / ZERO_AT, upper / (1 - ZERO_AT))))
-    least = 0 if whole.all() else math.floor(math.log2(upper - lower)) - DEPTH
+    least = 0 if is_integer.all() else math.floor(math.log2(upper - lower)) - DEPTH
     return range(top - 1, max(least, top - MOST_DEPTH) - 1, -1)

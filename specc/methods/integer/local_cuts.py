@@ -185,9 +185,13 @@ class Shrinking:
 
     def _boxed(self, rows: Integers) -> Priced:
         priced, parts, (least, most) = self.priced[rows], self.grid.parts, self.grid.ranges(self._boxes(rows))
-        whole = self.copied.domain.is_integer[parts]
-        priced.lower[:, parts] = np.maximum(priced.lower[:, parts], np.where(whole, np.ceil(least), least))
-        priced.upper[:, parts] = np.minimum(priced.upper[:, parts], np.where(whole, np.floor(most), most))
+        is_integer = self.copied.domain.is_integer[parts]
+        priced.lower[:, parts] = np.maximum(
+            priced.lower[:, parts], np.where(is_integer, np.ceil(least), least)
+        )
+        priced.upper[:, parts] = np.minimum(
+            priced.upper[:, parts], np.where(is_integer, np.floor(most), most)
+        )
         return priced
 
     def _keep(self, rows: Integers, found: Planes, floors: Floats) -> None:
