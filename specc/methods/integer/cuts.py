@@ -1,4 +1,4 @@
-"""The cuts that take account of the integers. Each kind is tried only where the cheaper has stopped helping."""
+"""The cuts for integer variables. Each kind is tried only where the cheaper ones have stopped helping."""
 
 from dataclasses import dataclass, replace
 
