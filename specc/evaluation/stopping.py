@@ -158,7 +158,7 @@ class Stopping:
         elif last and 16 * rare_path_effort(self.team.graph) <= max(LAST_SHARE * effort, 10 * MOMENT):
             self._note_sample(found, 1 - CONFIDENCE, rare := self._rare_costs())
             if rare.error > SMALL * self._room and self.trained.history:
-                # Rare paths show only a part of what they find. A sample shows the rest once the cuts know of it.
+                # Rare paths measure only a part of a rare cost. Once the cuts know of it, a sample does.
                 self.refine(rare.trials)
                 self._draw(len(found.values), 1 - CONFIDENCE, rare)
         if last:
