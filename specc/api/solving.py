@@ -31,7 +31,7 @@ from specc.model.custom_measure import RiskFunction, with_custom_measure
 from specc.model.differences import differences
 from specc.model.digits import with_digits, with_grids_of
 from specc.model.file import model_parts
-from specc.sddp import Trained
+from specc.sddp import Status, Trained
 from specc.sddp.policy_file import save_policy
 from specc.stage import Threads, usable_cores
 
@@ -58,6 +58,9 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, policy: Policy) -> None:
         super().__init__()
         self.policy = policy
+
+
+SHORT_PROOF = "The proof did not reach the gap that was asked for. A longer --time-limit may tighten it."
 
 
 def solve(
@@ -242,16 +245,29 @@ def _certify(
     trained, was_proven = policy._trained, policy._trained.evidence.kind == "certified"
     is_quick = was_proven or trained.model.has_integers
     graph = policy._any_graph if is_quick else policy._graph(10 * trained.model.tree_size, lp)
-    certify(graph, trained, pool, gap, clock.deadline(), watch, earlier.evidence if earlier else None)
-    if trained.evidence.kind == "certified" and trained.gap <= gap:
-        trained.status, trained.outlook = "optimal", ""
-    elif trained.evidence.kind == "certified" and not was_proven and trained.status != "interrupted":
-        # The proof's gap has replaced the sample's, so the status must speak of the proof.
-        if trained.status == "converged":
-            trained.status = "iteration_limit" if clock.limit is None else "time_limit"
-        trained.outlook = (
-            "The proof did not reach the gap that was asked for. A longer --time-limit may tighten it."
-        )
+    status, outlook, proof = trained.status, trained.outlook, earlier.evidence if earlier else None
+
+    def agree_with_gap() -> None:
+        """A proof replaces the sample's gap, so the status must then speak of the proof."""
+        if trained.evidence.kind == "certified" and trained.gap <= gap:
+            trained.status, trained.outlook = "optimal", ""
+        elif trained.status != "interrupted":
+            trained.status, trained.outlook = status, outlook
+            if trained.evidence.kind == "certified" and not was_proven:
+                limit: Status = "iteration_limit" if clock.limit is None else "time_limit"
+                trained.status, trained.outlook = limit if status == "converged" else status, SHORT_PROOF
+
+    def after_round(trained: Trained) -> bool:
+        agree_with_gap()  # A checkpoint may follow.
+        return watch(trained)
+
+    try:
+        certify(graph, trained, pool, gap, clock.deadline(), after_round, proof)
+    except KeyboardInterrupt:
+        trained.status = "interrupted"
+        raise
+    finally:
+        agree_with_gap()
 
 
 def _resumable(policy: Policy, model: CompiledModel) -> Trained:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from specc.arrays import Floats
 from specc.errors import InfeasibleError
@@ -136,9 +137,8 @@ class Training:
     def run(self, watch: Watch = lambda trained: False) -> Trained:
         trained, run, cycle, integers = self.trained, self._run, self._cycle, self.integers
         one_path = self.is_small or self.is_classic
-        if one_path or (
-            cycle and cycle.sweeps
-        ):  # On a small tree, the exact test finds the best trial states.
+        # On a small tree, the exact test finds the best trial states. Sweeps choose their own.
+        if one_path or (cycle and cycle.sweeps):
             schedule = single_paths(run.method, self.paths, exact=self.is_small)
         else:
             schedule = rounds(run.method, trained, self.paths, lambda: growth_left(trained, self.gap))
@@ -174,8 +174,16 @@ class Training:
             trained.lp_solves + found.lp_solves,
         )
         trained.history[-1:] = [(seconds, trained.bound) for seconds, _ in trained.history[-1:]]
+        self._judge_better_bound()
+
+    def _judge_better_bound(self) -> None:
+        """A bound from another run may close the gap. The last sample may be only a pilot, so test again."""
+        trained, status = self.trained, None
         if trained.gap <= self.gap:
-            trained.status = "optimal" if trained.evidence.kind == "certified" else "converged"
+            with suppress(OutOfTime), threadpool_limits(1):
+                status = "optimal" if trained.evidence.kind == "certified" else self._stopping(last=True)
+        if status:
+            trained.status, trained.outlook = status, ""
 
     def with_local_cuts(self) -> "Training | None":
         """After an integer model has stalled: a run that goes on from there, within the same limits."""
@@ -210,11 +218,7 @@ class Training:
         trained.outlook += (
             " Cuts on boxes of the state gave no better policy in this run, so only their bound is kept."
         )
-        if trained.gap <= self.gap:
-            trained.status, trained.outlook = (
-                "optimal" if trained.evidence.kind == "certified" else "converged",
-                "",
-            )
+        self._judge_better_bound()
         return True
 
     def _method(self, random: np.random.Generator, refuse: Callable[[], None] | None) -> Method:

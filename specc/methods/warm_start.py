@@ -7,6 +7,7 @@ import numpy as np
 
 from specc.lp.problem import TOLERANCE
 from specc.methods.cycle.floors import add_cycle_floors
+from specc.methods.cycle.segments import has_one_state
 from specc.model.compiled import CompiledModel
 from specc.model.digits import with_grids_like
 from specc.model.futures import ROUNDING, Match, same_futures
@@ -18,6 +19,7 @@ MOST_REASONS = 3
 OVER = "their stages are over"
 OTHER_NODES = "this model has no Markov state like theirs"
 OTHER_STATES = "the cycle can now reach states for which they were not proved"
+WITHIN_LAP = "one iteration makes those within a lap again"
 
 
 def model_to_start(model: CompiledModel, old: CompiledModel) -> CompiledModel:
@@ -34,10 +36,14 @@ def keep_cuts(graph: PolicyGraph, trained: Trained, old: Trained, boxes: Sequenc
     found, effort = same_futures(old.model, with_grids_like(graph.model, old.model)), 0.0
     # The first cuts of a cycle hold only in its boxes, and so do all that were built on them.
     old_boxes = _boxes(old) if boxes and found.matches else []
-    kept = set[tuple[int, int]]()
+    kept, is_swept = set[tuple[int, int]](), boxes and has_one_state(graph, boxes)
     for t, match in found.matches.items():
         if boxes and not _is_within(boxes[t], old_boxes[match.old], match):
             found.reasons[match.old] = OTHER_STATES
+            continue
+        # One sweep makes these again. With them, no lift would be valid: see `cycle/lifting.py`.
+        if is_swept and t >= graph.model.restart:
+            found.reasons[match.old] = WITHIN_LAP
             continue
         for node, source in enumerate(match.nodes.tolist()):
             if source >= 0:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from specc.arrays import Flags, Floats, Integers
-from specc.lp.problem import COST, Scales, StageLP
-from specc.model.stage import Stage
+from specc.lp.problem import Scales, StageLP
+from specc.model.stage import COST, Stage
 from specc.stage.scaling import PENALTY_GAP
 
 TIE_BREAK = 1e-7

@@ -96,6 +96,27 @@ def test_a_cycle_keeps_its_cuts_where_they_were_proved(income, is_kept):
     assert bool(policy.kept_cuts) == is_kept
 
 
+@pytest.mark.parametrize("tanks", [1, 2])
+def test_cuts_from_the_middle_of_a_lap_do_not_lift_the_bound_above_the_optimum(tanks):
+    """A full tank covers the first lap, and is then emptied. Each later lap buys two units for each tank."""
+    spec = yaml.safe_load(f"""
+        stages: 2
+        repeat: 2
+        discount: 0.9 if t == 2 else 1
+        sets: {{tank: 1..{tanks}}}
+        variables:
+          level[tank]: {{upper: 0 if t == 2 else 1e9, initial: 1}}
+          bought[tank]:
+        constraints:
+          used[i in tank]: level[i] <= level[i, t-1] + bought[i] - 1
+        minimize: sum(bought[i] for i in tank)
+    """)
+    full = {"variables.level.initial": 100}
+    policy = specc.solve(spec, set=full, start_from=specc.solve(spec, lp="highs"), lp="highs", iterations=100)
+    optimum = tanks * 2 * 0.9 / (1 - 0.9)
+    assert 0.99 * optimum <= policy.bound <= optimum * (1 + 1e-9)
+
+
 def test_integer_cuts_are_not_kept_for_states_that_the_old_stage_ruled_out():
     spec = yaml.safe_load("""
         stages: 2

@@ -11,6 +11,7 @@ import pytest
 import specc
 from specc.lp.highs.solver import HighsSolver
 from specc.lp.proof.batch import Claim
+from specc.stage import PolicyGraph
 from tests import oracle
 from tests.properties.replaying import simulated_value
 from tests.properties.solving import both_back_ends, near, solved_value
@@ -179,3 +180,19 @@ def test_a_pure_cvar_ignores_an_unbounded_outcome_outside_its_tail(lp, stages, f
 @pytest.mark.parametrize("cvar", [{"tail": 0.8, "weight": 1}, {"tail": 0.5, "weight": 0.99}], ids=str)
 def test_any_weight_on_an_unbounded_outcome_makes_the_model_unbounded(cvar):
     assert solved_value(windfall(3, {"cvar": cvar})) == -inf
+
+
+@pytest.mark.parametrize("lift", [False, True])
+def test_a_penalty_is_found_also_where_only_the_tail_counts(lift):
+    """Under such a lift, the penalty stands in a row, and not in what the stage minimises."""
+    spec = {
+        "stages": 3,
+        "noise": {"demand": {"values": [1, 2, 3], "first": 1}},
+        "variables": {"stock": {"upper": 5, "initial": 0}, "buy": {"upper": 4}, "short": {}},
+        "constraints": {"balance": "stock == stock[t-1] + buy + short - demand"},
+        "minimize": "buy + 0.1 * stock + 1e9 * short",
+        "risk": {"cvar": {"tail": 0.5, "weight": 1}, "lift": lift},
+    }
+    graph = PolicyGraph(model := specc.compile(spec)._compiled, "highs")
+    found = [[stage.columns[j] for j in graph.penalised.get(t, ())] for t, stage in enumerate(model.stages)]
+    assert found == [["short"]] * 3

@@ -1,13 +1,17 @@
 """What each status and each kind of gap promises, on trees too large to evaluate."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import specc
+from specc.api.training import Options, Training
 from specc.evaluation import residuals, stopping
 from specc.lp.stop import OutOfTime
+from specc.sddp import Evidence
 from specc.sddp.cuts import add_floors
-from specc.stage import PolicyGraph, Worker
+from specc.stage import PolicyGraph, Threads, Worker
 from tests.shared import CASES
 
 
@@ -140,3 +144,13 @@ def test_a_gap_that_only_a_small_test_has_shown_is_explained(dear_paths, monkeyp
     policy = specc.solve(independent(12, 5), iterations=8, gap=0.05)
     assert policy.status.endswith("_limit") and policy.gap.value < 0.05
     assert "A gap of 5% may be met already, but it takes a larger test" in policy.summary()
+
+
+def test_a_better_bound_from_elsewhere_makes_no_pilot_a_test():
+    """The policy of a stalled run takes over a later run's bound. Its own few paths may not end the run."""
+    model = specc.compile(CASES / "reservoir.yaml", set={"stages": 14, "parameters.fuel": 50})._compiled
+    training = Training(model, Options(iterations=1), Threads())
+    trained = training.run()
+    trained.evidence = Evidence("statistical", "a lucky pilot", trained.bound, 0.95)
+    assert training.takes_back(replace(trained, status="stalled", evidence=Evidence("unavailable", "")))
+    assert (trained.status, trained.gap > 0.01) == ("stalled", True)

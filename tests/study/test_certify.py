@@ -2,6 +2,7 @@
 
 import csv
 from copy import copy
+from itertools import islice
 from math import exp, isfinite, log
 
 import pytest
@@ -14,7 +15,7 @@ from specc.sddp import Evidence
 from specc.spec import parse_overrides
 from specc.stage import Threads
 from specc.stage.scaling import choose_scales
-from specc.study.certify import budget, certify
+from specc.study.certify import budget, certify, rounds
 from tests import oracle
 from tests.properties.solving import compiled, share_of_examples, sign
 from tests.properties.strategies import specs
@@ -114,6 +115,50 @@ def test_a_proof_that_is_cut_short_keeps_its_best_round(monkeypatch, stop):
     assert certified(CASES / "spectral.yaml", **options).gap.policy_bound < seen[0]
 
 
+LARGE = {"stages": 14, "parameters.fuel": 50}
+
+
+@pytest.mark.parametrize(("stop", "status"), [("effort", "iteration_limit"), ("Ctrl-C", "interrupted")])
+def test_the_status_speaks_of_a_proof_that_is_wider_than_the_gap(monkeypatch, tmp_path, stop, status):
+    """Training converges, and the proof then gets one round only."""
+    monkeypatch.setattr("specc.api.solving.CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr("specc.study.certify.upper.FIRST_STATES", 1)
+    monkeypatch.setattr("specc.study.certify.rounds", lambda *given: islice(rounds(*given), 1))
+    file, saved = tmp_path / "policy", []
+
+    def watch(progress):
+        if progress.gap.kind == "certified":
+            saved.append(specc.load(file).status)
+            if stop == "Ctrl-C":
+                raise KeyboardInterrupt
+
+    try:
+        policy = specc.solve(CASES / "reservoir.yaml", set=LARGE, certify=True, output=file, callback=watch)
+    except specc.Interrupted as interruption:
+        policy = interruption.policy
+    assert (policy.status, policy.gap.kind, policy.gap.value > 0.01) == (status, "certified", True)
+    assert saved == ["iteration_limit"]
+
+
+def test_certifying_again_never_loosens_a_proof(monkeypatch):
+    first = certified(CASES / "spectral.yaml", iterations=3, lp="simplex")
+    monkeypatch.setattr("specc.study.certify.rounds", lambda *given: islice(rounds(*given), 1))
+    short = certified(CASES / "spectral.yaml", iterations=3, lp="simplex")
+    again = certified(CASES / "spectral.yaml", resume=first, iterations=0, lp="simplex")
+    assert again.gap.policy_bound == first.gap.policy_bound < short.gap.policy_bound
+
+
+def test_a_round_that_shows_rounding_errors_withdraws_the_rounds_before_it(monkeypatch):
+    def then_unsound(*given):
+        yield next(rounds(*given))
+        raise budget.Unsound("rounding errors made the two bounds cross")
+
+    monkeypatch.setattr("specc.study.certify.rounds", then_unsound)
+    policy = specc.solve(CASES / "reservoir.yaml", set=LARGE, certify=True)
+    assert (policy.status, policy.gap.kind) == ("converged", "statistical")
+    assert "no proof: rounding errors" in policy.gap.note
+
+
 def test_with_no_time_there_is_no_proof():
     gap = certified(CASES / "reservoir.yaml", time_limit=0, lp="simplex").gap
     assert (gap.kind, gap.note) == ("unavailable", "no proof: the time ran out")
@@ -121,10 +166,7 @@ def test_with_no_time_there_is_no_proof():
 
 def test_without_a_proof_the_statistical_gap_stays_and_says_why(monkeypatch):
     monkeypatch.setattr(budget, "EFFORT", 1.0)
-    overrides = {"stages": 14, "parameters.fuel": 50}
-    plain, tried = (
-        specc.solve(CASES / "reservoir.yaml", set=overrides, certify=flag) for flag in (False, True)
-    )
+    plain, tried = (specc.solve(CASES / "reservoir.yaml", set=LARGE, certify=flag) for flag in (False, True))
     assert (tried.gap.kind, tried.gap.policy_bound) == ("statistical", plain.gap.policy_bound)
     assert "no proof: the model is too large" in tried.gap.note
 

@@ -33,6 +33,7 @@ class Laps:
         self._ends: States | None = None
         self._lowest: States | None = None
         self._visited, self._failures = Visits(), 0
+        self.may_lift = True
 
     def visited(self) -> Visits:
         return self._visited
@@ -40,7 +41,7 @@ class Laps:
     def in_laps(self, batches: Iterable[Batch], done: int) -> Iterator[Batch]:
         """A round's iterations, spread over many laps."""
         horizon, batches = self.model.visits(self.model.restart), list(batches)
-        if horizon > FEWEST_PASSES and done < LIFTING * horizon and self._failures < 2:
+        if self.may_lift and horizon > FEWEST_PASSES and done < LIFTING * horizon and self._failures < 2:
             # These passes are narrow, so a large first round would take many of them.
             yield from self._lifting(min(sum(b.iterations for b in batches), max(done, FIRST_ROUND)), done)
             return

@@ -3,6 +3,9 @@
 Write Q for the cuts at the end of a lap, T Q for the value of a lap that ends on them, and Γ for the lap's
 discount. If T Q ≥ Q + δ at every state, the true value is at least Q + δ / (1 − Γ), as T (Q + c) = T Q + Γ c.
 The cuts made from Q lie under T Q, so δ can be read off them. They may then all rise by Γ δ / (1 − Γ).
+
+The premise is that Q implies every cut within the lap. That holds for the floors, and for all that training
+adds. It may fail for cuts from another model's policy, which were made from another Q.
 """
 
 from collections.abc import Iterator

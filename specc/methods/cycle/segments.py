@@ -96,14 +96,16 @@ class KinkSweeps:
                     segments[node] = Segment(pool, self._boxes[t])
 
 
-def is_segment(graph: PolicyGraph, t: int, box: Box) -> bool:
-    """Whether at most one component of the state can move, and not far."""
-    widths = (box.high - box.low) / state_units(graph, t)
-    return bool(np.count_nonzero(widths > POINT) <= 1 and (widths <= NARROW).all())
+def has_one_state(graph: PolicyGraph, boxes: Sequence[Box]) -> bool:
+    """Whether the model has no integers, and at most one component of each state can move, and not far."""
+    widths = ((box.high - box.low) / state_units(graph, t) for t, box in enumerate(boxes))
+    return not graph.model.has_integers and all(
+        np.count_nonzero(each > POINT) <= 1 and (each <= NARROW).all() for each in widths
+    )
 
 
 class Segment:
-    """A node's cuts along a box that `is_segment`. It keeps only those that are highest somewhere."""
+    """A node's cuts along a box that is a line segment. It keeps only those that are highest somewhere."""
 
     def __init__(self, pool: Cuts, box: Box) -> None:
         self._pool, self._box, self._seen = pool, box, 0

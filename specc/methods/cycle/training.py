@@ -10,7 +10,7 @@ from specc.methods.cycle.growth import GrowthCheck
 from specc.methods.cycle.laps import Laps
 from specc.methods.cycle.probing import FeasibilityProbe
 from specc.methods.cycle.ranges import NARROW, state_units
-from specc.methods.cycle.segments import KinkSweeps, is_segment
+from specc.methods.cycle.segments import KinkSweeps, has_one_state
 from specc.methods.rounds import Batch, Schedule
 from specc.methods.run import StoppingRule
 from specc.model.intervals import Box
@@ -31,12 +31,13 @@ class Cycle:
         graph = method.graph
         self._method, self._boxes, self._floor = method, boxes, floor
         self._probe, self._growth = FeasibilityProbe(method, boxes), GrowthCheck(method)
-        has_one_state = not graph.model.has_integers and all(is_segment(graph, *p) for p in enumerate(boxes))
-        self.sweeps = KinkSweeps(method, boxes, gap) if has_one_state else None
+        self.sweeps = KinkSweeps(method, boxes, gap) if has_one_state(graph, boxes) else None
         self._trials = self.sweeps or Laps(method, boxes, paths)
 
     def schedule(self, inner: Schedule, trained: Trained, refine: Callable[[list[Visits]], None]) -> Schedule:
         laps = self._trials if isinstance(self._trials, Laps) else None
+        if laps and trained.kept_cuts and trained.model.repeat > 1:
+            laps.may_lift = False  # Another model's cuts within the lap break the premise of `lifting.py`.
 
         def next_round(room: float) -> Iterator[Batch]:
             batches = inner.next_round(room)

@@ -42,8 +42,8 @@ def certify(
     proofs = [each for each in (tested, earlier) if each and each.kind == "certified"]
 
     def keep(*new: Evidence) -> None:
-        proofs.extend(new)
-        trained.evidence = min(proofs, key=lambda proof: proof.upper, default=tested)
+        """Each round is better than the last. Without one, those so far are withdrawn."""
+        trained.evidence = min([*proofs, *new], key=lambda proof: proof.upper, default=tested)
 
     keep()
     try:
