@@ -36,7 +36,7 @@ SIGNATURES = {
     "sheet=None, encoding=None, decimal=None, studies=(), callback=None",
     "fit": "files, output, *, name=None, index=None, order=None, form='auto', outcomes=200, start=None, "
     "first=None, seasons=None, layout='auto', columns=(), sheet=None, encoding=None, decimal=None, "
-    "day_first=None, force=False, aggregate=None, missing=None, cross_lags=2",
+    "day_first=None, force=False, aggregate=None, missing=None, cross_lags=2, lattice=None",
     "assess": "spec, *, replications=None, paths=None, set=None, samples=None, resume=None, certify=None",
     "stress": "spec, other, *, set=None, paths=None, resume=None, certify=None",
     "sensitivity": "spec, parameter, *, set=None, samples=None, paths=None, resume=None, report=None, "
@@ -120,7 +120,8 @@ FLAGS = {
     "reweight": "-o --output",
     "report": "-o --output --paths --seed --threads --backtest --replay --sheet --encoding --decimal",
     "fit": "-o --output --name --index --order --form --outcomes --start --first --seasons --layout --column "
-    "--sheet --encoding --decimal --day-first --month-first --force --aggregate --missing --cross-lags",
+    "--sheet --encoding --decimal --day-first --month-first --force --aggregate --missing --cross-lags "
+    "--lattice",
 }
 
 CHOICES = {

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from specc.api.arguments import check_output
 from specc.api.policy import Policy
 from specc.api.sources import as_policy
-from specc.api.stage import numbered
+from specc.api.stage import numbered, stage_number
 from specc.cells import cell_of
 from specc.errors import InputError, Location
 from specc.exchange.sof.cuts import write_cuts
@@ -130,7 +132,9 @@ class CutTable:
         return ", ".join(filter(None, [f"The slope in {display.named(state)}", display.price_unit(state)]))
 
 
-def cuts(policy: Policy | PathLike, output: PathLike | None = None, *, stage: int | None = None) -> CutTable:
+def cuts(
+    policy: Policy | PathLike, output: PathLike | None = None, *, stage: int | str | date | None = None
+) -> CutTable:
     """The cost-to-go after every stage, or after one, as linear pieces that another model can end on.
 
     `output` takes a table in the spec's names, units and sign: CSV, .xlsx or Parquet. If it ends in .json, it
@@ -145,6 +149,7 @@ def cuts(policy: Policy | PathLike, output: PathLike | None = None, *, stage: in
     if not indexes:
         raise InputError("this model has one stage, so it has no cuts", "Give a policy with more stages.")
     if stage is not None:
+        stage = stage if isinstance(stage, Integral) else stage_number(model, stage)  # Here it may be 0.
         t = model.index(numbered(stage, "this policy", "stage", model.number(0), model.last_number))
         if t not in indexes:
             remedy = f"Ask for a stage up to {model.number(indexes[-1])}."

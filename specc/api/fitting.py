@@ -110,6 +110,7 @@ def fit(
     aggregate: Literal["mean", "sum"] | None = None,
     missing: Sequence[float | str] | None = None,
     cross_lags: int = CROSS_LAGS,
+    lattice: int | None = None,
 ) -> Fit:
     """Fit the records in `files`, and write the process `name[index]` to the folder `output`.
 
@@ -119,6 +120,7 @@ def fit(
     Rows shorter than a season are joined by `aggregate`, the mean by default. `missing` lists the codes for a
     missing value, which are otherwise found by their look. A series depends on the past of at most
     `cross_lags` others. A pandas DataFrame or Series can stand in place of a file; its index may be the time.
+    `lattice` puts the process on a lattice of that many nodes, so that it can multiply a decision.
     """
     _check_choice("form", form, ("auto", "additive", "multiplicative"))
     _check_choice("layout", layout, ("auto", "long", "wide"))
@@ -127,6 +129,7 @@ def fit(
     _check_count("outcomes", outcomes, 2, 100_000)
     _check_count("seasons", seasons, 1, 10_000)
     _check_count("cross_lags", cross_lags, 0, 1000)
+    _check_count("lattice", lattice, 1, 1000)
     sources = _sources(files)
     paths = [source for source in sources if isinstance(source, Path)]
     codes = [missing] if isinstance(missing, str | int | float) else missing
@@ -148,7 +151,7 @@ def fit(
         if os.path.realpath(target) in map(os.path.realpath, paths):
             raise InputError(f"this would replace the record {target}", "Choose another folder or `--name`.")
     fitted = fit_record(record, order, None if form == "auto" else form, outcomes, cross_lags)
-    return Fit(fitted, names, write_files(fitted, names, Path(output), force)[0])
+    return Fit(fitted, names, write_files(fitted, names, Path(output), force, lattice)[0])
 
 
 def _sources(files: Any) -> list[Any]:

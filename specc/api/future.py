@@ -15,6 +15,7 @@ from specc.model.domains import is_digit, state_domains, stepped_states
 from specc.sddp import Trained
 from specc.spec.wording import listed, shown
 from specc.study.future.cuts import Cuts, cost_to_go_at, places, users_cuts
+from specc.study.future.levels import node_names
 from specc.study.simulation.given import Vocabulary, number, state_of
 from specc.study.simulation.scenes import chains, nodes_at
 
@@ -59,7 +60,9 @@ def by_cuts_alone(trained: Trained) -> Trained:
 def cuts(trained: Trained, when: object, node: Any) -> Cuts:
     model = trained.model
     t = model.index(stage := stage_number(model, when))
-    names = _node_names(model, t)
+    names, in_table = _node_names(model, t), node_names(model, t)
+    if isinstance(node, str) and node in in_table:
+        return _cuts_at(trained, t, in_table.index(node))
     if node is not None and not isinstance(node, Mapping):
         lattice = model.stages[t].lattice
         names = [*lattice.processes][:1] if lattice and len(names) and not chains(model, t) else names
@@ -71,8 +74,11 @@ def cuts(trained: Trained, when: object, node: Any) -> Cuts:
         node = {names[0]: node}
     if unknown := [name for name in node or {} if name not in names]:
         raise InputError(f"the cuts of stage {stage} do not depend on {shown(unknown[0])}", "Leave it out.")
-    found = _node(model, t, node or {})
-    return replace(users_cuts(model, t, trained.cuts[t][found]), _place=places(model, t)[found])
+    return _cuts_at(trained, t, _node(model, t, node or {}))
+
+
+def _cuts_at(trained: Trained, t: int, node: int) -> Cuts:
+    return replace(users_cuts(trained.model, t, trained.cuts[t][node]), _place=places(trained.model, t)[node])
 
 
 def cost_to_go(trained: Trained, when: object, state: Mapping[str, Any] | None) -> CostToGo:

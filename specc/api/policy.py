@@ -173,7 +173,10 @@ class Policy:
         return cost_to_go(self._by_cuts_alone, t, state)
 
     def cuts(self, t: int | str | date, node: int | str | Mapping[str, int | str] | None = None) -> "Cuts":
-        """The cost-to-go of stage `t` as linear pieces. `node` is the label of the Markov chain, if any."""
+        """The cost-to-go of stage `t` as linear pieces.
+
+        `node` is the label of the Markov chain, the price on a lattice, or a `node` of the table of cuts.
+        """
         from specc.api.future import cuts
 
         return cuts(self._by_cuts_alone, t, node)

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from specc.api.arguments import check_output, for_json, whole
 from specc.api.policy import Policy
 from specc.api.sources import as_policy
-from specc.api.stage import numbered
+from specc.api.stage import stage_number
 from specc.arrays import Floats
 from specc.errors import InputError
 from specc.files import PathLike
@@ -142,7 +143,7 @@ class Values:
 
 def values(
     policy: Policy | PathLike,
-    stage: int | None = None,
+    stage: int | str | date | None = None,
     *,
     state: str | Iterable[str] | None = None,
     levels: int | None = None,
@@ -166,7 +167,7 @@ def values(
     model = policy._trained.model
     names, held = _chosen(model, state), _held(model, at)
     if stage is not None:
-        t = numbered(stage, "this policy", "stage", model.first, model.last_number)
+        t = stage = stage_number(model, stage)
         if not set(names) & set(model.stage(t).state):
             having = [
                 k for k, each in enumerate(model.own_stages, model.first) if set(names) & set(each.state)

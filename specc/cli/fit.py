@@ -9,7 +9,7 @@ from specc.cli.options import output_option
 
 
 @click.command()
-@click.argument("files", nargs=-1, required=True, metavar="CSV...")
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @output_option("FOLDER", "Where the spec and its tables go.")
 @click.option("--name", help="The name of the process. Default: from the column or the files.")
 @click.option("--index", metavar="SET", help="The set whose labels are the series.")
@@ -31,6 +31,12 @@ from specc.cli.options import output_option
 )
 @click.option(
     "--outcomes", type=int, default=200, show_default=True, help="The largest number of outcomes in a stage."
+)
+@click.option(
+    "--lattice",
+    type=int,
+    metavar="N",
+    help="Use a lattice of N nodes. A price that multiplies a decision needs one.",
 )
 @click.option("--start", metavar="SEASON", help="The season of stage 1. Default: the first.")
 @click.option(

@@ -47,6 +47,10 @@ def simulate(policy: str, as_json: bool, **options: Any) -> None:
         click.echo(f"Wrote {options['output']}", err=True)
 
 
+def _stage(context: click.Context, option: click.Parameter, text: str | None) -> int | str | None:
+    return int(text) if text and text.removeprefix("-").isdecimal() else text
+
+
 def _levels(context: click.Context, option: click.Parameter, texts: Sequence[str]) -> dict[str, float]:
     try:
         levels = {name.strip(): float(level) for name, level in (text.rsplit("=", 1) for text in texts)}
@@ -59,7 +63,9 @@ def _levels(context: click.Context, option: click.Parameter, texts: Sequence[str
 
 @click.command()
 @click.argument("policy")
-@click.option("--stage", type=int, metavar="N", help="Show only the state at the end of this stage.")
+@click.option(
+    "--stage", callback=_stage, metavar="STAGE", help="Show only the state at the end of this stage or date."
+)
 @click.option("--state", multiple=True, metavar="NAME", help="Show only this state. May be repeated.")
 @click.option("--levels", type=int, metavar="N", help="The number of levels of each state. Default: 21.")
 @click.option(
@@ -86,7 +92,9 @@ def values(policy: str, as_json: bool, **options: Any) -> None:
 @click.command()
 @click.argument("policy")
 @output_option("FILE", "A table (.csv, .xlsx or .parquet), or SDDP.jl's file of cuts (.json).")
-@click.option("--stage", type=int, metavar="N", help="Write only the cost-to-go after this stage.")
+@click.option(
+    "--stage", callback=_stage, metavar="STAGE", help="Write only the cost-to-go after this stage or date."
+)
 @json_option
 def cuts(policy: str, as_json: bool, **options: Any) -> None:
     """Write the cuts, for use as the future cost in another model."""

@@ -53,6 +53,8 @@ class Document:
             span = f"Give a stage from 1 to {last}"
             with suppress(OverflowError):
                 span += f": {self.calendar.label(1)} to {self.calendar.label(last)}" if self.calendar else ""
+            if stage > last and not self.spec.repeat:
+                span += f". To look {last} stages ahead from there, add `--set stages={stage + last - 1}`"
             side = "before the first" if stage < 1 else "after the last"
             raise InputError(f"`now.stage` is {moment}, which is {side} stage", f"{span}.", place)
         return stage

@@ -229,6 +229,10 @@ def _explain(
         if did_you_mean(path[-1], siblings):
             return  # told as a misspelt key
         message, remedy = f"{_subject(path[:-1])} needs the key `{path[-1]}`", "Add it."
+        if len(path) == 3 and path[0] in ("noise", "processes", "constraints"):
+            remedy += (
+                " Under `extends`, this replaces the whole declaration. `--set` can change one key of it."
+            )
     elif kind == "value_error":
         message, _, remedy = str(detail["ctx"]["error"]).partition("\n")
         message = message if "[key]" in detail["loc"] else f"{subject} {message}"

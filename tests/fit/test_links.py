@@ -104,3 +104,21 @@ def test_a_producers_record_keeps_its_correlations_and_fits_on_a_lattice(tmp_pat
         "x[price]"
         not in specc.compile({"extends": bases, "stages": 4, "processes": processes}).stage(2).state
     )
+
+
+def test_a_fitted_price_with_a_lattice_may_multiply_a_decision(tmp_path):
+    frame, _ = record([[0.6]], ["price"], years=30)
+    seller = {"stages": 2, "variables": {"sold": {"upper": 1}}, "maximize": "price * sold"}
+    plain = seller | {"extends": specc.fit(frame, tmp_path, seasons=4, order=1).spec}
+    with pytest.raises(specc.InputError, match="fit --lattice 30"):
+        specc.compile(plain)
+    with pytest.raises(specc.InputError, match="replaces the whole declaration"):
+        specc.compile(plain | {"processes": {"price": {"lattice": 5}}})
+
+    fitted = specc.fit(frame, tmp_path, seasons=4, order=1, lattice=5)
+    policy = specc.solve(seller | {"extends": fitted.spec}, set={"stages": 3}, lp="highs")
+    years = frame.price.to_numpy().reshape(-1, 4)
+    z = (years - years.mean(axis=0)).ravel()
+    slopes = [z[k + 1 :: 4] @ z[k:-1:4] / (z[k:-1:4] @ z[k:-1:4]) for k in (3, 0, 1)]
+    forecasts = years.mean(axis=0)[:3] + z[-1] * np.cumprod(slopes)
+    assert policy.bound == pytest.approx(forecasts.sum())

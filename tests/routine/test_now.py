@@ -254,6 +254,7 @@ def test_a_slip_in_the_table_is_refused(rows, words, tmp_path):
     ("spec", "options", "words"),
     [
         (LAKE, {"now": 8}, "after the last stage"),
+        (LAKE, {"now": 9}, "--set stages=15"),
         (LAKE, {"now": "2026-12-31"}, "Jan 2027 to Jul 2027"),
         (LAKE, {"now": "April"}, "number or a date"),
         (LAKE, {"known": PAST}, "needs the key `stage`"),

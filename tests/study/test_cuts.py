@@ -7,6 +7,7 @@ import pandas
 import pytest
 
 import specc
+from specc.cli import main
 from tests.exchange.literal import sof_optimum
 
 STORE = {
@@ -110,3 +111,33 @@ def test_the_cuts_of_a_tree_that_was_solved_whole_decide_by_themselves(monkeypat
     pandas.testing.assert_frame_equal(table, policy.cuts(1).to_frame())
     gains = (table.intercept.to_numpy() + np.outer(bought, table.bought)).min(axis=1) - bought
     assert bought[gains > 5 - 1e-6].tolist() == [10]
+
+
+@pytest.fixture(scope="module")
+def trader():
+    """The price is 40 or 60 at stage 2, and is expected to stay there."""
+    spec = {
+        "stages": 3,
+        "calendar": {"start": "2027-01-04", "step": "day"},
+        "noise": {"move": {"values": [-10, 10], "first": 0}},
+        "processes": {"price": {"equals": "price[t-1] + move", "initial": 50, "lattice": 5}},
+        "variables": {"stock": {"upper": 2, "initial": 1}},
+        "maximize": "price * (stock[t-1] - stock)",
+    }
+    return specc.solve(spec, lp="highs")
+
+
+def test_a_lattices_nodes_are_numbers_in_the_table_and_can_be_asked_for_by_name(trader):
+    table = specc.cuts(trader, stage=2).to_frame()
+    assert set(table["lattice.price"]) == {40, 60}
+    for (node, price), rows in table.groupby(["node", "lattice.price"]):
+        assert (rows.intercept + rows.stock).min() == pytest.approx(price)
+        pandas.testing.assert_frame_equal(rows.reset_index(drop=True), trader.cuts(2, node).to_frame())
+
+
+@pytest.mark.parametrize("stage", ["2", "2027-01-05"])
+def test_a_stage_may_be_given_by_its_date(trader, stage, tmp_path, capsys):
+    trader.save(path := str(tmp_path / "trader.policy"))
+    for command in ["values"], ["cuts", "-o", str(tmp_path / "cuts.csv")]:
+        assert main([*command, path, "--stage", stage, "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["stages"] == [2]

@@ -181,7 +181,10 @@ def _lattice_cure(forms: Iterable[Form]) -> str:
         cure = f"Give `{symbols[0].name.partition('[')[0]}` a `lattice`, such as `lattice: 30`"
     else:
         cure = "Declare that factor as a process with a `lattice`, such as `lattice: 30`"
-    return f"{cure}: it then follows a Markov chain. Or write a chain of your own: `draw` with `transition`."
+    return (
+        f"{cure}: it then follows a Markov chain. For a fitted process, use `specc fit --lattice 30`. "
+        "Or write a chain of your own: `draw` with `transition`."
+    )
 
 
 def _wrong_side(node: Node, curvature: int, cause: Cause) -> FormulaError:

@@ -30,10 +30,14 @@ class Names:
     first: str | None = None
 
 
-def write_files(fitted: Fitted, names: Names, folder: Path, force: bool) -> tuple[Path, ...]:
+def write_files(
+    fitted: Fitted, names: Names, folder: Path, force: bool, lattice: int | None
+) -> tuple[Path, ...]:
     """The paths that were written, the spec's first."""
     columns = _season_columns(fitted)
     texts = [_spec(fitted, names, list(columns)), _seasons(fitted, names, columns), _shocks(fitted, names)]
+    if lattice:
+        texts[0] += f"    lattice: {lattice}\n"  # The process is the last declaration of the spec.
     texts[0] = f"{_STAMP}{' '.join(_digest(text.encode()) for text in texts)}\n{texts[0]}"
     paths = paths_in(folder, names.process)
     try:

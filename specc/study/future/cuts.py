@@ -10,12 +10,12 @@ from specc.arrays import Floats
 from specc.lp import cuts as pools
 from specc.model.compiled import CompiledModel
 from specc.model.stage import Stage
-from specc.study.future.levels import node_names, node_places
+from specc.study.future.levels import lattice_values, node_names
 from specc.study.simulation.layout import positions
 from specc.study.simulation.prices import users_money
 from specc.study.table_files import as_frame, stage_columns
 
-_HEADINGS = ("stage", "season", "date", "node", "lattice", "kind", "intercept")
+_HEADINGS = ("stage", "season", "date", "node", "kind", "intercept")
 ROUNDING = 1e-7
 """A state may miss a feasibility cut by this share of the cut's terms, as an LP's own answer may."""
 
@@ -62,13 +62,17 @@ def floored(stage: Stage, pool: pools.Cuts) -> Floats:
 
 def places(model: CompiledModel, t: int) -> list[dict[str, Any]]:
     """For each Markov node of a stage, the first cells of its rows in a table of cuts."""
-    number, on_lattice = model.number(t), node_places(model, t)
+    number, on_lattice = model.number(t), lattice_values(model, t)
+    labels = {source.names[0]: source.labels for source in model.stages[t].words.noise if source.labels}
     times = {name: cells[0] for name, cells in stage_columns(model.display, [number]).items()}
     return [
         {"stage": number, **times}
         | ({"node": node} if node else {})
-        | ({"lattice": on_lattice[node]} if on_lattice else {})
-        for node in node_names(model, t)
+        | {
+            f"lattice.{name}": str(labels[name][int(values[k])]) if name in labels else float(values[k])
+            for name, values in on_lattice.items()
+        }
+        for k, node in enumerate(node_names(model, t))
     ]
 
 

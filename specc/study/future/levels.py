@@ -122,14 +122,16 @@ def node_names(model: CompiledModel, t: int) -> list[str]:
 
 def node_places(model: CompiledModel, t: int) -> dict[str, str]:
     """By name, where each node of a lattice lies at this stage, such as `price = 31.2`."""
-    stage = model.stages[t]
-    if LATTICE_NODE not in stage.branching or stage.outcomes.nodes == 1:
+    if not (values := lattice_values(model, t)):
         return {}
-    names = (
-        [*(source.names[0] for source in chains(model, t)), *stage.lattice.processes] if stage.lattice else []
-    )
-    values = {name: trained for name, trained in stage.branching.items() if name in names}
-    firsts = np.unique(stage.outcomes.node, return_index=True)[1].tolist()
-    return {
-        name: describe(stage, values, first) for name, first in zip(node_names(model, t), firsts, strict=True)
-    }
+    return {name: describe(model.stages[t], values, k) for k, name in enumerate(node_names(model, t))}
+
+
+def lattice_values(model: CompiledModel, t: int) -> dict[str, Floats]:
+    """The value of each chain and process at each node. Empty unless a lattice has several nodes here."""
+    stage = model.stages[t]
+    if LATTICE_NODE not in stage.branching or stage.outcomes.nodes == 1 or not stage.lattice:
+        return {}
+    names = [*(source.names[0] for source in chains(model, t)), *stage.lattice.processes]
+    firsts = np.unique(stage.outcomes.node, return_index=True)[1]
+    return {name: trained[firsts] for name, trained in stage.branching.items() if name in names}
