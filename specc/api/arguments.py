@@ -78,6 +78,6 @@ def now_keys(now: object, known: Any) -> dict[str, Any]:
         frame = known.set_index(key) if key else known
         if not frame.index.is_unique or (key is None and type(frame.index).__name__ == "RangeIndex"):
             remedy = "Give it a column `stage` or `date`, with one row for each stage."
-            raise InputError("the rows of `known` do not tell their stages", remedy)
+            raise InputError("the rows of `known` have no stage or date", remedy)
         known = {name: frame[name].dropna().to_dict() for name in frame.columns}
     return {key: value for key, value in (("now.stage", now), ("now.known", known)) if value is not None}

@@ -41,7 +41,7 @@ MOST_REPLICATIONS, MOST_PATHS = 100_000, 100_000_000
 STREAM = 8
 OWN_SHARE, PATHS_SHARE = 0.2, 0.25
 """Of the time left: for the own policy and its fresh paths. The other samples get the rest."""
-NOTHING_SAMPLED = "no continuous noise matters to this model, so it is the true problem: these are its bounds"
+NOTHING_SAMPLED = "this model uses no continuous noise, so it is the true problem, and these are its bounds"
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Assessment:
             lines.append(f"{side}   {f'{end:.8g}' if math.isfinite(end) else 'unavailable'}: {note}")
         width, size = self.upper - self.lower, abs(self.lower if self.sense == "minimize" else self.upper)
         if width < 0:
-            lines.append("The two cross, so one is wrong by chance. Take more replications and paths.")
+            lines.append("The two bounds cross, so one is wrong by chance. Take more replications and paths.")
         elif math.isfinite(width) and size:
             lines.append(f"spread  {percent(width / size)}")
         return "\n".join(lines)

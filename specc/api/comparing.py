@@ -114,7 +114,10 @@ def compare(
     rules = [one if callable(one) else None for one in (first, second)]
     policies = [as_policy(one) for one in (first, second) if not callable(one)]
     if not policies:
-        raise InputError("two rules have no model to run in", "Compare each of them with a policy.")
+        raise InputError(
+            "both are rules of thumb, so there is no model to run them in",
+            "Compare each of them with a policy.",
+        )
     policies = [policies[0], policies[-1]]
     models = [policy._trained.model for policy in policies]
     worlds: Sequence[World]

@@ -77,7 +77,7 @@ class Policy:
 
     @property
     def gap(self) -> Gap:
-        """The other side of the optimum, and what it is worth."""
+        """How far this policy may be from the best one, and how sure that is."""
         return gap_of(self._trained)
 
     @property

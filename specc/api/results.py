@@ -196,7 +196,9 @@ class Results:
         if self._lattice_bound is not None:
             lines.append(f"lattice    {self._lattice_bound:.8g}{unit}: its bound{self._from_lattice()}")
         if model.risk_form != "expectation" and not (self.infeasible_paths or self._rule):
-            lines.append("The policy's bound weighs risk and these totals do not: the difference is no gap.")
+            lines.append(
+                "The policy's bound includes risk and these totals do not, so their difference is not a gap."
+            )
         for failure in self.failures:
             where = ", ".join(filter(None, [f"Path {failure.path}", model.display.label(failure.stage)]))
             lines.append(f"\n{where}: {failure.explanation}")

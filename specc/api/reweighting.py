@@ -20,7 +20,7 @@ def reweight(policy: Policy | PathLike) -> Model:
     if trained.model.repeat:
         raise InputError(
             "`reweight` needs a last stage, and a model with `repeat` has none",
-            "For a bound from the other side, solve with --certify.",
+            "To prove the gap, solve with --certify.",
         )
     if trained.model.is_expectation:
         form = trained.model.risk_form
@@ -31,8 +31,8 @@ def reweight(policy: Policy | PathLike) -> Model:
         )
     if (further := trained.model.further_measure) == "entropic":
         raise InputError(
-            "the `entropic` measure is no worst expectation, so changed probabilities give no bound on it",
-            "For a bound from the other side, solve with --certify.",
+            "the `entropic` measure is not a worst-case expectation, so reweighting gives no bound",
+            "To prove the gap, solve with --certify.",
         )
     stages, frequencies = trained.model.stages, trained.frequencies
     # Training ranks a lifted stage's outcomes by their penalties, which may all be equal. And the counts may

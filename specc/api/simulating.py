@@ -26,7 +26,7 @@ from specc.study.table_files import check_format
 PATHS, MOST_PATHS = 1000, 100_000_000
 ROUNDING = 1e-6
 """A total and a bound that differ by less than this share do not contradict each other."""
-NOTHING_FRESH = "no continuous noise matters to this model, so fresh draws are the training outcomes"
+NOTHING_FRESH = "this model uses no continuous noise, so fresh draws are the training outcomes"
 CUT_SHORT = "the model never ends, and these paths stop at stage {:,}; --stages {} gives nearly all the total"
 CHANGED_MEASURE = (
     "these paths have the reweighted model's probabilities; with --fresh they have the true ones"
@@ -106,7 +106,7 @@ def _contradictions(trained: Trained, interval: tuple[float, float]) -> Iterator
 def check_replay(replay: Any, fresh: bool, stages: int | None, **reading: Any) -> dict[str, Any]:
     """Refuse options that do not go with a replay, or without one. Returns those for reading its file."""
     if fresh and replay is not None:
-        raise InputError("a replay draws nothing, so it cannot be fresh", "Give one or the other.")
+        raise InputError("a replay uses recorded values, so it cannot be fresh", "Give one or the other.")
     if not isinstance(replay, str | os.PathLike) and any(value is not None for value in reading.values()):
         raise InputError("sheet, encoding and decimal are for a replay's file", "Leave them out.")
     if whole("stages", stages, 1, MOST_STAGES) and replay is not None:

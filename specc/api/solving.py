@@ -284,7 +284,7 @@ def _frequencies(policy: Policy, model: CompiledModel, sampler: object) -> list[
     counted = policy._trained.frequencies
     if sampler not in (None, "biased"):
         raise InputError(
-            "weights_from biases the sampler, and `uniform` or a function does not", "Leave one of them out."
+            "weights_from needs the sampler `biased`, not `uniform` or a function", "Leave one of them out."
         )
     if not any(table.any() for table in counted):
         raise InputError(

@@ -33,7 +33,9 @@ from specc.study.stress.bounds import SHARES, Sampling, lower_bounds, upper_boun
 from specc.study.stress.matching import check_mixable
 
 MOST_PATHS = 10_000_000
-PARTS_EARLY = "the first choices come before the noise of stage 1, so the two worlds part at stage 1, not 2"
+PARTS_EARLY = (
+    "the first choices come before the noise of stage 1, so the two worlds would differ from stage 1, not 2"
+)
 
 
 @dataclass(frozen=True)

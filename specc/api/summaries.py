@@ -78,7 +78,7 @@ def _firmness(trained: Trained, graph: PolicyGraph, columns: Sequence[Column]) -
     ranges = first_ranges(trained, graph, [column.element for column in columns])
     rows = [[trained.model.display.named(name), in_ascii(told)] for name, told in ranges.items()]
     return (
-        ["How firm that is, for a change in the total of less than the gap:", *aligned(rows, "<<")]
+        ["How far these can move while the total changes by less than the gap:", *aligned(rows, "<<")]
         if rows
         else []
     )
@@ -115,7 +115,7 @@ def _gap(trained: Trained) -> str:
     claims = {
         "certified": f"proven: the optimum is no worse than {other}",
         "statistical": f"with {chance} confidence: the optimum is no worse than {other}",
-        "estimated": f"an estimate and no bound: the policy comes to about {other}",
+        "estimated": f"only an estimate: the policy's value is about {other}",
     }
     return f"{percent(trained.gap)}, {claims[evidence.kind]} ({evidence.note})"
 
@@ -137,7 +137,7 @@ def _now(graph: PolicyGraph, first_stage: Mapping[str, float] | None) -> list[st
     if left:
         worth = {name: worth_in_words(model, name, sides, plain) for name, (_, sides) in left.items()}
         smoothed = ", with the jumps of later integer decisions smoothed out" * model.has_grids
-        lines.append(f"What that leaves, and its worth at the margin{smoothed}:")
+        lines.append(f"What that leaves, and what one more unit is worth{smoothed}:")
         lines += _table(model, {name: level for name, (level, _) in left.items()}, worth)
     return lines
 

@@ -215,7 +215,7 @@ def _chosen(model: CompiledModel, asked: str | Iterable[str] | None) -> list[str
     spellings = {str(name).replace(", ", ",") for name in asked}
     if unpriced := [n for n in stepped if not states or spellings & {n, n.partition("[")[0]}]:
         raise InputError(
-            f"the future has no slope in {listed(unpriced)}: it is whole, as are decisions ahead",
+            f"the future has no slope in {listed(unpriced)}: it is an integer, as are later variables",
             "To price one more, solve again with another `initial` value.",
         )
     if not states:

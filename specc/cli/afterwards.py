@@ -45,7 +45,7 @@ def next_steps(policy: "specc.Policy", source: str, output: str | None, options:
         name = _quoted(next(_unused(Path(), _stem(source), ".policy")))
         if is_short:
             return (
-                f"\nNext: training is unfinished, and this policy was not kept. Allow more, "
+                f"\nNext: training is unfinished, and this policy was not kept. Raise the limit, "
                 f"or add `-o {name}` and go on with\n  {_going_on(name, options)}"
             )
         return f"\nNext: add `-o {name}` to keep the policy, and run `specc report` or `specc values` on it."

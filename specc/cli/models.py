@@ -15,7 +15,7 @@ from specc.cli.options import json_option, output_option, sample_options, set_op
 @sample_options
 @json_option
 def check(source: str, as_json: bool, **options: Any) -> None:
-    """Find mistakes in a spec, and show its size, state and objective."""
+    """Find mistakes in a spec, and show its size and state."""
     found = specc.check(source, **options)
     warn(found.warnings)
     show(found, as_json)

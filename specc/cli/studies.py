@@ -28,14 +28,14 @@ _report_option = click.option("--report", metavar="FILE.html", help="Also write 
     multiple=True,
     required=True,
     metavar="NAME",
-    help="Or one element, NAME[label]. May be repeated.",
+    help="A parameter, or one element such as size[north]. May be repeated.",
 )
-@click.option("--paths", type=int, metavar="N", help="Sample so many paths, even on a small tree.")
+@click.option("--paths", type=int, metavar="N", help="Sample N paths, even on a small tree.")
 @_report_option
 @set_option
 @samples_option
 @training_options
-@click.option("--resume", metavar="POLICY", help="Go on from this policy of the spec.")
+@click.option("--resume", metavar="POLICY", help="Start from this policy, which was trained on SPEC.")
 @json_option
 def sensitivity(spec: str, as_json: bool, **options: Any) -> None:
     """Show how the optimum changes per unit of a parameter."""
@@ -69,8 +69,13 @@ def _over(context: click.Context, option: click.Parameter, texts: Sequence[str])
     callback=_over,
     help="A key as for --set, and its values.",
 )
-@click.option("--paths", type=int, metavar="N", help="Common paths to compare on. Default 1000.")
-@click.option("--tail", type=float, metavar="SHARE", help="Of the CVaR. Default: the spec's, or 0.05.")
+@click.option("--paths", type=int, metavar="N", help="The number of paths to compare on. Default: 1000.")
+@click.option(
+    "--tail",
+    type=float,
+    metavar="SHARE",
+    help="The tail of the CVaR that is shown. Default: the spec's, or 0.05.",
+)
 @click.option("--total", multiple=True, metavar="NAME", help="Also add up this quantity. May be repeated.")
 @output_option("TABLE", "Write a row for each value: .csv, .xlsx or .parquet.", required=False)
 @_report_option
@@ -79,9 +84,9 @@ def _over(context: click.Context, option: click.Parameter, texts: Sequence[str])
 @training_options
 @json_option
 def sweep(spec: str, as_json: bool, **options: Any) -> None:
-    """Solve a spec for several values of a key, and compare the policies.
+    """Solve for several values of a key, and compare the policies.
 
-    --iterations and --gap hold for each value, and --time-limit for the whole.
+    --iterations and --gap apply to each value. --time-limit applies to the whole command.
     """
     with progress_bar("sweep") as bar:
         found = specc.sweep(spec, progress=bar, **options)

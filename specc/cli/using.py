@@ -134,7 +134,7 @@ def compare(first: str, second: str, as_json: bool, **options: Any) -> None:
 @seed_option
 @json_option
 def backtest(policy: str, as_json: bool, **options: Any) -> None:
-    """Compare a policy with a plan on the mean forecast and with perfect foresight."""
+    """Test a policy against the mean plan and perfect foresight."""
     with progress_bar("back-test") as bar:
         found = specc.backtest(policy, callback=bar, **options)
     warn(found.warnings)

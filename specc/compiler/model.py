@@ -83,7 +83,7 @@ def compile_spec(
         raise InputError.of(found)
     if model.has_curves and model.has_integers:
         raise InputError(
-            "curves (`** p`, `sqrt`, `exp`, `log`) cannot stand in a model with integer or binary variables",
+            "curves (`** p`, `sqrt`, `exp`, `log`) cannot be used with integer or binary variables",
             "Write each curve as the `max` or `min` of some of its tangents.",
             document.locate("variables"),
         )

@@ -84,7 +84,7 @@ class Stopping:
         """After a round: a status to stop with. `last` says that a limit is reached."""
         trained = self.trained
         if self.gap == 0:
-            trained.evidence = Evidence("unavailable", "a gap of 0 asks for no test")
+            trained.evidence = Evidence("unavailable", "it is not tested, because a gap of 0 was asked for")
             return None
         self._progress.append(
             _Round(self._effort, trained.bound, len(trained.history), self.team.graph.cuts_added)

@@ -59,7 +59,7 @@ def _write_risk(risk: Any, packer: Packer) -> Any:
 
 def _read_risk(entry: Entry, arrays: Unpacker) -> Any:
     if "kind" in entry and entry["kind"] not in _FURTHER:
-        raise ValueError(f"{entry['kind']!r} is no kind of risk measure")
+        raise ValueError(f"{entry['kind']!r} is not a kind of risk measure")
     return (_FURTHER[entry["kind"]] if "kind" in entry else _MEASURE).read(entry, arrays)
 
 

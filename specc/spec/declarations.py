@@ -57,7 +57,7 @@ class SetFile(TableFile):
 
 
 class ParameterFile(TableFile):
-    """A parameter read from a table. An index's column bears the index's name or its set's."""
+    """A parameter read from a table. Each index has a column with its name or its set's name."""
 
     column: Text | None = Field(
         default=None, description="The column of values. Default: the parameter's name, else `value`."
@@ -106,19 +106,20 @@ class DrawNoise(NoisePart):
     draw: Text = Field(description="The set to draw a label from.")
     probabilities: list[Formula] | str | None = Field(
         default=None,
-        description="A list, or a parameter: `chance`, `chance[sky]`. Default: equal. A chain's, at stage 1.",
+        description="A list, or a parameter: `chance`, `chance[sky]`. Default: equal. In a chain: stage 1.",
     )
     transition: Text | None = Field(
         default=None,
         description="The parameter `switch[from, to]` of a Markov chain; it may have a time index.",
     )
     hidden: StrictBool = Field(
-        default=False, description="Nobody sees the chain's label. Noise whose law reads it is a clue to it."
+        default=False,
+        description="Nobody sees the chain's label. It is inferred from the noise that depends on it.",
     )
     lattice: Whole | None = Field(
         default=None,
         ge=1,
-        description="For a hidden chain: the most beliefs about it that a stage tells apart.",
+        description="For a hidden chain: the largest number of beliefs about it in a stage.",
     )
 
     @model_validator(mode="after")
@@ -130,11 +131,11 @@ class DrawNoise(NoisePart):
             )
         if self.hidden and self.lattice is None:
             raise ValueError(
-                "is hidden, and has no `lattice`\nGive the most beliefs of a stage, such as `lattice: 30`."
+                "is hidden, and has no `lattice`\nGive the number of beliefs, such as `lattice: 30`."
             )
         if self.lattice is not None and not self.hidden:
             raise ValueError(
-                "has a `lattice`, and is not hidden\nAdd `hidden: true`. A chain that is seen needs none."
+                "has a `lattice`, and is not hidden\nAdd `hidden: true`. A visible chain needs no lattice."
             )
         return self
 
@@ -174,7 +175,7 @@ class DistributionNoise(NoisePart):
 
 
 class Process(Part):
-    """What the world does, whatever is decided. A bare formula is short for `equals`."""
+    """Random quantities with a memory, which no decision affects. A bare formula is short for `equals`."""
 
     _short_form: ClassVar[dict[str, Any]] = FORMULA
 
@@ -184,7 +185,7 @@ class Process(Part):
     lattice: Whole | None = Field(
         default=None,
         ge=1,
-        description="The most nodes of a Markov chain for it, so that it can multiply a variable.",
+        description="Make it a Markov chain of at most N nodes, so that it can multiply a variable.",
     )
 
     @classmethod
@@ -198,7 +199,7 @@ class Variable(Part):
     _short_form: ClassVar[dict[str, Any]] = {"type": "null"}
 
     type: Literal["continuous", "integer", "binary"] = Field(
-        default="continuous", description="`integer` takes whole numbers, and `binary` 0 or 1."
+        default="continuous", description="The kind of variable. A binary one is 0 or 1."
     )
     lower: Formula = Field(default=0, description="The lower bound, which may be random; `-inf` for none.")
     upper: Formula = Field(

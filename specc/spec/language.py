@@ -107,7 +107,7 @@ class Spec(Part):
         default=1.0, description="The factor from stage `t` to `t+1`: a number, or a formula in `t`."
     )
     repeat: Whole | None = Field(
-        default=None, ge=1, le=limits.STAGES, description="So many of the last stages repeat for ever."
+        default=None, ge=1, le=limits.STAGES, description="How many of the last stages repeat for ever."
     )
     future: Future | None = Field(default=None, description="The policy whose cuts follow the last stage.")
     now: Now | None = Field(
@@ -118,14 +118,14 @@ class Spec(Part):
         "Known data: a number, a formula, a list, a mapping by label, or {file: ...}."
     )
     noise: dict[_Key, Noise] = _section("What is drawn at each stage, before the variables are chosen.")
-    processes: dict[_Key, Process] = _section("What the world does, whatever is decided.")
+    processes: dict[_Key, Process] = _section("Random quantities with a memory, which no decision affects.")
     variables: dict[_Key, Variable] = _section("The decisions of a stage.")
     expressions: dict[_Key, Formula] = _section("Named formulas, usable like variables, and reported.")
-    constraints: dict[_Key, Constraint] = _section("The relations that each stage keeps.")
+    constraints: dict[_Key, Constraint] = _section("What must hold at each stage, in every outcome.")
     minimize: Formula | None = Field(default=None, description="The stage's cost.")
     maximize: Formula | None = Field(default=None, description="The stage's gain, in place of `minimize`.")
-    units: _Words = _section("The unit of a declared name, or of `objective`. For display alone.")
-    titles: _Words = _section("What to call a declared name, or `objective`. For display alone.")
+    units: _Words = _section("The unit of a declared name, or of `objective`. It changes no number.")
+    titles: _Words = _section("What to call a declared name, or `objective`. It changes no number.")
     report: Report = Field(default_factory=Report, description="What the summary and the report lead with.")
     risk: Risk = Field(default_factory=Risk, description="The attitude to risk. Default: the expectation.")
     sampling: Sampling = Field(default_factory=Sampling, description="How continuous noise is sampled.")

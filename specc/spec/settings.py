@@ -32,7 +32,7 @@ class Future(Part):
     """After the last stage comes another policy's cost-to-go. Its state is matched by name."""
 
     policy: Text = Field(description="The policy's file, relative to the spec that names it.")
-    stage: Whole = Field(ge=1, description="The cost-to-go is that after this stage of the policy.")
+    stage: Whole = Field(ge=1, description="Use the cost-to-go that follows this stage of the policy.")
 
 
 class CVaR(Part):
@@ -156,7 +156,7 @@ class Sampling(Part):
 
 
 class Report(Part):
-    """What the summary and the report lead with. For display alone."""
+    """What the summary and the report lead with. It changes no number."""
 
     show: list[str] = Field(default_factory=list, description="Names of variables, expressions or processes.")
 
@@ -173,11 +173,9 @@ class SolveDefaults(Part):
     schedule: Literal["auto", "classic"] | None = Field(
         default=None, description="How trial states are chosen."
     )
-    lp: Literal["auto", "simplex", "highs"] | None = Field(default=None, description="The LP back end.")
+    lp: Literal["auto", "simplex", "highs"] | None = Field(default=None, description="The LP solver.")
     sampler: Literal["uniform", "biased"] | None = Field(default=None, description="How paths are drawn.")
-    certify: StrictBool | None = Field(
-        default=None, description="End with a proven bound from the other side."
-    )
+    certify: StrictBool | None = Field(default=None, description="Prove the gap, even on a large tree.")
     decay: Literal["harmonic", "none", "halving"] | None = Field(
         default=None, description="How the biased sampler forgets early iterations."
     )

@@ -72,7 +72,7 @@ def change_measure(model: CompiledModel, frequencies: Sequence[Floats]) -> Compi
         name=f"{model.name}-reweighted".lstrip("-"),
         ending=tuple(compress(model.ending, reached)),
         risk_form="expectation",
-        objective_in_words=f"{model.sense.capitalize()} the expected total, with bad outcomes made likelier.",
+        objective_in_words=f"{model.sense.capitalize()} the expected total, with bad outcomes more likely.",
         objective_as_formula=f"{model.sense} {FORMULA}",
         document=None,
         settings={key: value for key, value in model.settings.items() if key not in ("sampler", "decay")},

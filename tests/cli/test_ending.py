@@ -42,7 +42,7 @@ def test_decisions_come_before_states_and_all_is_in_the_planner_s_words(run):
     told, _ = run("solve 'my shop.yaml' --lp highs")
     assert told.partition("What to do ")[2] == (
         "now, at stage 1 (Mar 2027): Order 6 kg "
-        "What that leaves, and its worth at the margin: Flour in store 5 kg worth 2.1 EUR/kg "
+        "What that leaves, and what one more unit is worth: Flour in store 5 kg worth 2.1 EUR/kg "
         "Expected total bill over 2 stages, Mar 2027 to Apr 2027: 14.7 EUR "
         "Next: add `-o 'my shop.policy'` to keep the policy, and run `specc report` or `specc values` on it."
     )

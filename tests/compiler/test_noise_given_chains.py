@@ -82,7 +82,7 @@ def test_a_label_that_cannot_be_reached_needs_no_law():
             "sum to 0, not 1, where sky = dry",
         ),
         ({"rain": {"values": ["wind"]}, "wind": {"values": [1, 2]}}, "depends on `wind`, which is random"),
-        ({"rain": {"values": ["lake"]}}, "Noise comes whatever is decided"),
+        ({"rain": {"values": ["lake"]}}, "Noise does not depend on decisions"),
         ({"rain": {"values": ["1 / spread[sky]"], "first": 1}}, "inf.*sky = dry"),
         ({"rain": {"draw": "amount", "probabilities": "chance"}}, r"chance\[regime\]"),
         ({"rain": {"draw": "amount", "probabilities": "chance[skye]"}}, "Did you mean `sky`"),

@@ -39,7 +39,7 @@ NAMES = {
     "parameters: {a: 2 * rain}": "under `processes`",
     "parameters: {a: b + 1, b: a}\nminimize: a * x": "in terms of itself",
     "processes: {p: p + rain}": "in terms of itself",
-    "processes: {p: x + rain}": "whatever is decided",
+    "processes: {p: x + rain}": "cannot depend on decisions",
     "expressions: {e: x + y}\nminimize: e[t-1]": "expression of an earlier stage",
     "minimize: rainfall[w[t-1]]": "drawn at an earlier stage",
     "constraints: {c: x + y}": "not a relation",

@@ -95,7 +95,7 @@ def test_yearly_sums_and_a_note_are_left_out(record, word):
         rows.insert(12 * year, (2000 + year, word, 1200))
     found = record("year,month,a", [*rows, ("Checked", "", 2004)])
     assert found.values[:, 0].tolist() == FLOWS[:, 0].tolist()
-    assert f"4 rows are left out, as of no one period: `{word}`, `Checked`" in found.warnings[0]
+    assert f"4 rows are left out, because no single period fits: `{word}`, `Checked`" in found.warnings[0]
 
 
 @pytest.mark.parametrize("header", ["date,q", "year,month,day,q"])

@@ -25,7 +25,7 @@ def priced(noise, processes=PRICE, **more):
         (shop(NOISE | {"mood": MOOD | {"lattice": None}}), "is hidden, and has no `lattice`"),
         (shop(NOISE | {"mood": MOOD | {"transition": None}}), "is hidden, and has no `transition`"),
         (shop(NOISE | {"mood": MOOD | {"hidden": False}}), "has a `lattice`, and is not hidden"),
-        (shop(NOISE, repeat=1, discount=0.9), "cannot go with `repeat`.*enough `stages`"),
+        (shop(NOISE, repeat=1, discount=0.9), "cannot be used with `repeat`.*enough `stages`"),
         (shop(NOISE | {"more[k]": MOOD}, sets={"k": "1..9"}), "more combinations of hidden labels"),
         (priced(RISING, UNLISTED), "depends on `price.t-1.`.*Give `price` one"),
         (priced({"move": FAIR, "sale": either("price / 10")}), "depends on `move`, which is random"),

@@ -177,7 +177,7 @@ def test_what_has_no_meaning_is_refused_by_name(change, words):
 
 def test_a_refusal_does_not_advise_what_a_cycle_refuses_too(tmp_path):
     price = {"equals": "0.5 * quote[t-1] + shock", "initial": 1, "lattice": 3}
-    with pytest.raises(InputError, match="cannot go with `repeat`") as refused:
+    with pytest.raises(InputError, match="cannot be used with `repeat`") as refused:
         specc.compile(SHOP, set={"repeat": 2, "processes.quote": price, "minimize": "quote * order + short"})
     assert len(refused.value.problems) == 1
     with pytest.raises(InputError, match="repeat=null, and export the whole tree"):

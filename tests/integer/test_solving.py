@@ -88,7 +88,7 @@ def test_cuts_that_read_digits_cannot_value_a_fraction(tmp_path):
     endless().save(tmp_path / "long.policy")
     short = changed(LOTS, stages=1, future={"policy": str(tmp_path / "long.policy"), "stage": 1})
     specc.compile(short, set={"variables.stock.type": "continuous"})  # `balance` still keeps it whole
-    with pytest.raises(specc.InputError, match="`stock` only at whole numbers"):
+    with pytest.raises(specc.InputError, match="`stock` only at integer values"):
         specc.compile(short, set={"variables.stock.type": "continuous", "variables.make.type": "continuous"})
 
 
@@ -116,7 +116,9 @@ def test_a_state_that_only_the_relaxation_allows_is_cut_off():
     with pytest.raises(specc.InfeasibleError, match=r"clear.* cannot all hold with whole numbers for pairs"):
         policy.decide(2, {"stock": 3})
     spec["variables"]["stock"] |= {"lower": 3, "upper": 3}
-    with pytest.raises(specc.InfeasibleError, match=r"(?s)infeasible in whole numbers.*clear.*stock = 3"):
+    with pytest.raises(
+        specc.InfeasibleError, match=r"(?s)infeasible with its integer variables.*clear.*stock = 3"
+    ):
         specc.solve(spec)
 
 

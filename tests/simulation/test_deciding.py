@@ -116,7 +116,7 @@ def test_a_state_with_no_feasible_future_is_infinitely_bad():
         ((2, START, {"rain": [1, 1], "rain[north]": 2}), "twice"),
         ((2, START, {"rain": [1, np.nan], "outage": 0}), "one number"),
         ((2, START, {"outage": "3"}), "one number"),
-        ((2, START, {"thermal": 3}), "no noise or process"),
+        ((2, START, {"thermal": 3}), "not a noise or process"),
     ],
 )
 def test_a_bad_call_is_explained(arguments, words):

@@ -86,7 +86,7 @@ def test_a_dearer_price_leads_to_a_dearer_node(policy):
         ({"stock": 0, "deviation": 0}, {}, "depends on `price`.*the noise `shock`"),
         ({"stock": 0}, {"shock": 0}, "the `deviation` of stage 2"),
         ({"stock": 0}, {"price": np.inf}, "not finite"),
-        ({"stock": 0}, {"lattice.node": 1}, "is no noise or process"),
+        ({"stock": 0}, {"lattice.node": 1}, "is not a noise or process"),
     ],
 )
 def test_what_is_lacking_is_named(policy, state, noise, words):

@@ -267,7 +267,7 @@ def test_bare_labels_name_a_process_only_if_no_other_fits_as_well(tmp_path):
     frame = pandas.DataFrame({"stage": [1], "South": [3], "north": [5]})
     found = specc.simulate(solved(spec), replay=frame)
     assert (found.mean, "`rain[south]`, `rain[north]`" in found.warnings[0]) == (pytest.approx(35), True)
-    with pytest.raises(specc.InputError, match="is no noise or process"):
+    with pytest.raises(specc.InputError, match="is not a noise or process"):
         specc.simulate(solved(spec, processes={"inflow[r in river]": "2 * rain[r]"}), replay=frame)
 
 

@@ -24,7 +24,7 @@ parameters:
 noise:
   wetness: {values: [0.6, 1, 1.4], probabilities: [0.3, 0.4, 0.3], first: 1}
 
-# What the world does, whatever is decided. This one is a guess. To use a record in its place, run
+# Random quantities with a memory, which no decision affects. This one is a guess. To use a record in its place, run
 #     specc fit inflow.csv -o fitted --order 1
 # and solve a new spec that has this one line. The fitted file goes last, to replace the guess.
 #     extends: [model.yaml, fitted/inflow.yaml]

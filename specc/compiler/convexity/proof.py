@@ -198,15 +198,15 @@ def _wrong_side(node: Node, curvature: int, cause: Cause) -> FormulaError:
             "it; neither may enter an equality. To keep an inflow positive, use multiplicative noise."
         )
     elif cause.is_equality:
-        remedy = "Write an inequality, with the convex side the lesser, if the optimum keeps it tight."
+        remedy = "Write an inequality, with the convex side smaller, if the optimum makes both sides equal."
     elif node.operation in CURVES:
         remedy = (
             "A convex curve (`** 2`, `exp`, `1 / x`) belongs in a cost, or on the lesser side of an "
-            "inequality; a concave one (`sqrt`, `log`) belongs in a gain, or on the greater side."
+            "inequality; a concave one (`sqrt`, `log`) belongs in a gain, or on the larger side."
         )
     else:
         remedy = (
-            "`max` and `abs` belong in a cost, or on the lesser side of an inequality; "
-            "`min` belongs in a gain, or on the greater side."
+            "`max` and `abs` belong in a cost, or on the smaller side of an inequality; "
+            "`min` belongs in a gain, or on the larger side."
         )
     return FormulaError(node.term, reason, remedy)

@@ -56,7 +56,7 @@ def refusals(scope: Scope, discount: Discount) -> Iterator[FormulaError]:
         yield refusal(
             ("repeat",),
             f"needs a `discount` below 1, but over {span} the factors multiply to {product:.9g}",
-            f"Without one, a total that never ends has no value. For the {best} of a lap, give "
+            f"Without a discount, an endless total has no value. For the {best} of a lap, give "
             "`discount: 0.999 if t == T else 1`. The bound times 0.001 is then close to that average, and "
             "the policy close to the best one.",
         )
@@ -70,14 +70,14 @@ def refusals(scope: Scope, discount: Discount) -> Iterator[FormulaError]:
     if spec.risk.further == "entropic":
         yield refusal(
             ("risk", "entropic"),
-            "cannot go with `repeat`: it changes with the size of the costs, so no two laps would be alike",
+            "cannot be used with `repeat`: it depends on the size of the costs, so every cycle would differ",
             "Use `cvar`, or another measure that scales with the costs.",
         )
     for owner in (*scope.catalog.section("processes"), *scope.catalog.section("noise")):
         if (owner.section == "processes" and owner.body.lattice) or is_hidden(owner):
             yield refusal(
                 (*owner.path, "lattice"),
-                "cannot go with `repeat`: a lattice has other nodes at every stage",
+                "cannot be used with `repeat`: a lattice has other nodes at every stage",
                 "Leave `repeat` out, and give enough `stages` that the last ones hardly count."
                 if is_hidden(owner)
                 else "Write a Markov chain of your own: `draw` with `transition`.",
@@ -145,5 +145,5 @@ def _with_settled_chains(cycle: Cycle, noise: Sequence[Sequence[Noise]], scope: 
 
 def _check_length(t: int, scope: Scope) -> None:
     if t > 2 * scope.catalog.last + _MOST_UNROLLED:
-        reason = f"gives laps that still differ after the limit of {_MOST_UNROLLED:,} more stages"
+        reason = f"gives cycles that still differ after the limit of {_MOST_UNROLLED:,} more stages"
         raise LimitError.at(scope.term(("repeat",)), reason, "Use shorter lags, and chains that mix sooner.")

@@ -93,8 +93,8 @@ class Future:
         if loose := [name for name in self.ranges if not whole[name]]:
             raise FormulaError(
                 scope.term(_FILE),
-                f"knows {listed(loose)} only at whole numbers, and this model can leave a fraction",
-                "Keep it whole, as with `type: integer`; or train that policy with continuous variables.",
+                f"knows {listed(loose)} only at integer values, and this model can leave a fraction",
+                "Give it `type: integer`, or train that policy with continuous variables.",
             )
 
     def ending(self, last: Stage, scope: Scope) -> tuple[tuple[Floats, ...], tuple[str, ...]]:
@@ -210,7 +210,7 @@ def _ranges(model: CompiledModel, t: int, state: Sequence[Input], scope: Scope) 
     names = model.stages[t].state
     written = dict.fromkeys(found[0] for name in names if (found := digit_of(name)))
     if fixed := [name for name in written if name not in {one.state_name for one in state}]:
-        reason = f"counts {listed(fixed)} in whole numbers, and this model's last stage leaves no such state"
+        reason = f"counts {listed(fixed)} in integers, and this model's last stage leaves no such state"
         raise FormulaError(scope.term(_FILE), reason, "Declare it as the other model does.")
     if not written:
         return {}

@@ -211,7 +211,7 @@ def _declare(
         indexes, clock = indexes[:-1], indexes[-1]
     for index in parsed.indexes:
         if index.set in CLOCKS and index is not clock:
-            remedy = "Only a parameter has a time index, as its last. All else exists at every stage."
+            remedy = "Only a parameter can have a time index, which comes last. Leave it out elsewhere."
             raise FormulaError(term, f"has the index `{index.set}`", remedy)
         if index.alias == "T" or (index.alias == "t" and index.set != "stage"):
             raise FormulaError(term, f"calls an index `{index.alias}`", "Give the index another name.")

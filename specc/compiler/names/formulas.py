@@ -207,7 +207,7 @@ def _peek(mention: Mention, formula: Written, catalog: Catalog) -> FormulaError 
         return None
     if formula.path[0] == "noise" and formula.path[2] not in ("values", "transition", "first", "initial"):
         return None
-    reason = "is a hidden chain: nobody sees its label, and a decision that met it here could tell it"
+    reason = "is a hidden chain: nobody sees its label, but using it here would reveal it"
     remedy = (
         "Only the probabilities and arguments of other noise may read it, as in "
         f"`probabilities: chance[{mention.name}]`. Use that noise here, or remove `hidden`."
@@ -227,13 +227,11 @@ def _overreach(
         return None
     kind = KINDS["variables" if mention.name in decided else "noise"]
     reason = f"is {kind}" if source == mention.name else f"depends on {shown(source)}, which is {kind}"
-    remedy = "Only parameters, indexes and `t` may stand here."
+    remedy = "Only parameters, indexes and `t` can be used here."
     if formula.reach == "noise" and formula.path[0] == "noise":
-        remedy = (
-            "Noise comes whatever is decided: only parameters, Markov chains and past prices may stand here."
-        )
+        remedy = "Noise does not depend on decisions. Use parameters, Markov chains or past prices."
     elif formula.reach == "noise":
-        remedy = "A process happens whatever is decided. Use an expression, or a variable and a constraint."
+        remedy = "A process cannot depend on decisions. Use an expression, or a variable and a constraint."
     elif formula.path[0] == "parameters":
         section = "expressions" if mention.name in decided else "processes"
         remedy = f"A parameter is fixed in advance. Move it under `{section}`."

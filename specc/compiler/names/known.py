@@ -93,7 +93,7 @@ class _Reader:
             elements = [((owner, labels), item) for labels, item in _by_label(owner, (), data, place)]
         else:
             remedy = did_you_mean(name, self._elements) or f"It may give {listed(self._elements)}."
-            message = f"`now.known` gives {shown(name)}, which is no variable, process or noise"
+            message = f"`now.known` gives {shown(name)}, which is not a variable, process or noise"
             raise InputError(message, remedy, place)
         for element, by_stage in elements:
             if not isinstance(by_stage, dict):
@@ -158,7 +158,7 @@ class _Reader:
         hint = did_you_mean(heading, self._elements)
         if hint or table.holds_numbers(column):
             self._catalog.document.warnings.append(
-                f"{table.locate()}: the column {shown(heading)} is no noise or process, and is left out. "
+                f"{table.locate()}: the column {shown(heading)} is not a noise or process, and is left out. "
                 f"{hint}".strip()
             )
 

@@ -43,7 +43,7 @@ def cycle(scope: Scope) -> Iterator[str]:
     if (seasons := len(document.spec.seasons or ())) and repeat % seasons:
         last, again = (scope.catalog.season(document.stages + k) for k in (0, 1))
         yield (
-            f"{document.locate('repeat')}: `repeat` is {repeat}, which is no multiple of the {seasons} "
+            f"{document.locate('repeat')}: `repeat` is {repeat}, which is not a multiple of the {seasons} "
             f"seasons, so season {again} follows season {last}."
         )
     if repeat and document.spec.risk.lift:

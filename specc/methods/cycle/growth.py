@@ -29,7 +29,7 @@ class GrowthCheck:
             units @ abs(slopes)
         ).max() > STEEP * self._largest_cost and self._first + HIGH * self._largest_cost < bound < np.inf:
             raise UnboundedError(
-                "The model is unbounded: it gets worse from lap to lap, faster than it is discounted, "
+                "The model is unbounded: it gets worse with each cycle, faster than it is discounted, "
                 f"and its total is already beyond {graph.model.sign * bound:.3g}.\n"
                 "Look for a state or a process that grows for ever, or discount more."
             )

@@ -18,7 +18,7 @@ from specc.sddp import Evidence, Method, Status, Trained
 from specc.stage import States, Visits, branch
 
 DRIFTING = Evidence(
-    "unavailable", "ever fewer states are feasible, lap after lap, so the model is probably infeasible"
+    "unavailable", "fewer states are feasible with each cycle, so the model is probably infeasible"
 )
 
 

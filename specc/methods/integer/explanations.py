@@ -40,7 +40,7 @@ def explain_integer_infeasibility(worker: Worker, cut_off: DeadEnd | None) -> In
         cut_off = DeadEnd(
             0, np.zeros(0), int(worker.decide(0, np.zeros(0), outcomes).has_point.argmin()), True
         )
-    lines = [f"The model is infeasible in whole numbers. {_told(graph, cut_off)}"]
+    lines = [f"The model is infeasible with its integer variables. {_told(graph, cut_off)}"]
     lines += ["  Every other choice of the earlier stages fails too."] * bool(cut_off.t)
     lines.append("Loosen one of these, or add a variable for the shortfall and give it a cost.")
     return InfeasibleError("\n".join(lines))

@@ -51,7 +51,7 @@ def declared_sections(model: CompiledModel, document: Document) -> list[Section]
         ),
         Section(
             "Processes",
-            ["What the world does, whatever is decided."],
+            ["Random quantities with a memory, which no decision affects."],
             entries("processes", _process),
             closing=_lattice_remark(model),
         ),

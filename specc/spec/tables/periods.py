@@ -236,5 +236,7 @@ def timed(table: Table, columns: Sequence[int]) -> tuple[Table, list[str]]:
         return table, []
     names = listed(dict.fromkeys(aside.values()), 5)
     rows = "this row is" if len(aside) == 1 else f"{len(aside)} rows are"
-    warning = f"{table.locate(table.rows[min(aside)])}: {rows} left out, as of no one period: {names}."
+    warning = (
+        f"{table.locate(table.rows[min(aside)])}: {rows} left out, because no single period fits: {names}."
+    )
     return table.with_rows(row for at, row in enumerate(table.rows) if at not in aside), [warning]

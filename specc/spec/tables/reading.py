@@ -53,7 +53,9 @@ def read_file(
         raise InputError("the table is empty", "Give it a header and rows.", Location(file))
     header_at = _find_header(rows)
     if len(rows) > header_at + 2 and _holds_units(*rows[header_at + 1 : header_at + 3]):
-        warnings.append(f"{file}:{rows.pop(header_at + 1).line}: this row is left out as one of units.")
+        warnings.append(
+            f"{file}:{rows.pop(header_at + 1).line}: this row is left out, because it holds units."
+        )
     table = Table(file, tuple(rows), header_at, delimiter, decimal)
     if disabled := [row for row in table.comments if any(map(is_number, row.cells[1:]))]:
         names = listed((row.cells[0] for row in disabled), 5)

@@ -73,7 +73,7 @@ def _exact_value(graph: PolicyGraph, deadline: float) -> Evidence:
         evidence = policy_value(worker, SMALL_TREE)[0]
     except TooManyStates:
         raise NoBound(
-            "whole numbers make the future nonconvex, and the policy reaches too many states to list"
+            "integer variables make the future cost nonconvex, and the policy reaches too many states to list"
         ) from None
     except OutOfTime:
         raise NoBound("the time ran out") from None

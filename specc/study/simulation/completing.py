@@ -151,7 +151,7 @@ class Completion:
 
     def _conflict(self) -> str:
         if len(self._stage.integer):  # HiGHS has a proof only where the relaxation fails too
-            return "then the constraints cannot hold in whole numbers within the variables' bounds"
+            return "then the constraints cannot hold with integer values within the variables' bounds"
         status, found, ray = self._highs.getDualRay()
         _check(status)
         rows = np.flatnonzero(abs(ray) > 1e-9 * abs(ray).max(initial=0)).tolist() if found else []

@@ -211,7 +211,7 @@ def _columns(
         else:
             what = f"the column {shown(heading)}" if heading else f"column {place + 1} has no name, so it"
             remedy = f"Rename or remove it. {vocabulary.hint(heading)}"
-            problems.append(Problem(f"{what} is no noise or process", remedy, table.locate()))
+            problems.append(Problem(f"{what} is not a noise or process", remedy, table.locate()))
     if problems:
         raise InputError.of(problems[:10])
     if not columns:

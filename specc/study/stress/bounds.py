@@ -68,7 +68,7 @@ def upper_bounds(trained: Trained, other: Trained, sampling: Sampling) -> tuple[
     if sampling.proof is not None and not (_is_exact(model, sampling) and _is_exact(away, sampling)):
         try:
             if model.has_integers or away.has_integers:
-                raise NoBound("whole numbers make the future nonconvex")
+                raise NoBound("integer variables make the future cost nonconvex")
             graphs, pool, gap = (graph, _graph(away, other.cuts, sampling)), sampling.pool, sampling.proof
             ours = proven_world(graphs[0], trained, starts[0], pool, gap, sampling.deadline(0.5))
             theirs = proven_world(graphs[1], other, starts[1], pool, gap, sampling.deadline(1.0))
@@ -105,7 +105,7 @@ def _evaluated(
         note = "SPEC's first stage with OTHER's own cuts, as SPEC's fail there"
         theirs = _world(_graph(away, other.cuts, sampling), starts[1], sampling, 2)
     if theirs is None:
-        reason = "after SPEC's first stage, no policy at hand is feasible in OTHER"
+        reason = "after SPEC's first stage, no available policy is feasible in OTHER"
         return _mixed(model, spent, ours, None), Evidence("unavailable", reason)
     if not (samples := [world.sampled for world in (ours, theirs) if world.sampled is not None]):
         return _mixed(model, spent, ours, theirs), Evidence(

@@ -82,7 +82,9 @@ def _obstacles(model: CompiledModel, other: CompiledModel) -> Iterator[Problem]:
     if model.opening != other.opening:
         yield Problem("only one spec makes choices before the noise of stage 1", same)
     if len(model.stages) < 2:
-        yield Problem("the specs have one stage, and the worlds part at stage 2", "Give more stages.")
+        yield Problem(
+            "the specs have one stage, and the worlds differ only from stage 2", "Give more stages."
+        )
     if model.sense != other.sense:
         yield Problem(f"one spec is to {model.sense} and the other to {other.sense}", same)
     if _risk(model) != _risk(other):
@@ -91,7 +93,7 @@ def _obstacles(model: CompiledModel, other: CompiledModel) -> Iterator[Problem]:
         )
     if any(name.startswith("cvar.") for name in model.stages[0].state + other.stages[0].state):
         yield Problem(
-            "a `cvar` constraint at stage 2 ties the two worlds' outcomes together, which voids the bounds",
+            "a `cvar` constraint at stage 2 links the two worlds' outcomes, so the bounds would be invalid",
             "Give it `where: t > 2`.",
         )
     for t, (stage, theirs) in enumerate(zip(model.stages, other.stages, strict=True), model.number(0)):

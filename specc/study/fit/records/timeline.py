@@ -142,7 +142,7 @@ def long_timeline(table: Table, parts: dict[str, int], count: int | None, day_fi
         return _by_date(table, {"date": column}, count, day_first)
     if count is None:
         raise InputError(
-            f"the column {shown(table.header[column])} counts periods, and does not tell their seasons",
+            f"the column {shown(table.header[column])} counts periods, and does not give their seasons",
             "Give dates, or the number of seasons: `--seasons 12`, or `--seasons 1` for none.",
             table.locate(),
         )
@@ -208,7 +208,7 @@ def _by_date(table: Table, parts: dict[str, int], count: int | None, day_first: 
         )
     if count is None and pace.step == "day":
         raise InputError(
-            "the record is daily, and does not tell how long a stage is",
+            "the record is daily, and does not say how long a stage is",
             "Give `--seasons 12` for months, `52` for weeks, `4` for quarters; for days, `7`, `365` or `1`.",
             table.locate(),
         )
