@@ -78,7 +78,7 @@ class Grid:
         digits, owned, powers = np.array(table, np.int64).reshape(-1, 3).T
         parts, owners, depths = np.unique(owned, return_inverse=True, return_counts=True)
         least = np.array([powers[owners == j].min() for j in range(len(parts))], np.int64)
-        return cls(parts, 2.0**least, depths, digits, owners, powers - least[owners])
+        return cls(parts, np.ldexp(1.0, least), depths, digits, owners, powers - least[owners])
 
     def __len__(self) -> int:
         return len(self.parts)

@@ -38,11 +38,11 @@ def test_many_generated_models_do_converge():
 def test_a_known_model_converges_to_its_optimum(name):
     with (LATE / "expected.csv").open() as table:
         optima = {row["spec"]: float(row["optimum"]) for row in csv.DictReader(table)}
-    policy = specc.solve(LATE / f"{name}.yaml", gap=GAP, iterations=ITERATIONS, lp="simplex")
+    policy = specc.solve(LATE / f"{name}.yaml", gap=GAP, lp="simplex")
     assert verdict(policy, optima[f"{name}.yaml"], GAP) == "right"
 
 
 @needs_shared
 def test_a_model_that_is_infeasible_at_a_late_stage_is_called_infeasible():
     with pytest.raises(specc.InfeasibleError):
-        specc.solve(LATE / "outgrown.yaml", gap=GAP, iterations=ITERATIONS, lp="simplex")
+        specc.solve(LATE / "outgrown.yaml", gap=GAP, lp="simplex")

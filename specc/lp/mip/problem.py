@@ -82,7 +82,8 @@ class Mip:
 
     def _rounded(self, lower: Floats, upper: Floats) -> Floats:
         lower = np.where(self._is_integer, np.ceil(lower - TOLERANCE), lower)
-        return np.hstack([lower, np.where(self._is_integer, np.floor(upper + TOLERANCE), upper)]) + 0.0
+        upper = np.where(self._is_integer, np.floor(upper + TOLERANCE), upper)
+        return np.asarray(np.hstack([lower, upper]) + 0.0)
 
     def tolerances(self, inputs: Floats) -> Floats:
         """How far each `bounded` column may be rounded without moving a row, however large its big M."""

@@ -157,7 +157,7 @@ class Search:
         x[rows] = points
         rows, zeros = rows[places], np.zeros(len(places), np.int64)
         return rows, _Nodes(
-            nodes.owner[rows], bounds, values[rows], nodes.depth[rows] + 1, zeros, 0.0 * zeros
+            nodes.owner[rows], bounds, values[rows], nodes.depth[rows] + 1, zeros, np.zeros(len(places))
         )
 
     def _round(self, inputs: Floats, x: Floats) -> None:

@@ -9,6 +9,7 @@ Q(y) − prices · y. The multipliers of that small LP mix those of the probes i
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -127,9 +128,7 @@ def _probe(worker: Worker, t: int, entering: States, paths: Integers, moves: Flo
     chances = stage.outcomes.probabilities[entering.nodes[paths]]
     parts = [
         (*at, one.status, one.values, one.slopes[:, : moves.shape[1]], one.answers.gradient)
-        for at, one in worker.batches(
-            t, states, chances > 0, lambda *problem: worker.solve_for_cuts(*problem, exact=True)
-        )
+        for at, one in worker.batches(t, states, chances > 0, partial(worker.solve_for_cuts, exact=True))
     ]
     rows, outcomes, status, found, slopes, gradients = map(np.concatenate, zip(*parts, strict=True))
     if not np.isin(status, (OPTIMAL, INFEASIBLE)).all():
