@@ -1,1 +1,1 @@
-"""Integer variables, by SDDiP: Zou, Ahmed and Sun (2019). See docs/integers.md."""
+"""Integer variables, by SDDiP: Zou, Ahmed and Sun (2019). See docs/training.md."""
