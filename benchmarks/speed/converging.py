@@ -33,10 +33,10 @@ RUNS = {
 
 
 def solve(python: str, spec: str, *options: object) -> dict:
-    """`-P` keeps this folder's package from hiding that of another installation."""
+    """`-I` keeps this folder's package from hiding that of another installation."""
     with tempfile.TemporaryDirectory() as folder:
         output = "-o", Path(folder) / "policy", "--json"
-        return run(python, "-P", "-m", "specc", "solve", SHARED / spec, *output, *options)
+        return run(python, "-I", "-m", "specc", "solve", SHARED / spec, *output, *options)
 
 
 def main() -> None:

@@ -272,7 +272,7 @@ def _column(model: CompiledModel, name: str) -> Column:
     columns = [layout.columns[place] for place in layout.find(name).places]
     if len(columns) != 1 or columns[0].kind not in ("variable", "expression", "process"):
         remedy = "Name one element of a variable, an expression or a process. Write a sum as an expression."
-        raise InputError(f"{shown(name)} is no single quantity to add up", remedy)
+        raise InputError(f"{shown(name)} is not a single quantity to add up", remedy)
     return columns[0]
 
 

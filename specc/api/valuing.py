@@ -228,7 +228,7 @@ def _chosen(model: CompiledModel, asked: str | Iterable[str] | None) -> list[str
         spelt = str(name).replace(", ", ",")
         if not (found := [state for state in states if spelt in (state, state.partition("[")[0])]):
             remedy = f"{did_you_mean(name, states)} The states are {listed(states)}."
-            raise InputError(f"{shown(name)} is no state", remedy.strip())
+            raise InputError(f"{shown(name)} is not a state", remedy.strip())
         chosen += found
     return list(dict.fromkeys(chosen)) or states
 

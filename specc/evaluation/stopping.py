@@ -25,6 +25,8 @@ MOMENT, LONGEST_TEST = 3e5, 6e7
 """The effort that a test may always take, and the most that it may take once training has nothing to add."""
 SMALL = 0.1
 """This share of the gap counts as small: as a rise of the bound, or as what a path leaves out."""
+MOST_QUIET = 6
+"""The most draws of rare paths that must confirm one which found nothing."""
 FLAT = 0.02
 """A bound that gains this share of the gap in the last half of the work is taken to stand still."""
 CLOSING = 2e7
@@ -73,6 +75,7 @@ class Stopping:
     _met_at: float = np.inf
     _tests: int = 0
     _idle_tests: int = 0
+    _surprises: int = 0
     _cuts: int = -1
     _progress: list[_Round] = field(default_factory=list)
 
@@ -179,13 +182,18 @@ class Stopping:
         return max(FEWEST_PATHS, pilot.paths_needed(self.trained.bound + self._room - rare_error, self._risk))
 
     def _settle_rare_costs(self) -> RareCosts:
-        """Cut along the rare paths until they show little, and raise the bound little."""
-        end = self.team.tally.effort + max(TEST_SHARE * self._effort, 10 * MOMENT)
+        """Cut along the rare paths until they show little, and raise the bound little.
+
+        One draw often misses a rare cost. So each that has found a large one asks for one more quiet draw.
+        """
+        end, quiet = self.team.tally.effort + max(TEST_SHARE * self._effort, 10 * MOMENT), 0
         while True:
             bound, cuts, found = self.trained.bound, self.team.graph.cuts_added, self._rare_costs()
             self.refine(found.trials)
             rise = self.trained.bound - bound
-            if max(rise, found.error / 2) <= SMALL * self._room or cuts == self.team.graph.cuts_added:
+            is_quiet = max(rise, found.error / 2) <= SMALL * self._room or cuts == self.team.graph.cuts_added
+            self._surprises += not is_quiet and found.error > self._room
+            if (quiet := quiet + 1 if is_quiet else 0) > min(self._surprises, MOST_QUIET):
                 return found
             if self.team.tally.effort > end:  # More is surely to come, so no test may pass.
                 return replace(found, error=max(found.error, 2 * self._room))

@@ -138,7 +138,7 @@ def _write_law(law: object, packer: Packer) -> Entry:
 
 def _read_law(entry: Entry, arrays: Unpacker) -> Any:
     if entry["kind"] not in _LAWS:
-        raise ValueError(f"{entry['kind']!r} is no kind of law")
+        raise ValueError(f"{entry['kind']!r} is not a kind of law")
     return _LAWS[entry["kind"]].read(entry, arrays)
 
 

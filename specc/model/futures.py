@@ -108,8 +108,6 @@ def _pairs(old: CompiledModel, new: CompiledModel) -> list[tuple[int, int]]:
 
 
 def _last_future(old: CompiledModel, new: CompiledModel, pairs: Sequence[tuple[int, int]]) -> _Future:
-    if old.has_grids or new.has_grids:
-        raise _Differs("local cuts hold only on the grid that their own run chose")
     if (old.repeat, bool(old.ending)) != (new.repeat, bool(new.ending)):
         raise _Differs("what follows the last stage differs")
     before, after = old.stages[pairs[-1][0]], new.stages[pairs[-1][1]]

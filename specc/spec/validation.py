@@ -185,7 +185,7 @@ def _not_to_show(spec: Spec, draft: Draft) -> Iterator[Problem]:
                 remedy = (
                     f"Write {shown(bare_name(name))} for all its elements, or declare an expression for one."
                 )
-            message = f"`report.show` has {shown(name)}, which is no variable, expression or process"
+            message = f"`report.show` has {shown(name)}, which is not a variable, expression or process"
             yield Problem(message, remedy, draft.place(["report", "show", place]).location)
 
 

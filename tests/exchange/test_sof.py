@@ -103,7 +103,7 @@ def test_what_does_not_count_is_told(tmp_path):
         ("subproblems/buying/state_variables", {}, "the state 'stock' is missing"),
         ("nodes/day/subproblem", "sold", "no subproblem 'sold'"),
         ("nodes/day/realizations", ..., "'demand' has no value"),
-        ("nodes/day/realizations/#0/support/sell", 1, "'sell' is no random variable"),
+        ("nodes/day/realizations/#0/support/sell", 1, "'sell' is not a random variable"),
         ("nodes/day/realizations/#0/probability", 0.2, "sum to 0.95"),
         ("root/successors", {"morning": 1, "day": 1}, "sum to 2"),
         ("root/successors", {}, "leads to no node"),

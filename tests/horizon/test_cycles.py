@@ -73,7 +73,10 @@ def test_two_states_are_lifted_too():
     assert 0.9 < specc.solve(twin(pond), iterations=32, gap=0, **FAST).bound / (2 * pond.optimum) <= 1
 
 
-def test_paths_of_random_length_measure_a_poor_policy():
+def test_paths_of_random_length_measure_a_poor_policy(monkeypatch):
+    monkeypatch.setattr(
+        "specc.evaluation.stopping.rare_path_effort", lambda graph: np.inf
+    )  # They would mend it.
     policy = specc.solve(twin(POND), iterations=4, **FAST)
     paths = specc.simulate(policy, 1000, stages=70)
     assert policy.gap.kind == "statistical" and policy.bound < 0.95 * paths.interval[0]

@@ -51,7 +51,7 @@ def test_the_server_location_problem_reaches_its_optimum():
 def test_no_proof_is_claimed_where_the_states_are_too_many_to_list(monkeypatch):
     monkeypatch.setattr("specc.study.certify.SMALL_TREE", 100)
     policy = specc.solve(COMMITMENT, set={"stages": 7}, iterations=6, certify=True, lp="simplex")
-    assert policy.gap.kind == "statistical" and "no proof: whole numbers" in policy.gap.note
+    assert policy.gap.kind == "statistical" and "no proof: integer variables" in policy.gap.note
 
 
 @pytest.mark.parametrize("form", ["nested", "conditional", "marginal", "cumulative"])

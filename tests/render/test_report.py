@@ -196,7 +196,7 @@ def test_only_without_risk_is_the_mean_held_against_the_bound(report, form):
     words = report(specc.solve(SHOP | risk, iterations=6, gap=0)).words("convergence")
     assert "The gap is not known" in words
     assert ("from the bound" in words) == (form is None)
-    assert ("their difference is no gap" in words) == (form is not None)
+    assert ("their difference is not a gap" in words) == (form is not None)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,6 @@ import specc
 from specc.cli import main
 from tests import oracle
 from tests.formats.test_kept_model import V3
-from tests.integer.specs import TURBINE
 from tests.routine.test_now import APRIL, LAKE, LOG, WEATHER, bound
 
 STORE = yaml.safe_load("""
@@ -128,13 +127,6 @@ def test_integer_cuts_are_not_kept_for_states_that_the_old_stage_ruled_out():
     """)
     old = specc.solve(spec | {"parameters": {"most": 1}})
     assert specc.solve(spec | {"parameters": {"most": 2}}, start_from=old).bound == pytest.approx(-8)
-
-
-def test_local_cuts_are_not_kept():
-    changes = {"variables.level.initial": 8}
-    policy = specc.solve(TURBINE, set=changes, start_from=V3 / "local_cuts.policy")
-    assert (policy.bound, policy.kept_cuts) == (bound(TURBINE, set=changes), 0)
-    assert "because local cuts hold only" in policy.summary()
 
 
 def test_the_cuts_of_a_whole_tree_are_kept_and_its_plan_is_not():

@@ -85,7 +85,7 @@ def test_a_data_frame_is_a_replay():
     [
         (
             "path,stage,inflow[nort]\n1,1,2\n",
-            r":1: .*no noise or process(?s:.)*Did you mean `inflow\[north\]`",
+            r":1: .*not a noise or process(?s:.)*Did you mean `inflow\[north\]`",
         ),
         ("path,stage,thermal\n1,1,2\n", "`thermal` is not a noise or process"),
         ("path,outage\n1,2\n", "no column `stage`"),
@@ -120,7 +120,7 @@ def test_a_bad_file_is_explained(tmp_path, text, words):
     ("name", "options", "words"),
     [
         ("regimes", {"replay": {"efficiency": [1]}}, "label of `w`"),
-        ("regimes", {"replay": {"efficiency": [1], "w": ["damp"]}}, "`damp` is no label of `w`"),
+        ("regimes", {"replay": {"efficiency": [1], "w": ["damp"]}}, "`damp` is not a label of `w`"),
         ("rivers", {"replay": {"inflow": np.ones((2, 4))}}, "paths × stages × 2"),
         ("rivers", {"replay": {"inflow": np.ones((1, 4, 2)), "outage": [0]}}, "same paths and stages"),
         ("reservoir", {"replay": {"inflow": [1, 2, 3, 4]}}, "model only 3"),

@@ -120,10 +120,15 @@ LARGE = {"stages": 14, "parameters.fuel": 50}
 
 @pytest.mark.parametrize(("stop", "status"), [("effort", "iteration_limit"), ("Ctrl-C", "interrupted")])
 def test_the_status_speaks_of_a_proof_that_is_wider_than_the_gap(monkeypatch, tmp_path, stop, status):
-    """Training converges, and the proof then gets one round only."""
+    """Training converges, and the proof is then wider than the gap."""
     monkeypatch.setattr("specc.api.solving.CHECKPOINT_SECONDS", 0)
-    monkeypatch.setattr("specc.study.certify.upper.FIRST_STATES", 1)
-    monkeypatch.setattr("specc.study.certify.rounds", lambda *given: islice(rounds(*given), 1))
+
+    def one_weak_round(*given):
+        found = next(rounds(*given))
+        found.first.values[:] *= 1.1
+        yield found
+
+    monkeypatch.setattr("specc.study.certify.rounds", one_weak_round)
     file, saved = tmp_path / "policy", []
 
     def watch(progress):

@@ -150,7 +150,7 @@ def test_the_command_prints_and_writes_in_the_planner_s_words(tmp_path, capsys):
         ({"stage": 3}, "no later stage reads the `volume`"),
         ({"stage": 4}, "stage"),
         ({"state": "volum"}, "Did you mean `volume`"),
-        ({"at": {"hydro": 1}}, "`hydro` is no state"),
+        ({"at": {"hydro": 1}}, "`hydro` is not a state"),
         ({"at": {"volume": np.inf}}, "infinite"),
         ({"levels": 1}, "levels cannot be 1"),
         ({"output": "values.json"}, "as .json"),

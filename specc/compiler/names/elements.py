@@ -41,7 +41,7 @@ def elements_named(document: Document, names: list[str]) -> list[Element]:
         if stem not in parameters:
             others = f"The parameters are {listed(parameters)}." if parameters else "The spec has none."
             remedy = f"{others} To ask about another number, give it a name under `parameters`."
-            raise InputError(f"{shown(stem)} is no parameter", did_you_mean(stem, parameters) or remedy)
+            raise InputError(f"{shown(stem)} is not a parameter", did_you_mean(stem, parameters) or remedy)
         own = _elements(scope, parameters[stem])
         if "[" in name:
             spelt = {_bare(element.name): element for element in own}

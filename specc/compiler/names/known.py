@@ -193,7 +193,7 @@ class _Reader:
             members = self._catalog.sets.get(normal(owner.body.draw), ())
             if isinstance(value, dict | list) or (label := self._matcher(members)(value)) is None:
                 remedy = did_you_mean(value, members) or f"The labels are {listed(members)}."
-                raise InputError(f"{shown(value)} is no label of {name}", remedy, place)
+                raise InputError(f"{shown(value)} is not a label of {name}", remedy, place)
             return members.index(label)
         if not isinstance(value, int | float) or not abs(value) < 1e300 or math.isnan(value):
             raise InputError(f"{name} cannot be {shown(value)}", "Give one finite number.", place)

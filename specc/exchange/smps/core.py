@@ -188,7 +188,7 @@ class _Reader:
         for section in sections["OBJNAME"]:
             words = [*section.header.fields, *(word for record in section.records for word in record.fields)]
             if (chosen := " ".join(words)) not in free:
-                raise section.header.error(f"{chosen!r} is no row of type N", "Name the objective's row.")
+                raise section.header.error(f"{chosen!r} is not a row of type N", "Name the objective's row.")
             core.objective = chosen
         binary = [name for name in core.columns if name in core.integer and name not in self._bounded]
         core.values |= {Element("UP", column=name): 1.0 for name in binary}

@@ -245,7 +245,7 @@ class _Reader:
             raise record.error("this does not say which bound is random", "Begin it with LO, UP or FX.")
         if not kind:
             remedy = f"Name a column, or {core.sets.get('RHS', 'RHS')} for a right-hand side."
-            raise record.error(f"{first[:40]!r} is no column or set of the core file", remedy)
+            raise record.error(f"{first[:40]!r} is not a column or set of the core file", remedy)
         return Element(kind, core.row_names.find(second, record), (column or "") * (kind == "entry")), rest
 
     def _value(self, element: Element, text: str, record: Record) -> float:
@@ -256,5 +256,5 @@ class _Reader:
 
 def _probability(text: str, record: Record) -> float:
     if not 0 <= (probability := record.number(text)) <= 1 + 1e-6:
-        raise record.error(f"{text} is no probability", "Give a number from 0 to 1.")
+        raise record.error(f"{text} is not a probability", "Give a number from 0 to 1.")
     return probability

@@ -162,7 +162,7 @@ def _realizations(document: Document, name: str, file: _File) -> list[tuple[floa
         for variable in sorted(random - set(realization.support)):
             document.complain(where, f"the random variable {variable!r} has no value", "Give it one.")
         for variable in sorted(set(realization.support) - random):
-            message = f"{variable!r} is no random variable of {node.subproblem!r}"
+            message = f"{variable!r} is not a random variable of {node.subproblem!r}"
             document.complain(where, message, "List it under random_variables, or correct the name.")
     if abs((total := sum(each.probability for each in realizations)) - 1) > TOLERANCE:
         document.complain(place, f"the probabilities sum to {total:.9g}", "Make them sum to 1.")

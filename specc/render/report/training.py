@@ -58,7 +58,9 @@ def _best(run: Run) -> str:
     told = f"{opening} policy has {'a' if weighs_risk(model) else 'an'} {aim(model)} "
     told += f"{'below' if model.sign > 0 else 'above'} {money(model, figure(bound))}."
     if weighs_risk(model) and not run.infeasible:
-        told += " That figure weighs bad outcomes more and the mean does not, so their difference is no gap."
+        told += (
+            " That figure weighs bad outcomes more and the mean does not, so their difference is not a gap."
+        )
     return told
 
 

@@ -60,7 +60,7 @@ class Vocabulary:
         for quantity in self.quantities:
             if quantity.name == name:
                 return quantity
-        raise InputError(f"{shown(name)} is no {self.what}", self.hint(name))
+        raise InputError(f"{shown(name)} is not a {self.what}", self.hint(name))
 
     def hint(self, name: object) -> str:
         known = f"There are {listed(self.elements)}." if self.elements else "This model has none."
@@ -109,7 +109,7 @@ def position(labels: Sequence[Label], value: object, name: str) -> int:
     texts = list(map(str, labels))
     if text not in texts:
         remedy = f"{did_you_mean(text, texts)} Its labels are {listed(labels)}."
-        raise InputError(f"{shown(value)} is no label of {shown(name)}", remedy.strip())
+        raise InputError(f"{shown(value)} is not a label of {shown(name)}", remedy.strip())
     return texts.index(text)
 
 
