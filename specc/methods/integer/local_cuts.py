@@ -218,7 +218,7 @@ class Shrinking:
         # On the way down, stop at the largest box that has the state on its edge.
         lower, upper = grid.ranges(cells)
         ends = np.where(states - lower < near, cells.first, np.where(upper - states < near, ~cells.first, 1))
-        with_edge = _bit_lengths(ends & -ends) - 1
+        with_edge = _bit_lengths(np.bitwise_and(ends, -ends)) - 1
         smaller = np.maximum(without, np.where(with_edge < before, with_edge, 0)).clip(min=0)
         # A relaxation that is unbounded has no copy.
         has_copy = (copies != states).any(axis=1)

@@ -126,7 +126,8 @@ class _Block:
         self._worker, self._others, self._tolerance = worker, others, tolerance
         self._model, self._random = worker.graph.model, np.random.default_rng(seed)
         self._histories = [np.zeros((count, 0))] * len(others)
-        self._before = Priced(*[np.zeros((count, 0))] * 3, np.zeros(0))
+        nothing = np.zeros((count, 0))
+        self._before = Priced(nothing, nothing, nothing, np.zeros(0))
         self._bound_changes = np.zeros((len(others), 2, count, 0))
         """Of the lower and upper bounds of the state that was left, where the state is at them."""
 
@@ -170,16 +171,15 @@ class _Block:
         is_at = abs(bounds - x)[..., states] <= AT_BOUND * scales.columns[states]
         # The cuts after a cycle's last stage are those before its first, times the discount of a lap.
         lap = model.lap_discount if model.repeat and step.t == len(model.stages) - 1 else 1.0
-        self._before = Priced(prices / lap, *bounds[..., states], scales.columns[states])
+        lower, upper = bounds[..., states]
+        self._before = Priced(prices / lap, lower, upper, scales.columns[states])
+        units: tuple[Floats | float, ...] = scales.objective, scales.rows, scales.columns
         self._bound_changes = np.zeros((len(self._others), *is_at.shape))
         for k, other in enumerate(self._others):
             theirs = other.stages[step.t]
             *new, self._histories[k] = _numbers(theirs, x, decided, self._histories[k], step.outcomes)
             in_cost, in_rows, in_bounds = (
-                self._change(k, *parts)
-                for parts in zip(
-                    new, (cost, rows, bounds), (scales.objective, scales.rows, scales.columns), strict=True
-                )
+                self._change(k, *parts) for parts in zip(new, (cost, rows, bounds), units, strict=True)
             )
             change = in_cost - (self._multipliers * in_rows).sum(axis=1) + _bound_terms(reduced, in_bounds)
             self.changes[k] += weight * (
