@@ -260,7 +260,7 @@ def test_a_slip_in_the_table_is_refused(rows, words, tmp_path):
         (LAKE, {"known": PAST}, "needs the key `stage`"),
         (LAKE, {"now": 4, "known": {"level": 35}}, "without a stage"),
         (LAKE, {"now": 4, "known": PAST | {"demand": {4: 1}}}, "not a variable, process or noise"),
-        (WEATHER, {"now": 4, "known": LOG | {"w": {3: "damp"}}}, "no label of `w`"),
+        (WEATHER, {"now": 4, "known": LOG | {"w": {3: "damp"}}}, "not a label of `w`"),
         (WEATHER, {"now": 4, "known": LOG | {"v": {3: 1}}}, "labels of `v` first"),
         (CASES / "reservoir.yaml", {"now": "2027-04-01"}, "the stages have none"),
     ],

@@ -35,8 +35,10 @@ def test_rounds_come_nearer_the_optimum_than_as_many_classic_iterations(long_val
 
 @needs_shared
 def test_the_first_pass_finds_the_bend_of_a_nearly_empty_store():
-    policy = specc.solve(SHARED / "large" / "gas.yaml", iterations=160, gap=0, lp="simplex")
-    assert 16866.5 <= policy.history[79][1] <= 1.001 * 16867  # the optimum, by dynamic programming
+    gas = SHARED / "large" / "gas.yaml"
+    policy = specc.solve(gas, iterations=160, gap=0, lp="simplex", stop=lambda run: True)
+    assert policy.iterations <= 80
+    assert 16866.5 <= policy.bound <= 1.001 * 16867  # the optimum, by dynamic programming
 
 
 def test_threads_change_no_bit_under_the_default_options():

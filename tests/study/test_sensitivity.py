@@ -148,7 +148,7 @@ def test_a_kink_has_both_sides():
         ({"variables.order.type": "integer", "variables.order.upper": 30}, "demand", "integer(.|\n)*sweep"),
         ({"parameters.lag": 1, "constraints.meet": "order[t-lag] >= 1"}, "lag", "no derivative(.|\n)*sweep"),
         ({"parameters.n": 2, "minimize": "order + (9 if t == n else 0)"}, "n", "no derivative(.|\n)*sweep"),
-        ({}, "demnad", "no parameter\n.*demand"),
+        ({}, "demnad", "not a parameter\n.*demand"),
         ({}, "demand[2]", "no element"),
     ],
 )
