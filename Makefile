@@ -6,7 +6,7 @@ PYTEST_ARGS ?= -q -n 2
 .PHONY: demo test test-lowest lint compiled docs
 
 demo: .venv/installed
-	$(BIN)/specc solve specs/hydrothermal/hydrothermal.yaml --time-limit 10
+	$(BIN)/specc solve specs/hydrothermal/hydrothermal.yaml --gap 0.05
 
 test: compiled
 	$(BIN)/pytest $(PYTEST_ARGS)
