@@ -35,7 +35,7 @@ from specc.render.sections import Section
 from specc.render.sensitivity import Sensitivities, sensitivities_in_words, sensitivities_section
 from specc.spec import Document, load
 from specc.spec.wording import listed
-from specc.stage import Threads
+from specc.stage import Threads, usable_cores
 from specc.study.reweight import unlifted
 from specc.study.sensitivity.envelope import sampled_worths, solves_per_path
 from specc.study.sensitivity.tree import exact_worth, tree_optimum
@@ -142,7 +142,7 @@ def sensitivity(
     else:
         policy, each = train(), solves_per_path(model)
         wanted, optimum = paths or int(np.clip(SOLVES // each, *PATHS)), policy.bound
-        with Threads(setting("threads", options, model, 1)) as threads:
+        with Threads(setting("threads", options, model, usable_cores())) as threads:
             sampled = sampled_worths(
                 policy._graph(3 * wanted * each, setting("lp", options, model, "auto")),
                 shifts,

@@ -32,7 +32,7 @@ from specc.render.sections import Section
 from specc.render.sweep import Swept, sweep_in_words, sweep_section, written
 from specc.spec.values import to_python
 from specc.spec.wording import shown
-from specc.stage import Threads
+from specc.stage import Threads, usable_cores
 from specc.study.simulation.layout import Column, Layout
 from specc.study.simulation.statistics import Sample, differences
 from specc.study.sweep import PathTotals, path_totals, tail_mean
@@ -191,7 +191,7 @@ def sweep(
             status = "infeasible" if isinstance(error, InfeasibleError) else "unbounded"
             case, run, notes = Case(value, status, explanation=str(error)), None, [*model.warnings]
         else:
-            with Threads(setting("threads", options, model, 1)) as threads:
+            with Threads(setting("threads", options, model, usable_cores())) as threads:
                 graph = policy._graph(3 * paths * len(model.stages), setting("lp", options, model, "auto"))
                 run = path_totals(graph, paths, seed, columns[k], threads)
             case, notes = _case(value, policy, run, tail, names), [*policy.warnings, *unfinished(policy)]
