@@ -129,7 +129,7 @@ def _plan(model: CompiledModel, count: int, random: np.random.Generator) -> _Pla
     return _Plan(directions[order], begin[order], end[order], chance[order])
 
 
-def _furthest(step: Step, directions: Floats) -> Integers:
+def _furthest(step: Step, directions: Floats, first_state: int) -> Integers:
     """The outcome that goes furthest in each path's direction. Each feature is scaled by its range."""
     known, branches = step.stage.outcomes, step.branches
     possible = (branches.probabilities > 0)[..., None]
@@ -142,8 +142,7 @@ def _furthest(step: Step, directions: Floats) -> Integers:
     low = features.min(axis=1, where=possible, initial=np.inf, keepdims=True)
     ranges = features.max(axis=1, where=possible, initial=-np.inf, keepdims=True) - low
     features = (features - low) / np.where(ranges > 1e-9 * abs(low), ranges, np.inf)
-    first = directions.shape[1] - max(len(stage.state) for stage in step.worker.graph.model.stages)
-    own = np.hstack([directions[:, :2], directions[:, first : first + len(step.stage.state)]])
+    own = np.hstack([directions[:, :2], directions[:, first_state : first_state + len(step.stage.state)]])
     return np.asarray(
         np.where(possible[..., 0], scores + np.einsum("pok,pk->po", features, own), -np.inf).argmax(axis=1)
     )
@@ -154,6 +153,7 @@ def _follow(
 ) -> tuple[list[_Record], bool]:
     model, count, records = worker.graph.model, len(plan.chance), list[_Record]()
     promised, reach, discount = np.zeros(count), np.ones(count), 1.0
+    first_state = plan.directions.shape[1] - max(len(stage.state) for stage in model.stages)
 
     def move(step: Step) -> None:
         paths, values = step.paths, step.branches.values
@@ -161,7 +161,7 @@ def _follow(
         chance = (plan.chance * (plan.begin <= len(records)) * (len(records) < plan.end))[paths]
         drawn, rows = (1 - chance[:, None]) * weights, np.arange(len(paths))
         if chance.any():
-            drawn[rows, _furthest(step, plan.directions[paths])] += chance
+            drawn[rows, _furthest(step, plan.directions[paths], first_state)] += chance
         step.take_branches(pick(drawn.cumsum(axis=1), random.random(len(paths))))
         at = rows, step.outcomes
         residuals = np.maximum((weights * values).sum(axis=1) + constant - promised[paths], 0.0) * bool(
