@@ -180,16 +180,16 @@ class CompiledModel:
         """What turns a minimised value into the user's."""
         return -1.0 if self.sense == "maximize" else 1.0
 
-    @property
+    @cached_property
     def has_curves(self) -> bool:
         return any(stage.curves for stage in self.stages)
 
-    @property
+    @cached_property
     def further_measure(self) -> str:
         """The name of a measure that some stage has, and that is no mixture of CVaRs; else empty."""
         return next((s.risk.name for s in self.stages if isinstance(s.risk, FurtherMeasure)), "")
 
-    @property
+    @cached_property
     def is_expectation(self) -> bool:
         """Whether the objective is the mean of a sum along paths. A nested measure never is."""
         return all(
@@ -202,23 +202,23 @@ class CompiledModel:
         """The processes for which a lattice that is not exact stands in. The bound is then that lattice's."""
         return tuple(dict.fromkeys((*self.own_approximated, *self.ending_lattice)))
 
-    @property
+    @cached_property
     def own_approximated(self) -> tuple[str, ...]:
         """Those on this model's lattice, whatever follows its last stage."""
         branched = (stage.lattice for stage in self.stages if LATTICE_NODE in stage.branching)
         inexact = next((lattice for lattice in branched if lattice and not lattice.is_exact), None)
         return inexact.stems if inexact else ()
 
-    @property
+    @cached_property
     def has_integers(self) -> bool:
         return any(len(stage.integer) for stage in self.stages)
 
-    @property
+    @cached_property
     def has_grids(self) -> bool:
         """Whether training has gone on to cuts that each hold on one box of the state."""
         return any(stage.grid for stage in self.stages)
 
-    @property
+    @cached_property
     def tree_size(self) -> float:
         """The number of nodes in the scenario tree; infinite past 1e300."""
         if self.repeat:
