@@ -81,13 +81,14 @@ def free_paths(graph: PolicyGraph) -> int:
 
 
 def _next_round(graph: PolicyGraph, done: int, room: float, growth: float) -> Iterator[Batch]:
-    if not done and room >= 4:
-        yield Batch(int(min(max(FIRST_ROUND, free_paths(graph)), room / 2)), "spread")
+    steered = max(len(stage.state_columns) for stage in graph.model.stages)
+    # Too few points cannot fill the bounds of a large state, and their cuts only mislead the first paths.
+    if not done and room >= 4 and (points := max(FIRST_ROUND, free_paths(graph))) > steered:
+        yield Batch(int(min(points, room / 2)), "spread")
         return
     size = int(np.clip(done * np.clip(growth - 1, LEAST_GROWTH, 1), FIRST_ROUND, LARGEST_ROUND))
     # Most of a run's gain comes in its last round, so that is never a small one.
     size = max(1, int(room)) if room < 2 * size else size
-    steered = max(len(stage.state_columns) for stage in graph.model.stages)
     if swept := int(size * SWEPT / max(1, steered / MOST_STEERED)) * (size >= 4):
         yield Batch(swept, "centres")
     passes = -(-(size - swept) // max((done + swept) // PASSES, min(done, max(free_paths(graph), BUNDLE)), 1))
