@@ -40,7 +40,7 @@ def train(model: specc.Model, bound: float, limit: float, seed: int, schedule: s
         history.append((time.process_time() - began, now.bound))
         return now.bound >= bound or history[-1][0] > limit
 
-    specc.solve(model, gap=0, iterations=10**6, seed=seed, schedule=schedule, callback=watch)
+    specc.solve(model, gap=0, iterations=10**6, seed=seed, threads=1, schedule=schedule, callback=watch)
     return history
 
 

@@ -11,8 +11,8 @@ def main() -> None:
     model = specc.compile(portfolio(5, fee=0.003, outcomes=outcomes))
     row("seed", "highs's bound", "highs, s", "simplex to that bound, s", "ratio", "fallbacks")
     for seed in range(options.seeds):
-        highs = specc.solve(model, lp="highs", iterations=iterations, gap=0, seed=seed)
-        simplex = specc.solve(model, lp="simplex", iterations=20 * iterations, gap=0, seed=seed)
+        highs = specc.solve(model, lp="highs", iterations=iterations, gap=0, seed=seed, threads=1)
+        simplex = specc.solve(model, lp="simplex", iterations=20 * iterations, gap=0, seed=seed, threads=1)
         # The bound falls, as the model maximises. The allowance is for rounding alone.
         reached = (
             seconds for seconds, bound in simplex.history if bound <= highs.bound + 1e-9 * abs(highs.bound)
