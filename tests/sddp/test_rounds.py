@@ -116,3 +116,19 @@ def test_water_that_seems_worthless_is_kept_and_emissions_are_not_overstated(bal
     }
     first = specc.solve(spec).first_stage
     assert (first["level"], first["emitted"]) == pytest.approx((35, 5))
+
+
+@pytest.mark.parametrize(("stores", "is_spread"), [(2, True), (100, False)])
+def test_the_first_trial_states_are_spread_only_if_they_can_fill_the_bounds(stores, is_spread):
+    spec = {
+        "stages": 30,
+        "sets": {"store": [f"s{k}" for k in range(stores)]},
+        "noise": {"rain": {"values": [0, 1]}},
+        "variables": {"level[store]": {"upper": 100, "initial": 0}},
+        "constraints": {"fill[s in store]": "level[s] <= level[s, t-1] + rain"},
+        "maximize": "sum(level[s] for s in store)",
+    }
+    policy = specc.solve(spec, gap=0, iterations=8)
+    # After two stages, no path has a level above 2.
+    highest = max(states.max() for states in policy._trained.visited[:2])
+    assert (highest > 2 + 1e-9) == is_spread
