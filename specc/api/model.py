@@ -81,7 +81,7 @@ class Model:
         largest = {
             "columns": max(len(stage.columns) for stage in stages),
             "rows": max(len(stage.equality) for stage in stages),
-            "states": max(len(stage.state) for stage in stages),
+            "states": self._compiled.state_size,
             "outcomes": max(len(stage.outcomes) for stage in stages),
         }
         sizes = ", ".join(f"{what} {count}" for what, count in largest.items())

@@ -302,7 +302,7 @@ def _solves_ahead(model: CompiledModel, options: Options) -> float:
     by_limit = np.inf if options.iterations is None else options.iterations * per_iteration
     if options.gap == 0 or model.has_grids:
         return by_limit
-    if model.repeat and max(len(stage.state) for stage in model.stages) < 2:
+    if model.repeat and model.state_size < 2:
         return min(
             by_limit * 20, 100 * per_iteration * model.visits(model.restart)
         )  # It needs no paths, but cuts at every kink.

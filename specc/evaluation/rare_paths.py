@@ -96,13 +96,12 @@ def rare_costs(team: Team, effort: float, tolerance: float, largest_error: float
 def _plan(model: CompiledModel, count: int, random: np.random.Generator) -> _Plan:
     """A direction weighs the cost, the rarity, the Markov node, each slot of data and each state."""
     slots = max(stage.outcomes.data.shape[1] for stage in model.stages)
-    size = max(len(stage.state) for stage in model.stages)
     varying = {
         k for stage in model.stages for k in np.flatnonzero(np.ptp(stage.outcomes.data, axis=0)).tolist()
     }
     features = [
         3 + np.arange(slots),
-        *(3 + slots + random.permutation(size)),
+        *(3 + slots + random.permutation(model.state_size)),
         *(3 + random.permutation(sorted(varying))),
     ]
     features += [2] * any(stage.outcomes.nodes > 1 for stage in model.stages)
@@ -110,7 +109,7 @@ def _plan(model: CompiledModel, count: int, random: np.random.Generator) -> _Pla
     plain = (2 + count // 32) * bool(model.repeat)
     streaks = min(len(pushes), max(count // 2, FEWEST_PATHS - plain))
 
-    directions = random.choice([-1.0, 1.0], (count, 3 + slots + size))
+    directions = random.choice([-1.0, 1.0], (count, 3 + slots + model.state_size))
     for path in range(count):
         if path < streaks or path % 4:  # The others push every feature at once.
             feature, sign = pushes[path if path < streaks else random.integers(len(pushes))]
@@ -129,7 +128,7 @@ def _plan(model: CompiledModel, count: int, random: np.random.Generator) -> _Pla
     return _Plan(directions[order], begin[order], end[order], chance[order])
 
 
-def _furthest(step: Step, directions: Floats, first_state: int) -> Integers:
+def _furthest(step: Step, directions: Floats) -> Integers:
     """The outcome that goes furthest in each path's direction. Each feature is scaled by its range."""
     known, branches = step.stage.outcomes, step.branches
     possible = (branches.probabilities > 0)[..., None]
@@ -142,6 +141,7 @@ def _furthest(step: Step, directions: Floats, first_state: int) -> Integers:
     low = features.min(axis=1, where=possible, initial=np.inf, keepdims=True)
     ranges = features.max(axis=1, where=possible, initial=-np.inf, keepdims=True) - low
     features = (features - low) / np.where(ranges > 1e-9 * abs(low), ranges, np.inf)
+    first_state = directions.shape[1] - step.worker.graph.model.state_size
     own = np.hstack([directions[:, :2], directions[:, first_state : first_state + len(step.stage.state)]])
     return np.asarray(
         np.where(possible[..., 0], scores + np.einsum("pok,pk->po", features, own), -np.inf).argmax(axis=1)
@@ -153,7 +153,6 @@ def _follow(
 ) -> tuple[list[_Record], bool]:
     model, count, records = worker.graph.model, len(plan.chance), list[_Record]()
     promised, reach, discount = np.zeros(count), np.ones(count), 1.0
-    first_state = plan.directions.shape[1] - max(len(stage.state) for stage in model.stages)
 
     def move(step: Step) -> None:
         paths, values = step.paths, step.branches.values
@@ -161,7 +160,7 @@ def _follow(
         chance = (plan.chance * (plan.begin <= len(records)) * (len(records) < plan.end))[paths]
         drawn, rows = (1 - chance[:, None]) * weights, np.arange(len(paths))
         if chance.any():
-            drawn[rows, _furthest(step, plan.directions[paths], first_state)] += chance
+            drawn[rows, _furthest(step, plan.directions[paths])] += chance
         step.take_branches(pick(drawn.cumsum(axis=1), random.random(len(paths))))
         at = rows, step.outcomes
         residuals = np.maximum((weights * values).sum(axis=1) + constant - promised[paths], 0.0) * bool(

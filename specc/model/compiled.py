@@ -181,6 +181,11 @@ class CompiledModel:
         return -1.0 if self.sense == "maximize" else 1.0
 
     @cached_property
+    def state_size(self) -> int:
+        """The most numbers that any stage passes on to the next."""
+        return max(len(stage.state) for stage in self.stages)
+
+    @cached_property
     def has_curves(self) -> bool:
         return any(stage.curves for stage in self.stages)
 
