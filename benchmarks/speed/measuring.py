@@ -42,7 +42,7 @@ def run(*command: object) -> dict:
 
 
 def solve(source: object, *options: object) -> dict:
-    """`specc solve` in a process of its own, with all its time spent on training."""
+    """`specc solve` on one thread of its own process, with all its time spent on training."""
     return run(sys.executable, "-m", "specc", "solve", source, "--json", "--gap", 0, "--threads", 1, *options)
 
 

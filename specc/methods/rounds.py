@@ -82,9 +82,9 @@ def free_paths(graph: PolicyGraph) -> int:
 
 def _next_round(graph: PolicyGraph, done: int, room: float, growth: float) -> Iterator[Batch]:
     steered = max(len(stage.state_columns) for stage in graph.model.stages)
-    # Too few points cannot fill the bounds of a large state, and their cuts only mislead the first paths.
-    if not done and room >= 4 and (points := max(FIRST_ROUND, free_paths(graph))) > steered:
-        yield Batch(int(min(points, room / 2)), "spread")
+    # Trial states can fill the bounds only if there are more of them than decisions in the state.
+    if not done and room >= 4 and (count := max(FIRST_ROUND, free_paths(graph))) > steered:
+        yield Batch(int(min(count, room / 2)), "spread")
         return
     size = int(np.clip(done * np.clip(growth - 1, LEAST_GROWTH, 1), FIRST_ROUND, LARGEST_ROUND))
     # Most of a run's gain comes in its last round, so that is never a small one.
